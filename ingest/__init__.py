@@ -1,0 +1,1 @@
+"""Files to pages, pages to weighted word candidates, candidates to a store."""

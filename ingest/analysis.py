@@ -1,0 +1,71 @@
+"""From a page that was read to the lines that a store keeps."""
+
+import numpy as np
+
+from kws_index.core.alphabet import Alphabet, Kind
+from kws_index.core.errors import InputError
+from kws_index.core.line import Network, odds_code
+from kws_index.core.matrix import TEXT_FRAMES, Matrix, cost_table
+from kws_index.core.packing import pack
+from kws_index.core.page import Line, Page
+from kws_index.core.stored import PageInfo, Reading, StoredLine, StoredPage
+from kws_index.core.text import compose, ends_in_broken_word, fold, word_spans
+from kws_index.decoding.candidates import LineAnalyser, Pruning
+from kws_index.language.word_model import WordModel
+
+_CERTAIN = int(odds_code(np.ones(1))[0])
+
+
+class PageAnalyser:
+    def __init__(self, alphabet: Alphabet, model: WordModel) -> None:
+        self._alphabet = alphabet
+        self._temperature = model.weighting.temperature
+        self._lines = LineAnalyser(model, alphabet, Pruning())
+
+    def readings(self, page: Page, source: str) -> list[tuple[Reading, bytes]]:
+        """For each line, what was found in it and its packed matrix."""
+        if new := [label for label in page.alphabet.labels if label not in self._alphabet.number_of]:
+            raise InputError(
+                f"{source}: its alphabet has {new[0]!r}, which the collection's lacks. Index these pages "
+                "with another --collection, or all of them with --rebuild."
+            )
+        return [
+            self._from_matrix(line, line.matrix.relabelled(page.alphabet, self._alphabet))
+            if line.matrix
+            else (_from_text(line), b"")
+            for line in page.lines
+        ]
+
+    def _from_matrix(self, line: Line, matrix: Matrix) -> tuple[Reading, bytes]:
+        boundaries, network = self._lines.analyse(matrix)
+        text, hyphen = matrix.best_text(self._alphabet), self._hyphen_probability(matrix, network)
+        return Reading(text, matrix.frames, network, line.geometry, hyphen), pack(matrix, self._alphabet, boundaries)
+
+    def _hyphen_probability(self, matrix: Matrix, network: Network) -> float:
+        """Roughly: the best hyphen from the last likely word's last letters on. It only selects candidates."""
+        ends = [end for end, p in zip(network.ends, network.probabilities, strict=True) if p >= 0.1]
+        first = matrix.frame_starts[max(0, max(ends or network.ends or [0]) - 2)]
+        costs = matrix.costs[first:][self._alphabet.kinds[matrix.labels[first:]] == Kind.HYPHEN]
+        return float(cost_table(self._temperature)[costs.min()]) if len(costs) else 0.0
+
+
+def _from_text(line: Line) -> Reading:
+    text = compose(line.text or "")
+    spans = [(start, end) for start, end in word_spans(text) if fold(text[start:end])]
+    network = Network(
+        [fold(text[start:end]) for start, end in spans],
+        [_CERTAIN] * len(spans),
+        [TEXT_FRAMES * start for start, _ in spans],
+        [TEXT_FRAMES * (end - 1) + 1 for _, end in spans],
+        list(range(len(spans))),
+    )
+    return Reading(text, TEXT_FRAMES * len(text), network, line.geometry, float(ends_in_broken_word(text)))
+
+
+def stored_page(page: Page, readings: list[tuple[Reading, bytes]], digest: str, folder: str) -> StoredPage:
+    lines = []
+    for number, (line, (reading, matrix)) in enumerate(zip(page.lines, readings, strict=True)):
+        lines.append(StoredLine(page.name, number, len(readings), line.id, reading.pack(), matrix))
+        lines[-1].reading = reading  # spares the store unpacking it again
+    postings = sum(len(reading.network.words) for reading, _ in readings)
+    return StoredPage(PageInfo(page.name, digest, folder, page.image, page.width, page.height, len(lines), postings), lines)

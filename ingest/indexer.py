@@ -1,0 +1,191 @@
+"""Brings a collection in a store up to date with its source files."""
+
+import hashlib
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import reduce
+from pathlib import Path
+
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.errors import InputError
+from kws_index.core.page import Notes, Page
+from kws_index.core.parallel import in_parallel
+from kws_index.core.stored import Collection, StoredPage
+from kws_index.core.text import counted
+from kws_index.core.textfile import read_text
+from kws_index.ingest.analysis import PageAnalyser, stored_page
+from kws_index.ingest.discovery import FOLDERS_BY_KIND, Survey
+from kws_index.ingest.learning import learn_word_model
+from kws_index.ingest.report import IndexReport
+from kws_index.ingest.settings import ReadSettings
+from kws_index.ingest.source import PageSource
+from kws_index.language.bundle import Models
+from kws_index.language.word_counts import count_words
+from kws_index.store.protocol import Store
+
+Progress = Callable[[int, int], None]
+"""Called with the pages done and the pages in all."""
+
+_SAMPLE_WITH_TEXT = 40  # pages; enough for the recogniser's confusions
+_SAMPLE_WITHOUT_TEXT = 400  # enough for a vocabulary too
+_FIRST_BATCH_LINES = 250  # batches double from here, so that little is lost if a short run is killed
+
+
+@dataclass(frozen=True)
+class IndexSettings:
+    collection: str
+    read: ReadSettings = field(default_factory=ReadSettings)
+    lm_text: Path | None = None
+    rebuild: bool = False
+    """Learn the models anew and index every page; the old build serves until the new one is whole."""
+    prune: bool = False
+    """Remove the pages of this folder whose files are gone."""
+    strict: bool = False
+    """Stop at the first bad page."""
+
+
+def default_collection(path: Path) -> str:
+    """The folder's name, or its parent's where that only says `pages` or the like."""
+    path = path.resolve()
+    names = [path.stem if path.is_file() else path.name, *(parent.name for parent in path.parents)]
+    return next((name for name in names if name and name.lower() not in FOLDERS_BY_KIND), "collection")
+
+
+def index_pages(store: Store, survey: Survey, settings: IndexSettings, progress: Progress) -> IndexReport:
+    started = time.perf_counter()
+    report = IndexReport(settings.collection, notes=survey.notes)
+    for error in survey.errors:
+        _skip(error, report, settings)
+    progress(0, len(survey.pages))
+    collection, staged = _prepare(store, survey.pages, settings, report)
+    stored = {page.name: page for page in store.pages(collection)}
+    job = _PageJob(collection.alphabet, store.model(collection), settings.read)
+    tasks = ((source, stored[source.name].digest if source.name in stored else "") for source in survey.pages)
+
+    batch: list[StoredPage] = []
+    due = _FIRST_BATCH_LINES
+    for done, outcome in enumerate(in_parallel(job, tasks), 1):
+        if isinstance(outcome, InputError):
+            _skip(outcome, report, settings)
+        elif outcome is None:
+            report.unchanged += 1
+        else:
+            page, notes = outcome
+            _count(page, notes, report)
+            if page.info.name in stored and stored[page.info.name].folder != page.info.folder:
+                report.notes.warn("Pages that replaced one of the same name from another folder", page.info.name)
+            batch.append(page)
+            if report.lines >= due:
+                store.write(collection, batch)
+                batch, due = [], report.lines + min(report.lines, store.batch_lines)
+        progress(done, len(survey.pages))
+    store.write(collection, batch)
+
+    names, folders = {page.name for page in survey.pages}, {str(root.resolve()) for root in {page.root for page in survey.pages}}
+    gone = [page.name for page in stored.values() if page.name not in names and (staged or page.folder in folders)]
+    if gone and (staged or (settings.prune and not survey.errors)):
+        store.remove_pages(collection, gone)
+        report.removed = len(gone)
+    elif gone:
+        report.notes.warn("Stored pages whose files were not found, kept unless you pass --prune", gone[0], len(gone))
+    store.flush(collection)
+    if staged and report.skipped and (lost := _lost_by_publishing(store, collection, names)):
+        report.skipped.append(f"The old build stays live, since {lost} is in it but was skipped. Mend it and run again.")
+    elif staged:
+        store.publish(collection)
+    report.store_bytes, report.seconds = store.size(), time.perf_counter() - started
+    return report
+
+
+class _PageJob:
+    """Reads and analyses one page, unless its digest is the one that is stored."""
+
+    def __init__(self, alphabet: Alphabet, models: bytes, settings: ReadSettings) -> None:
+        self._settings = settings
+        self._analyser = PageAnalyser(alphabet, Models.from_bytes(models).words)
+
+    def __call__(self, task: tuple[PageSource, str]) -> tuple[StoredPage, Notes] | InputError | None:
+        source, stored_digest = task
+        try:
+            loaded = source.load(self._settings)
+            digest = loaded.digest()
+            if digest == stored_digest:
+                return None
+            page = loaded.parse()
+            readings = self._analyser.readings(page, str(source))
+            return stored_page(page, readings, digest, str(source.root.resolve())), page.notes
+        except InputError as error:
+            return error
+
+
+def _prepare(
+    store: Store, sources: Sequence[PageSource], settings: IndexSettings, report: IndexReport
+) -> tuple[Collection, bool]:
+    """The build to write to, and whether it is a staged one. Models are kept unless their inputs changed."""
+    live = _live(store, settings.collection)
+    text = read_text(settings.lm_text) if settings.lm_text else None
+    counts, kind = count_words(text, str(settings.lm_text)) if text is not None else (None, "")
+    recipe = {"words": _digest(repr(sorted((counts or {}).items())).encode())} if counts else {}
+    if live and live.pages and not settings.rebuild:
+        if recipe.items() <= live.recipe.items():
+            return live, False
+        if others := {page.name for page in store.pages(live)} - {source.name for source in sources}:
+            raise InputError(
+                f"{settings.collection} was indexed with other models, and a rebuild from this folder would drop "
+                f"{counted(len(others), 'page')} of it. Use the same options as before, or pass --rebuild."
+            )
+    sample = read_sample(sources, settings.read, _SAMPLE_WITH_TEXT if counts else _SAMPLE_WITHOUT_TEXT)
+    alphabet = joined_alphabet(sample)
+    models = Models(learn_word_model(sample, alphabet, counts))
+    origin = f"{settings.lm_text}, read as {kind}" if counts else "the collection itself"
+    report.notes.inferred[f"The word model has {counted(len(models.words.counts), 'word')} from {origin}"] = 0
+    data = models.to_bytes()
+    collection = Collection(settings.collection, alphabet, recipe, _digest(data))
+    if live and (live.pages or not (recipe.items() <= live.recipe.items() and live.alphabet == alphabet)):
+        return store.stage(collection, data), True
+    return store.create(collection, data), False
+
+
+def read_sample(sources: Sequence[PageSource], settings: ReadSettings, size: int) -> list[Page]:
+    """Pages spread evenly over a collection, and one for each alphabet file. Bad ones are passed over."""
+    places = {place * len(sources) // size for place in range(size) if sources}
+    places.update({source.parts[0].symbols: n for n, source in enumerate(sources) if source.parts}.values())
+    pages = []
+    for place in sorted(places):
+        with suppress(InputError):
+            pages.append(sources[place].read(settings))
+    return pages
+
+
+def joined_alphabet(pages: Iterable[Page]) -> Alphabet:
+    """Always with a space, which stands for the end of a line inside a phrase."""
+    return reduce(Alphabet.joined, dict.fromkeys(page.alphabet for page in pages), Alphabet(("",))).extended(" ")
+
+
+def _live(store: Store, name: str) -> Collection | None:
+    return next((collection for collection in store.collections() if collection.name == name), None)
+
+
+def _lost_by_publishing(store: Store, staged: Collection, names: set[str]) -> str | None:
+    live = _live(store, staged.name)
+    missing = names - {page.name for page in store.pages(staged)}
+    return next((page.name for page in store.pages(live, sorted(missing))), None) if live else None
+
+
+def _skip(error: InputError, report: IndexReport, settings: IndexSettings) -> None:
+    if settings.strict:
+        raise error
+    report.skipped.append(str(error))
+
+
+def _count(page: StoredPage, notes: Notes, report: IndexReport) -> None:
+    report.pages += 1
+    report.lines += page.info.lines
+    report.postings += page.info.postings
+    report.notes.absorb(notes)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:32]

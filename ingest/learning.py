@@ -1,0 +1,88 @@
+"""What is learned from a sample of a collection before any of it is indexed. No labels are used."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kws_index.core.alphabet import Alphabet, Kind
+from kws_index.core.line import Network
+from kws_index.core.matrix import Matrix, cost_table
+from kws_index.core.page import Page
+from kws_index.core.parallel import in_parallel
+from kws_index.core.text import running_words
+from kws_index.decoding.candidates import LineAnalyser, Pruning
+from kws_index.language.word_counts import commonest
+from kws_index.language.word_model import FLAT, Weighting, WordModel
+
+_CONFUSION_SHARE = 0.2
+_CONFUSION_LINES = 1000
+_RIVALS = 8  # cells of a frame that count as confused with each other
+_ROUNDS = 2
+_LEAST_COUNT = 0.1
+_FEWEST_WORDS = 200  # fewer say more about chance than about the language
+_SELF_TAUGHT = Weighting(spelling_order=4, spelling_share=0.4)
+_QUICK = Pruning(beam=1e-3, prefix_floor=5e-3, word_floor=0.05)
+_LINES_A_TASK = 200
+
+
+def learn_word_model(pages: Sequence[Page], alphabet: Alphabet, counts: Mapping[str, float] | None) -> WordModel:
+    """Without `counts`, the words are estimated from the matrices and any lines known as text."""
+    matrices = [
+        line.matrix.relabelled(page.alphabet, alphabet) for page in pages for line in page.lines if line.matrix
+    ]
+    confusions = _confusions(matrices[:: len(matrices) // _CONFUSION_LINES + 1], alphabet)
+    if counts is not None:
+        return WordModel(counts, Weighting(), confusions)
+    known = Counter(running_words(line.text or "" for page in pages for line in page.lines if not line.matrix))
+    model = WordModel({}, replace(FLAT, temperature=_SELF_TAUGHT.temperature), confusions)
+    for _ in range(_ROUNDS if matrices else 0):
+        estimated = _expected_counts(_networks(matrices, alphabet, model))
+        merged = {word: round(estimated.get(word, 0.0) + known[word], 2) for word in estimated.keys() | known.keys()}
+        if sum(merged.values()) >= _FEWEST_WORDS:
+            model = WordModel(commonest(merged), _SELF_TAUGHT, confusions)
+    return model
+
+
+def _networks(matrices: Sequence[Matrix], alphabet: Alphabet, model: WordModel) -> list[Network]:
+    analyser = LineAnalyser(model, alphabet, _QUICK)
+    tasks = (matrices[first : first + _LINES_A_TASK] for first in range(0, len(matrices), _LINES_A_TASK))
+    done = in_parallel(lambda task: [analyser.analyse(matrix)[1] for matrix in task], tasks)
+    return [network for networks in done for network in networks]
+
+
+def _expected_counts(networks: Sequence[Network]) -> dict[str, float]:
+    """A word's best occurrence is left out: it must not vouch for itself, or misreadings would harden."""
+    total: dict[str, float] = defaultdict(float)
+    best: dict[str, float] = defaultdict(float)
+    for network in networks:
+        for word, probability in zip(network.words, network.probabilities, strict=True):
+            total[word] += probability
+            best[word] = max(best[word], probability)
+    return {word: count - best[word] for word, count in total.items() if count - best[word] >= _LEAST_COUNT}
+
+
+def _confusions(matrices: Sequence[Matrix], alphabet: Alphabet) -> dict[str, dict[str, float]]:
+    """How much of a frame goes, on average, to one letter when the recogniser believes in another."""
+    if not matrices:
+        return {}
+    letters = sorted({text for text, kind in zip(alphabet.folded, alphabet.kinds, strict=True) if kind == Kind.LETTER})
+    number_of = {letter: number for number, letter in enumerate(letters)}
+    letter_of = np.array([number_of.get(text, -1) if label else -1 for label, text in enumerate(alphabet.folded)])
+    cells = letter_of[np.concatenate([matrix.labels for matrix in matrices])]
+    values = cost_table()[np.concatenate([matrix.costs for matrix in matrices])] ** (1 / Weighting().temperature)
+    sizes = np.concatenate([np.diff(matrix.frame_starts) for matrix in matrices])
+    frames = np.repeat(np.arange(len(sizes)), sizes)
+    cells, values, frames = cells[cells >= 0], values[cells >= 0], frames[cells >= 0]
+    firsts = [np.flatnonzero((frames[gap:] == frames[:-gap]) & (cells[gap:] != cells[:-gap])) for gap in range(1, _RIVALS)]
+    one, other = np.concatenate(firsts), np.concatenate([first + gap for gap, first in enumerate(firsts, 1)])
+    one, other = np.concatenate([one, other]), np.concatenate([other, one])
+    pairs, which = np.unique(cells[one] * len(letters) + cells[other], return_inverse=True)
+    meant, read = np.divmod(pairs, max(1, len(letters)))
+    shares = np.bincount(which, values[one] * values[other]) / (np.bincount(cells, values)[read] + 1)
+    result: dict[str, dict[str, float]] = defaultdict(dict)
+    for a, b, share in zip(meant.tolist(), read.tolist(), (shares * _CONFUSION_SHARE).round(5).tolist(), strict=True):
+        if share:
+            result[letters[a]][letters[b]] = share
+    return dict(result)

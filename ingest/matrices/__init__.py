@@ -1,0 +1,1 @@
+"""Readers of matrix files, and what must be inferred to use them."""

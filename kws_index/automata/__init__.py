@@ -1,0 +1,1 @@
+"""Patterns as automata: syntax tree, NFA, and tables over an alphabet."""

@@ -1,0 +1,72 @@
+"""An NFA as arcs over an alphabet's labels, for the decoders that look for one best path."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_index.automata.dfa import LabelClasses, advance
+from kws_index.automata.nfa import Nfa, build_nfa, members
+from kws_index.automata.syntax import Node
+from kws_index.core.alphabet import BLANK, Alphabet
+from kws_index.core.arrays import Bools, Ints, offsets
+
+Arc = tuple[int, int, frozenset[int]]  # source, target, labels
+
+
+class Arcs(NamedTuple):
+    """State s has the arcs `starts[s]:starts[s + 1]`. State 0 is the start."""
+
+    starts: Ints
+    targets: Ints
+    label_sets: Ints
+    is_member: Bools
+    """For each label set and label."""
+    accepting: Bools
+
+    @classmethod
+    def of(cls, arcs: list[Arc], accepting: list[bool], label_count: int) -> "Arcs":
+        arcs = sorted(arcs, key=lambda arc: arc[:2])
+        sets = {labels: number for number, labels in enumerate(dict.fromkeys(arc[2] for arc in arcs))}
+        is_member = np.zeros((len(sets), label_count), bool)
+        for labels, number in sets.items():
+            is_member[number, list(labels)] = True
+        return cls(
+            offsets(np.bincount(np.array([arc[0] for arc in arcs], int), minlength=len(accepting))),
+            np.array([arc[1] for arc in arcs], np.int32),
+            np.array([sets[arc[2]] for arc in arcs], np.int32),
+            is_member,
+            np.array(accepting),
+        )
+
+
+@dataclass(frozen=True)
+class Graph:
+    arcs: Arcs
+    groups: list[frozenset[str]]
+    """The capturing groups that each state lies in."""
+    groups_kept_open: Callable[[int, int], frozenset[str]]
+
+
+@lru_cache(maxsize=64)
+def build_graph(node: Node, alphabet: Alphabet, match_case: bool) -> Graph:
+    nfa = build_nfa(node)
+    accepting = [bool(nfa.final >> state & 1) for state in range(len(nfa.reads))]
+    arcs = Arcs.of(label_arcs(nfa, alphabet, match_case), accepting, len(alphabet))
+    return Graph(arcs, nfa.groups, nfa.groups_kept_open)
+
+
+def label_arcs(nfa: Nfa, alphabet: Alphabet, match_case: bool) -> list[Arc]:
+    classes = LabelClasses.of(nfa, alphabet, match_case)
+    through: dict[tuple[int, int], list[int]] = {}
+    for source, successors in enumerate(nfa.follow):
+        for number, steps in enumerate(classes.steps):
+            for target in members(advance(nfa, 1 << source, successors, steps)):
+                through.setdefault((source, target), []).append(number)
+    labels = {
+        numbers: frozenset(np.flatnonzero(np.isin(classes.class_of, numbers)).tolist()) - {BLANK}
+        for numbers in set(map(tuple, through.values()))
+    }
+    return [(*ends, labels[tuple(numbers)]) for ends, numbers in through.items() if labels[tuple(numbers)]]

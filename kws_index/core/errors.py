@@ -1,0 +1,24 @@
+"""Every error that a user can cause or mend. A message names the source, the cause and the remedy."""
+
+
+class KwsError(Exception):
+    """Base of all errors that kws-index raises on purpose."""
+
+
+class InputError(KwsError):
+    """A file or an option cannot be used as it is."""
+
+
+class QueryError(KwsError):
+    """A query is malformed or too costly. `position` is an offset into `query`, where one is known."""
+
+    def __init__(self, reason: str, query: str = "", position: int | None = None) -> None:
+        pointer = "" if position is None else f"\n  {query}\n  {' ' * position}^"
+        super().__init__(reason + pointer)
+        self.reason = reason
+        self.query = query
+        self.position = position
+
+
+class StoreError(KwsError):
+    """A store cannot be opened, read or written."""

@@ -1,0 +1,99 @@
+"""Source files, alike whether they lie in a folder or in a zip archive."""
+
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from kws_index.core.errors import InputError
+from kws_index.core.limits import MAX_FILE_BYTES
+from kws_index.core.textfile import check_size
+
+ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    root: Path
+    """A folder or a zip archive."""
+    path: PurePosixPath
+    """Within `root`."""
+
+    def __str__(self) -> str:
+        return str(self.root / self.path)
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix.lower()
+
+    @contextmanager
+    def open(self, limit: int | None = MAX_FILE_BYTES) -> Iterator[IO[bytes]]:
+        """The file must really lie inside its root; links that lead out of it are followed, `..` is not."""
+        if not stays_inside(self.path):
+            raise InputError(f"{self}: this path leads out of {self.root}, and is not read. Move the file inside.")
+        try:
+            if self.root.is_dir():
+                size, stream = (self.root / self.path).stat().st_size, (self.root / self.path).open("rb")
+            else:
+                archive, members = _archive(self.root)
+                size, stream = members[self.path].file_size, archive.open(members[self.path])
+            with stream:
+                check_size(str(self), size, size if limit is None else limit)
+                yield stream
+        except (*ARCHIVE_ERRORS, KeyError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"{self}: cannot be read ({cause}). Restore the file, or export it again.") from error
+
+    def read(self, limit: int = MAX_FILE_BYTES) -> bytes:
+        with self.open(limit) as stream:
+            return stream.read()
+
+
+def stays_inside(path: PurePosixPath) -> bool:
+    return not path.is_absolute() and ".." not in path.parts
+
+
+def list_files(root: Path, recursive: bool = True) -> list[SourceFile]:
+    """The files of a folder or an archive, without hidden ones and the litter of operating systems."""
+    if root.is_dir():
+        paths = list(_walk(root, PurePosixPath(), set(), recursive))
+    else:
+        try:
+            paths = list(_archive(root)[1])
+        except ARCHIVE_ERRORS as error:
+            raise InputError(f"{root}: not a whole zip archive ({error}). Download or export it again.") from error
+    return [SourceFile(root, path) for path in sorted(paths) if not any(map(_is_litter, path.parts))]
+
+
+def _walk(root: Path, folder: PurePosixPath, seen: set[str], recursive: bool) -> Iterator[PurePosixPath]:
+    seen.add(os.path.realpath(root / folder))
+    try:
+        entries = sorted(os.scandir(root / folder), key=lambda entry: entry.name)
+    except OSError as error:
+        raise InputError(f"{root / folder}: cannot be listed ({error.strerror}). Check its permissions.") from error
+    for entry in entries:
+        if entry.is_file() or (entry.is_symlink() and not os.path.exists(entry)):
+            yield folder / entry.name
+        elif recursive and entry.is_dir() and not _is_litter(entry.name) and os.path.realpath(entry) not in seen:
+            yield from _walk(root, folder / entry.name, seen, recursive)
+
+
+def _is_litter(name: str) -> bool:
+    return (name.startswith(".") and name != "..") or name in ("__MACOSX", "Thumbs.db", "desktop.ini")
+
+
+def _archive(path: Path) -> tuple[zipfile.ZipFile, dict[PurePosixPath, zipfile.ZipInfo]]:
+    return _open_archive(path, path.stat().st_mtime_ns, os.getpid())
+
+
+@lru_cache(maxsize=8)
+def _open_archive(path: Path, changed: int, process: int) -> tuple[zipfile.ZipFile, dict[PurePosixPath, zipfile.ZipInfo]]:
+    """Kept open, since listing a large archive is slow; the last two arguments only key the cache."""
+    archive = zipfile.ZipFile(path)
+    members = [member for member in archive.infolist() if not member.is_dir()]
+    return archive, {PurePosixPath(member.filename.replace("\\", "/")): member for member in members}

@@ -1,0 +1,93 @@
+"""What indexing learns about a line."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_index.core.arrays import Floats, Ints
+from kws_index.core.matrix import COST_SCALE
+
+WORD_FLOOR = 0.01  # a word below this probability gets no posting, and is found by rescoring
+SCALE_STEPS = 2  # a frame's scale is a power of two in these fractions
+MASS_OFFSET = 40  # masses from e^-40 to e^24 have a code
+_MIN_ODDS, _MAX_ODDS = 2.0**-40, 2.0**24
+
+
+def odds_code(probabilities: Floats) -> Ints:
+    """Probabilities in 16 bits: their odds as a float with nine significant bits.
+
+    Lucene keeps a feature's weight in just this form, so both stores rank by the same numbers, and odds
+    tell 0.999 from 0.9999 where nine bits of the probability would not.
+    """
+    odds = np.clip(probabilities / np.maximum(1 - probabilities, 1e-30), _MIN_ODDS, _MAX_ODDS)
+    return ((odds.astype(np.float32).view(np.uint32) + 2**14) >> 15).astype(np.uint16)
+
+
+def odds_of(codes: Ints) -> Floats:
+    return (codes.astype(np.uint32) << 15).view(np.float32).astype(np.float64)
+
+
+def probabilities_of(codes: Ints) -> Floats:
+    odds = odds_of(codes)
+    return np.where(odds < _MAX_ODDS, odds / (1 + odds), 1.0)
+
+
+@cache
+def _probability_table() -> Floats:
+    return probabilities_of(np.arange(int(odds_code(np.ones(1))[0]) + 1))
+
+
+class Candidate(NamedTuple):
+    word: str
+    probability: float
+    start: int
+    end: int
+    slot: int
+
+
+@dataclass(frozen=True)
+class Network:
+    """A line's confusion network: its folded words, the most probable first.
+
+    A word spans the frames from its first letter to its last. Words in one slot exclude each other.
+    """
+
+    words: list[str]
+    codes: list[int]
+    starts: list[int]
+    ends: list[int]
+    slots: list[int]
+
+    @cached_property
+    def probabilities(self) -> list[float]:
+        return _probability_table()[self.codes].tolist()
+
+    def candidates(self) -> list[Candidate]:
+        return list(map(Candidate, self.words, self.probabilities, self.starts, self.ends, self.slots))
+
+    def by_slot(self) -> list[list[Candidate]]:
+        slots: dict[int, list[Candidate]] = {}
+        for candidate in self.candidates():
+            slots.setdefault(candidate.slot, []).append(candidate)
+        return [slots[slot] for slot in sorted(slots)]
+
+
+@dataclass(frozen=True)
+class Boundaries:
+    """The weight of everything before and after a word boundary at each frame, as codes.
+
+    With these, a word that was never indexed is scored on its own frames alone, and on the same scale
+    as the postings. `decoding.lattice.run_backward` defines them.
+    """
+
+    scales: Ints
+    before: Ints
+    after: Ints
+
+    @classmethod
+    def encode(cls, scales: Ints, before: Floats, after: Floats) -> "Boundaries":
+        logs = np.log(np.maximum((before, after), 1e-300))
+        codes = np.rint((logs + MASS_OFFSET) * COST_SCALE).clip(0, 2**16 - 1).astype(np.uint16)
+        return cls(scales, codes[0], codes[1])

@@ -1,0 +1,129 @@
+"""Lines, pages and collections as a store keeps them."""
+
+import json
+import zlib
+from dataclasses import astuple, dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any
+
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.geometry import Box, Geometry
+from kws_index.core.line import Network
+from kws_index.core.text import natural_key
+
+_LEAD, _TRAIL = 0.4, 0.4
+
+
+@dataclass(frozen=True)
+class Reading:
+    """All that is kept of a line but its matrix."""
+
+    text: str
+    frames: int
+    network: Network
+    geometry: Geometry | None
+    hyphen: float = 0.0
+    """The probability that the line's last word is broken."""
+
+    def box(self, start: int, end: int) -> Box | None:
+        """The box of a word's frames. A label peaks near its letter's middle, so half a letter is added."""
+        if self.geometry is None or not self.frames:
+            return None
+        letter = self.frames / max(len(self.text), 1)
+        return self.geometry.frames_box(start - min(letter, 4) * _LEAD, end + min(letter, 4) * _TRAIL, self.frames)
+
+    def pack(self) -> bytes:
+        network, place = self.network, self.geometry
+        fields: dict[str, Any] = {"text": self.text, "frames": self.frames, "hyphen": round(self.hyphen, 5)}
+        fields["network"] = [" ".join(network.words), network.codes, network.starts, network.ends, network.slots]
+        if place:
+            fields["geometry"] = [place.box, place.baseline, place.ascent, place.descent, place.runs]
+        return zlib.compress(json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode(), 3)
+
+    @classmethod
+    def unpack(cls, data: bytes) -> "Reading":
+        fields = json.loads(zlib.decompress(data))
+        words, *columns = fields.pop("network")
+        geometry = None
+        if "geometry" in fields:
+            box, baseline, ascent, descent, runs = fields.pop("geometry")
+            geometry = Geometry(Box(*box), tuple(map(tuple, baseline)), ascent, descent, tuple(map(tuple, runs)))
+        return cls(network=Network(words.split(), *columns), geometry=geometry, **fields)
+
+
+@dataclass(eq=False)
+class StoredLine:
+    """Unpacked only on demand: a scan touches millions of these."""
+
+    page: str
+    number: int
+    """The line's place in its page's reading order, from 0."""
+    page_lines: int
+    id: str
+    packed_reading: bytes
+    packed_matrix: bytes
+    """Empty for a line that is known as text."""
+
+    @cached_property
+    def reading(self) -> Reading:
+        return Reading.unpack(self.packed_reading)
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.page, self.number
+
+    @property
+    def order(self) -> tuple[str, int]:
+        return natural_key(self.page), self.number
+
+
+@dataclass(frozen=True)
+class PageInfo:
+    name: str
+    digest: str
+    """Changes whenever the page's source files do."""
+    folder: str
+    """The folder or archive that the page was indexed from."""
+    image: str
+    """The scan's path within `folder`, or empty."""
+    width: int
+    height: int
+    lines: int
+    postings: int
+
+
+@dataclass(frozen=True)
+class StoredPage:
+    info: PageInfo
+    lines: list[StoredLine]
+
+
+@dataclass(frozen=True)
+class Collection:
+    name: str
+    alphabet: Alphabet
+    recipe: dict[str, str]
+    """A digest of each input that the collection's models were made from."""
+    model_digest: str
+    key: str = field(default="", compare=False)
+    """The store's own name for this build of the collection."""
+    pages: int = field(default=0, compare=False)
+    lines: int = field(default=0, compare=False)
+    postings: int = field(default=0, compare=False)
+
+    def describe(self) -> str:
+        fields = {"alphabet": astuple(self.alphabet), "recipe": self.recipe, "model_digest": self.model_digest}
+        return json.dumps({"name": self.name, **fields}, ensure_ascii=False, sort_keys=True)
+
+    @classmethod
+    def from_description(cls, description: str, key: str, pages: int, lines: int, postings: int) -> "Collection":
+        name, alphabet, recipe, model_digest = _parse_description(description)
+        return cls(name, alphabet, recipe, model_digest, key, pages, lines, postings)
+
+
+@lru_cache(maxsize=256)
+def _parse_description(description: str) -> tuple[str, Alphabet, dict[str, str], str]:
+    fields = json.loads(description)
+    labels, alternatives = fields["alphabet"]
+    alphabet = Alphabet(tuple(labels), tuple(map(tuple, alternatives)))
+    return fields["name"], alphabet, fields["recipe"], fields["model_digest"]

@@ -1,0 +1,75 @@
+"""The one place where bytes become text, however the file was saved."""
+
+import codecs
+import re
+from pathlib import Path
+
+from kws_index.core.errors import InputError
+from kws_index.core.limits import MAX_FILE_BYTES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LINE_END = re.compile("\r+\n|\r")
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        check_size(str(path), path.stat().st_size, limit)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from error
+
+
+def check_size(name: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"{name}: {size / 2**20:,.0f} MB is over the limit of {limit // 2**20:,} MB. Split it.")
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), str(path))
+
+
+def read_rows(path: Path) -> list[tuple[int, str]]:
+    return rows_of(read_text(path))
+
+
+def read_lines(path: Path) -> list[str]:
+    """Every row, blank ones included, for output that must line up with its input."""
+    text = read_text(path)
+    return text.removesuffix("\n").split("\n") if text else []
+
+
+def rows_of(text: str) -> list[tuple[int, str]]:
+    """The rows that are not blank, each with its number in the file."""
+    return [(number, row) for number, row in enumerate(text.split("\n"), 1) if row.strip()]
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or a pattern of zero bytes shows it."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if max(even, odd) > max(10 * min(even, odd), min(len(data), 2000) // 20):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def decode(data: bytes, name: str) -> str:
+    """Unicode text with plain line ends. A legacy code page cannot be told from its rivals, and is refused."""
+    encoding = marked_encoding(data) or "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        row = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{name}: row {row} has the byte 0x{data[error.start]:02X}, which is not {encoding.upper()}. "
+            "The file is probably in a legacy encoding such as Windows-1252. Save it as UTF-8."
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{name}: this is not a text file. Save it as plain UTF-8 text.")
+    return _LINE_END.sub("\n", text.replace("\ufeff", "").removesuffix("\x1a"))

@@ -1,0 +1,47 @@
+"""How kernels are compiled and cached."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use. numba keeps the code beside the source, or else in the user's cache."""
+    return _compiled(function, nogil=True, error_model="numpy")
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references inside its loops."""
+    return _compiled(function, nogil=True, error_model="numpy", _nrt=False)
+
+
+def _compiled(function: Function, **options: object) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither folder can be written
+        return cast(Function, numba.njit(**options)(function))
+
+
+def inline(function: Function) -> Function:
+    """A helper of kernels, copied into each caller so that passing it arrays costs nothing."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.given and started.data["dispatcher"].py_func.__module__.startswith("kws_index"):
+            self.given = True
+            logging.getLogger("kws_index").info("Compiling kernels for this machine. This happens once.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

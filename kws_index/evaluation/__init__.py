@@ -1,0 +1,1 @@
+"""Measures, run and truth files, and reports."""

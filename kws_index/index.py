@@ -1,0 +1,129 @@
+"""The public face of a store."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from kws_index.core.errors import InputError
+from kws_index.ingest.report import IndexReport
+from kws_index.ingest.settings import Orientation, ReadSettings, Values
+from kws_index.query.hits import Results
+from kws_index.query.options import SearchOptions
+from kws_index.query.searcher import Searcher, choose_collections
+from kws_index.store import open_store
+from kws_index.store.protocol import Store
+
+PathLike = str | os.PathLike[str]
+
+_log = logging.getLogger("kws_index")
+
+
+@dataclass(frozen=True)
+class CollectionInfo:
+    name: str
+    pages: int
+    lines: int
+    postings: int
+    labels: int
+
+
+class Index:
+    """Collections of pages in one store. Threads may share it.
+
+    >>> with Index("kws.db") as index:
+    ...     index.add("letters/", lm_text="transcribed.txt")
+    ...     hits = index.search("herbarium")
+    """
+
+    def __init__(self, store: PathLike = "kws.db") -> None:
+        """`store` is a file, or the address of an Elasticsearch index. It is opened when first used."""
+        self._address = store
+        self._searcher: Searcher | None = None
+
+    def add(
+        self,
+        path: PathLike,
+        *,
+        collection: str | None = None,
+        lm_text: PathLike | None = None,
+        rebuild: bool = False,
+        prune: bool = False,
+        strict: bool = False,
+        prefer_text: bool = False,
+        alphabet: PathLike | None = None,
+        blank: int | None = None,
+        values: str | None = None,
+        orientation: str | None = None,
+        logical_order: bool = False,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> IndexReport:
+        """Index the pages of a folder or archive that are new or changed, as `kws index` does."""
+        from kws_index.ingest.discovery import discover
+        from kws_index.ingest.indexer import IndexSettings, default_collection, index_pages
+
+        try:
+            layout = (Values(values) if values else None, Orientation(orientation) if orientation else None)
+        except ValueError as error:
+            raise InputError(f"{error}. Use one of: {', '.join([*Values, *Orientation])}.") from None
+        read = ReadSettings(_path(alphabet), blank, *layout, logical_order, prefer_text)
+        name = collection or default_collection(Path(path))
+        settings = IndexSettings(name, read, _path(lm_text), rebuild, prune, strict)
+        survey = discover(Path(path), read)
+        return index_pages(self._open(create=True).store, survey, settings, progress or (lambda done, total: None))
+
+    def search(self, query: str, options: SearchOptions | None = None, /, **settings: Any) -> Results:
+        """The best hits. Keywords are the fields of `SearchOptions`, such as `scope` and `limit`."""
+        (results,) = self.search_many([query], options, **settings)
+        for warning in results.warnings:
+            _log.warning(warning)
+        return results
+
+    def search_many(
+        self, queries: Iterable[str], options: SearchOptions | None = None, /, **settings: Any
+    ) -> Iterator[Results]:
+        """The results of each query in turn. Queries share one pass over the lines where that pays."""
+        return self._open().search(list(queries), replace(options or SearchOptions(), **settings))
+
+    def collections(self) -> list[CollectionInfo]:
+        return [
+            CollectionInfo(it.name, it.pages, it.lines, it.postings, len(it.alphabet))
+            for it in self._store.collections()
+        ]
+
+    def remove(self, collection: str, pages: Sequence[str] | None = None) -> None:
+        """Remove a collection, or the pages of it that are named."""
+        (found,) = choose_collections(self._store, collection)
+        if pages is None:
+            self._store.remove(found)
+            return
+        if unknown := set(pages) - {page.name for page in self._store.pages(found, pages)}:
+            raise InputError(f"{collection} has no page {min(unknown)!r}, so nothing was removed. Check its name.")
+        self._store.remove_pages(found, pages)
+        self._store.flush(found)
+
+    def close(self) -> None:
+        if self._searcher:
+            self._searcher.store.close()
+        self._searcher = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    @property
+    def _store(self) -> Store:
+        return self._open().store
+
+    def _open(self, create: bool = False) -> Searcher:
+        if self._searcher is None:
+            self._searcher = Searcher(open_store(self._address, create=create))
+        return self._searcher
+
+
+def _path(path: PathLike | None) -> Path | None:
+    return None if path is None else Path(path)

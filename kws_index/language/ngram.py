@@ -1,0 +1,127 @@
+"""The product's one n-gram model, over any tokens: characters, words or categories."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
+
+Context = tuple[str, ...]
+
+
+class Smoothing(StrEnum):
+    ADDITIVE = "additive"
+    INTERPOLATED = "interpolated"
+    KNESER_NEY = "kneser-ney"
+
+
+@dataclass(frozen=True)
+class NGram:
+    """A model in back-off form, as an ARPA file holds it.
+
+    A token that a context does not list gets the context's back-off weight times its probability in
+    the next shorter context. The empty context lists every token, `UNKNOWN` included.
+    """
+
+    order: int
+    probabilities: dict[Context, dict[str, float]]
+    backoffs: dict[Context, float]
+
+    @classmethod
+    def train(
+        cls,
+        sentences: Iterable[Sequence[str]],
+        order: int,
+        smoothing: Smoothing = Smoothing.KNESER_NEY,
+        delta: float = 1.0,
+    ) -> "NGram":
+        """`delta` is the count that additive smoothing adds. The other two have no setting."""
+        counts = _count(sentences, order, continuations=smoothing is Smoothing.KNESER_NEY)
+        uniform = 1 / len({END, UNKNOWN, *counts[0][()]})
+        model = cls(order, {}, {})
+        for length, contexts in enumerate(counts):
+            discounts = _discounts(contexts)
+            for context, followers in contexts.items():
+                if smoothing is Smoothing.KNESER_NEY:
+                    kept = {token: count - discounts[min(count, 3)] for token, count in followers.items()}
+                    total = float(followers.total())
+                elif smoothing is Smoothing.INTERPOLATED:  # with Witten and Bell's weights
+                    kept, total = dict(followers), followers.total() + len(followers)
+                elif length == order - 1 or context[:1] == (BEGIN,):
+                    kept, total = dict(followers), followers.total() + delta / uniform
+                else:  # additive smoothing backs off to the uniform distribution
+                    kept, total = dict.fromkeys(followers, 0.0), 1.0
+                total = total or 1.0
+                backoff = 1 - sum(kept.values()) / total
+                shorter = model.probabilities[context[1:]] if context else defaultdict(lambda: uniform)
+                row = {token: count / total + backoff * shorter[token] for token, count in kept.items()}
+                if not context:
+                    row = {END: backoff * uniform, UNKNOWN: backoff * uniform} | row
+                model.probabilities[context], model.backoffs[context] = row, backoff
+        return model
+
+    @property
+    def vocabulary(self) -> dict[str, float]:
+        return self.probabilities[()]
+
+    def known(self, token: str) -> str:
+        return token if token == BEGIN or token in self.probabilities[()] else UNKNOWN
+
+    def context(self, history: Sequence[str]) -> Context:
+        """The end of a history, as far as it can change a prediction."""
+        context = tuple(map(self.known, history[max(0, len(history) - self.order + 1) :]))
+        while context not in self.backoffs and context not in self.probabilities:
+            context = context[1:]
+        return context
+
+    def probability(self, token: str, history: Sequence[str] = ()) -> float:
+        token, context, weight = self.known(token), self.context(history), 1.0
+        while token not in self.probabilities.get(context, ()):
+            if not context:
+                return 0.0
+            weight *= self.backoffs.get(context, 1.0)
+            context = context[1:]
+        return weight * self.probabilities[context][token]
+
+    def log_probability(self, sentence: Sequence[str]) -> float:
+        """The natural logarithm of a whole sentence's probability, its end included."""
+        tokens = (BEGIN, *sentence, END)
+        return sum(
+            math.log(self.probability(tokens[i], tokens[max(0, i - self.order) : i]))
+            for i in range(1, len(tokens))
+        )
+
+
+def _count(
+    sentences: Iterable[Sequence[str]], order: int, continuations: bool
+) -> list[dict[Context, Counter[str]]]:
+    """For each context length, how often each token follows each context.
+
+    With `continuations`, a shorter n-gram counts the different tokens before it instead.
+    """
+    longest: Counter[Context] = Counter()
+    for sentence in sentences:
+        tokens = (BEGIN, *sentence, END)
+        longest.update([tokens[max(0, end - order) : end] for end in range(2, len(tokens) + 1)])
+    counts: list[dict[Context, Counter[str]]] = [defaultdict(Counter) for _ in range(order)]
+    for gram, count in longest.items():
+        counts[len(gram) - 1][gram[:-1]][gram[-1]] = count
+    for length in range(order - 1, 0, -1):
+        for context, followers in counts[length].items():
+            shorter = counts[length - 1][context[1:]]
+            for token, count in followers.items():
+                shorter[token] += 1 if continuations else count
+    return counts
+
+
+def _discounts(contexts: dict[Context, Counter[str]]) -> tuple[float, ...]:
+    """Chen and Goodman's discounts for counts of 0, 1, 2 and more; fixed ones where data is too thin."""
+    seen = Counter(count for followers in contexts.values() for count in followers.values())
+    if all(seen[count] for count in (1, 2, 3, 4)):
+        base = seen[1] / (seen[1] + 2 * seen[2])
+        discounts = [count - (count + 1) * base * seen[count + 1] / seen[count] for count in (1, 2, 3)]
+        if min(discounts) > 0:
+            return 0.0, *discounts
+    return 0.0, 0.5, 1.0, 1.5

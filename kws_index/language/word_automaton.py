@@ -1,0 +1,104 @@
+"""A word model as one deterministic weighted automaton, for the kernels.
+
+Inside a known word the state is a node of the vocabulary's trie. An arc's weight there is the ratio of
+the prior mass below the two nodes, so a hopeless prefix shows early. A word that leaves the trie goes on
+through the contexts of the character model.
+"""
+
+from collections import Counter
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_index.core.alphabet import Alphabet, Kind
+from kws_index.core.arrays import Floats, Ints
+from kws_index.language.ngram import BEGIN, END, UNKNOWN, NGram
+from kws_index.language.word_model import WordModel
+
+BOUNDARY = 0  # the state between words
+SEPARATOR_COLUMN = 0
+MAX_LETTERS = 96  # rarer letters share a column, which bounds the table for any alphabet
+
+
+class WordAutomaton(NamedTuple):
+    """A separator ends the word, at the weight in its column, and leads to `BOUNDARY`."""
+
+    next_state: Ints
+    weight: Floats
+    column_of: Ints
+
+
+def word_automaton(model: WordModel, alphabet: Alphabet) -> WordAutomaton:
+    """A label whose folded text is not one letter is weighted as its first, or as an unknown one."""
+    next_state, weight, letters = _tables(model)
+    columns = [
+        letters.get(text[:1], letters[UNKNOWN]) if kind == Kind.LETTER else SEPARATOR_COLUMN
+        for text, kind in zip(alphabet.folded, alphabet.kinds.tolist(), strict=True)
+    ]
+    return WordAutomaton(next_state, weight, np.array(columns, np.int32))
+
+
+@lru_cache(maxsize=8)
+def _tables(model: WordModel) -> tuple[Ints, Floats, dict[str, int]]:
+    frequent = [letter for letter, _ in Counter("".join(sorted(model.counts))).most_common(MAX_LETTERS)]
+    column = {token: number for number, token in enumerate([END, UNKNOWN, *frequent])}
+    context_next, context_probability, first_context = _context_tables(model.spelling, column)
+    parents, columns, depths, counts = _trie(model, column)
+
+    counted_here = (1 - model.spelling_share) * counts / (model.total or 1.0)
+    counted_below = counted_here.copy()
+    spelled = np.full(len(parents), model.spelling_share)
+    contexts = np.full(len(parents), first_context)
+    levels = [np.flatnonzero(depths == depth) for depth in range(1, depths.max() + 1)]
+    for nodes in levels:
+        above = parents[nodes]
+        spelled[nodes] = spelled[above] * context_probability[contexts[above], columns[nodes]]
+        contexts[nodes] = context_next[contexts[above], columns[nodes]]
+    for nodes in reversed(levels):
+        np.add.at(counted_below, parents[nodes], counted_below[nodes])
+
+    mass = spelled[:, None] * context_probability[contexts]
+    mass[:, SEPARATOR_COLUMN] += counted_here
+    mass[parents[1:], columns[1:]] += counted_below[1:]
+    probability = np.vstack([mass / (spelled + counted_below)[:, None], context_probability])
+    next_state = np.vstack([context_next[contexts], context_next]) + len(parents)
+    next_state[parents[1:], columns[1:]] = np.arange(1, len(parents))
+    next_state[:, SEPARATOR_COLUMN] = BOUNDARY
+
+    bonus = np.full(len(column), model.weighting.letter_bonus)
+    bonus[SEPARATOR_COLUMN] = model.weighting.word_bonus
+    weight = probability**model.weighting.exponent * np.exp(bonus)
+    weight[BOUNDARY, SEPARATOR_COLUMN] = 1.0
+    return next_state.astype(np.int32), weight.astype(np.float32), column
+
+
+def _context_tables(spelling: NGram, column: dict[str, int]) -> tuple[Ints, Floats, int]:
+    """The character model with its back-off resolved, and the context in which a word starts."""
+    number = {context: n for n, context in enumerate(sorted(spelling.probabilities, key=len))}
+    next_context = np.zeros((len(number), len(column)), np.int64)
+    probability = np.zeros(next_context.shape)
+    for context, row in number.items():
+        if context:
+            shorter = number[context[1:]]
+            next_context[row] = next_context[shorter]
+            probability[row] = spelling.backoffs[context] * probability[shorter]
+        for token, value in spelling.probabilities[context].items():
+            if token in column:
+                probability[row, column[token]] = value
+                if (*context, token) in number:
+                    next_context[row, column[token]] = number[*context, token]
+    return next_context, probability, number.get((BEGIN,), 0)
+
+
+def _trie(model: WordModel, column: dict[str, int]) -> tuple[Ints, Ints, Ints, Floats]:
+    """Each node's parent, the column that leads to it, its depth, and the count of its word."""
+    nodes = {"": 0}
+    rows = [(0, 0, 0)]
+    for word in sorted(model.counts):
+        for depth, letter in enumerate(word if all(letter in column for letter in word) else "", 1):
+            if word[:depth] not in nodes:
+                nodes[word[:depth]] = len(rows)
+                rows.append((nodes[word[: depth - 1]], column[letter], depth))
+    parents, columns, depths = np.array(rows).T
+    return parents, columns, depths, np.array([model.counts.get(prefix, 0.0) for prefix in nodes])

@@ -1,0 +1,116 @@
+"""The weighted features by which a store selects lines. They are part of its format.
+
+A word is its own feature. The others only point to lines that are worth rescoring, and each starts or
+ends with a character that no word holds.
+"""
+
+import zlib
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from kws_index.core.arrays import Floats, Ints
+from kws_index.core.line import WORD_FLOOR, Candidate, odds_code, odds_of, probabilities_of
+from kws_index.core.stored import Reading
+
+NEAR_LINES = 6
+PAGE_END = "$"
+"""On the last lines of a page, whose neighbours on the next page no feature can know."""
+
+DICTIONARY_CODE = int(odds_code(np.array([0.05]))[0])
+"""A word enters the term dictionary from this probability on."""
+
+_GRAM_FLOOR = 0.1
+_PAIR_FLOOR = 0.02
+_PAIR_BUCKETS = 2**14  # pairs are nearly all different; sharing features keeps the dictionary small
+_BROKEN_FLOOR = 1e-4
+_LONGEST_WORD = 100
+
+
+@lru_cache(maxsize=2**16)
+def grams(word: str) -> tuple[str, ...]:
+    """Letter trigrams, with `_` for the word's ends."""
+    return inner_grams(f"_{word}_")
+
+
+def inner_grams(text: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(["#" + text[start : start + 3] for start in range(len(text) - 2)]))
+
+
+def pair(first: str, second: str) -> str:
+    """On the line of the first of two neighbouring words."""
+    return f"&{zlib.crc32(f'{first} {second}'.encode()) % _PAIR_BUCKETS}"
+
+
+def broken(word: str) -> str:
+    """On the line where a word may be broken."""
+    return f"~{word}"
+
+
+def page_head(head: str) -> str:
+    """On a page's last line, if that may end with the first half of a word."""
+    return f"{head}-"
+
+
+def in_field(field: str, word: str) -> str:
+    return f"{field}:{word}"
+
+
+def is_word(feature: str) -> bool:
+    return feature[0] not in "#&~$" and feature[-1] != "-" and ":" not in feature
+
+
+def strength(codes: Ints) -> Floats:
+    """A positive weight that adds up as probabilities multiply, in the nine bits that Lucene keeps."""
+    logs = np.log(np.maximum(probabilities_of(codes) / WORD_FLOOR, 0.5) * 4)
+    return odds_of(logs.astype(np.float32).view(np.uint32) >> 15)
+
+
+def page_features(readings: Sequence[Reading]) -> list[dict[str, float]]:
+    """For each line of a page, its features and their probabilities."""
+    slots = [_likely_slots(reading) for reading in readings]
+    result = []
+    for number, reading in enumerate(readings):
+        features = _word_features(reading)
+        own, following = slots[number], slots[number + 1][:1] if number + 1 < len(slots) else []
+        for left, right in pairwise(own + following):
+            for first, second, probability in _combinations(left, right, _PAIR_FLOOR):
+                key = pair(first, second)
+                features[key] = max(features.get(key, 0.0), probability)
+        if own and reading.hyphen >= _BROKEN_FLOOR:
+            for head, tail, probability in _combinations(own[-1], following[0] if following else [], WORD_FLOOR):
+                if probability * reading.hyphen >= _BROKEN_FLOOR:
+                    features[broken(head + tail)] = probability * reading.hyphen
+            if number + 1 == len(readings):
+                features.update({page_head(head.word): head.probability * reading.hyphen for head in own[-1]})
+        if number > len(readings) - NEAR_LINES:
+            features[PAGE_END] = 1.0 if number + 1 == len(readings) else 0.5
+        result.append({key: value for key, value in features.items() if len(key) <= _LONGEST_WORD})
+    return result
+
+
+def _word_features(reading: Reading) -> dict[str, float]:
+    features: dict[str, float] = {}
+    for word, probability in zip(reading.network.words, reading.network.probabilities, strict=True):
+        features[word] = 1 - (1 - features[word]) * (1 - probability) if word in features else probability
+    for word, probability in list(features.items()):
+        if probability >= _GRAM_FLOOR or len(features) < 2:
+            for gram in grams(word):
+                features[gram] = features.get(gram, 0.0) + probability
+    return features
+
+
+def _likely_slots(reading: Reading) -> list[list[Candidate]]:
+    return [slot for slot in reading.network.by_slot() if sum([word.probability for word in slot]) >= 0.1]
+
+
+def _combinations(left: list[Candidate], right: list[Candidate], floor: float) -> list[tuple[str, str, float]]:
+    found = []
+    for first in left:
+        for second in right:
+            if first.probability * second.probability < floor:
+                break
+            found.append((first.word, second.word, first.probability * second.probability))
+    return found

@@ -1,0 +1,141 @@
+"""What a store must do. It selects lines by weighted features; all scoring happens in `query`.
+
+Each method that a search calls takes everything of its kind at once, so that a remote store can answer
+in one round trip.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple, Protocol
+
+from kws_index.core.errors import StoreError
+from kws_index.core.stored import Collection, PageInfo, StoredLine, StoredPage
+
+FORMAT_VERSION = 1
+
+
+class Reach(Enum):
+    """Where a clause looks for its features, from the line that is selected."""
+
+    LINE = "line"
+    NEAR = "near"
+    """The line and the next five of its page."""
+    PAGE = "page"
+    """The whole page. Only a page's first line is selected."""
+
+
+class Rank(Enum):
+    ODDS = "odds"
+    """By the exact probability of the one clause, whose reach is the line."""
+    ALL = "all"
+    """By the sum of the clauses' `features.strength`; each clause must be there."""
+    ANY = "any"
+    """The same, but one clause is enough."""
+
+
+@dataclass(frozen=True)
+class Clause:
+    """Worth as much as the best of its features."""
+
+    features: tuple[str, ...]
+    reach: Reach = Reach.LINE
+
+
+@dataclass(frozen=True)
+class Selection:
+    rank: Rank
+    clauses: tuple[Clause, ...]
+    limit: int
+
+
+class Selected(NamedTuple):
+    line: StoredLine
+    weight: float
+    """The odds, or the sum of strengths."""
+
+
+class Window(NamedTuple):
+    """Lines `first` to `last` of a page. Numbers outside the page reach into its neighbours."""
+
+    page: str
+    page_lines: int
+    first: int
+    last: int
+
+
+@dataclass(frozen=True)
+class TermQuery:
+    """Words that match `regex` whole, or else lie within `distance` edits of `word`.
+
+    The regex uses only literals, `.`, classes, brackets, `|` and counts, which Lucene and Python share.
+    """
+
+    regex: str = ""
+    prefix: str = ""
+    """What every match of `regex` starts with."""
+    word: str = ""
+    distance: int = 0
+
+
+class Store(Protocol):
+    address: str
+    """Fit to print: it holds no secret."""
+    batch_lines: int
+    """How many lines it likes in one `write`."""
+
+    def collections(self) -> list[Collection]:
+        """The live collections, by name."""
+
+    def model(self, collection: Collection) -> bytes: ...
+
+    def create(self, collection: Collection, model: bytes) -> Collection:
+        """Add a live collection. If another writer was first, return that one's."""
+
+    def stage(self, collection: Collection, model: bytes) -> Collection:
+        """Begin a hidden build of a collection, or resume one with the same description."""
+
+    def publish(self, collection: Collection) -> None:
+        """Put a staged build in the live one's place, in one step."""
+
+    def remove(self, collection: Collection) -> None: ...
+
+    def write(self, collection: Collection, pages: Sequence[StoredPage]) -> None:
+        """Add or replace pages. No reader ever sees part of one."""
+
+    def remove_pages(self, collection: Collection, names: Sequence[str]) -> None: ...
+
+    def flush(self, collection: Collection) -> None:
+        """Make all that was written visible to readers."""
+
+    def pages(self, collection: Collection, names: Sequence[str] | None = None) -> list[PageInfo]:
+        """All pages, or those of the names that exist, in reading order."""
+
+    def select(
+        self, collection: Collection, selections: Sequence[Selection], pages: str | None = None
+    ) -> list[list[Selected]]:
+        """The best lines for each selection, ties in reading order, on pages that match a pattern."""
+
+    def terms(self, collection: Collection, queries: Sequence[TermQuery], limit: int) -> list[dict[str, int]]:
+        """For each query, the commonest dictionary words, with the number of lines that may hold each."""
+
+    def windows(self, collection: Collection, windows: Sequence[Window]) -> list[list[StoredLine]]:
+        """The consecutive lines of each window."""
+
+    def scan(
+        self, collection: Collection, first: str | None = None, last: str | None = None
+    ) -> Iterator[StoredLine]:
+        """Every line in reading order, or those from one page to another."""
+
+    def size(self) -> int:
+        """In bytes."""
+
+    def close(self) -> None: ...
+
+
+def check_version(address: str, found: object) -> None:
+    if found != FORMAT_VERSION:
+        raise StoreError(
+            f"{address}: the store has format version {found}, but this kws-index reads version "
+            f"{FORMAT_VERSION}. Upgrade kws-index, or index into a new store."
+        )

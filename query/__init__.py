@@ -1,0 +1,1 @@
+"""Query text to syntax tree, plan, candidates, rescored lines and hits."""

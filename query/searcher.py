@@ -1,0 +1,121 @@
+"""Plans queries, runs them over the collections of a store, and ranks their hits."""
+
+import time
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from kws_index.automata.nfa import build_nfa
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.errors import InputError
+from kws_index.core.stored import Collection
+from kws_index.core.text import counted
+from kws_index.language.bundle import Models
+from kws_index.query.candidates import MAX_EXPANSIONS, can_use_index, search_index
+from kws_index.query.context import Context
+from kws_index.query.explain import describe
+from kws_index.query.hits import Results
+from kws_index.query.matches import Match, final_matches
+from kws_index.query.options import Scope, SearchOptions, Strategy
+from kws_index.query.parser import parse_query
+from kws_index.query.scan import scan
+from kws_index.query.spots import make_hit
+from kws_index.query.tree import Query, terms_of
+from kws_index.store.protocol import Store
+
+# Costs for each line, in units of running one query's kernel over it.
+_READ_IN_ORDER = 10
+_READ_AT_RANDOM = 25
+
+
+@dataclass
+class _Run:
+    text: str
+    matches: list[Match] = field(default_factory=list)
+    plan: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Searcher:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._models: dict[str, Models] = {}
+
+    def contexts(self, options: SearchOptions) -> list[Context]:
+        deadline = None if options.seconds is None else time.monotonic() + options.seconds
+        collections = choose_collections(self.store, options.collection)
+        return [Context(self.store, it, options, deadline, self._models) for it in collections]
+
+    def search(self, texts: Sequence[str], options: SearchOptions) -> Iterator[Results]:
+        runs = [_Run(text) for text in texts]
+        for run in runs:
+            run.plan.append(f"query: {describe(parse_query(run.text, options.match_case), options.ordered)}")
+        for context in self.contexts(options):
+            _search_collection(runs, context)
+        for run in runs:
+            yield Results(map(make_hit, final_matches(run.matches, options)), run.plan, run.warnings)
+            run.matches.clear()
+
+
+def choose_collections(store: Store, names: str | Sequence[str] | None) -> list[Collection]:
+    collections = store.collections()
+    wanted = [names] if isinstance(names, str) else names or []
+    if unknown := [name for name in wanted if name not in {collection.name for collection in collections}]:
+        known = ", ".join(collection.name for collection in collections) or "none"
+        raise InputError(f"{store.address}: there is no collection {unknown[0]!r}. It holds: {known}.")
+    return [collection for collection in collections if not wanted or collection.name in wanted]
+
+
+def _search_collection(runs: list[_Run], context: Context) -> None:
+    options, collection = context.options, context.collection
+    to_scan: list[tuple[_Run, Query]] = []
+    for run in runs:
+        query = parse_query(run.text, options.match_case, collection.alphabet.alternatives)
+        run.warnings += _unwritable(query, collection, options.match_case)
+        strategy, reason = _choose_strategy(query, context, len(runs))
+        run.plan.append(f"{collection.name}: {strategy} over {counted(collection.lines, 'line')}, {reason}")
+        if strategy == Strategy.SCAN:
+            to_scan.append((run, query))
+        else:
+            steps: list[str] = []
+            run.matches += search_index(query, context, steps)
+            run.plan += [f"  {step}" for step in steps]
+    if to_scan:
+        for (run, _), matches in zip(to_scan, scan([query for _, query in to_scan], context), strict=True):
+            run.matches += matches
+
+
+def _choose_strategy(query: Query, context: Context, queries: int) -> tuple[Strategy, str]:
+    options, collection = context.options, context.collection
+    if options.strategy == Strategy.SCAN:
+        return Strategy.SCAN, "as asked"
+    if not can_use_index(query, context):
+        return Strategy.SCAN, "since the pattern has no whole word to look up"
+    if options.strategy == Strategy.INDEX:
+        return Strategy.INDEX, "as asked"
+    if options.depth > 10 * MAX_EXPANSIONS and not all(all(term.words) for term in terms_of(query)):
+        return Strategy.SCAN, "since a pattern's commonest words may not fill so long a list"
+    around = collection.lines // max(1, collection.pages) if options.scope == Scope.PAGE else 2 * context.unit_lines - 1
+    depth = options.depth if options.threshold < 0.02 else min(options.depth, collection.lines // 50)
+    if collection.lines * (1 + _READ_IN_ORDER / queries) <= (depth + options.rescore) * around * _READ_AT_RANDOM:
+        return Strategy.SCAN, "which costs less than the index here"
+    return Strategy.INDEX, "which costs less than a scan here"
+
+
+def _unwritable(query: Query, collection: Collection, match_case: bool) -> list[str]:
+    writable = _writable(collection.alphabet, match_case)
+    sets = [reads for term in terms_of(query) for reads in build_nfa(term.pattern.body).reads]
+    singles = [it.ranges[0][0] for it in sets if it.ranges and it == it.only(it.ranges[0][0])]
+    missing = [it for it in singles if not set(unicodedata.normalize("NFD", it)) <= writable]
+    return [
+        f"The recogniser of {collection.name} cannot write {character!r} (U+{ord(character):04X}), so only "
+        "lines known as text can match it. Try ? in its place."
+        for character in dict.fromkeys(missing)
+        if len(collection.alphabet) > 2  # more than the blank and the space that text alone gives
+    ]
+
+
+@lru_cache(maxsize=64)
+def _writable(alphabet: Alphabet, match_case: bool) -> frozenset[str]:
+    return frozenset(unicodedata.normalize("NFD", "".join(alphabet.labels if match_case else alphabet.folded)))
