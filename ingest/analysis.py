@@ -68,4 +68,6 @@ def stored_page(page: Page, readings: list[tuple[Reading, bytes]], digest: str, 
         lines.append(StoredLine(page.name, number, len(readings), line.id, reading.pack(), matrix))
         lines[-1].reading = reading  # spares the store unpacking it again
     postings = sum(len(reading.network.words) for reading, _ in readings)
-    return StoredPage(PageInfo(page.name, digest, folder, page.image, page.width, page.height, len(lines), postings), lines)
+    return StoredPage(
+        PageInfo(page.name, digest, folder, page.image, page.width, page.height, len(lines), postings), lines
+    )

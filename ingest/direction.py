@@ -24,7 +24,8 @@ _RIGHT_TO_LEFT = re.compile(r"m*R(?:[^L]*R)?m*")
 
 def in_reading_order(line: Line, alphabet: Alphabet, logical_order: bool) -> Line:
     """The line with its matrix in reading order, and its geometry knowing where those frames lie."""
-    matrix, runs = line.matrix, ()
+    matrix = line.matrix
+    runs: Runs = ()
     if matrix is not None and "R" in (classes := _label_classes(alphabet)):
         labels, starts = matrix.best_path()
         directions = "".join([classes[label] for label in labels.tolist()])
@@ -49,7 +50,9 @@ def _reading_runs(directions: str, starts: list[int], matrix: Matrix) -> Runs:
     ends = [start + int(np.argmax(np.append(path[start:], -1) != path[start])) for start in starts]
     cuts = [0, *((end + start) // 2 for end, start in zip(ends, starts[1:], strict=False)), matrix.frames]
     backwards = bool(_mirrored(directions, matrix.frames))
-    edges = [edge for run in (_LEFT_TO_RIGHT if backwards else _RIGHT_TO_LEFT).finditer(directions) for edge in run.span()]
+    edges = [
+        edge for run in (_LEFT_TO_RIGHT if backwards else _RIGHT_TO_LEFT).finditer(directions) for edge in run.span()
+    ]
     runs = []
     for place, (first, last) in enumerate(zip([0, *edges], [*edges, len(directions)], strict=True)):
         if first < last:

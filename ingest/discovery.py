@@ -20,8 +20,32 @@ from kws_index.ingest.settings import ReadSettings
 from kws_index.ingest.source import IMAGE_SUFFIXES, MatrixPart, PageSource, strip_image_suffix
 
 FOLDERS_BY_KIND = frozenset(
-    "page pages pagexml page-xml alto xml layout layouts image images img imgs jpg scan scans "
-    "matrix matrices mats confmats logits npz npy csv lines".split()
+    [
+        "page",
+        "pages",
+        "pagexml",
+        "page-xml",
+        "alto",
+        "xml",
+        "layout",
+        "layouts",
+        "image",
+        "images",
+        "img",
+        "imgs",
+        "jpg",
+        "scan",
+        "scans",
+        "matrix",
+        "matrices",
+        "mats",
+        "confmats",
+        "logits",
+        "npz",
+        "npy",
+        "csv",
+        "lines",
+    ]
 )
 """A folder of one of these names sorts files by kind; any other is a volume."""
 
@@ -52,7 +76,9 @@ def discover(path: Path, settings: ReadSettings) -> Survey:
         survey.errors = [error for error in survey.errors if str(error).startswith(str(target))]
     if len({page.name for _, page in volumes}) < len(volumes):
         survey.notes.inferred["Pages are named with their folders, since file names repeat"] = len(volumes)
-        shared = next((n for n, names in enumerate(zip(*(v for v, _ in volumes), strict=False)) if len(set(names)) > 1), None)
+        shared = next(
+            (n for n, names in enumerate(zip(*(v for v, _ in volumes), strict=False)) if len(set(names)) > 1), None
+        )
         shared = min(len(volume) for volume, _ in volumes) if shared is None else shared
         volumes = [(v, replace(page, name="/".join((*v[shared:], page.name)))) for v, page in volumes]
     survey.pages = sorted((page for _, page in volumes), key=lambda page: natural_key(page.name))
@@ -74,7 +100,9 @@ def _with_archives(path: Path, survey: Survey) -> list[SourceFile]:
             survey.errors.append(InputError(f"{file}: this path leads out of the archive. Export it again."))
         elif str(file).encode(errors="replace").decode() != str(file):
             survey.errors.append(InputError(f"{str(file)!a}: this file name is not UTF-8. Rename the file."))
-    return [file for file in files if stays_inside(file.path) and str(file).encode(errors="replace").decode() == str(file)]
+    return [
+        file for file in files if stays_inside(file.path) and str(file).encode(errors="replace").decode() == str(file)
+    ]
 
 
 class _Matcher:
@@ -120,15 +148,17 @@ class _Matcher:
         volume, stem = self.volume(file), file.path.stem
         symbols = self._symbols_for(file, volume)
         if file.suffix in formats.PAGE_READERS:
-            (self._page_named(_bare_name(stem), volume) or self._loose_page(file, stem)).parts.append(MatrixPart(file, symbols))
+            (self._page_named(_bare_name(stem), volume) or self._loose_page(file, stem)).parts.append(
+                MatrixPart(file, symbols)
+            )
         elif file.suffix in formats.LINE_READERS:
             page = self._page_of_line(str(file.path.with_suffix("")), volume) or self._loose_page(file, stem)
             page.parts.append(MatrixPart(file, symbols, stem))
         else:
             for key, span in formats.archive_entries(file):
                 name, dot, line = _bare_name(key).partition(".")
-                page = self._page_of_line(key, volume) or self._page_named(stem, volume)
-                page = page or self._loose_page(file, name if dot else stem)
+                known = self._page_of_line(key, volume) or self._page_named(stem, volume)
+                page = known or self._loose_page(file, name if dot else stem)
                 page.parts.append(MatrixPart(file, symbols, key if page.layout else line or name, span))
 
     def _symbols_for(self, file: SourceFile, volume: Volume) -> SourceFile | None:
@@ -146,7 +176,9 @@ class _Matcher:
         """A key is `page.line`, with any of `._-` between them, or `page/line`, or a line's id alone."""
         folders, name = PurePosixPath(key.replace("\\", "/")).parts[:-1], _bare_name(key)
         if folders != volume[len(volume) - len(folders) :]:
-            volume += tuple(folder for folder in folders if any(folder in known for known in self._volumes) and folder not in volume)
+            volume += tuple(
+                folder for folder in folders if any(folder in known for known in self._volumes) and folder not in volume
+            )
         aliases = [name[:place] for place in range(len(name) - 1, 0, -1) if name[place] in "._-"]
         for alias in (*aliases, *folders[-1:]):
             if page := self._page_named(alias, volume):
@@ -190,7 +222,9 @@ def _nearest(candidates: Iterable[tuple[Volume, Item]], volume: Volume) -> list[
     """Those whose folders share the longest start with a volume's, and then stray from it least."""
 
     def distance(other: Volume) -> tuple[int, int]:
-        shared = next((n for n, (a, b) in enumerate(zip(volume, other, strict=False)) if a != b), min(len(volume), len(other)))
+        shared = next(
+            (n for n, (a, b) in enumerate(zip(volume, other, strict=False)) if a != b), min(len(volume), len(other))
+        )
         return -shared, len(other) - shared
 
     ranked = [(distance(other), item) for other, item in candidates]

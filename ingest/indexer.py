@@ -83,7 +83,10 @@ def index_pages(store: Store, survey: Survey, settings: IndexSettings, progress:
         progress(done, len(survey.pages))
     store.write(collection, batch)
 
-    names, folders = {page.name for page in survey.pages}, {str(root.resolve()) for root in {page.root for page in survey.pages}}
+    names, folders = (
+        {page.name for page in survey.pages},
+        {str(root.resolve()) for root in {page.root for page in survey.pages}},
+    )
     gone = [page.name for page in stored.values() if page.name not in names and (staged or page.folder in folders)]
     if gone and (staged or (settings.prune and not survey.errors)):
         store.remove_pages(collection, gone)
@@ -92,7 +95,9 @@ def index_pages(store: Store, survey: Survey, settings: IndexSettings, progress:
         report.notes.warn("Stored pages whose files were not found, kept unless you pass --prune", gone[0], len(gone))
     store.flush(collection)
     if staged and report.skipped and (lost := _lost_by_publishing(store, collection, names)):
-        report.skipped.append(f"The old build stays live, since {lost} is in it but was skipped. Mend it and run again.")
+        report.skipped.append(
+            f"The old build stays live, since {lost} is in it but was skipped. Mend it and run again."
+        )
     elif staged:
         store.publish(collection)
     report.store_bytes, report.seconds = store.size(), time.perf_counter() - started

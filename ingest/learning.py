@@ -29,9 +29,7 @@ _LINES_A_TASK = 200
 
 def learn_word_model(pages: Sequence[Page], alphabet: Alphabet, counts: Mapping[str, float] | None) -> WordModel:
     """Without `counts`, the words are estimated from the matrices and any lines known as text."""
-    matrices = [
-        line.matrix.relabelled(page.alphabet, alphabet) for page in pages for line in page.lines if line.matrix
-    ]
+    matrices = [line.matrix.relabelled(page.alphabet, alphabet) for page in pages for line in page.lines if line.matrix]
     confusions = _confusions(matrices[:: len(matrices) // _CONFUSION_LINES + 1], alphabet)
     if counts is not None:
         return WordModel(counts, Weighting(), confusions)
@@ -75,7 +73,9 @@ def _confusions(matrices: Sequence[Matrix], alphabet: Alphabet) -> dict[str, dic
     sizes = np.concatenate([np.diff(matrix.frame_starts) for matrix in matrices])
     frames = np.repeat(np.arange(len(sizes)), sizes)
     cells, values, frames = cells[cells >= 0], values[cells >= 0], frames[cells >= 0]
-    firsts = [np.flatnonzero((frames[gap:] == frames[:-gap]) & (cells[gap:] != cells[:-gap])) for gap in range(1, _RIVALS)]
+    firsts = [
+        np.flatnonzero((frames[gap:] == frames[:-gap]) & (cells[gap:] != cells[:-gap])) for gap in range(1, _RIVALS)
+    ]
     one, other = np.concatenate(firsts), np.concatenate([first + gap for gap, first in enumerate(firsts, 1)])
     one, other = np.concatenate([one, other]), np.concatenate([other, one])
     pairs, which = np.unique(cells[one] * len(letters) + cells[other], return_inverse=True)

@@ -27,3 +27,5 @@ class ReadSettings:
     """Right-to-left matrices run in reading order already, not from left to right across the scan."""
     prefer_text: bool = False
     """Use a line's text, not its matrix, where it has both."""
+    ignore_text: bool = False
+    """Use no text at all, because it is the truth that results will be judged by."""

@@ -91,7 +91,9 @@ class LoadedSource:
             lines = _attach(page.lines, matrices, str(source), page.notes)
         else:
             places = geometries(shapes, str(source), page.notes)
-            lines = [Line(key, None, place, matrix) for (key, matrix), place in zip(matrices.items(), places, strict=True)]
+            lines = [
+                Line(key, None, place, matrix) for (key, matrix), place in zip(matrices.items(), places, strict=True)
+            ]
             lines = checked_lines(lines, str(source))
             page.notes.warn("Matrices with no layout file, searchable by themselves", str(source), len(lines))
         lines = [in_reading_order(self._preferred(line), alphabet, self.settings.logical_order) for line in lines]
@@ -130,6 +132,8 @@ class LoadedSource:
         return alphabet, matrices, shapes
 
     def _preferred(self, line: Line) -> Line:
+        if self.settings.ignore_text:
+            return replace(line, text=None)
         if line.text and (self.settings.prefer_text or line.matrix is None) and line.text.strip():
             return replace(line, matrix=None, text=line.text if line.tags else compose(line.text))
         return line
@@ -142,7 +146,10 @@ def _attach(lines: list[Line], matrices: dict[str, Matrix], source: str, notes: 
     for key, matrix in matrices.items():
         bare = strip_image_suffix(key)
         tails = (key, bare, *(bare[place + 1 :] for place, character in enumerate(bare) if character in "./_-"))
-        if line_id := next((tail for tail in tails if tail in ids and tail not in by_line and (tail == key or tail not in matrices)), None):
+        if line_id := next(
+            (tail for tail in tails if tail in ids and tail not in by_line and (tail == key or tail not in matrices)),
+            None,
+        ):
             by_line[line_id] = matrix
         else:
             notes.warn("Matrices with no line in the layout, left out", f"{source}, {key}")

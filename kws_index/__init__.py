@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from kws_index.core.errors import InputError, KwsError, QueryError, StoreError
     from kws_index.core.geometry import Box
+    from kws_index.core.stored import PageInfo
     from kws_index.index import CollectionInfo, Index
     from kws_index.ingest.report import IndexReport
     from kws_index.query.hits import Hit, Results, Spot
@@ -20,6 +21,7 @@ __all__ = [
     "IndexReport",
     "InputError",
     "KwsError",
+    "PageInfo",
     "QueryError",
     "Results",
     "SearchOptions",

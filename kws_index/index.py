@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from kws_index.core.errors import InputError
+from kws_index.core.stored import PageInfo
 from kws_index.ingest.report import IndexReport
 from kws_index.ingest.settings import Orientation, ReadSettings, Values
 from kws_index.query.hits import Results
@@ -92,6 +93,14 @@ class Index:
             CollectionInfo(it.name, it.pages, it.lines, it.postings, len(it.alphabet))
             for it in self._store.collections()
         ]
+
+    def pages(self, collection: str) -> list[PageInfo]:
+        """A collection's pages, in reading order."""
+        return self._store.pages(choose_collections(self._store, collection)[0])
+
+    def size(self) -> int:
+        """The store's size in bytes."""
+        return self._store.size()
 
     def remove(self, collection: str, pages: Sequence[str] | None = None) -> None:
         """Remove a collection, or the pages of it that are named."""

@@ -155,7 +155,9 @@ def _clauses(term: Term, words: list[_Word], context: Context, most: int) -> lis
     reach = {Scope.LINE: Reach.LINE, Scope.PAGE: Reach.PAGE}.get(Scope(context.options.scope), Reach.NEAR)
     later = Reach.NEAR if reach is Reach.LINE and term.pattern.crosses_lines else reach
     result = [
-        Clause(word.spellings[:most] + ((features.broken(word.exact),) if word.exact else ()), later if place else reach)
+        Clause(
+            word.spellings[:most] + ((features.broken(word.exact),) if word.exact else ()), later if place else reach
+        )
         for place, word in enumerate(words)
     ]
     for place, (first, second) in enumerate(pairwise(term.words)):
@@ -197,7 +199,8 @@ def _surroundings(lines: Sequence[StoredLine], context: Context) -> Passage:
 
 def passage_of(runs: Iterable[Sequence[StoredLine]], context: Context) -> Passage:
     """One passage from runs of consecutive lines, which may overlap."""
-    lines, continuing = {}, set()
+    lines: dict[tuple[str, int], StoredLine] = {}
+    continuing: set[tuple[str, int]] = set()
     for run in runs:
         lines.update({line.key: line for line in run})
         continuing.update(line.key for line in run[1:])

@@ -25,7 +25,11 @@ def whole_words(node: Node, alphabet: Alphabet) -> list[Node]:
         del atoms[0], kinds[0]
     while kinds and kinds[-1] == "optional separator":
         del atoms[-1], kinds[-1]
-    runs = [list(run) for apart, run in groupby(zip(atoms, kinds, strict=True), lambda it: it[1] == "separator") if not apart]
+    runs = [
+        list(run)
+        for apart, run in groupby(zip(atoms, kinds, strict=True), lambda it: it[1] == "separator")
+        if not apart
+    ]
     words = [Sequence(tuple(atom for atom, _ in run)) for run in runs if all(kind == "word" for _, kind in run)]
     return [word for word in words if not build_nfa(word).final & START]
 
@@ -72,7 +76,11 @@ def _members(characters: Characters, alphabet: Alphabet) -> frozenset[str]:
     """The folded members among the characters that a collection is likely to hold."""
     named = [chr(code) for low, high in characters.ranges for code in range(ord(low), ord(high) + 1)[:256]]
     known = set("".join([*alphabet.labels, *alphabet.folded, _COMMON, *named]))
-    return frozenset(fold(it) for it in known if len(fold(it)) == 1 and (characters.contains(it) or characters.contains(fold(it), False)))
+    return frozenset(
+        fold(it)
+        for it in known
+        if len(fold(it)) == 1 and (characters.contains(it) or characters.contains(fold(it), False))
+    )
 
 
 def _regex(node: Node, alphabet: Alphabet) -> str:

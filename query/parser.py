@@ -114,7 +114,7 @@ class _Parser:
         """Any separators may stand between the words, so `d'Orleans` is a phrase too."""
         text = text.translate(self.spelling)
         runs = groupby(text, lambda character: is_word_character(character) or character in "*?~")
-        pieces = [piece for is_word, run in runs if is_word for piece in _split_at_tildes("".join(run))]
+        pieces = [piece for is_word, run in runs if is_word for piece in _split_at_tildes("".join(run)) if fold(piece)]
         if not pieces:
             raise QueryError("There is no letter or digit in this. Find punctuation with a regex, such as /&/.")
         parts = tuple(map(self.word, pieces))
@@ -134,7 +134,7 @@ class _Parser:
             return Near(word if self.match_case else fold(word), _number(distance or "1", MAX_EDIT_DISTANCE, "edits"))
         if not word.strip("*"):
             return Repeat(LETTER, 1, None)
-        nodes = {"*": Repeat(LETTER, 0, None), "?": LETTER}
+        nodes: dict[str, Node] = {"*": Repeat(LETTER, 0, None), "?": LETTER}
         return Sequence(tuple(nodes.get(character) or self.letter(character) for character in word))
 
     def letter(self, character: str) -> Node:

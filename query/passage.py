@@ -89,7 +89,10 @@ class Passage:
     @cached_property
     def _weighted_spotter(self) -> Spotter:
         from kws_index.decoding.spotting import PosteriorSpotter
+        from kws_index.query.thesis import ThesisSpotter
 
+        if self.context.options.scoring == Scoring.THESIS:
+            return ThesisSpotter(self.batch, self.alphabet, self.context.models.words, self.context.options)
         return PosteriorSpotter(self.batch, self.alphabet, self.context.models.words)
 
     @contextmanager

@@ -47,7 +47,7 @@ class Scorer:
         wanted = [step for step in steps if not isinstance(step, Not)]
         return np.prod(exclusions + ([self._in_order(wanted)] if wanted else []), axis=0)
 
-    def _in_order(self, steps: list[Query]) -> Floats:
+    def _in_order(self, steps: Sequence[Query]) -> Floats:
         scores = np.prod([self.score(step) for step in steps], axis=0)
         if len(steps) == 1:
             return scores

@@ -17,7 +17,7 @@ from kws_index.query.context import Context
 from kws_index.query.explain import describe
 from kws_index.query.hits import Results
 from kws_index.query.matches import Match, final_matches
-from kws_index.query.options import Scope, SearchOptions, Strategy
+from kws_index.query.options import Scope, Scoring, SearchOptions, Strategy
 from kws_index.query.parser import parse_query
 from kws_index.query.scan import scan
 from kws_index.query.spots import make_hit
@@ -53,9 +53,7 @@ class Searcher:
             run.plan.append(f"query: {describe(parse_query(run.text, options.match_case), options.ordered)}")
         for context in self.contexts(options):
             _search_collection(runs, context)
-        for run in runs:
-            yield Results(map(make_hit, final_matches(run.matches, options)), run.plan, run.warnings)
-            run.matches.clear()
+        return (Results(map(make_hit, final_matches(it.matches, options)), it.plan, it.warnings) for it in runs)
 
 
 def choose_collections(store: Store, names: str | Sequence[str] | None) -> list[Collection]:
@@ -73,6 +71,8 @@ def _search_collection(runs: list[_Run], context: Context) -> None:
     for run in runs:
         query = parse_query(run.text, options.match_case, collection.alphabet.alternatives)
         run.warnings += _unwritable(query, collection, options.match_case)
+        if options.scoring == Scoring.THESIS and (options.match_case or not all(it.word for it in terms_of(query))):
+            run.warnings.append("The thesis scores plain words in any case. Other terms get their CTC probability.")
         strategy, reason = _choose_strategy(query, context, len(runs))
         run.plan.append(f"{collection.name}: {strategy} over {counted(collection.lines, 'line')}, {reason}")
         if strategy == Strategy.SCAN:

@@ -55,6 +55,7 @@ def _located(match: Match, term: Term, found: np.void) -> list[np.void]:
     context: Context = match.findings.context
     alone = Passage(context, [match.lines[found["line"] - match.first_line]], np.zeros(1, bool), np.ones(1, bool))
     located = alone.occurrences(term, located=True)
+    located = located[located["end"] > 0]
     located["line"] = located["last_line"] = found["line"]
     return list(located[located["probability"] >= 0.05 * located["probability"].max(initial=0)])
 
@@ -85,7 +86,7 @@ def _spots(pieces: list[_Piece], found: np.void, term: Term, place: int, alphabe
             line_number=piece.line.number,
             line_text=piece.line.reading.text,
             span=span,
-            line_box=piece.line.reading.geometry and piece.line.reading.geometry.box,
+            line_box=piece.line.reading.geometry.box if piece.line.reading.geometry else None,
         )
         for number, (piece, span) in enumerate(zip(pieces, spans, strict=True))
     ]

@@ -33,7 +33,7 @@ class Columns:
         if len(self.alphabet) == len(self.label_of):
             return probabilities if self.blank == BLANK else probabilities[:, np.argsort(self.label_of)]
         result = np.zeros((len(probabilities), len(self.alphabet)), probabilities.dtype)
-        np.add.at(result, (slice(None), self.label_of), probabilities)
+        np.add.at(result.T, self.label_of, probabilities.T)
         return result
 
 

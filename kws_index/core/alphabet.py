@@ -79,7 +79,10 @@ class Alphabet:
 
     def joined(self, other: "Alphabet") -> "Alphabet":
         labels = tuple(dict.fromkeys(self.labels + other.labels))
-        return Alphabet(labels, tuple(pair for pair in dict(self.alternatives + other.alternatives).items() if pair[0] not in labels))
+        return Alphabet(
+            labels,
+            tuple(pair for pair in dict(self.alternatives + other.alternatives).items() if pair[0] not in labels),
+        )
 
     def spell(self, labels: Iterable[int]) -> str:
         return compose("".join([self.labels[label] for label in labels]))

@@ -9,6 +9,8 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Array = NDArray[Any]
+Records = Any
+"""A structured array or one of its rows, whose fields numba also offers as attributes."""
 
 
 def offsets(sizes: Any) -> NDArray[np.int64]:

@@ -22,3 +22,7 @@ class QueryError(KwsError):
 
 class StoreError(KwsError):
     """A store cannot be opened, read or written."""
+
+
+class ServerError(StoreError):
+    """A remote store is out of reach or failing. The same request may succeed later."""

@@ -33,9 +33,9 @@ class SourceFile:
 
     @contextmanager
     def open(self, limit: int | None = MAX_FILE_BYTES) -> Iterator[IO[bytes]]:
-        """The file must really lie inside its root; links that lead out of it are followed, `..` is not."""
         if not stays_inside(self.path):
             raise InputError(f"{self}: this path leads out of {self.root}, and is not read. Move the file inside.")
+        stream: IO[bytes]
         try:
             if self.root.is_dir():
                 size, stream = (self.root / self.path).stat().st_size, (self.root / self.path).open("rb")
@@ -92,7 +92,9 @@ def _archive(path: Path) -> tuple[zipfile.ZipFile, dict[PurePosixPath, zipfile.Z
 
 
 @lru_cache(maxsize=8)
-def _open_archive(path: Path, changed: int, process: int) -> tuple[zipfile.ZipFile, dict[PurePosixPath, zipfile.ZipInfo]]:
+def _open_archive(
+    path: Path, changed: int, process: int
+) -> tuple[zipfile.ZipFile, dict[PurePosixPath, zipfile.ZipInfo]]:
     """Kept open, since listing a large archive is slow; the last two arguments only key the cache."""
     archive = zipfile.ZipFile(path)
     members = [member for member in archive.infolist() if not member.is_dir()]

@@ -61,9 +61,7 @@ class Matrix:
 
     def cut(self, start: int, end: int) -> "Matrix":
         first, last = self.frame_starts[start], self.frame_starts[end]
-        return Matrix(
-            self.frame_starts[start : end + 1] - first, self.labels[first:last], self.costs[first:last]
-        )
+        return Matrix(self.frame_starts[start : end + 1] - first, self.labels[first:last], self.costs[first:last])
 
     def reordered(self, frames: Ints) -> "Matrix":
         sizes = np.diff(self.frame_starts)[frames]

@@ -34,7 +34,9 @@ def within_lines(probabilities: Floats, lines: Ints, starts: Ints | int, ends: I
 
 def log_absent(found: Array) -> Floats:
     """For each occurrence, the logarithm of the probability that it is not real; always finite."""
-    return np.log(np.maximum(1 - found["probability"], 1e-300), where=found["probability"] > 1e-8, out=-found["probability"])
+    return np.log(
+        np.maximum(1 - found["probability"], 1e-300), where=found["probability"] > 1e-8, out=-found["probability"]
+    )
 
 
 def by_line(found: Array, lines: int) -> Floats:

@@ -1,7 +1,9 @@
 """The one place where bytes become text, however the file was saved."""
 
 import codecs
+import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from kws_index.core.errors import InputError
@@ -73,3 +75,18 @@ def decode(data: bytes, name: str) -> str:
     if "\0" in text:
         raise InputError(f"{name}: this is not a text file. Save it as plain UTF-8 text.")
     return _LINE_END.sub("\n", text.replace("\ufeff", "").removesuffix("\x1a"))
+
+
+def write_file(path: Path, data: bytes) -> None:
+    """Whole or not at all, so that a failure leaves an earlier file as it was."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(data)
+        draft.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Check the folder and its free space."
+        ) from error

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kws_index.core.alphabet import BLANK, Alphabet
-from kws_index.core.arrays import Floats, Ints, offsets
+from kws_index.core.arrays import Floats, Ints, Records, offsets
 from kws_index.core.line import WORD_FLOOR, Boundaries, Network, odds_code
 from kws_index.core.matrix import Matrix, cost_table
 from kws_index.decoding.jit import kernel
@@ -60,7 +60,9 @@ class LineAnalyser:
             self._pruning.word_floor,
         )
         words = text.tobytes().decode("utf-32-le").split("\n")[:-1]
-        return Boundaries.encode(scales, before, after), Network(words, odds_code(probabilities).tolist(), *spans.tolist())
+        return Boundaries.encode(scales, before, after), Network(
+            words, odds_code(probabilities).tolist(), *spans.tolist()
+        )
 
 
 @kernel
@@ -98,7 +100,7 @@ def _analyse(
 @kernel
 def _collect_words(
     frames: int, lattice: Lattice, letter_starts: Ints, letters: Ints, floor: float
-) -> tuple[Ints, Ints]:
+) -> tuple[Records, Ints]:
     """Walk the lattice again, this time keeping different spellings apart.
 
     A prefix is a spelling so far (a hash, and a node that can spell it) at a token. The backward masses
@@ -167,7 +169,7 @@ def _collect_words(
 
 
 @kernel
-def _merge_alignments(found: Ints) -> Ints:
+def _merge_alignments(found: Records) -> Records:
     """Add up the entries, given in order of their ends, that spell one word over the same frames."""
     size = 2 * len(found) + 1
     latest = np.full(size, -1, np.int32)
@@ -188,7 +190,7 @@ def _merge_alignments(found: Ints) -> Ints:
 
 
 @kernel
-def _place_in_slots(found: Ints) -> Ints:
+def _place_in_slots(found: Records) -> Ints:
     """Rows of starts, ends and slots for words given in descending probability.
 
     A word joins the first slot whose anchor frame it covers, or anchors a new one at its middle. Words

@@ -51,13 +51,7 @@ def new_lattice(frames: int, states: int) -> Lattice:
 
 @kernel
 def run_forward(
-    frame_starts: Ints,
-    labels: Ints,
-    values: Floats,
-    words: WordAutomaton,
-    beam: float,
-    lattice: Lattice,
-    scales: Ints,
+    frame_starts: Ints, labels: Ints, values: Floats, words: WordAutomaton, beam: float, lattice: Lattice, scales: Ints
 ) -> bool:
     """Fill the lattice. False means that it ran out of room, and the beam must be narrower.
 

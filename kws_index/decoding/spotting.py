@@ -41,15 +41,14 @@ class PosteriorSpotter:
     def find(self, pattern: Pattern) -> Array:
         if pattern.word and not pattern.match_case and self.alphabet.folds_to_characters:
             return self._find_word(pattern)
-        found = self._follow(pattern, self._floors(pattern, self._sift(pattern).any(0)))
+        found = self._follow(pattern, self._floors(pattern, np.logical_or(*self._sift(pattern))))
         return self._bound_by_line(pattern, found) if self._may_overlap(pattern) else found
 
     def _find_word(self, pattern: Pattern) -> Array:
         word = fold(pattern.word)
         within, broken = self._estimator.estimate(word, self.model.weight(word))
         floors = np.where(within >= FAINT, np.minimum(within, 1) * _TOKEN_SHARE * FAINT**0.5, np.inf)
-        halves = np.where(broken >= _BROAD_FLOOR, np.minimum(broken, 1) * _TOKEN_SHARE**2, np.inf)
-        found = self._follow(pattern, np.minimum(floors, np.minimum(halves, np.roll(halves, 1))))
+        found = self._follow(pattern, np.minimum(floors, _floors_of_halves(broken)))
 
         whole = found["line"] == found["last_line"]
         faint = within * FAINT / (within + FAINT) * self.batch.weighted
@@ -69,7 +68,7 @@ class PosteriorSpotter:
 
     def _may_overlap(self, pattern: Pattern) -> bool:
         """Whether the pattern reads separators and also words of any spelling."""
-        return (
+        return bool(
             not pattern.crosses_lines
             and self._labels_out(pattern, self.alphabet.kinds >= Kind.SPACE)[INITIAL + 1 :].any()
             and self._labels_out(pattern, self.alphabet.kinds == Kind.LETTER).max() > _NARROW_LABELS
@@ -100,7 +99,7 @@ class CtcSpotter(PosteriorSpotter):
     """Takes the matrices as they are. A line's occurrences combine to its exact match probability."""
 
     def __init__(self, batch: Batch, alphabet: Alphabet, located: bool = True) -> None:
-        """Unless `located`, which costs more, all matches within a line form one occurrence of no extent."""
+        """Unless `located`, which costs more, the matches within a line may come as one occurrence of no extent."""
         super().__init__(batch._replace(weighted=np.zeros_like(batch.weighted)), alphabet, _FLAT_MODEL)
         self._located = located
 
@@ -111,9 +110,19 @@ class CtcSpotter(PosteriorSpotter):
         floors = self._floors(pattern, crossing)
         if self._located:
             floors = np.minimum(floors, np.where(exact > 0, exact * _TOKEN_SHARE, np.inf))
-            return fit_to_lines(self._follow(pattern, floors), exact)
-        found, lines = self._follow(pattern, floors), np.flatnonzero(exact)
-        return np.concatenate([found[found["line"] < found["last_line"]], within_lines(exact[lines], lines, 0, 0)])
+        found = fit_to_lines(self._follow(pattern, floors), exact)
+        lines = np.setdiff1d(np.flatnonzero(exact), found["line"][found["line"] == found["last_line"]])
+        return np.concatenate([found, within_lines(exact[lines], lines, 0, 0)])
+
+    def find_broken(self, pattern: Pattern) -> Array:
+        """Only the occurrences of a plain word that are broken at a line's end."""
+        found = self._follow(pattern, _floors_of_halves(self._estimator.estimate(fold(pattern.word), 1.0)[1]))
+        return found[found["broken"]]
+
+
+def _floors_of_halves(estimates: Floats) -> Floats:
+    floors = np.where(estimates >= _BROAD_FLOOR, np.minimum(estimates, 1) * _TOKEN_SHARE**2, np.inf)
+    return np.minimum(floors, np.roll(floors, 1))
 
 
 def fit_to_lines(found: Array, probabilities: Floats) -> Array:

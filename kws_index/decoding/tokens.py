@@ -11,7 +11,7 @@ import numpy as np
 from kws_index.automata.dfa import DEAD, INITIAL, Dfa, match_dfa
 from kws_index.automata.syntax import Pattern
 from kws_index.core.alphabet import BLANK, Alphabet, Kind
-from kws_index.core.arrays import Array, Floats, Ints
+from kws_index.core.arrays import Array, Floats, Ints, Records
 from kws_index.core.occurrence import OCCURRENCE
 from kws_index.decoding.batch import Batch, CodeTables
 from kws_index.decoding.jit import inline, lean_kernel
@@ -111,7 +111,7 @@ def _absorb(kept: Array, place: int, others: Array, other: int) -> None:
 
 
 @inline
-def _record(found: Array, count: int, token: Array, mass: float) -> int:
+def _record(found: Array, count: int, token: Records, mass: float) -> int:
     """Note a finished match, as part of an earlier one if they overlap. Returns the new count."""
     found[count] = token
     found[count].probability = found[count].lead = mass
@@ -128,7 +128,15 @@ def _record(found: Array, count: int, token: Array, mass: float) -> int:
 
 @lean_kernel
 def _find(
-    batch: Batch, lines: Ints, floors: Floats, kinds: Ints, dfa: Dfa, words: WordAutomaton, rules: _Rules, tables: CodeTables, room: _Room
+    batch: Batch,
+    lines: Ints,
+    floors: Floats,
+    kinds: Ints,
+    dfa: Dfa,
+    words: WordAutomaton,
+    rules: _Rules,
+    tables: CodeTables,
+    room: _Room,
 ) -> int:
     """Fill `room.found` from the given lines, and return the count."""
     line_starts, frame_starts, labels, costs, scales, before, after, weighted_lines, follows, halted = batch
@@ -144,7 +152,7 @@ def _find(
         if halted[0]:
             break
         floor = floors[line]
-        first, frames, weighted = line_starts[line], line_starts[line + 1] - line_starts[line], weighted_lines[line]
+        first, frames, weighted = (line_starts[line], line_starts[line + 1] - line_starts[line], weighted_lines[line])
         values, bounds = tables.softened if weighted else tables.plain, first + line
         closing = masses[after[bounds + frames]] if weighted else 1.0
         _fill_quiet_tail(quiet_tail[: frames + 1], batch, line, kinds, values, scale_of, closing)
@@ -201,7 +209,7 @@ def _find(
                             if rest >= floor:
                                 carried[carried_count] = token
                                 draft = carried[carried_count]
-                                draft.word, draft.label, draft.resuming, draft.broken = BOUNDARY, BLANK, True, True
+                                draft.word, draft.label, draft.resuming, draft.broken = (BOUNDARY, BLANK, True, True)
                                 carried_count = _add(carried, carried_table, carried_serial, carried_count, rest)
                     if state == DEAD or mass < floor:
                         continue

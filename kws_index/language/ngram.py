@@ -89,14 +89,11 @@ class NGram:
         """The natural logarithm of a whole sentence's probability, its end included."""
         tokens = (BEGIN, *sentence, END)
         return sum(
-            math.log(self.probability(tokens[i], tokens[max(0, i - self.order) : i]))
-            for i in range(1, len(tokens))
+            math.log(self.probability(tokens[i], tokens[max(0, i - self.order) : i])) for i in range(1, len(tokens))
         )
 
 
-def _count(
-    sentences: Iterable[Sequence[str]], order: int, continuations: bool
-) -> list[dict[Context, Counter[str]]]:
+def _count(sentences: Iterable[Sequence[str]], order: int, continuations: bool) -> list[dict[Context, Counter[str]]]:
     """For each context length, how often each token follows each context.
 
     With `continuations`, a shorter n-gram counts the different tokens before it instead.

@@ -23,7 +23,7 @@ def count_words(text: str, name: str) -> tuple[dict[str, float], str]:
     rows = [row for _, row in rows_of(text)]
     if is_arpa(text):
         unigrams = parse_arpa(text, name).vocabulary.items()
-        counts, kind = _as_counts((word, p) for word, p in unigrams if word not in (END, UNKNOWN)), "an ARPA model"
+        counts, kind = (_as_counts((word, p) for word, p in unigrams if word not in (END, UNKNOWN)), "an ARPA model")
     elif listed := _frequency_list(rows):
         counts, kind = _as_counts(listed), "a frequency list"
     else:

@@ -122,9 +122,7 @@ class Store(Protocol):
     def windows(self, collection: Collection, windows: Sequence[Window]) -> list[list[StoredLine]]:
         """The consecutive lines of each window."""
 
-    def scan(
-        self, collection: Collection, first: str | None = None, last: str | None = None
-    ) -> Iterator[StoredLine]:
+    def scan(self, collection: Collection, first: str | None = None, last: str | None = None) -> Iterator[StoredLine]:
         """Every line in reading order, or those from one page to another."""
 
     def size(self) -> int:

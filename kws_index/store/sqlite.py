@@ -124,9 +124,7 @@ class SqliteStore:
             key = self._key(connection, collection)
             return [_window(connection, key, window) for window in windows]
 
-    def scan(
-        self, collection: Collection, first: str | None = None, last: str | None = None
-    ) -> Iterator[StoredLine]:
+    def scan(self, collection: Collection, first: str | None = None, last: str | None = None) -> Iterator[StoredLine]:
         with self._file.reading() as connection:
             pages = connection.execute(
                 "SELECT first_line, lines FROM pages WHERE collection = ?1 AND sort_key >= ?2 "

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+CHECK := build/check
+
+.PHONY: demo test lint test-install bench clean
+
+demo: $(VENV)/.product
+	$(BIN)/kws demo
+
+test: lint
+	$(BIN)/pytest
+
+# mypy and import-linter cannot follow `package-dir`, so they check a tree of links.
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf $(CHECK) && mkdir -p $(CHECK)/kws_index
+	cp -rs $(CURDIR)/kws_index/* $(CURDIR)/ingest $(CURDIR)/query $(CHECK)/kws_index/
+	cd $(CHECK) && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir ../mypy kws_index
+	cd $(CHECK) && $(BIN)/lint-imports --config $(CURDIR)/pyproject.toml --no-cache
+
+test-install: $(VENV)/.dev
+	scripts/check_install.sh $(BIN)/python
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info kws-demo.db
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.product: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[report]'
+	touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[$*]'
+	touch $@

@@ -1,0 +1,51 @@
+"""Reads an export page by page, for the commands that need no store."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from kws_index.core.errors import InputError
+from kws_index.core.page import Page
+from kws_index.ingest.discovery import discover
+from kws_index.ingest.settings import ReadSettings
+from kws_index.ingest.source import PageSource
+
+
+class PageReader:
+    """Yields the pages that can be read, and collects the notes and the errors of the rest."""
+
+    def __init__(self, path: Path, settings: ReadSettings, strict: bool = False) -> None:
+        survey = discover(path, settings)
+        self.sources, self.notes, self._settings, self._strict = survey.pages, survey.notes, settings, strict
+        self.skipped: list[str] = []
+        for error in survey.errors:
+            self.skip(error)
+
+    def __iter__(self) -> Iterator[Page]:
+        return (page for _, page in self.with_sources())
+
+    def with_sources(self) -> Iterator[tuple[PageSource, Page]]:
+        for source in self.sources:
+            try:
+                page = source.read(self._settings)
+            except InputError as error:
+                self.skip(error)
+            else:
+                self.notes.absorb(page.notes)
+                yield source, page
+
+    def skip(self, error: InputError) -> None:
+        if self._strict:
+            raise error
+        self.skipped.append(str(error))
+
+
+def text_pages(path: Path) -> Iterator[Page]:
+    """The layouts under a path, without their matrices."""
+    settings = ReadSettings()
+    return (replace(source, parts=[]).read(settings) for source in discover(path, settings).pages if source.layout)
+
+
+def true_texts(path: Path) -> dict[tuple[str, str], str]:
+    """By page and line, in reading order."""
+    return {(page.name, line.id): line.text for page in text_pages(path) for line in page.lines if line.text}

@@ -1,0 +1,3 @@
+from kws_index.cli.app import main
+
+main()

@@ -1,0 +1,44 @@
+"""Automata for word lists."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_index.core.arrays import Ints
+
+Spelling = tuple[int, ...]
+
+
+class PrefixTree(NamedTuple):
+    """Strauß's vocabulary automaton (Algorithm 5), with its nodes in depth-first order and no root."""
+
+    symbols: Ints
+    depths: Ints
+    ends: Ints
+    """The first node after each node's subtree."""
+    words: Ints
+    """The number of the word that ends at each node, or -1."""
+
+
+def prefix_tree(spellings: Sequence[Spelling], share_prefixes: bool = True) -> PrefixTree:
+    """Without `share_prefixes` each word is a chain of its own, as in word-by-word decoding."""
+    rows: list[list[int]] = []
+    path: list[int] = []
+    previous: Spelling = ()
+    for number in sorted(range(len(spellings)), key=spellings.__getitem__):
+        spelling = spellings[number]
+        if spelling == previous:
+            continue
+        del path[common_length(previous, spelling) if share_prefixes else 0 :]
+        for symbol in spelling[len(path) :]:
+            path.append(len(rows))
+            rows.append([symbol, len(path), 0, -1])
+        for node in path:
+            rows[node][2] = len(rows)
+        rows[-1][3], previous = number, spelling
+    return PrefixTree(*np.ascontiguousarray(np.array(rows, np.int32).reshape(-1, 4).T))
+
+
+def common_length(one: Sequence[object], other: Sequence[object]) -> int:
+    return next((n for n, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), min(len(one), len(other)))

@@ -1,0 +1,74 @@
+"""The `kws` command: its list of commands, and how errors end it."""
+
+import io
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from kws_index import __version__
+from kws_index.cli import demo, evaluate, index, manage, report, search
+from kws_index.cli.output import say
+from kws_index.core.errors import KwsError, ServerError
+
+app = typer.Typer(
+    help="Search handwriting through the recogniser's confidence matrices, not its transcript.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for panel, commands in {
+    "Index and search": (demo.demo, index.index, search.search),
+    "Measure": (evaluate.evaluate, report.report),
+    "Stores": (manage.info, manage.remove),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"kws-index {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on errors. Works anywhere.")] = False,
+) -> None:
+    pass
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def main() -> None:
+    options = sys.argv[1 : sys.argv.index("--") if "--" in sys.argv else None]
+    arguments = [it for it in options if it != "--debug"] + sys.argv[1 + len(options) :]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    log = logging.getLogger("kws_index")
+    log.setLevel(logging.INFO)
+    log.handlers = [_Notices()]
+    try:
+        try:
+            app(arguments, prog_name="kws")
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        if "--debug" in options:
+            raise
+        known = isinstance(error, KwsError | OSError)
+        say(
+            f"Error: {error}" if known else f"Unexpected {type(error).__name__}: {error}. Run with --debug for details."
+        )
+        sys.exit(2 if isinstance(error, KwsError) and not isinstance(error, ServerError) else 1)

@@ -1,0 +1,63 @@
+"""`kws index`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+import kws_index
+from kws_index.cli import options
+from kws_index.cli.output import megabytes, progress_bar, say, say_notes
+from kws_index.core.text import counted
+
+if TYPE_CHECKING:
+    from kws_index import IndexReport
+
+
+def index(
+    path: options.Source,
+    collection: Annotated[str | None, Option(help="The collection's name. By default the folder's.")] = None,
+    lm_text: options.LmText = None,
+    store: options.StoreAddress = options.DEFAULT_STORE,
+    prefer_text: Annotated[bool, Option("--prefer-text", help="Use a line's text where it has a matrix too.")] = False,
+    rebuild: Annotated[bool, Option("--rebuild", help="Learn the models anew and index every page.")] = False,
+    prune: Annotated[bool, Option("--prune", help="Remove pages whose files are gone from this folder.")] = False,
+    strict: Annotated[bool, Option("--strict", help="Stop at the first bad page.")] = False,
+    alphabet: options.AlphabetFile = None,
+    blank: options.Blank = None,
+    values: options.ValueKind = None,
+    orientation: options.Turned = None,
+    logical_order: options.LogicalOrder = False,
+) -> None:
+    """Index pages, or bring their index up to date."""
+    with kws_index.Index(store) as opened, progress_bar("Indexing") as progress:
+        report = opened.add(
+            path,
+            collection=collection,
+            lm_text=lm_text,
+            rebuild=rebuild,
+            prune=prune,
+            strict=strict,
+            prefer_text=prefer_text,
+            alphabet=alphabet,
+            blank=blank,
+            values=values,
+            orientation=orientation,
+            logical_order=logical_order,
+            progress=progress,
+        )
+    for inference in report.notes.inferred:
+        say(f"{inference}.")
+    say_notes(report.notes, report.skipped)
+    say(summary(report))
+    if report.skipped:
+        raise Exit(2)
+
+
+def summary(report: "IndexReport") -> str:
+    written = [counted(report.pages, "page"), counted(report.lines, "line"), counted(report.postings, "posting")]
+    others = {"unchanged": report.unchanged, "removed": report.removed, "skipped": len(report.skipped)}
+    rest = "".join(f"; {count:,} {what}" for what, count in others.items() if count)
+    return (
+        f"{report.collection}: indexed {', '.join(written)} in {report.seconds:.1f} s{rest}. "
+        f"The store takes {megabytes(report.store_bytes)}."
+    )

@@ -1,0 +1,47 @@
+"""Options that several commands share, so that each has one name and one meaning."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from kws_index.ingest.settings import Orientation, Values
+
+DEFAULT_STORE = "kws.db"
+_READING = "Reading matrices (inferred unless given)"
+
+
+class RowFormat(StrEnum):
+    TABLE = "table"
+    JSONL = "jsonl"
+
+
+class ReportFormat(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+
+
+Source = Annotated[Path, Argument(help="A folder, zip archive or file of layouts and matrices.")]
+StoreAddress = Annotated[
+    str, Option("--store", envvar="KWS_STORE", help="A file, or http(s)://host:port/index for Elasticsearch.")
+]
+Collections = Annotated[list[str] | None, Option("--collection", help="Only this collection. May be repeated.")]
+LmText = Annotated[
+    Path | None, Option("--lm-text", help="Text like the pages', a word-frequency list or an ARPA file.")
+]
+AlphabetFile = Annotated[
+    Path | None, Option("--alphabet", help="The recogniser's syms.txt or chars.txt.", rich_help_panel=_READING)
+]
+Blank = Annotated[int | None, Option("--blank", help="The blank's column; -1 is the last.", rich_help_panel=_READING)]
+ValueKind = Annotated[Values | None, Option("--values", help="What the numbers are.", rich_help_panel=_READING)]
+Turned = Annotated[
+    Orientation | None, Option("--orientation", help="Which side holds the frames.", rich_help_panel=_READING)
+]
+LogicalOrder = Annotated[
+    bool,
+    Option("--logical-order", help="Right-to-left matrices are in reading order already.", rich_help_panel=_READING),
+]
+Transcripts = Annotated[
+    Path | None, Option("--transcripts", help="Layout files with the true text, if the pages lack it.")
+]

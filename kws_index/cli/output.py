@@ -1,0 +1,75 @@
+"""Data goes to standard output; progress and remarks go to standard error."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.text import Text
+
+    from kws_index.core.page import Notes
+
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_ERRORS_SHOWN = 20
+
+
+def printable(text: str) -> str:
+    """Without the control characters that would steer a terminal."""
+    return _CONTROLS.sub(" ", text)
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def say_notes(notes: "Notes", skipped: Sequence[str]) -> None:
+    for warning in notes.describe_warnings():
+        say(f"Note: {warning}")
+    for error in skipped[:_ERRORS_SHOWN]:
+        say(f"Skipped: {error}")
+    for error in skipped[_ERRORS_SHOWN:]:
+        say(f"Skipped: {error.partition(': ')[0]}")
+
+
+def print_json(fields: Any) -> None:
+    print(json.dumps(fields, ensure_ascii=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence["str | Text"]], numeric: Iterable[int] = ()) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    right = set(numeric)
+    for place, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if place in right else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) if isinstance(cell, str) else cell for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else 1000)
+    with console.capture() as capture:
+        console.print(table)
+    print("\n".join(row.rstrip() for row in capture.get().splitlines()))
+
+
+def megabytes(size: int) -> str:
+    return f"{size / 1e6:,.1f} MB"
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Shown on a terminal only."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = (title, BarColumn(), MofNCompleteColumn(), "pages", TimeRemainingColumn())
+    console = Console(stderr=True)
+    with Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,93 @@
+"""`kws search`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import kws_index
+from kws_index.cli import options
+from kws_index.core.errors import InputError
+from kws_index.query.options import Likelihood, Prior, Scope, Scoring, SearchOptions, Sort, Strategy
+
+_RANKING, _THESIS = "Ranking", "With --scoring thesis"
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSONL = "jsonl"
+    CSV = "csv"
+    RUN = "run"
+    IMAGECLEF = "imageclef"
+
+
+def search(
+    query: Annotated[
+        list[str] | None,
+        Argument(help='For example: kew, rhodo*, hooker~1, "royal society", kew OR richmond, /18\\d\\d/'),
+    ] = None,
+    queries: Annotated[Path | None, Option(help="A file with one query a row, after an optional id and a tab.")] = None,
+    store: options.StoreAddress = options.DEFAULT_STORE,
+    collection: options.Collections = None,
+    pages: Annotated[str | None, Option(help="Only pages whose names match this, with * and ?.")] = None,
+    scope: Annotated[Scope | None, Option(help="What a hit is. By default a line; for imageclef a segment.")] = None,
+    segment_lines: Annotated[int, Option(min=1, help="The lines in a segment.")] = SearchOptions.segment_lines,
+    ordered: Annotated[bool, Option("--ordered", help="The words must come in the query's order.")] = False,
+    match_case: Annotated[bool, Option("--match-case", help="Case and diacritics must match.")] = False,
+    limit: Annotated[int, Option(min=0, help="The most hits for a query; 0 is all.")] = SearchOptions.limit,
+    offset: Annotated[int, Option(min=0, help="Skip this many hits.")] = 0,
+    min_score: Annotated[
+        float | None, Option(min=0, max=1, help="The least probability. By default 0.02 in a table, else none.")
+    ] = None,
+    sort: Annotated[Sort, Option(help="By score, or in reading order.")] = Sort.SCORE,
+    format: Annotated[Format, Option(help="How to print.")] = Format.TABLE,
+    explain: Annotated[bool, Option("--explain", help="Show the plan, and how each score came about.")] = False,
+    scoring: Annotated[Scoring, Option(help="What a score means.", rich_help_panel=_RANKING)] = Scoring.POSTERIOR,
+    strategy: Annotated[Strategy, Option(help="How lines are found.", rich_help_panel=_RANKING)] = Strategy.AUTO,
+    rescore: Annotated[
+        int, Option(min=0, help="Lines rescored for each word, beyond its postings.", rich_help_panel=_RANKING)
+    ] = SearchOptions.rescore,
+    likelihood: Annotated[Likelihood, Option(help="Best path or sum.", rich_help_panel=_THESIS)] = Likelihood.CTC,
+    prior: Annotated[Prior, Option(help="The source prior.", rich_help_panel=_THESIS)] = Prior.DA,
+    normalize: Annotated[bool, Option(help="Divide by the ten best words.", rich_help_panel=_THESIS)] = True,
+    per_frame: Annotated[
+        bool, Option("--per-frame", help="Take the root of the word's frames.", rich_help_panel=_THESIS)
+    ] = False,
+    separator_threshold: Annotated[
+        float, Option(min=0, max=1, help="The least probability of a separator.", rich_help_panel=_THESIS)
+    ] = SearchOptions.separator_threshold,
+) -> None:
+    """Find words, phrases and patterns, each hit with its probability."""
+    from kws_index.cli.hit_formats import print_results
+    from kws_index.query.queries_file import read_queries
+
+    if bool(query) == bool(queries):
+        raise InputError("Give either a query or --queries FILE, as in: kws search herbarium")
+    for_scoring = format in (Format.RUN, Format.IMAGECLEF)
+    settings = SearchOptions(
+        scope=scope or (Scope.SEGMENT if format is Format.IMAGECLEF else Scope.LINE),
+        segment_lines=segment_lines,
+        ordered=ordered,
+        match_case=match_case,
+        collection=tuple(collection or ()),
+        pages=pages,
+        limit=limit,
+        offset=offset,
+        min_score=min_score,
+        sort=sort,
+        scoring=scoring,
+        strategy=strategy,
+        rescore=rescore,
+        merge_segments=not for_scoring,
+        spots=format is not Format.RUN,
+        explain=explain,
+        likelihood=likelihood,
+        prior=prior,
+        normalize=normalize,
+        per_frame=per_frame,
+        separator_threshold=separator_threshold,
+    )
+    listed = read_queries(queries) if queries else {"1": " ".join(query or ())}
+    with kws_index.Index(store) as opened:
+        print_results(opened, listed, settings, format, with_ids=queries is not None)

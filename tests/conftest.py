@@ -1,0 +1,52 @@
+import shutil
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from kws_index import Index
+from tests.support import DEMO, shared
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=200, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _away_from_real_stores(monkeypatch, tmp_path):
+    monkeypatch.delenv("KWS_STORE", raising=False)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def index(tmp_path):
+    with Index(tmp_path / "kws.db") as opened:
+        yield opened
+
+
+@pytest.fixture
+def demo_pages(tmp_path):
+    return shutil.copytree(DEMO / "pages", tmp_path / "demo")
+
+
+@pytest.fixture(scope="session")
+def demo_store(tmp_path_factory):
+    path = tmp_path_factory.mktemp("demo") / "demo.db"
+    with Index(path) as opened:
+        opened.add(DEMO / "pages", lm_text=DEMO / "lm-text.txt")
+    return path
+
+
+@pytest.fixture(scope="session")
+def real_store(tmp_path_factory):
+    """Gives the path of a store that holds one of the real collections, indexing it on first use."""
+    folder = tmp_path_factory.mktemp("real")
+
+    def build(name):
+        source = shared("collections", name)
+        if not (folder / name).exists():
+            with Index(folder / name) as opened:
+                opened.add(source / "pages", lm_text=source / "lm-text.txt")
+        return folder / name
+
+    return build

@@ -1,0 +1,119 @@
+"""Tiny collections that spell words, and ways to run the product."""
+
+import contextlib
+import io
+import json
+import os
+import re
+import string
+import sys
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+from xml.sax.saxutils import escape, quoteattr
+
+import numpy as np
+import pytest
+
+from kws_index.cli.app import main
+
+ROOT = Path(__file__).parents[1]
+DEMO = ROOT / "kws_index" / "demo"
+KWS = [sys.executable, "-m", "kws_index"]
+CHARACTERS = " " + string.ascii_letters + string.digits + "-¬=.,'&£é"
+FRAME_WIDTH = 10
+
+
+def unavailable(reason):
+    """Skip, except in CI, where everything must run."""
+    if os.environ.get("CI"):
+        pytest.fail(f"CI must run this test, but {reason}")
+    pytest.skip(reason)
+
+
+def shared(*parts):
+    path = ROOT.parent.joinpath("shared", *parts)
+    if not path.exists():
+        unavailable(f"../shared/{'/'.join(parts)} is missing")
+    return path
+
+
+def spell(text, characters=CHARACTERS):
+    """Probabilities with one frame for each character and a blank after it. `{e.6 a.4}` is a doubtful one."""
+    labels = ["", *characters]
+    rows = []
+    for choices, certain in re.findall(r"\{(.+?)\}|(.)", text):
+        options = [(it[0].replace("_", " "), float(it[1:])) for it in choices.split()] or [(certain, 1.0)]
+        rows += [np.zeros(len(labels)), np.eye(len(labels))[0]]
+        for character, probability in options:
+            rows[-2][labels.index(character)] = probability
+        rows[-2][0] = max(0.0, 1 - rows[-2].sum())
+    return np.array(rows)
+
+
+def write_symbols(folder, characters=CHARACTERS):
+    names = ["<ctc>", *(it.replace(" ", "<space>") for it in characters)]
+    (folder / "syms.txt").write_text("".join(f"{name} {n}\n" for n, name in enumerate(names)), "utf-8")
+
+
+def page_xml(lines, image="scan.jpg", extra=""):
+    """`lines` are (id, frames, text or None). Line n has its baseline at y = 100 n + 80."""
+    elements = []
+    for number, (line_id, frames, text) in enumerate(lines):
+        top, right = 100 * number + 20, 100 + FRAME_WIDTH * frames
+        equiv = "" if text is None else f"<TextEquiv><Unicode>{escape(text)}</Unicode></TextEquiv>"
+        elements.append(
+            f'<TextLine id={quoteattr(line_id)}><Coords points="100,{top} {right},{top} {right},{top + 80} '
+            f'100,{top + 80}"/><Baseline points="100,{top + 60} {right},{top + 60}"/>{equiv}</TextLine>'
+        )
+    return (
+        '<PcGts xmlns="http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15">'
+        f'<Page imageFilename={quoteattr(image)} imageWidth="2000" imageHeight="3000">{extra}'
+        f'<TextRegion id="r1">{"".join(elements)}</TextRegion></Page></PcGts>'
+    )
+
+
+def write_pages(folder, pages, characters=CHARACTERS):
+    """A collection of `{page: [line, ...]}`. A line that starts with `text:` gets no matrix."""
+    folder.mkdir(parents=True, exist_ok=True)
+    write_symbols(folder, characters)
+    for name, texts in pages.items():
+        lines, matrices = [], {}
+        for number, text in enumerate(texts, 1):
+            if text.startswith("text:"):
+                lines.append((f"l{number}", 2 * len(text[5:]) or 1, text[5:]))
+            else:
+                matrices[f"l{number}"] = np.log(spell(text, characters) + 1e-12).astype(np.float32)
+                lines.append((f"l{number}", len(matrices[f"l{number}"]), None))
+        (folder / f"{name}.xml").write_text(page_xml(lines, f"{name}.jpg"), "utf-8")
+        np.savez(folder / f"{name}.npz", **matrices)
+    return folder
+
+
+def scores(hits):
+    return {f"{hit.page}/{hit.line}": hit.score for hit in hits}
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def rows(self):
+        return [json.loads(row) for row in self.out.splitlines()]
+
+
+def kws(*arguments):
+    """Run the command line in this process."""
+    out, err, status = io.StringIO(), io.StringIO(), 0
+    with (
+        mock.patch.object(sys, "argv", ["kws", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as ending:
+            status = ending.code or 0
+    return Outcome(status, out.getvalue(), err.getvalue())
