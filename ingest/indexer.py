@@ -133,7 +133,7 @@ def _prepare(
     text = read_text(settings.lm_text) if settings.lm_text else None
     counts, kind = count_words(text, str(settings.lm_text)) if text is not None else (None, "")
     recipe = {"words": _digest(repr(sorted((counts or {}).items())).encode())} if counts else {}
-    if live and live.pages and not settings.rebuild:
+    if live and (live.pages or live.unfinished) and not settings.rebuild:
         if recipe.items() <= live.recipe.items():
             return live, False
         if others := {page.name for page in store.pages(live)} - {source.name for source in sources}:

@@ -16,7 +16,7 @@ from kws_index.decoding.candidates import LineAnalyser, Pruning
 from kws_index.language.word_counts import commonest
 from kws_index.language.word_model import FLAT, Weighting, WordModel
 
-_CONFUSION_SHARE = 0.2
+_CONFUSION_SHARE = 0.4
 _CONFUSION_LINES = 1000
 _RIVALS = 8  # cells of a frame that count as confused with each other
 _ROUNDS = 2

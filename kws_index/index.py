@@ -1,9 +1,11 @@
 """The public face of a store."""
 
+import dataclasses
 import logging
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +17,7 @@ from kws_index.query.hits import Results
 from kws_index.query.options import SearchOptions
 from kws_index.query.searcher import Searcher, choose_collections
 from kws_index.store import open_store
+from kws_index.store.address import Credentials
 from kws_index.store.protocol import Store
 
 PathLike = str | os.PathLike[str]
@@ -39,10 +42,21 @@ class Index:
     ...     hits = index.search("herbarium")
     """
 
-    def __init__(self, store: PathLike = "kws.db") -> None:
-        """`store` is a file, or the address of an Elasticsearch index. It is opened when first used."""
+    def __init__(
+        self,
+        store: PathLike = "kws.db",
+        *,
+        api_key: str | None = None,
+        user: str | None = None,
+        password: str | None = None,
+        ca_file: PathLike | None = None,
+    ) -> None:
+        """`store` is a file, or `http(s)://host:port/name` for Elasticsearch. It is opened when first used."""
         self._address = store
+        self._credentials = Credentials(api_key, user, password, os.fspath(ca_file) if ca_file else None)
         self._searcher: Searcher | None = None
+        self._may_create = False
+        self._lock = threading.Lock()
 
     def add(
         self,
@@ -73,7 +87,7 @@ class Index:
         name = collection or default_collection(Path(path))
         settings = IndexSettings(name, read, _path(lm_text), rebuild, prune, strict)
         survey = discover(Path(path), read)
-        return index_pages(self._open(create=True).store, survey, settings, progress or (lambda done, total: None))
+        return index_pages(self._open(create=True).store, survey, settings, progress or _no_progress)
 
     def search(self, query: str, options: SearchOptions | None = None, /, **settings: Any) -> Results:
         """The best hits. Keywords are the fields of `SearchOptions`, such as `scope` and `limit`."""
@@ -86,7 +100,7 @@ class Index:
         self, queries: Iterable[str], options: SearchOptions | None = None, /, **settings: Any
     ) -> Iterator[Results]:
         """The results of each query in turn. Queries share one pass over the lines where that pays."""
-        return self._open().search(list(queries), replace(options or SearchOptions(), **settings))
+        return self._open().search(list(queries), dataclasses.replace(options or SearchOptions(), **settings))
 
     def collections(self) -> list[CollectionInfo]:
         return [
@@ -97,6 +111,11 @@ class Index:
     def pages(self, collection: str) -> list[PageInfo]:
         """A collection's pages, in reading order."""
         return self._store.pages(choose_collections(self._store, collection)[0])
+
+    @property
+    def address(self) -> str:
+        """The store's address, without any secret."""
+        return self._store.address
 
     def size(self) -> int:
         """The store's size in bytes."""
@@ -112,6 +131,34 @@ class Index:
             raise InputError(f"{collection} has no page {min(unknown)!r}, so nothing was removed. Check its name.")
         self._store.remove_pages(found, pages)
         self._store.flush(found)
+
+    def copy_to(
+        self,
+        target: "Index",
+        collections: Sequence[str] = (),
+        *,
+        replace: bool = False,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> list[str]:
+        """Copy collections, by default all, without their source files. Returns their names."""
+        from kws_index.store.copying import copy_collection
+
+        chosen = choose_collections(self._store, collections)
+        store = target._open(create=True).store
+        present = {it.name: it for it in store.collections()}
+        same = {
+            it.name
+            for it in chosen
+            if present.get(it.name) == it and store.pages(present[it.name]) == self._store.pages(it)
+        }
+        if not replace and (clashes := {it.name for it in chosen} & present.keys() - same):
+            raise InputError(
+                f"{store.address} has another {min(clashes)} already. Pass --replace to put this one in its place."
+            )
+        for collection in chosen:
+            if collection.name not in same:
+                copy_collection(self._store, store, collection, progress or _no_progress)
+        return [collection.name for collection in chosen]
 
     def close(self) -> None:
         if self._searcher:
@@ -129,10 +176,17 @@ class Index:
         return self._open().store
 
     def _open(self, create: bool = False) -> Searcher:
-        if self._searcher is None:
-            self._searcher = Searcher(open_store(self._address, create=create))
-        return self._searcher
+        with self._lock:
+            if self._searcher is None or (create and not self._may_create):
+                self.close()
+                store = open_store(self._address, create=create, credentials=self._credentials)
+                self._searcher, self._may_create = Searcher(store), create
+            return self._searcher
 
 
 def _path(path: PathLike | None) -> Path | None:
     return None if path is None else Path(path)
+
+
+def _no_progress(done: int, total: int) -> None:
+    pass

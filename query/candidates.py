@@ -174,7 +174,7 @@ def _broken_selections(word: str, limit: int) -> list[Selection]:
 
 def _spelling_selections(word: _Word, rescore: int, known: int) -> list[Selection]:
     """Lines with a word one edit away, then lines that share its trigrams. `known` lines will recur."""
-    near = Selection(Rank.ODDS, (Clause(word.near),), rescore // 2)
+    near = Selection(Rank.ODDS, (Clause(word.near),), rescore // 5)
     alike = Selection(Rank.ANY, tuple(Clause((gram,)) for gram in word.grams[:40]), rescore + known)
     return [selection for selection, wanted in ((near, word.near), (alike, word.grams)) if wanted and selection.limit]
 

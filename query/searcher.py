@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from kws_index.automata.nfa import build_nfa
 from kws_index.core.alphabet import Alphabet
-from kws_index.core.errors import InputError
+from kws_index.core.errors import CollectionChangedError, InputError
 from kws_index.core.stored import Collection
 from kws_index.core.text import counted
 from kws_index.language.bundle import Models
@@ -48,6 +48,12 @@ class Searcher:
         return [Context(self.store, it, options, deadline, self._models) for it in collections]
 
     def search(self, texts: Sequence[str], options: SearchOptions) -> Iterator[Results]:
+        try:
+            return self._search(texts, options)
+        except CollectionChangedError:  # a rebuild went live meanwhile
+            return self._search(texts, options)
+
+    def _search(self, texts: Sequence[str], options: SearchOptions) -> Iterator[Results]:
         runs = [_Run(text) for text in texts]
         for run in runs:
             run.plan.append(f"query: {describe(parse_query(run.text, options.match_case), options.ordered)}")
@@ -73,6 +79,11 @@ def _search_collection(runs: list[_Run], context: Context) -> None:
         run.warnings += _unwritable(query, collection, options.match_case)
         if options.scoring == Scoring.THESIS and (options.match_case or not all(it.word for it in terms_of(query))):
             run.warnings.append("The thesis scores plain words in any case. Other terms get their CTC probability.")
+        if collection.unfinished:
+            run.warnings.append(
+                f"{collection.name}: left out {counted(len(collection.unfinished), 'page')} still being written. "
+                "If no indexer is running, run the same `kws index` again."
+            )
         strategy, reason = _choose_strategy(query, context, len(runs))
         run.plan.append(f"{collection.name}: {strategy} over {counted(collection.lines, 'line')}, {reason}")
         if strategy == Strategy.SCAN:

@@ -1,10 +1,12 @@
+import itertools
 import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from kws_index import Index
-from tests.support import DEMO, shared
+from scripts.elasticsearch_server import Server, missing_tools
+from tests.support import DEMO, STORES, shared, unavailable
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=200, database=None, suppress_health_check=list(HealthCheck)
@@ -50,3 +52,30 @@ def real_store(tmp_path_factory):
         return folder / name
 
     return build
+
+
+@pytest.fixture(scope="session")
+def elasticsearch():
+    if tools := missing_tools():
+        unavailable(f"Elasticsearch needs {' and '.join(tools)}")
+    with Server() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def new_address(request, tmp_path_factory):
+    """Gives the address of a store of either kind that does not exist yet."""
+    numbers = itertools.count()
+
+    def make(kind, shards=3):
+        if kind == "sqlite":
+            return str(tmp_path_factory.mktemp("store") / "kws.db")
+        return f"{request.getfixturevalue('elasticsearch').url}/store-{next(numbers)}?shards={shards}"
+
+    return make
+
+
+@pytest.fixture(params=STORES)
+def any_index(request, new_address):
+    with Index(new_address(request.param)) as opened:
+        yield opened

@@ -22,6 +22,7 @@ DEMO = ROOT / "kws_index" / "demo"
 KWS = [sys.executable, "-m", "kws_index"]
 CHARACTERS = " " + string.ascii_letters + string.digits + "-¬=.,'&£é"
 FRAME_WIDTH = 10
+STORES = ["sqlite", "elasticsearch"]
 
 
 def unavailable(reason):

@@ -10,6 +10,11 @@ from kws_index import Index, InputError, StoreError
 from tests.support import DEMO, KWS, kws, page_xml, scores, shared, write_pages
 
 
+@pytest.fixture
+def index(any_index):
+    return any_index
+
+
 def test_only_changed_pages_are_indexed_again(index, tmp_path):
     folder = write_pages(tmp_path / "letters", {"1": ["kew gardens"], "2": ["royal society"]})
     assert (index.add(folder).pages, index.add(folder).pages) == (2, 0)
@@ -76,10 +81,10 @@ def test_collections_have_their_own_alphabets(index, tmp_path):
     index.add(write_pages(tmp_path / "greek" / "pages", {"1": ["αβγ 1867"]}, "αβγ 1678"))
     assert [hit.collection for hit in index.search("1867")] == ["greek", "latin"]
     assert [hit.collection for hit in index.search("1867", collection="latin")] == ["latin"]
-    assert "greek" in kws("info").out
-    assert kws("remove", "greek").status == 0
-    assert [it["name"] for it in kws("info", "--format", "jsonl").rows] == ["latin"]
-    assert "It holds: latin" in kws("remove", "greek").err
+    assert "greek" in kws("info", "--store", index.address).out
+    assert kws("remove", "greek", "--store", index.address).status == 0
+    assert [it["name"] for it in kws("info", "--format", "jsonl", "--store", index.address).rows] == ["latin"]
+    assert "It holds: latin" in kws("remove", "greek", "--store", index.address).err
 
 
 def test_a_killed_run_leaves_a_store_that_opens_and_the_same_command_finishes(tmp_path, real_store):
@@ -98,9 +103,9 @@ def test_a_killed_run_leaves_a_store_that_opens_and_the_same_command_finishes(tm
             assert index.search(query, limit=200, strategy="index") == clean.search(query, limit=200, strategy="index")
 
 
-def test_a_store_of_another_version_says_what_to_do(index):
-    index.add(DEMO / "pages")
-    index.close()
+def test_a_store_of_another_version_says_what_to_do():
+    with Index() as index:
+        index.add(DEMO / "pages")
     with sqlite3.connect("kws.db") as connection:
         connection.execute("PRAGMA user_version = 99")
     with pytest.raises(StoreError, match=r"version 99.*version 1.*Upgrade"):

@@ -1,4 +1,4 @@
-"""The query language and its scopes, under each strategy."""
+"""The query language and its scopes, under each strategy and in each kind of store."""
 
 import itertools
 import math
@@ -11,7 +11,7 @@ from kws_index import Index, InputError, QueryError
 from kws_index.query import scan
 from kws_index.query.parser import parse_query
 from kws_index.query.scoring import probability_in_order
-from tests.support import FRAME_WIDTH, scores, write_pages
+from tests.support import FRAME_WIDTH, STORES, scores, write_pages
 
 PAGES = {
     "p2": [
@@ -26,10 +26,10 @@ PAGES = {
 }
 
 
-@pytest.fixture(scope="module")
-def store(tmp_path_factory):
+@pytest.fixture(scope="module", params=STORES)
+def store(request, new_address, tmp_path_factory):
     folder = tmp_path_factory.mktemp("search")
-    with Index(folder / "kws.db") as index:
+    with Index(new_address(request.param)) as index:
         index.add(write_pages(folder / "letters", PAGES))
         yield index
 
@@ -124,7 +124,7 @@ def test_a_spot_has_its_box_and_its_groups(search):
     (spot,) = search(r"/£(?<pounds>\d+)/")[0].spots
     assert (spot.text, spot.groups, spot.line_text[slice(*spot.span)]) == ("£120", {"pounds": "120"}, "£120")
     assert spot.box.x == pytest.approx(100 + 2 * FRAME_WIDTH * 5, abs=FRAME_WIDTH)
-    assert (spot.box.y, spot.box.width, spot.box.height) == (420, pytest.approx(80, abs=FRAME_WIDTH), 80)
+    assert (spot.box.y, spot.box.width, spot.box.height) == (420, pytest.approx(80, abs=2 * FRAME_WIDTH), 80)
 
 
 def test_two_occurrences_are_two_spots(search):

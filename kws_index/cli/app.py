@@ -9,9 +9,11 @@ from typing import Annotated
 import typer
 
 from kws_index import __version__
-from kws_index.cli import demo, evaluate, index, manage, report, search
+from kws_index.cli import connection, demo, evaluate, index, manage, report, search
 from kws_index.cli.output import say
 from kws_index.core.errors import KwsError, ServerError
+
+_SERVER = "Elasticsearch login (before the command)"
 
 app = typer.Typer(
     help="Search handwriting through the recogniser's confidence matrices, not its transcript.",
@@ -24,7 +26,7 @@ app = typer.Typer(
 for panel, commands in {
     "Index and search": (demo.demo, index.index, search.search),
     "Measure": (evaluate.evaluate, report.report),
-    "Stores": (manage.info, manage.remove),
+    "Stores": (manage.info, manage.remove, manage.copy),
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
@@ -40,8 +42,12 @@ def _show_version(wanted: bool) -> None:
 def _common(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
     debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on errors. Works anywhere.")] = False,
+    api_key: Annotated[str | None, typer.Option(help="Or set KWS_API_KEY.", rich_help_panel=_SERVER)] = None,
+    user: Annotated[str | None, typer.Option(help="Or set KWS_USER.", rich_help_panel=_SERVER)] = None,
+    password: Annotated[str | None, typer.Option(help="Or set KWS_PASSWORD.", rich_help_panel=_SERVER)] = None,
+    ca_file: Annotated[str | None, typer.Option(help="Or set KWS_CA_FILE.", rich_help_panel=_SERVER)] = None,
 ) -> None:
-    pass
+    connection.credentials.update(api_key=api_key, user=user, password=password, ca_file=ca_file)
 
 
 class _Notices(logging.Handler):

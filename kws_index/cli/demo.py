@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option
 
 import kws_index
+from kws_index.cli.connection import open_index
 from kws_index.cli.index import summary
 from kws_index.cli.output import printable, progress_bar, say
 from kws_index.core.text import counted, folded_words
@@ -19,14 +20,15 @@ def demo(store: Annotated[str, Option(help="Where to keep the demo's index.")] =
     """Index a few bundled pages, and find a word that their transcript misses."""
     from kws_index.cli.hit_formats import print_hits
 
-    with kws_index.Index(store) as index:
+    with open_index(store) as index:
         say("The demo is a garden journal, rendered in a handwriting font and read by a real recogniser.")
         with progress_bar("Indexing") as progress:
             say(summary(index.add(DEMO / "pages", collection="demo", lm_text=DEMO / "lm-text.txt", progress=progress)))
         hits = index.search(WORD, collection="demo", min_score=0.1)
+        address = index.address
     print(f"\n$ kws search {WORD}")
     print_hits(hits)
     missed = sum(WORD not in folded_words(hit.text) for hit in hits)
     print(f"\nSearching the transcript would miss {missed} of these {counted(len(hits), 'line')}. Try next:")
     for query in ("'/18[67]\\d/'", "'\"palm house\"'", "'frost*'"):
-        print(printable(f"  kws search {query} --store {shlex.quote(store)}"))
+        print(printable(f"  kws search {query} --store {shlex.quote(address)}"))

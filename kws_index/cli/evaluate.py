@@ -62,8 +62,12 @@ def _read_both(run: Path, truth: Path, lines: Path | None) -> "tuple[list[Row], 
 
     found, true = read_rows_of(run, is_truth=False), read_rows_of(truth, is_truth=True)
     if len({type(row.item) for row in found + true}) > 1:
-        if lines is None and not (lines := truth.with_name("lines.tsv")).exists():
-            raise InputError(f"{run} and {truth}: one names lines and the other numbers them. Pass --lines FILE.")
+        lines = lines or truth.with_name("lines.tsv")
+        if not lines.exists():
+            raise InputError(
+                f"{run} and {truth}: one names lines and the other numbers them, but {lines} is missing. "
+                "Pass --lines FILE."
+            )
         say(f"Lines are numbered as in {lines}.")
         numbers = read_line_numbers(lines)
         found, true = renumbered(found, numbers, run), renumbered(true, numbers, truth)

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-import kws_index
 from kws_index.cli import options
+from kws_index.cli.connection import open_index
 from kws_index.cli.output import megabytes, progress_bar, say, say_notes
 from kws_index.core.text import counted
 
@@ -29,7 +29,7 @@ def index(
     logical_order: options.LogicalOrder = False,
 ) -> None:
     """Index pages, or bring their index up to date."""
-    with kws_index.Index(store) as opened, progress_bar("Indexing") as progress:
+    with open_index(store) as opened, progress_bar("Indexing") as progress:
         report = opened.add(
             path,
             collection=collection,

@@ -1,13 +1,13 @@
-"""`kws info` and `kws remove`."""
+"""`kws info`, `kws remove` and `kws copy`."""
 
 from dataclasses import asdict, astuple
 from typing import Annotated
 
 from typer import Argument, Option
 
-import kws_index
 from kws_index.cli import options
-from kws_index.cli.output import megabytes, print_json, print_table, say
+from kws_index.cli.connection import open_index
+from kws_index.cli.output import megabytes, print_json, print_table, progress_bar, say
 from kws_index.core.text import counted
 
 
@@ -18,7 +18,7 @@ def info(
     """List the collections in a store."""
     from kws_index.store.protocol import FORMAT_VERSION
 
-    with kws_index.Index(store) as opened:
+    with open_index(store) as opened:
         collections, size = opened.collections(), opened.size()
     if format is options.RowFormat.JSONL:
         for collection in collections:
@@ -35,6 +35,18 @@ def remove(
     store: options.StoreAddress = options.DEFAULT_STORE,
 ) -> None:
     """Remove a collection, or some of its pages. Source files stay."""
-    with kws_index.Index(store) as opened:
+    with open_index(store) as opened:
         opened.remove(collection, page or None)
     say(f"Removed {counted(len(page), 'page')} from {collection}." if page else f"Removed {collection}.")
+
+
+def copy(
+    source: Annotated[str, Argument(help="The store to read: a file or an Elasticsearch address.")],
+    target: Annotated[str, Argument(help="The store to write. It is made if need be.")],
+    collection: options.Collections = None,
+    replace: Annotated[bool, Option("--replace", help="Replace collections of the same name in the target.")] = False,
+) -> None:
+    """Copy a store to another, of either kind. No source files are needed."""
+    with open_index(source) as opened, open_index(target) as other, progress_bar("Copying") as progress:
+        names = opened.copy_to(other, collection or (), replace=replace, progress=progress)
+    say(f"Copied {counted(len(names), 'collection')}: {', '.join(names)}.")

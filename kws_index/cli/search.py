@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-import kws_index
 from kws_index.cli import options
+from kws_index.cli.connection import open_index
 from kws_index.core.errors import InputError
 from kws_index.query.options import Likelihood, Prior, Scope, Scoring, SearchOptions, Sort, Strategy
 
@@ -89,5 +89,5 @@ def search(
         separator_threshold=separator_threshold,
     )
     listed = read_queries(queries) if queries else {"1": " ".join(query or ())}
-    with kws_index.Index(store) as opened:
+    with open_index(store) as opened:
         print_results(opened, listed, settings, format, with_ids=queries is not None)

@@ -26,3 +26,7 @@ class StoreError(KwsError):
 
 class ServerError(StoreError):
     """A remote store is out of reach or failing. The same request may succeed later."""
+
+
+class CollectionChangedError(StoreError):
+    """A collection was removed or rebuilt between two requests about it."""

@@ -11,7 +11,7 @@ from kws_index.core.geometry import Box, Geometry
 from kws_index.core.line import Network
 from kws_index.core.text import natural_key
 
-_LEAD, _TRAIL = 0.4, 0.4
+_LEAD, _TRAIL = 0.5, 0.8  # in letters
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,11 @@ class Reading:
     """The probability that the line's last word is broken."""
 
     def box(self, start: int, end: int) -> Box | None:
-        """The box of a word's frames. A label peaks near its letter's middle, so half a letter is added."""
+        """The box of a word's frames. A label peaks inside its letter, so a margin is added."""
         if self.geometry is None or not self.frames:
             return None
-        letter = self.frames / max(len(self.text), 1)
-        return self.geometry.frames_box(start - min(letter, 4) * _LEAD, end + min(letter, 4) * _TRAIL, self.frames)
+        letter = min(self.frames / max(len(self.text), 1), 4)
+        return self.geometry.frames_box(start - letter * _LEAD, end + letter * _TRAIL, self.frames)
 
     def pack(self) -> bytes:
         network, place = self.network, self.geometry
@@ -110,6 +110,8 @@ class Collection:
     pages: int = field(default=0, compare=False)
     lines: int = field(default=0, compare=False)
     postings: int = field(default=0, compare=False)
+    unfinished: tuple[str, ...] = field(default=(), compare=False)
+    """Pages that are being written, or whose writer died. Readers leave them out."""
 
     def describe(self) -> str:
         fields = {"alphabet": astuple(self.alphabet), "recipe": self.recipe, "model_digest": self.model_digest}

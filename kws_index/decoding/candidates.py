@@ -108,7 +108,7 @@ def _collect_words(
     heaviest alignment of each, and the nodes as rows of (parent, letter, length).
     """
     token_starts, state, label, forward, backward, arc_starts, arc_target, arc_weight, _ = lattice
-    nodes = np.empty((len(state), 3), np.int32)
+    nodes = np.empty((256 * frames + _MAX_PREFIXES, 3), np.int32)
     found = np.empty(64 * frames + _MAX_PREFIXES, _PREFIX)
     current, following = np.empty(2 * _MAX_PREFIXES, _PREFIX), np.empty(2 * _MAX_PREFIXES, _PREFIX)
     table = np.zeros(2**_TABLE_BITS, np.int32)  # holds serial numbers, so old entries need no clearing

@@ -34,8 +34,14 @@ class Lattice(NamedTuple):
     """All zero between frames."""
 
 
+@kernel
+def _room(frames: int) -> int:
+    """How many tokens a line may have. It gets no more from a larger lattice, or results would vary."""
+    return (frames + 1) * 256 + 2 * MAX_FRAME_TOKENS
+
+
 def new_lattice(frames: int, states: int) -> Lattice:
-    tokens = (frames + 1) * 256 + 2 * MAX_FRAME_TOKENS
+    tokens = _room(frames)
     return Lattice(
         np.empty(frames + 2, np.int32),
         np.empty(tokens, np.int32),
@@ -64,7 +70,7 @@ def run_forward(
     token_at = np.empty((MAX_FRAME_TOKENS + 1, np.diff(frame_starts).max()), np.int32)
     state[0], label[0], forward[0] = BOUNDARY, BLANK, 1.0
     token_starts[0], token_starts[1] = 0, 1
-    tokens, arcs, leader = 1, 0, 0
+    tokens, arcs, leader, room = 1, 0, 0, _room(frames)
     for frame in range(frames):
         first_cell, cells = frame_starts[frame], frame_starts[frame + 1] - frame_starts[frame]
         first, last, first_arc, rows, full = token_starts[frame], tokens, arcs, 0, False
@@ -76,7 +82,7 @@ def run_forward(
             floor = max(floor, forward[leader] * weight * beam)
         for token in range(first, last):
             arc_starts[token] = arcs
-            full = tokens + cells > min(last + MAX_FRAME_TOKENS, len(state)) or arcs + cells > len(arc_target)
+            full = tokens + cells > min(last + MAX_FRAME_TOKENS, room) or arcs + cells > 4 * room
             if full:
                 break
             mass, here, previous = forward[token], state[token], label[token]

@@ -8,6 +8,7 @@ from kws_index.automata.dfa import DEAD, INITIAL, line_dfa, match_dfa
 from kws_index.automata.syntax import Pattern, in_line
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import Array, Bools, Floats, Ints
+from kws_index.core.line import WORD_FLOOR
 from kws_index.core.occurrence import by_line, log_absent, within_lines
 from kws_index.core.text import fold
 from kws_index.decoding.batch import Batch, code_tables
@@ -18,7 +19,7 @@ from kws_index.decoding.word_estimate import WordEstimator
 from kws_index.language.word_automaton import word_automaton
 from kws_index.language.word_model import FLAT, WordModel
 
-FAINT = 2e-3  # below this, a plain word's estimate stands for its probability
+FAINT = WORD_FLOOR  # below this, a plain word's estimate stands for its probability
 FAINT_LINES = 100  # how many such lines a batch reports
 
 _FAINTEST = 1e-18
@@ -47,7 +48,7 @@ class PosteriorSpotter:
     def _find_word(self, pattern: Pattern) -> Array:
         word = fold(pattern.word)
         within, broken = self._estimator.estimate(word, self.model.weight(word))
-        floors = np.where(within >= FAINT, np.minimum(within, 1) * _TOKEN_SHARE * FAINT**0.5, np.inf)
+        floors = np.where(within >= FAINT, np.minimum(within, 1) * _TOKEN_SHARE / 10, np.inf)
         found = self._follow(pattern, np.minimum(floors, _floors_of_halves(broken)))
 
         whole = found["line"] == found["last_line"]

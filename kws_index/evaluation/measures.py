@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kws_index.core.arrays import Floats, Ints
+from kws_index.core.arrays import Array, Floats, Ints
 from kws_index.evaluation import Means
 
 MEASURES = ("gAP", "mAP", "gNDCG", "mNDCG")
@@ -93,7 +93,7 @@ def measure(queries: Sequence[Judged], means: Means = Means.SCRIPT, resamples: i
     return Scores(size, dict(zip(MEASURES, values(np.ones(size, int)), strict=True)), intervals)
 
 
-def calibration(queries: Sequence[Judged]) -> tuple[Floats, Floats, Floats]:
+def calibration(queries: Sequence[Judged]) -> tuple[Array, Array, Array]:
     """For each tenth of the scores from 0.1 up that has hits: their number, mean score and share of right ones."""
     scores, true = (
         np.concatenate([np.empty(0), *(getattr(it, name) for it in queries)]) for name in ("scores", "true")

@@ -3,11 +3,19 @@
 import os
 from pathlib import Path
 
+from kws_index.store.address import Credentials, is_remote, parse_address
 from kws_index.store.protocol import Store
 
 
-def open_store(address: str | os.PathLike[str], *, create: bool = False) -> Store:
-    """Open an embedded store. With `create` it may be written, and need not exist yet."""
+def open_store(
+    address: str | os.PathLike[str], *, create: bool = False, credentials: Credentials | None = None
+) -> Store:
+    """With `create`, the store is made if it does not exist."""
+    if is_remote(os.fspath(address)):
+        from kws_index.store.elastic import ElasticStore
+
+        return ElasticStore(parse_address(os.fspath(address), credentials or Credentials()), create)
+
     from kws_index.store.sqlite import SqliteStore
 
-    return SqliteStore(Path(address), create=create)
+    return SqliteStore(Path(address), create)

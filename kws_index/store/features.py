@@ -14,6 +14,7 @@ import numpy as np
 from kws_index.core.arrays import Floats, Ints
 from kws_index.core.line import WORD_FLOOR, Candidate, odds_code, odds_of, probabilities_of
 from kws_index.core.stored import Reading
+from kws_index.core.text import folded_words
 
 NEAR_LINES = 6
 PAGE_END = "$"
@@ -22,7 +23,8 @@ PAGE_END = "$"
 DICTIONARY_CODE = int(odds_code(np.array([0.05]))[0])
 """A word enters the term dictionary from this probability on."""
 
-_GRAM_FLOOR = 0.1
+_LIKELY_SLOT = 0.1
+_TRANSCRIPT_SHARE = 0.5
 _PAIR_FLOOR = 0.02
 _PAIR_BUCKETS = 2**14  # pairs are nearly all different; sharing features keeps the dictionary small
 _BROKEN_FLOOR = 1e-4
@@ -58,6 +60,11 @@ def in_field(field: str, word: str) -> str:
     return f"{field}:{word}"
 
 
+def is_gram(feature: str) -> bool:
+    """Trigrams are only ever looked for on the line itself."""
+    return feature[0] == "#"
+
+
 def is_word(feature: str) -> bool:
     return feature[0] not in "#&~$" and feature[-1] != "-" and ":" not in feature
 
@@ -70,10 +77,11 @@ def strength(codes: Ints) -> Floats:
 
 def page_features(readings: Sequence[Reading]) -> list[dict[str, float]]:
     """For each line of a page, its features and their probabilities."""
-    slots = [_likely_slots(reading) for reading in readings]
+    every_slot = [reading.network.by_slot() for reading in readings]
+    slots = [[it for it in line if sum([word.probability for word in it]) >= _LIKELY_SLOT] for line in every_slot]
     result = []
     for number, reading in enumerate(readings):
-        features = _word_features(reading)
+        features = _word_features(reading) | _gram_features(reading, every_slot[number])
         own, following = slots[number], slots[number + 1][:1] if number + 1 < len(slots) else []
         for left, right in pairwise(own + following):
             for first, second, probability in _combinations(left, right, _PAIR_FLOOR):
@@ -95,15 +103,28 @@ def _word_features(reading: Reading) -> dict[str, float]:
     features: dict[str, float] = {}
     for word, probability in zip(reading.network.words, reading.network.probabilities, strict=True):
         features[word] = 1 - (1 - features[word]) * (1 - probability) if word in features else probability
-    for word, probability in list(features.items()):
-        if probability >= _GRAM_FLOOR or len(features) < 2:
-            for gram in grams(word):
-                features[gram] = features.get(gram, 0.0) + probability
     return features
 
 
-def _likely_slots(reading: Reading) -> list[list[Candidate]]:
-    return [slot for slot in reading.network.by_slot() if sum([word.probability for word in slot]) >= 0.1]
+def _gram_features(reading: Reading, slots: list[list[Candidate]]) -> dict[str, float]:
+    """A trigram counts by its share of a slot and by the slot's doubt: a sure word hides no other."""
+    squares: dict[str, float] = {}
+    for slot in slots:
+        doubt = (1 - slot[0].probability) / max(sum([word.probability for word in slot]), _LIKELY_SLOT)
+        shares: dict[str, float] = {}
+        for word, probability, *_ in slot if doubt >= WORD_FLOOR**2 else ():
+            for gram in grams(word):
+                shares[gram] = shares.get(gram, 0.0) + probability * doubt
+        for gram, square in shares.items():
+            if squares.get(gram, 0.0) < square:
+                squares[gram] = square
+    surest = dict(zip(reading.network.words[::-1], reading.network.probabilities[::-1], strict=True))
+    for word in folded_words(reading.text):
+        square = _TRANSCRIPT_SHARE * (1 - surest.get(word, 0.0))
+        for gram in grams(word) if square >= WORD_FLOOR**2 else ():
+            if squares.get(gram, 0.0) < square:
+                squares[gram] = square
+    return {gram: square**0.5 for gram, square in squares.items() if square >= WORD_FLOOR**2}
 
 
 def _combinations(left: list[Candidate], right: list[Candidate], floor: float) -> list[tuple[str, str, float]]:

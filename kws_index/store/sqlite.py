@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from kws_index.core.arrays import Floats, Ints
-from kws_index.core.errors import StoreError
+from kws_index.core.errors import CollectionChangedError
 from kws_index.core.stored import Collection, PageInfo, StoredLine, StoredPage
 from kws_index.core.text import natural_key, page_pattern
 from kws_index.store.features import page_features
@@ -144,7 +144,9 @@ class SqliteStore:
 
     def _key(self, connection: sqlite3.Connection, collection: Collection) -> int:
         if not connection.execute("SELECT 1 FROM collections WHERE id = ?", (collection.key,)).fetchone():
-            raise StoreError(f"{self.address}: {collection.name} was removed or rebuilt just now. Try again.")
+            raise CollectionChangedError(
+                f"{self.address}: {collection.name} was removed or rebuilt just now. Try again."
+            )
         return int(collection.key)
 
     def _fill_block(self, connection: sqlite3.Connection, key: int, waiting: list[StoredPage]) -> Counter[str]:

@@ -1,0 +1,1 @@
+"""Measurements on the real collections in ../shared. docs/ gives the results."""

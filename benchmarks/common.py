@@ -1,0 +1,57 @@
+"""What the benchmarks share: the collections, their stores, and a way to print tables."""
+
+import platform
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from kws_index import Index
+from kws_index.core.parallel import cores
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+COLLECTIONS = SHARED / "collections"
+NAMES = ("hooker", "bronod", "washington")
+WORK = ROOT / "build" / "bench"
+
+
+def fresh_path(name: str) -> Path:
+    WORK.mkdir(parents=True, exist_ok=True)
+    for file in WORK.glob(f"{name}*"):
+        file.unlink()
+    return WORK / name
+
+
+def indexed(collection: Path, with_text: bool = True) -> Index:
+    index = Index(fresh_path(f"{collection.name}.db"))
+    index.add(collection / "pages", lm_text=collection / "lm-text.txt" if with_text else None)
+    return index
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def latencies(work: Callable[[str], object], queries: Sequence[str]) -> tuple[float, float]:
+    """The median and the 95th percentile, in milliseconds, of a second pass over the queries."""
+    for query in queries:
+        work(query)
+    median, slow = np.percentile([seconds(lambda query=query: work(query)) for query in queries], [50, 95]) * 1000
+    return float(median), float(slow)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As Markdown, each row as soon as it is measured."""
+    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(f'{cell:.1f}' if isinstance(cell, float) else str(cell) for cell in row)} |", flush=True)
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
+    model = next((row.partition(":")[2].strip() for row in info if row.startswith("model name")), platform.machine())
+    return f"{model}, {cores()} cores, Python {platform.python_version()}"

@@ -1,0 +1,127 @@
+"""Ranking quality.
+
+python -m benchmarks.ranking                      every collection, with the defaults
+python -m benchmarks.ranking --thesis COLLECTION  the thesis's Tables 7.1 and 7.2 for one folder
+"""
+
+import argparse
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+from benchmarks.common import COLLECTIONS, NAMES, indexed, print_table
+from kws_index import Index
+from kws_index.core.textfile import read_rows
+from kws_index.evaluation import Means
+from kws_index.evaluation.judging import by_segment, judge
+from kws_index.evaluation.measures import MEASURES, calibration_error, measure
+from kws_index.evaluation.runs import Row, read_ids, read_line_numbers, read_rows_of
+from kws_index.query.queries_file import read_queries
+
+
+def run_task(index: Index, task: Path, scope: str, **options: object) -> dict[str, float]:
+    """Percentages, with means over the queries that have a relevant item, and the seconds that it took."""
+    queries, numbers = read_queries(task / f"{scope}-queries.txt"), read_line_numbers(task / "lines.tsv")
+    started = time.perf_counter()
+    results = index.search_many(
+        queries.values(), scope=scope, ordered=True, limit=1000, spots=False, merge_segments=False, **options
+    )
+    run = [
+        Row(name, numbers[it.page, it.line], it.score)
+        for name, hits in zip(queries, results, strict=True)
+        for it in hits
+    ]
+    took = time.perf_counter() - started
+    judged = judge(run, read_rows_of(task / f"{scope}-truth.txt", is_truth=True), by_segment)
+    unseen = read_ids(task / f"{scope}-oov.txt")
+    values = measure(list(judged.values()), Means.RELEVANT).values
+    values["OOV mAP"] = measure([judged[name] for name in unseen], Means.RELEVANT).values["mAP"]
+    values["ECE"] = calibration_error([query for name, query in judged.items() if name not in unseen])
+    return {name: 100 * value for name, value in values.items()} | {"seconds": took}
+
+
+def median_box_overlap(index: Index, task: Path) -> float:
+    """The horizontal intersection over union of each word's top hit, where that hit is right."""
+    true: dict[tuple[str, ...], list[tuple[int, int]]] = {}
+    for _, row in read_rows(task / "word-boxes.tsv"):
+        *place, x, _, width, _ = row.split("\t")
+        true.setdefault(tuple(place), []).append((int(x), int(x) + int(width)))
+    words = sorted({word for _, _, word in true if len(word) > 2 and word.isalnum()})
+    overlaps = []
+    for word, hits in zip(words, index.search_many(words, limit=1), strict=True):
+        for hit in hits:
+            box = max(hit.spots, key=lambda spot: spot.probability).box
+            if box and (spans := true.get((hit.page, hit.line, word))):
+                overlaps.append(
+                    max((min(b, box.right) - max(a, box.x)) / (max(b, box.right) - min(a, box.x)) for a, b in spans)
+                )
+    return median(overlaps)
+
+
+def default_rows() -> Iterator[list[object]]:
+    settings = [("default", True, {}), ("--strategy index", True, {"strategy": "index"}), ("no --lm-text", False, {})]
+    for name in NAMES:
+        for title, with_text, options in settings:
+            with indexed(COLLECTIONS / name, with_text) as index:
+                line, segment = (
+                    run_task(index, COLLECTIONS / name / "task", it, **options) for it in ("line", "segment")
+                )
+            figures = [*(line[it] for it in ("gAP", "mAP", "OOV mAP", "ECE")), segment["gAP"], segment["mAP"]]
+            yield [name, title, *figures, f"{line['seconds']:.0f} + {segment['seconds']:.0f}"]
+
+
+def thesis_tables(collection: Path, scope: str) -> None:
+    columns = [(prior, likelihood) for prior in ("abs", "prior", "da") for likelihood in ("path", "ctc")]
+    with indexed(collection) as index:
+        ours = run_task(index, collection / "task", scope)
+        cells = {
+            (normed, prior, likelihood): run_task(
+                index,
+                collection / "task",
+                scope,
+                scoring="thesis",
+                prior=prior,
+                likelihood=likelihood,
+                normalize=normed,
+            )
+            for normed in (True, False)
+            for prior, likelihood in columns
+        }
+    rows = [
+        [
+            name,
+            "normed" if normed else "unnormed",
+            *(cells[normed, *it][name] for it in columns),
+            ours[name] if normed else "",
+        ]
+        for name in MEASURES
+        for normed in (True, False)
+    ]
+    print_table([collection.name, scope, *map(" ".join, columns), "posterior"], rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--thesis", type=Path, metavar="COLLECTION", help="a folder with pages/, task/ and lm-text.txt")
+    parser.add_argument("--scope", choices=("line", "segment"), default="segment")
+    arguments = parser.parse_args()
+    if arguments.thesis:
+        thesis_tables(arguments.thesis, arguments.scope)
+    else:
+        header = [
+            "collection",
+            "settings",
+            "line gAP",
+            "line mAP",
+            "OOV mAP",
+            "ECE",
+            "segment gAP",
+            "segment mAP",
+            "seconds",
+        ]
+        print_table(header, default_rows())
+        with indexed(COLLECTIONS / "washington") as opened:
+            print(
+                f"\nWashington, median IoU: {median_box_overlap(opened, COLLECTIONS / 'washington/task'):.2f}"
+            )

@@ -1,0 +1,37 @@
+"""Copies collections from one store to another, of either kind."""
+
+from collections.abc import Callable
+from itertools import groupby
+
+from kws_index.core.errors import StoreError
+from kws_index.core.stored import Collection, StoredPage
+from kws_index.store.protocol import Store
+
+
+def copy_collection(source: Store, target: Store, collection: Collection, progress: Callable[[int, int], None]) -> None:
+    """The copy goes live only when it is whole. One that was interrupted is resumed."""
+    if collection.unfinished:
+        raise StoreError(f"{source.address}: {collection.name} has half-written pages. Run `kws index` again first.")
+    staged = target.stage(collection, source.model(collection))
+    infos = {page.name: page for page in source.pages(collection)}
+    copied = set(target.pages(staged))
+    target.remove_pages(staged, [page.name for page in copied if page.name not in infos])
+    batch = [StoredPage(info, []) for info in infos.values() if not info.lines]
+    seen, waiting = len(batch), 0
+    for name, group in groupby(source.scan(collection), lambda line: line.page):
+        lines = list(group)
+        if name not in infos or infos[name].lines != len(lines):
+            break
+        seen += 1
+        if infos[name] not in copied:
+            batch.append(StoredPage(infos[name], lines))
+            waiting += len(lines)
+        if waiting >= target.batch_lines:
+            target.write(staged, batch)
+            batch, waiting = [], 0
+        progress(seen, len(infos))
+    if seen < len(infos) or source.pages(collection) != list(infos.values()):
+        raise StoreError(f"{source.address}: {collection.name} changed while it was copied. Run the copy again.")
+    target.write(staged, batch)
+    target.flush(staged)
+    target.publish(staged)
