@@ -122,6 +122,4 @@ if __name__ == "__main__":
         ]
         print_table(header, default_rows())
         with indexed(COLLECTIONS / "washington") as opened:
-            print(
-                f"\nWashington, median IoU: {median_box_overlap(opened, COLLECTIONS / 'washington/task'):.2f}"
-            )
+            print(f"\nWashington, median IoU: {median_box_overlap(opened, COLLECTIONS / 'washington/task'):.2f}")

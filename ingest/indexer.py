@@ -14,15 +14,14 @@ from kws_index.core.page import Notes, Page
 from kws_index.core.parallel import in_parallel
 from kws_index.core.stored import Collection, StoredPage
 from kws_index.core.text import counted
-from kws_index.core.textfile import read_text
 from kws_index.ingest.analysis import PageAnalyser, stored_page
 from kws_index.ingest.discovery import FOLDERS_BY_KIND, Survey
-from kws_index.ingest.learning import learn_word_model
+from kws_index.ingest.learning import learn_bigram, learn_word_model
 from kws_index.ingest.report import IndexReport
 from kws_index.ingest.settings import ReadSettings
 from kws_index.ingest.source import PageSource
-from kws_index.language.bundle import Models
-from kws_index.language.word_counts import count_words
+from kws_index.language.bundle import Models, pack_models
+from kws_index.language.word_counts import read_language_text
 from kws_index.store.protocol import Store
 
 Progress = Callable[[int, int], None]
@@ -109,7 +108,7 @@ class _PageJob:
 
     def __init__(self, alphabet: Alphabet, models: bytes, settings: ReadSettings) -> None:
         self._settings = settings
-        self._analyser = PageAnalyser(alphabet, Models.from_bytes(models).words)
+        self._analyser = PageAnalyser(alphabet, Models(models).words)
 
     def __call__(self, task: tuple[PageSource, str]) -> tuple[StoredPage, Notes] | InputError | None:
         source, stored_digest = task
@@ -130,9 +129,8 @@ def _prepare(
 ) -> tuple[Collection, bool]:
     """The build to write to, and whether it is a staged one. Models are kept unless their inputs changed."""
     live = _live(store, settings.collection)
-    text = read_text(settings.lm_text) if settings.lm_text else None
-    counts, kind = count_words(text, str(settings.lm_text)) if text is not None else (None, "")
-    recipe = {"words": _digest(repr(sorted((counts or {}).items())).encode())} if counts else {}
+    text = read_language_text(settings.lm_text) if settings.lm_text else None
+    recipe = {"words": _digest(repr(sorted(text.counts.items())).encode())} if text else {}
     if live and (live.pages or live.unfinished) and not settings.rebuild:
         if recipe.items() <= live.recipe.items():
             return live, False
@@ -141,12 +139,12 @@ def _prepare(
                 f"{settings.collection} was indexed with other models, and a rebuild from this folder would drop "
                 f"{counted(len(others), 'page')} of it. Use the same options as before, or pass --rebuild."
             )
-    sample = read_sample(sources, settings.read, _SAMPLE_WITH_TEXT if counts else _SAMPLE_WITHOUT_TEXT)
+    sample = read_sample(sources, settings.read, _SAMPLE_WITH_TEXT if text else _SAMPLE_WITHOUT_TEXT)
     alphabet = joined_alphabet(sample)
-    models = Models(learn_word_model(sample, alphabet, counts))
-    origin = f"{settings.lm_text}, read as {kind}" if counts else "the collection itself"
-    report.notes.inferred[f"The word model has {counted(len(models.words.counts), 'word')} from {origin}"] = 0
-    data = models.to_bytes()
+    words = learn_word_model(sample, alphabet, text.counts if text else None)
+    origin = f"{settings.lm_text}, read as {text.kind}" if text else "the collection itself"
+    report.notes.inferred[f"The word model has {counted(len(words.counts), 'word')} from {origin}"] = 0
+    data = pack_models(words=words, bigram=learn_bigram(sample, text.words if text else ()))
     collection = Collection(settings.collection, alphabet, recipe, _digest(data))
     if live and (live.pages or not (recipe.items() <= live.recipe.items() and live.alphabet == alphabet)):
         return store.stage(collection, data), True

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from kws_index.core.page import Page
 from kws_index.core.parallel import in_parallel
 from kws_index.core.text import running_words
 from kws_index.decoding.candidates import LineAnalyser, Pruning
+from kws_index.language.ngram import NGram
 from kws_index.language.word_counts import commonest
 from kws_index.language.word_model import FLAT, Weighting, WordModel
 
 _CONFUSION_SHARE = 0.4
 _CONFUSION_LINES = 1000
 _RIVALS = 8  # cells of a frame that count as confused with each other
+_BIGRAM_WORDS = 500_000
 _ROUNDS = 2
 _LEAST_COUNT = 0.1
 _FEWEST_WORDS = 200  # fewer say more about chance than about the language
@@ -41,6 +44,12 @@ def learn_word_model(pages: Sequence[Page], alphabet: Alphabet, counts: Mapping[
         if sum(merged.values()) >= _FEWEST_WORDS:
             model = WordModel(commonest(merged), _SELF_TAUGHT, confusions)
     return model
+
+
+def learn_bigram(pages: Sequence[Page], words: Sequence[str]) -> NGram:
+    """From running text; failing that, from the pages' transcripts, whose errors seldom repeat."""
+    texts = (it.matrix.best_text(page.alphabet) if it.matrix else it.text or "" for page in pages for it in page.lines)
+    return NGram.train([words[:_BIGRAM_WORDS] or list(islice(running_words(texts), _BIGRAM_WORDS // 10))], order=2)
 
 
 def _networks(matrices: Sequence[Matrix], alphabet: Alphabet, model: WordModel) -> list[Network]:

@@ -99,7 +99,8 @@ class LoadedSource:
         lines = [in_reading_order(self._preferred(line), alphabet, self.settings.logical_order) for line in lines]
         turned = sum(bool(line.geometry and line.geometry.runs) for line in lines)
         page.notes.inferred += {"Lines with right-to-left script are searched in reading order": turned}
-        return replace(page, lines=lines, alphabet=alphabet, image=str(source.image or ""))
+        named = page.image.replace("\\", "/").rpartition("/")[2]  # all that a layout is trusted with
+        return replace(page, lines=lines, alphabet=alphabet, image=str(source.image or named))
 
     def matrices(self, notes: Notes) -> Iterator[tuple[RawMatrix, Floats, Columns]]:
         """Each matrix as it was stored, and whole, as probabilities."""

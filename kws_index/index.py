@@ -13,6 +13,7 @@ from kws_index.core.errors import InputError
 from kws_index.core.stored import PageInfo
 from kws_index.ingest.report import IndexReport
 from kws_index.ingest.settings import Orientation, ReadSettings, Values
+from kws_index.query.context import Context
 from kws_index.query.hits import Results
 from kws_index.query.options import SearchOptions
 from kws_index.query.searcher import Searcher, choose_collections
@@ -85,6 +86,8 @@ class Index:
             raise InputError(f"{error}. Use one of: {', '.join([*Values, *Orientation])}.") from None
         read = ReadSettings(_path(alphabet), blank, *layout, logical_order, prefer_text)
         name = collection or default_collection(Path(path))
+        if "/" in name or not name.isprintable():
+            raise InputError(f"{name!r} cannot name a collection. Choose a name without / with --collection.")
         settings = IndexSettings(name, read, _path(lm_text), rebuild, prune, strict)
         survey = discover(Path(path), read)
         return index_pages(self._open(create=True).store, survey, settings, progress or _no_progress)
@@ -101,6 +104,18 @@ class Index:
     ) -> Iterator[Results]:
         """The results of each query in turn. Queries share one pass over the lines where that pays."""
         return self._open().search(list(queries), dataclasses.replace(options or SearchOptions(), **settings))
+
+    def suggest(self, text: str, *, collection: str | Sequence[str] | None = None, limit: int = 8) -> list[str]:
+        """Ways to go on from the text typed so far: its last word completed or, after a space, the next word."""
+        from kws_index.query.suggestions import complete
+
+        return list(complete(text, self._contexts(collection), limit))
+
+    def correct(self, query: str, *, collection: str | Sequence[str] | None = None) -> str | None:
+        """What a query that finds nothing may have meant, if that does find something."""
+        from kws_index.query.suggestions import correct
+
+        return correct(query, self._contexts(collection))
 
     def collections(self) -> list[CollectionInfo]:
         return [
@@ -170,6 +185,10 @@ class Index:
 
     def __exit__(self, *error: object) -> None:
         self.close()
+
+    def _contexts(self, collection: str | Sequence[str] | None) -> list[Context]:
+        names = (collection,) if isinstance(collection, str) else tuple(collection or ())
+        return self._open().contexts(SearchOptions(collection=names))
 
     @property
     def _store(self) -> Store:

@@ -27,7 +27,7 @@ class Context:
     def models(self) -> Models:
         digest = self.collection.model_digest
         if digest not in self.loaded_models:
-            self.loaded_models[digest] = Models.from_bytes(self.store.model(self.collection))
+            self.loaded_models[digest] = Models(self.store.model(self.collection))
         return self.loaded_models[digest]
 
     @property
@@ -36,6 +36,14 @@ class Context:
         if self.options.scope == Scope.SEGMENT:
             return max(1, min(self.options.segment_lines, self.collection.lines))
         return _SENTENCE_LINES if self.options.scope == Scope.SENTENCE else 1
+
+    @property
+    def fields(self) -> list[str]:
+        """The folded names of the record fields that can be searched."""
+        return []
+
+    def supports(self, scope: Scope | str) -> bool:
+        return scope != Scope.SENTENCE or "sentences" in self.collection.recipe
 
     def admits(self, page: str) -> bool:
         return self.options.pages is None or page_pattern(self.options.pages).match(page) is not None

@@ -30,7 +30,9 @@ _READ_AT_RANDOM = 25
 
 
 @dataclass
-class _Run:
+class Run:
+    """One query on its way through the collections."""
+
     text: str
     matches: list[Match] = field(default_factory=list)
     plan: list[str] = field(default_factory=list)
@@ -48,18 +50,24 @@ class Searcher:
         return [Context(self.store, it, options, deadline, self._models) for it in collections]
 
     def search(self, texts: Sequence[str], options: SearchOptions) -> Iterator[Results]:
-        try:
-            return self._search(texts, options)
-        except CollectionChangedError:  # a rebuild went live meanwhile
-            return self._search(texts, options)
+        return (Results(map(make_hit, run.matches), run.plan, run.warnings) for run in self.rank(texts, options))
 
-    def _search(self, texts: Sequence[str], options: SearchOptions) -> Iterator[Results]:
-        runs = [_Run(text) for text in texts]
+    def rank(self, texts: Sequence[str], options: SearchOptions) -> list[Run]:
+        """The matches of each query, in their final order, before the work of making hits."""
+        try:
+            return self._rank(texts, options)
+        except CollectionChangedError:  # a rebuild went live meanwhile
+            return self._rank(texts, options)
+
+    def _rank(self, texts: Sequence[str], options: SearchOptions) -> list[Run]:
+        runs = [Run(text) for text in texts]
         for run in runs:
             run.plan.append(f"query: {describe(parse_query(run.text, options.match_case), options.ordered)}")
         for context in self.contexts(options):
             _search_collection(runs, context)
-        return (Results(map(make_hit, final_matches(it.matches, options)), it.plan, it.warnings) for it in runs)
+        for run in runs:
+            run.matches = final_matches(run.matches, options)
+        return runs
 
 
 def choose_collections(store: Store, names: str | Sequence[str] | None) -> list[Collection]:
@@ -71,9 +79,9 @@ def choose_collections(store: Store, names: str | Sequence[str] | None) -> list[
     return [collection for collection in collections if not wanted or collection.name in wanted]
 
 
-def _search_collection(runs: list[_Run], context: Context) -> None:
+def _search_collection(runs: list[Run], context: Context) -> None:
     options, collection = context.options, context.collection
-    to_scan: list[tuple[_Run, Query]] = []
+    to_scan: list[tuple[Run, Query]] = []
     for run in runs:
         query = parse_query(run.text, options.match_case, collection.alphabet.alternatives)
         run.warnings += _unwritable(query, collection, options.match_case)

@@ -1,8 +1,8 @@
 """What only a server can do wrong. A proxy stands in for the faults that a healthy one will not show."""
 
-import shutil
 import json
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -189,10 +189,14 @@ def test_a_lost_shard_is_an_error_not_a_shorter_list(elasticsearch, api):
     kws("index", DEMO / "pages", "--store", f"{address}?shards=2")
     (build,) = set(api.indices.get(index="lame")) - {"lame-kws"}
     api.indices.put_settings(index=build, settings={"routing.allocation.enable": "none"})
-    for folder in elasticsearch.home.glob(f"data/indices/{api.indices.get(index=build)[build]['settings']['index']['uuid']}/0"):
+    for folder in elasticsearch.home.glob(
+        f"data/indices/{api.indices.get(index=build)[build]['settings']['index']['uuid']}/0"
+    ):
         shutil.rmtree(folder / "index")
     node = next(iter(api.nodes.info()["nodes"]))
-    api.cluster.reroute(commands=[{"cancel": {"index": build, "shard": 0, "node": node, "allow_primary": True}}], metric="none")
+    api.cluster.reroute(
+        commands=[{"cancel": {"index": build, "shard": 0, "node": node, "allow_primary": True}}], metric="none"
+    )
     outcome = kws("search", "the", "--store", address)
     api.indices.delete(index=build)
     assert (outcome.status, outcome.out, "shard" in outcome.err) == (1, "", True)

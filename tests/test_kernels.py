@@ -216,7 +216,7 @@ def test_a_matrix_that_says_nothing_still_gets_a_network():
     matrix = matrix_of(np.full((300, len(LATIN)), 1 / len(LATIN)))
     boundaries, network = LineAnalyser(MODEL, LATIN, Pruning()).analyse(matrix)
     assert boundaries.after[-1] > 0
-    assert all(sum(word.probability for word in slot) <= 1.01 for slot in network.by_slot())
+    assert all(sum(word.probability for word in slot) <= 1.01 for slot in network.by_slot)
 
 
 @given(matrices(), st.sampled_from([ALPHABET, Alphabet.of([*"abA1 -", *map(chr, range(0x4E00, 0x5000))])]))

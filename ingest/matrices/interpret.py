@@ -79,13 +79,20 @@ def _oriented(cells: Array, symbols: Symbols, settings: ReadSettings, source: st
     if orientation is None:
         rows_fit, columns_fit = (_columns(symbols, settings.blank, size) is not None for size in cells.shape)
         turned, reason = rows_fit and not columns_fit, "since that fits the alphabet"
-        if rows_fit and columns_fit:  # in logits, only the peaks tell: each frame has one, each label need not
-            sums_fit = [_normalised(it) is not None for it in (cells, cells.T)]
-            turned = sums_fit[1] if sums_fit[0] != sums_fit[1] else _peak_spread(cells.T) < _peak_spread(cells)
-            reason = "judged by the values, since both sides fit the alphabet"
+        if rows_fit and columns_fit:
+            turned, reason = _square_is_turned(cells, notes), "judged by the values where both sides fit the alphabet"
         orientation = Orientation.LABELS_BY_FRAMES if turned else Orientation.FRAMES_BY_LABELS
     notes.inferred[f"Matrices are {orientation.replace('-', ' ')}, {reason}"] += 1
     return cells.T if orientation is Orientation.LABELS_BY_FRAMES else cells
+
+
+def _square_is_turned(cells: Array, notes: Notes) -> bool:
+    """By the sums; for logits, like the page's other matrices; and for its first, by the peaks."""
+    plain, turned = (_normalised(it) is not None for it in (cells, cells.T))
+    if plain != turned:
+        return turned
+    earlier = [note for note in notes.inferred if note.startswith("Matrices are")]
+    return "labels by frames" in earlier[0] if earlier else _peak_spread(cells.T) < _peak_spread(cells)
 
 
 def _peak_spread(cells: Array) -> float:

@@ -7,16 +7,22 @@ from typing import Annotated
 from typer import Option
 
 import kws_index
+from kws_index.cli import options
 from kws_index.cli.connection import open_index
 from kws_index.cli.index import summary
 from kws_index.cli.output import printable, progress_bar, say
+from kws_index.cli.serve import serve as start_server
 from kws_index.core.text import counted, folded_words
 
 DEMO = Path(kws_index.__file__).parent / "demo"
 WORD = "rhododendron"
 
 
-def demo(store: Annotated[str, Option(help="Where to keep the demo's index.")] = "kws-demo.db") -> None:
+def demo(
+    store: Annotated[str, Option(help="Where to keep the demo's index.")] = "kws-demo.db",
+    serve: Annotated[bool, Option("--serve", help="Then open the search page on it.")] = False,
+    port: options.Port = options.DEFAULT_PORT,
+) -> None:
     """Index a few bundled pages, and find a word that their transcript misses."""
     from kws_index.cli.hit_formats import print_hits
 
@@ -32,3 +38,5 @@ def demo(store: Annotated[str, Option(help="Where to keep the demo's index.")] =
     print(f"\nSearching the transcript would miss {missed} of these {counted(len(hits), 'line')}. Try next:")
     for query in ("'/18[67]\\d/'", "'\"palm house\"'", "'frost*'"):
         print(printable(f"  kws search {query} --store {shlex.quote(address)}"))
+    if serve:
+        start_server(store, port=port, open_browser=True)

@@ -78,15 +78,14 @@ def _read_both(run: Path, truth: Path, lines: Path | None) -> "tuple[list[Row], 
 
 def _oov_ids(oov: Path | None, texts: dict[str, str], lm_text: Path | None) -> set[str]:
     from kws_index.core.text import folded_words
-    from kws_index.core.textfile import read_text
     from kws_index.evaluation.runs import read_ids
-    from kws_index.language.word_counts import count_words
+    from kws_index.language.word_counts import read_language_text
 
     if oov or not lm_text:
         return read_ids(oov) if oov else set()
     if not texts:
         raise InputError("--lm-text finds the out-of-vocabulary queries by their words. Pass --queries too.")
-    known = count_words(read_text(lm_text), str(lm_text))[0]
+    known = read_language_text(lm_text).counts
     return {name for name, text in texts.items() if not set(folded_words(text)) <= known.keys()}
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 TABLE_MIN_SCORE = 0.02
 _CLOSEST = 3
+_SURE = 0.5
 
 Answers = Iterable[tuple[str, Results]]
 
@@ -30,6 +31,9 @@ def print_results(index: Index, queries: dict[str, str], options: SearchOptions,
             if not results and not with_ids:
                 results = _closest(index, queries[name], options, trimmed)
             print_hits(results, several)
+            sure = options.offset or any(hit.score >= _SURE for hit in results)
+            if not (sure or with_ids) and (meant := index.correct(queries[name], collection=options.collection)):
+                say(f"Did you mean: {meant}")
     elif format == "jsonl":
         for name, results in answers:
             for hit in results:

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from kws_index.ingest.settings import Orientation, Values
 
 DEFAULT_STORE = "kws.db"
+DEFAULT_PORT = 8000
 _READING = "Reading matrices (inferred unless given)"
 
 
@@ -45,3 +46,4 @@ LogicalOrder = Annotated[
 Transcripts = Annotated[
     Path | None, Option("--transcripts", help="Layout files with the true text, if the pages lack it.")
 ]
+Port = Annotated[int, Option("--port", min=0, max=65535, help="The port of the search page; 0 takes a free one.")]

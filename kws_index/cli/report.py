@@ -31,7 +31,7 @@ def report(
     logical_order: options.LogicalOrder = False,
 ) -> None:
     """Measure search on pages that have both matrices and a true transcript."""
-    from kws_index.core.textfile import read_text, write_file
+    from kws_index.core.textfile import write_file
     from kws_index.evaluation import Means
     from kws_index.evaluation import transcripts as task
     from kws_index.evaluation.judging import by_segment, judge
@@ -42,7 +42,7 @@ def report(
     from kws_index.ingest.indexer import IndexSettings, index_pages
     from kws_index.ingest.reading import PageReader, true_texts
     from kws_index.ingest.settings import ReadSettings
-    from kws_index.language.word_counts import count_words
+    from kws_index.language.word_counts import read_language_text
     from kws_index.store import open_store
 
     require("matplotlib", "report")
@@ -52,7 +52,7 @@ def report(
     true = {name: text for name, text in true_texts(transcripts or path).items() if name in read}
     if not true:
         raise InputError(f"{path}: no line has both a matrix and a true text. Pass the texts with --transcripts DIR.")
-    known = count_words(read_text(lm_text), str(lm_text))[0] if lm_text else {}
+    known = read_language_text(lm_text).counts if lm_text else {}
     truth, best_path = task.lines_by_word(true), task.lines_by_word({name: read[name] for name in true})
     queries = task.choose_queries(truth, known, limit)
 

@@ -10,6 +10,7 @@ from kws_index.core.arrays import Floats, Ints
 from kws_index.core.matrix import COST_SCALE
 
 WORD_FLOOR = 0.01  # a word below this probability gets no posting, and is found by rescoring
+LIKELY_SLOT = 0.1
 SCALE_STEPS = 2  # a frame's scale is a power of two in these fractions
 MASS_OFFSET = 40  # masses from e^-40 to e^24 have a code
 _MIN_ODDS, _MAX_ODDS = 2.0**-40, 2.0**24
@@ -67,11 +68,16 @@ class Network:
     def candidates(self) -> list[Candidate]:
         return list(map(Candidate, self.words, self.probabilities, self.starts, self.ends, self.slots))
 
+    @cached_property
     def by_slot(self) -> list[list[Candidate]]:
         slots: dict[int, list[Candidate]] = {}
         for candidate in self.candidates():
             slots.setdefault(candidate.slot, []).append(candidate)
         return [slots[slot] for slot in sorted(slots)]
+
+    def likely_slots(self) -> list[list[Candidate]]:
+        """The slots that may well hold a word."""
+        return [slot for slot in self.by_slot if sum([word.probability for word in slot]) >= LIKELY_SLOT]
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,7 @@ class PageInfo:
     folder: str
     """The folder or archive that the page was indexed from."""
     image: str
-    """The scan's path within `folder`, or empty."""
+    """The scan's path within `folder`; if it was not found there, the file name that the layout gives."""
     width: int
     height: int
     lines: int
@@ -102,7 +102,7 @@ class StoredPage:
 class Collection:
     name: str
     alphabet: Alphabet
-    recipe: dict[str, str]
+    recipe: dict[str, str] = field(hash=False)
     """A digest of each input that the collection's models were made from."""
     model_digest: str
     key: str = field(default="", compare=False)

@@ -2,9 +2,11 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
+from itertools import islice
+from typing import Any
 
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
 
@@ -28,6 +30,7 @@ class NGram:
     order: int
     probabilities: dict[Context, dict[str, float]]
     backoffs: dict[Context, float]
+    _rankings: dict[Context, list[str]] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def train(
@@ -84,6 +87,44 @@ class NGram:
             weight *= self.backoffs.get(context, 1.0)
             context = context[1:]
         return weight * self.probabilities[context][token]
+
+    def likeliest(self, history: Sequence[str], count: int, prefix: str = "") -> list[tuple[str, float]]:
+        """The most probable next tokens among those that start with `prefix`."""
+        context, found = self.context(history), set[str]()
+        for start in range(len(context) + 1):
+            listed = (
+                token for token in self._ranked(context[start:]) if token.startswith(prefix) and token not in found
+            )
+            found.update(list(islice(listed, count)))
+        ranked = sorted((-self.probability(token, context), token) for token in found)
+        return [(token, -negated) for negated, token in ranked[:count]]
+
+    def _ranked(self, context: Context) -> list[str]:
+        if context not in self._rankings:
+            row = self.probabilities.get(context, {})
+            self._rankings[context] = sorted(row.keys() - {END, UNKNOWN}, key=lambda token: (-row[token], token))
+        return self._rankings[context]
+
+    def to_fields(self) -> dict[str, Any]:
+        def rounded(value: float) -> float:
+            return float(f"{value:.5g}")
+
+        rows = [
+            [
+                context,
+                rounded(self.backoffs.get(context, 1.0)),
+                {k: rounded(v) for k, v in self.probabilities.get(context, {}).items()},
+            ]
+            for context in sorted(self.probabilities.keys() | self.backoffs.keys())
+        ]
+        return {"order": self.order, "contexts": rows}
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[str, Any]) -> "NGram":
+        rows = [(tuple(context), backoff, row) for context, backoff, row in fields["contexts"]]
+        return cls(
+            fields["order"], {context: row for context, _, row in rows}, {context: it for context, it, _ in rows}
+        )
 
     def log_probability(self, sentence: Sequence[str]) -> float:
         """The natural logarithm of a whole sentence's probability, its end included."""

@@ -3,11 +3,13 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from kws_index.core.errors import InputError
 from kws_index.core.text import folded_words, running_words
-from kws_index.core.textfile import rows_of
+from kws_index.core.textfile import read_text, rows_of
 from kws_index.language.arpa import is_arpa, parse_arpa
 from kws_index.language.ngram import END, UNKNOWN
 
@@ -18,19 +20,31 @@ _WORD = r'"?(?P<word>\S+?)"?'
 _LIST_ROWS = [re.compile(rf"\s*{a}[\s,;]+{b}\s*") for a, b in ((_WORD, _NUMBER), (_NUMBER, _WORD))]
 
 
-def count_words(text: str, name: str) -> tuple[dict[str, float], str]:
-    """The counts of folded words, and what kind of file this was taken for."""
+@dataclass(frozen=True)
+class LanguageText:
+    counts: dict[str, float]
+    """Of folded words."""
+    kind: str
+    """What the file was taken for."""
+    words: Sequence[str] = ()
+    """The folded words in their order, if it is running text."""
+    rows: Sequence[str] = ()
+
+
+def read_language_text(path: Path) -> LanguageText:
+    text = read_text(path)
     rows = [row for _, row in rows_of(text)]
     if is_arpa(text):
-        unigrams = parse_arpa(text, name).vocabulary.items()
-        counts, kind = (_as_counts((word, p) for word, p in unigrams if word not in (END, UNKNOWN)), "an ARPA model")
+        unigrams = parse_arpa(text, str(path)).vocabulary.items()
+        found = LanguageText(_as_counts(it for it in unigrams if it[0] not in (END, UNKNOWN)), "an ARPA model")
     elif listed := _frequency_list(rows):
-        counts, kind = _as_counts(listed), "a frequency list"
+        found = LanguageText(_as_counts(listed), "a frequency list")
     else:
-        counts, kind = dict(Counter(running_words(rows))), "running text"
-    if not counts:
-        raise InputError(f"{name}: there are no words in it. Give running text, a frequency list or an ARPA file.")
-    return commonest(counts), kind
+        words = list(running_words(rows))
+        found = LanguageText(dict(Counter(words)), "running text", words, rows)
+    if not found.counts:
+        raise InputError(f"{path}: there are no words in it. Give running text, a frequency list or an ARPA file.")
+    return replace(found, counts=commonest(found.counts))
 
 
 def commonest(counts: dict[str, float]) -> dict[str, float]:

@@ -1,13 +1,12 @@
 """The Elasticsearch store. It uses the server's core only: no scripts, plugins or delete-by-query."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
 from rapidfuzz.distance import Levenshtein
 
-from kws_index.core.errors import ServerError, StoreError
+from kws_index.core.errors import ServerError
 from kws_index.core.limits import MAX_PAGE_LINES
 from kws_index.core.stored import Collection, PageInfo, StoredLine, StoredPage
 from kws_index.store.address import Address
@@ -29,8 +28,7 @@ class ElasticStore:
         self._client, self._writer = Client(address), create
         self._indices = Indices(self._client, create)
         if create:
-            with suppress(StoreError), self._client.api() as api:  # after a restart; a real fault shows later
-                api.cluster.health(index=self._name, wait_for_status="yellow", timeout="20s")
+            self._indices.wait_for_shards(self._name)  # the server may just have been restarted
 
     def collections(self) -> list[Collection]:
         sums = {name: {"sum": {"field": name}} for name in ("lines", "postings")}

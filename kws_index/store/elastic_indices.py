@@ -6,6 +6,7 @@ build of each collection. A staged build is an index that the alias does not cov
 
 import hashlib
 from base64 import b64encode
+from contextlib import suppress
 
 from kws_index.core.errors import StoreError
 from kws_index.core.stored import Collection
@@ -29,13 +30,14 @@ class Indices:
         if not found and not create:
             raise StoreError(f"{self._address}: there is no store here. Make one with `kws index DIR --store ...`.")
         if not found:
-            self._ensure(f"{self._name}-kws", shards=1, live=True)
+            self._cover(self._ensure(f"{self._name}-kws", shards=1))
 
     def create(self, collection: Collection, model: bytes) -> Collection:
         live, _ = self._builds(collection)
-        return self._describe(
-            self._ensure(live or f"{self._stem(collection)}1", self._address.shards, live=True), collection, model
-        )
+        index = self._ensure(live or f"{self._stem(collection)}1", self._address.shards)
+        described = self._describe(index, collection, model)
+        self._cover(index)
+        return described
 
     def stage(self, collection: Collection, model: bytes) -> Collection:
         live, staged = self._builds(collection)
@@ -44,7 +46,7 @@ class Indices:
                 return found
             self._delete(index)
         generation = max((int(index.rpartition("-")[2]) for index in [live or "-1", *staged]), default=0) + 1
-        index = self._ensure(f"{self._stem(collection)}{generation}", self._address.shards, live=False)
+        index = self._ensure(f"{self._stem(collection)}{generation}", self._address.shards)
         return self._describe(index, collection, model)
 
     def publish(self, collection: Collection) -> None:
@@ -60,6 +62,12 @@ class Indices:
         for index in filter(None, (*staged, live)):
             self._delete(index)
 
+    def wait_for_shards(self, index: str) -> None:
+        with suppress(StoreError), self._client.api() as api:  # a lasting fault shows in the next request
+            api.cluster.health(
+                index=index, wait_for_status="yellow", wait_for_no_initializing_shards=True, timeout="20s"
+            )
+
     def _stem(self, collection: Collection) -> str:
         return f"{self._name}-kws-{hashlib.sha256(collection.name.encode()).hexdigest()[:12]}-"
 
@@ -69,17 +77,16 @@ class Indices:
         live = next((index for index, details in ours.items() if self._name in details["aliases"]), None)
         return live, sorted(ours.keys() - {live or ""})
 
-    def _ensure(self, index: str, shards: int, live: bool) -> str:
+    def _ensure(self, index: str, shards: int) -> str:
         """Make an index, unless another writer just did."""
         replicas = self._address.replicas
         settings: Json = {"auto_expand_replicas": "0-1"} if replicas is None else {"number_of_replicas": replicas}
-        aliases: Json = {name: {} for name in [write_alias(index), *[self._name] * live]}
         with self._client.api() as api:
             made = api.options(ignore_status=400).indices.create(
                 index=index,
                 settings=settings | {"number_of_shards": shards},
                 mappings=MAPPING | {"_meta": {"kws_index": {"store": self._name, "format_version": FORMAT_VERSION}}},
-                aliases=aliases,
+                aliases={write_alias(index): {}},
             )
         if "error" in made:
             existing = self._existing(index).get(index)
@@ -89,7 +96,13 @@ class Indices:
                     f"{self._address}: cannot make the index {index} ({reason}). Use Elasticsearch 8.15 or later."
                 )
             self._check_ours(index, existing)
+            self.wait_for_shards(index)
         return index
+
+    def _cover(self, index: str) -> None:
+        """Only once its shards have started, or searches through the alias would fail meanwhile."""
+        with self._client.api() as api:
+            api.indices.put_alias(index=index, name=self._name)
 
     def _describe(self, index: str, collection: Collection, model: bytes) -> Collection:
         """Give an index its description, or return the one that it has."""

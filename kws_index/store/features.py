@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from kws_index.core.arrays import Floats, Ints
-from kws_index.core.line import WORD_FLOOR, Candidate, odds_code, odds_of, probabilities_of
+from kws_index.core.line import LIKELY_SLOT, WORD_FLOOR, Candidate, odds_code, odds_of, probabilities_of
 from kws_index.core.stored import Reading
 from kws_index.core.text import folded_words
 
@@ -23,7 +23,6 @@ PAGE_END = "$"
 DICTIONARY_CODE = int(odds_code(np.array([0.05]))[0])
 """A word enters the term dictionary from this probability on."""
 
-_LIKELY_SLOT = 0.1
 _TRANSCRIPT_SHARE = 0.5
 _PAIR_FLOOR = 0.02
 _PAIR_BUCKETS = 2**14  # pairs are nearly all different; sharing features keeps the dictionary small
@@ -77,11 +76,10 @@ def strength(codes: Ints) -> Floats:
 
 def page_features(readings: Sequence[Reading]) -> list[dict[str, float]]:
     """For each line of a page, its features and their probabilities."""
-    every_slot = [reading.network.by_slot() for reading in readings]
-    slots = [[it for it in line if sum([word.probability for word in it]) >= _LIKELY_SLOT] for line in every_slot]
+    slots = [reading.network.likely_slots() for reading in readings]
     result = []
     for number, reading in enumerate(readings):
-        features = _word_features(reading) | _gram_features(reading, every_slot[number])
+        features = _word_features(reading) | _gram_features(reading)
         own, following = slots[number], slots[number + 1][:1] if number + 1 < len(slots) else []
         for left, right in pairwise(own + following):
             for first, second, probability in _combinations(left, right, _PAIR_FLOOR):
@@ -106,11 +104,11 @@ def _word_features(reading: Reading) -> dict[str, float]:
     return features
 
 
-def _gram_features(reading: Reading, slots: list[list[Candidate]]) -> dict[str, float]:
+def _gram_features(reading: Reading) -> dict[str, float]:
     """A trigram counts by its share of a slot and by the slot's doubt: a sure word hides no other."""
     squares: dict[str, float] = {}
-    for slot in slots:
-        doubt = (1 - slot[0].probability) / max(sum([word.probability for word in slot]), _LIKELY_SLOT)
+    for slot in reading.network.by_slot:
+        doubt = (1 - slot[0].probability) / max(sum([word.probability for word in slot]), LIKELY_SLOT)
         shares: dict[str, float] = {}
         for word, probability, *_ in slot if doubt >= WORD_FLOOR**2 else ():
             for gram in grams(word):

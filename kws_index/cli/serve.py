@@ -1,0 +1,54 @@
+"""`kws serve`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from kws_index.cli import options
+from kws_index.cli.connection import open_index
+from kws_index.cli.output import say
+from kws_index.core.errors import InputError
+
+
+def serve(
+    store: options.StoreAddress = options.DEFAULT_STORE,
+    port: options.Port = options.DEFAULT_PORT,
+    host: Annotated[str, Option(help="The address to listen on. By default this computer only.")] = "127.0.0.1",
+    allow_host: Annotated[list[str] | None, Option(help="A further name that visitors use. May be repeated.")] = None,
+    images: Annotated[Path | None, Option(help="The folder of scans, if it has moved since indexing.")] = None,
+    cors: Annotated[
+        list[str] | None, Option(help="An origin whose IIIF viewer may call this server, or *. May be repeated.")
+    ] = None,
+    seconds: Annotated[float, Option(min=0.001, help="The time limit of one search.")] = 10.0,
+    open_browser: Annotated[bool, Option("--open", help="Open the page in a browser.")] = False,
+) -> None:
+    """Serve a search page, a JSON API and IIIF search, read-only."""
+    import socket
+    import webbrowser
+
+    import uvicorn
+
+    from kws_index.decoding.warm_up import warm_up
+    from kws_index.web.app import create_app
+    from kws_index.web.site import Settings
+
+    if images and not images.is_dir():
+        raise InputError(f"{images}: no such folder. Give --images the folder that holds the scans.")
+    with open_index(store) as index:
+        app = create_app(index, Settings(images, (host, *(allow_host or ())), tuple(cors or ()), seconds))
+        warm_up()
+        try:
+            listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        except OSError as error:
+            raise InputError(
+                f"Cannot listen on {host}, port {port} ({error.strerror}). Choose another --port."
+            ) from None
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        shown = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+        url = f"http://{shown}:{listener.getsockname()[1]}/"
+        say(f"The search page is at {url} (Ctrl+C stops it)")
+        if open_browser and sys.stdout.isatty():
+            webbrowser.open(url)
+        uvicorn.Server(uvicorn.Config(app, log_level="warning", server_header=False)).run([listener])

@@ -1,0 +1,22 @@
+"""Runs each kernel of a search once, so that no later search has to wait for the compiler."""
+
+import numpy as np
+
+from kws_index.automata.graph import build_graph
+from kws_index.automata.syntax import Pattern, literal
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.matrix import Matrix
+from kws_index.core.packing import pack
+from kws_index.decoding.batch import make_batch
+from kws_index.decoding.regex_decoder import decode_regex
+from kws_index.decoding.spotting import CtcSpotter, PosteriorSpotter
+from kws_index.language.word_model import WordModel
+
+
+def warm_up() -> None:
+    alphabet = Alphabet.of("a ")
+    matrix = Matrix.from_probabilities(np.full((2, 3), 1 / 3))
+    batch = make_batch([pack(matrix, alphabet)])
+    for spotter in (PosteriorSpotter(batch, alphabet, WordModel({"a": 1})), CtcSpotter(batch, alphabet)):
+        spotter.find(Pattern.of_word("a"))
+    decode_regex(matrix, build_graph(literal("a", False), alphabet, False), alphabet)

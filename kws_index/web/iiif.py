@@ -1,0 +1,154 @@
+"""IIIF Presentation 2.1 manifests and Content Search 1.0, which is what Mirador and Universal Viewer read."""
+
+from html import escape
+from typing import Annotated, Any
+from urllib.parse import quote, urlencode
+
+from fastapi import APIRouter, Path, Query, Request, Response
+
+from kws_index.core.errors import InputError, QueryError
+from kws_index.core.geometry import Box
+from kws_index.core.stored import PageInfo
+from kws_index.query.hits import Hit, Spot
+from kws_index.query.options import Scope, SearchOptions
+from kws_index.query.suggestions import complete
+from kws_index.web.site import MAX_QUERY_LENGTH, CurrentSite, Site
+
+router = APIRouter(prefix="/iiif/{collection}")
+
+Json = dict[str, Any]
+Threshold = Annotated[float, Path(ge=0, le=1)]
+
+_PRESENTATION = "http://iiif.io/api/presentation/2/context.json"
+_SEARCH = "http://iiif.io/api/search/1"
+_MOST_HITS = 500  # in one response and no more, since Universal Viewer shows nothing until it has every page
+_IGNORED = ("motivation", "date", "user")
+
+
+@router.get("/manifest.json")
+def manifest(
+    site: CurrentSite,
+    request: Request,
+    collection: str,
+    scope: Scope = Scope.LINE,
+    min_score: Annotated[float, Query(ge=0, le=1)] = 0.3,
+) -> Json:
+    """Viewers append `?q=` to the service's address, so its scope and threshold are in the path."""
+    base, service = _base(request, collection), f"{scope}/{min_score:g}"
+    canvases = [_canvas(site, base, collection, page) for page in site.store.pages(site.collection(collection))]
+    return {
+        "@context": _PRESENTATION,
+        "@id": str(request.url),
+        "@type": "sc:Manifest",
+        "label": collection,
+        "service": {
+            "@context": f"{_SEARCH}/context.json",
+            "@id": f"{base}/search/{service}",
+            "profile": f"{_SEARCH}/search",
+            "label": "Search the handwriting",
+            "service": {"@id": f"{base}/autocomplete/{service}", "profile": f"{_SEARCH}/autocomplete"},
+        },
+        "sequences": [{"@id": f"{base}/sequence", "@type": "sc:Sequence", "canvases": canvases}],
+    }
+
+
+@router.get("/image/{page:path}.jpg", response_class=Response, responses={200: {"content": {"image/jpeg": {}}}})
+def canvas_image(
+    site: CurrentSite, collection: str, page: str, height: Annotated[int | None, Query(ge=1)] = None
+) -> Response:
+    data = site.scans.jpeg(collection, site.page(site.collection(collection), page), height=height)
+    return Response(data, media_type="image/jpeg")
+
+
+@router.get("/search/{scope}/{min_score}")
+def content_search(
+    site: CurrentSite, request: Request, collection: str, scope: Scope, min_score: Threshold, q: str = ""
+) -> Json:
+    """A bad query gets an empty list and an `error`, because Universal Viewer handles no other status."""
+    found, base, problem = site.collection(collection), _base(request, collection), {}
+    options = SearchOptions(
+        scope, collection=collection, limit=_MOST_HITS, min_score=min_score, seconds=site.settings.seconds
+    )
+    hits: list[Hit] = []
+    try:
+        if len(q) > MAX_QUERY_LENGTH:
+            raise QueryError(f"The query is longer than {MAX_QUERY_LENGTH} characters. Shorten it.")
+        (hits,) = site.index.search_many([q], options)
+    except (QueryError, InputError) as error:
+        problem = {"error": getattr(error, "reason", str(error))}
+    pages = site.store.pages(found, list({spot.page for hit in hits for spot in hit.spots}))
+    sizes = {page.name: site.scans.size(collection, page) for page in pages}
+    resources: list[Json] = []
+    matches: list[Json] = []
+    for spot in (spot for hit in hits for spot in hit.spots if spot.page in sizes):
+        resources.append(_annotation(base, spot, sizes[spot.page], len(resources)))
+        if not (spot.continues and matches):
+            before = escape(spot.line_text[: spot.span[0]], quote=False)
+            matches.append(
+                {"@type": "search:Hit", "annotations": [], "match": escape(spot.text, quote=False), "before": before}
+            )
+        matches[-1]["annotations"].append(resources[-1]["@id"])
+        matches[-1]["after"] = escape(spot.line_text[spot.span[1] :], quote=False)
+    ignored = [name for name in _IGNORED if name in request.query_params]
+    return {
+        "@context": [_PRESENTATION, f"{_SEARCH}/context.json"],
+        "@id": str(request.url),
+        "@type": "sc:AnnotationList",
+        "within": {"@type": "sc:Layer", "total": len(resources), "ignored": ignored},
+        "startIndex": 0,
+        "resources": resources,
+        "hits": matches,
+        **problem,
+    }
+
+
+@router.get("/autocomplete/{scope}/{min_score}")
+def autocomplete(
+    site: CurrentSite, request: Request, collection: str, scope: Scope, min_score: Threshold, q: str = ""
+) -> Json:
+    contexts = site.searcher.contexts(SearchOptions(collection=site.collection(collection).name))
+    search = f"{_base(request, collection)}/search/{scope}/{min_score:g}"
+    terms = [
+        {"match": text, "url": f"{search}?{urlencode({'q': text})}", "count": max(1, round(count))}
+        for text, count in (complete(q, contexts, 10) if len(q) <= MAX_QUERY_LENGTH else {}).items()
+    ]
+    return {"@context": f"{_SEARCH}/context.json", "@id": str(request.url), "@type": "search:TermList", "terms": terms}
+
+
+def _base(request: Request, collection: str) -> str:
+    return f"{request.base_url}iiif/{quote(collection, safe='')}"
+
+
+def _canvas_id(base: str, page: str) -> str:
+    return f"{base}/canvas/{quote(page, safe='')}"
+
+
+def _canvas(site: Site, base: str, collection: str, page: PageInfo) -> Json:
+    width, height = site.scans.size(collection, page)
+    address, canvas = f"{base}/image/{quote(page.name)}.jpg", _canvas_id(base, page.name)
+    image = {"@id": address, "@type": "dctypes:Image", "format": "image/jpeg", "width": width, "height": height}
+    return {
+        "@id": canvas,
+        "@type": "sc:Canvas",
+        "label": page.name,
+        "width": width,
+        "height": height,
+        "thumbnail": {"@id": f"{address}?height=200", "@type": "dctypes:Image"},
+        "images": [{"@type": "oa:Annotation", "motivation": "sc:painting", "resource": image, "on": canvas}],
+    }
+
+
+def _annotation(base: str, spot: Spot, size: tuple[int, int], number: int) -> Json:
+    box = spot.box or Box(0, 0, *size)
+    box = Box.between(
+        min(box.x, size[0] - 1), min(box.y, size[1] - 1), min(box.right, size[0]), min(box.bottom, size[1])
+    )
+    region = ",".join(map(str, box))
+    return {
+        "@id": f"{base}/annotation/{quote(spot.page, safe='')}/{region}/{number}",
+        "@type": "oa:Annotation",
+        "motivation": "sc:painting",
+        "label": f"Probability {spot.probability:.0%}",
+        "resource": {"@type": "cnt:ContentAsText", "chars": escape(spot.text, quote=False)},
+        "on": f"{_canvas_id(base, spot.page)}#xywh={region}",
+    }
