@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CHECK := build/check
 
-.PHONY: demo test lint test-install bench clean
+.PHONY: demo test lint test-install test-kraken test-mirador fuzz bench clean
 
 demo: $(VENV)/.product
 	$(BIN)/kws demo
@@ -23,6 +23,16 @@ lint: $(VENV)/.dev
 test-install: $(VENV)/.dev
 	scripts/check_install.sh $(BIN)/python
 
+test-kraken: $(VENV)/.dev $(VENV)/.kraken
+	$(BIN)/pytest -m kraken
+
+test-mirador: $(VENV)/.dev
+	mkdir -p build/mirador && cd build/mirador && tar -xzf "$$(npm pack --silent mirador@3.4.3)"
+	$(BIN)/pytest -m mirador
+
+fuzz: $(VENV)/.dev $(VENV)/.fuzz
+	for target in regex query ark citlab pero; do $(BIN)/python -m tests.fuzz $$target -max_total_time=180 || exit; done
+
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
@@ -36,6 +46,6 @@ $(VENV)/.product: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[report]'
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(VENV)/pyvenv.cfg
+$(addprefix $(VENV)/.,dev bench fuzz kraken): $(VENV)/.%: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[$*]'
 	touch $@

@@ -14,6 +14,7 @@ import numpy as np
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.matrix import TEXT_FRAMES, Matrix
 from kws_index.core.page import Line
+from kws_index.core.text import compose
 
 Runs = tuple[tuple[int, int], ...]
 
@@ -35,7 +36,7 @@ def in_reading_order(line: Line, alphabet: Alphabet, logical_order: bool) -> Lin
             order = [np.arange(a, b) if a < b else np.arange(a - 1, b - 1, -1) for a, b in runs]
             matrix = matrix.reordered(np.concatenate(order))
     elif matrix is None and line.text and not line.text.isascii():
-        runs = _mirrored("".join(map(_direction, line.text)), TEXT_FRAMES * len(line.text))
+        runs = _mirrored("".join(map(_direction, line.text)), TEXT_FRAMES * len(compose(line.text)))
     return replace(line, matrix=matrix, geometry=line.geometry and replace(line.geometry, runs=runs)) if runs else line
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
@@ -12,9 +13,10 @@ from kws_index.core.errors import InputError
 from kws_index.core.files import SourceFile, list_files, stays_inside
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Notes
-from kws_index.core.text import natural_key
+from kws_index.core.text import natural_key, shared_length
 from kws_index.ingest.layout.reader import read_layout, sniff_layout
-from kws_index.ingest.matrices import formats
+from kws_index.ingest.matrices.formats import FORMATS, Format, Holds, format_by_name, is_of_format
+from kws_index.ingest.matrices.kaldi import list_entries
 from kws_index.ingest.matrices.symbols import FILE_NAMES, read_symbols
 from kws_index.ingest.settings import ReadSettings
 from kws_index.ingest.source import IMAGE_SUFFIXES, MatrixPart, PageSource, strip_image_suffix
@@ -76,14 +78,14 @@ def discover(path: Path, settings: ReadSettings) -> Survey:
         survey.errors = [error for error in survey.errors if str(error).startswith(str(target))]
     if len({page.name for _, page in volumes}) < len(volumes):
         survey.notes.inferred["Pages are named with their folders, since file names repeat"] = len(volumes)
-        shared = next(
-            (n for n, names in enumerate(zip(*(v for v, _ in volumes), strict=False)) if len(set(names)) > 1), None
-        )
-        shared = min(len(volume) for volume, _ in volumes) if shared is None else shared
+        shared = shared_length(*(volume for volume, _ in volumes))
         volumes = [(v, replace(page, name="/".join((*v[shared:], page.name)))) for v, page in volumes]
     survey.pages = sorted((page for _, page in volumes), key=lambda page: natural_key(page.name))
+    for earlier, later in pairwise(survey.pages):
+        if earlier.name == later.name:
+            raise InputError(f"{earlier} and {later} would be the same page. Rename one of them.")
     if not survey.pages and not survey.errors:
-        kinds = ", ".join(formats.READERS)
+        kinds = ", ".join(format.suffixes[0] for format in FORMATS)
         raise InputError(f"{path}: found no PAGE-XML, ALTO or matrix files ({kinds}). Check the path.")
     return survey
 
@@ -95,14 +97,15 @@ def _with_archives(path: Path, survey: Survey) -> list[SourceFile]:
             files += list_files(path / archive.path)
         except InputError as error:
             survey.errors.append(error)
+    usable = []
     for file in files:
         if not stays_inside(file.path):
             survey.errors.append(InputError(f"{file}: this path leads out of the archive. Export it again."))
         elif str(file).encode(errors="replace").decode() != str(file):
             survey.errors.append(InputError(f"{str(file)!a}: this file name is not UTF-8. Rename the file."))
-    return [
-        file for file in files if stays_inside(file.path) and str(file).encode(errors="replace").decode() == str(file)
-    ]
+        else:
+            usable.append(file)
+    return usable
 
 
 class _Matcher:
@@ -143,29 +146,35 @@ class _Matcher:
                 self.by_alias[alias].append((volume, page))
 
     def _add_matrices(self, file: SourceFile) -> None:
-        if not formats.holds_matrices(file):
+        format = format_by_name(file)
+        if format is None or not is_of_format(file, format):
+            if format or file.suffix == ".scp":
+                self.survey.notes.warn("Files that hold no matrix, left alone", str(file))
             return
         volume, stem = self.volume(file), file.path.stem
-        symbols = self._symbols_for(file, volume)
-        if file.suffix in formats.PAGE_READERS:
-            (self._page_named(_bare_name(stem), volume) or self._loose_page(file, stem)).parts.append(
-                MatrixPart(file, symbols)
-            )
-        elif file.suffix in formats.LINE_READERS:
-            page = self._page_of_line(str(file.path.with_suffix("")), volume) or self._loose_page(file, stem)
-            page.parts.append(MatrixPart(file, symbols, stem))
+        part = MatrixPart(file, format, self._symbols_for(file, format, volume))
+        if format.holds is Holds.PAGE:
+            (self._page_named(_bare_name(stem), volume) or self._loose_page(file, stem)).parts.append(part)
+        elif format.holds is Holds.LINE:
+            self._add_line(part, str(file.path.with_suffix("")), stem)
         else:
-            for key, span in formats.archive_entries(file):
-                name, dot, line = _bare_name(key).partition(".")
-                known = self._page_of_line(key, volume) or self._page_named(stem, volume)
-                page = known or self._loose_page(file, name if dot else stem)
-                page.parts.append(MatrixPart(file, symbols, key if page.layout else line or name, span))
+            with file.open(limit=None) as stream:
+                for key, span in list_entries(stream, str(file)):
+                    self._add_line(replace(part, span=span), key, stem.removesuffix(".ark"))
 
-    def _symbols_for(self, file: SourceFile, volume: Volume) -> SourceFile | None:
+    def _add_line(self, part: MatrixPart, key: str, stem: str) -> None:
+        """With no layout to go by, `page.line` is split at its first dot, and any other key belongs to its file."""
+        volume, (name, dot, line) = self.volume(part.file), _bare_name(key).partition(".")
+        page = self._page_of_line(key, volume) or self._page_named(stem, volume)
+        page = page or self._loose_page(part.file, name if dot and name else stem)
+        page.parts.append(replace(part, key=_bare_name(key) if page.layout else line or name))
+
+    def _symbols_for(self, file: SourceFile, format: Format, volume: Volume) -> SourceFile | None:
         """The nearest alphabet, and among equally near ones that of the file's own format."""
-        usual = formats.USUAL_ALPHABETS.get(file.suffix, FILE_NAMES[0])
-        ranked = sorted(self.symbols, key=lambda it: (it[1].path.name != usual, it[1].path.parent != file.path.parent))
-        return next(iter(_nearest(ranked, volume)), None)
+        found = _nearest(self.symbols, volume)
+        return min(
+            found, key=lambda it: (it.path.name != format.alphabet, it.path.parent != file.path.parent), default=None
+        )
 
     def _page_named(self, alias: str, volume: Volume) -> PageSource | None:
         found = _nearest(self.by_alias.get(alias, []), volume)
@@ -222,9 +231,7 @@ def _nearest(candidates: Iterable[tuple[Volume, Item]], volume: Volume) -> list[
     """Those whose folders share the longest start with a volume's, and then stray from it least."""
 
     def distance(other: Volume) -> tuple[int, int]:
-        shared = next(
-            (n for n, (a, b) in enumerate(zip(volume, other, strict=False)) if a != b), min(len(volume), len(other))
-        )
+        shared = shared_length(volume, other)
         return -shared, len(other) - shared
 
     ranked = [(distance(other), item) for other, item in candidates]

@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
@@ -12,7 +12,7 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import InputError
 from kws_index.core.page import Notes, Page
 from kws_index.core.parallel import in_parallel
-from kws_index.core.stored import Collection, StoredPage
+from kws_index.core.stored import Collection, PageInfo, StoredPage
 from kws_index.core.text import counted
 from kws_index.ingest.analysis import PageAnalyser, stored_page
 from kws_index.ingest.discovery import FOLDERS_BY_KIND, Survey
@@ -70,6 +70,9 @@ def index_pages(store: Store, survey: Survey, settings: IndexSettings, progress:
             _skip(outcome, report, settings)
         elif outcome is None:
             report.unchanged += 1
+        elif _would_be_emptied(outcome[0], stored):
+            reason = "has no matrix and no text now, so the stored page was kept. Restore them, or use `kws remove`."
+            _skip(InputError(f"{survey.pages[done - 1]}: {reason}"), report, settings)
         else:
             page, notes = outcome
             _count(page, notes, report)
@@ -165,6 +168,13 @@ def read_sample(sources: Sequence[PageSource], settings: ReadSettings, size: int
 def joined_alphabet(pages: Iterable[Page]) -> Alphabet:
     """Always with a space, which stands for the end of a line inside a phrase."""
     return reduce(Alphabet.joined, dict.fromkeys(page.alphabet for page in pages), Alphabet(("",))).extended(" ")
+
+
+def _would_be_emptied(page: StoredPage, stored: Mapping[str, PageInfo]) -> bool:
+    before = stored.get(page.info.name)
+    return bool(before and before.postings and page.lines) and not any(
+        it.packed_matrix or it.reading.text for it in page.lines
+    )
 
 
 def _live(store: Store, name: str) -> Collection | None:

@@ -49,3 +49,10 @@ def text_pages(path: Path) -> Iterator[Page]:
 def true_texts(path: Path) -> dict[tuple[str, str], str]:
     """By page and line, in reading order."""
     return {(page.name, line.id): line.text for page in text_pages(path) for line in page.lines if line.text}
+
+
+def check_apart(source: Path, output: Path) -> None:
+    """Output never goes among the input, where it could replace a file or be read as a page."""
+    folder = (source if source.is_dir() else source.parent).resolve()
+    if output.resolve() == folder or (source.is_dir() and output.resolve().is_relative_to(folder)):
+        raise InputError(f"{output}: this would write among the files of {source}. Choose another --output.")

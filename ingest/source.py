@@ -10,14 +10,14 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Floats
 from kws_index.core.errors import InputError
 from kws_index.core.files import SourceFile
-from kws_index.core.limits import MAX_XML_BYTES
+from kws_index.core.limits import MAX_UNPACKED_BYTES, MAX_XML_BYTES
 from kws_index.core.matrix import Matrix
-from kws_index.core.page import Line, Notes, Page
-from kws_index.core.text import compose
+from kws_index.core.page import Line, Notes, Page, Shape
+from kws_index.core.textfile import check_size
 from kws_index.ingest.direction import in_reading_order
-from kws_index.ingest.layout.outlines import Shape, geometries
+from kws_index.ingest.layout.outlines import geometries
 from kws_index.ingest.layout.reader import checked_lines, read_layout
-from kws_index.ingest.matrices.formats import READERS
+from kws_index.ingest.matrices.formats import Format
 from kws_index.ingest.matrices.interpret import Columns, check_blank, interpret
 from kws_index.ingest.matrices.raw import RawMatrix
 from kws_index.ingest.matrices.symbols import read_symbols
@@ -31,17 +31,14 @@ class MatrixPart:
     """A matrix file, or one entry of an archive that holds many pages."""
 
     file: SourceFile
+    format: Format
     symbols: SourceFile | None
     key: str = ""
     """Names the line, where the bytes themselves do not."""
     span: tuple[int, int] | None = None
 
     def read(self) -> bytes:
-        if self.span is None:
-            return self.file.read()
-        with self.file.open(limit=None) as stream:
-            stream.seek(self.span[0])
-            return stream.read(self.span[1] - self.span[0])
+        return self.file.read() if self.span is None else self.file.read_range(*self.span)
 
 
 @dataclass
@@ -58,7 +55,12 @@ class PageSource:
     def load(self, settings: ReadSettings) -> "LoadedSource":
         symbols = {file: file.read() for file in dict.fromkeys(part.symbols for part in self.parts) if file}
         layout = self.layout.read(MAX_XML_BYTES) if self.layout else b""
-        return LoadedSource(self, settings, layout, [part.read() for part in self.parts], symbols)
+        parts, size = [], 0
+        for part in self.parts:
+            parts.append(part.read())
+            size += len(parts[-1])
+            check_size(f"{self}, with its matrices", size, MAX_UNPACKED_BYTES)
+        return LoadedSource(self, settings, layout, parts, symbols)
 
     def read(self, settings: ReadSettings) -> Page:
         return self.load(settings).parse()
@@ -105,7 +107,8 @@ class LoadedSource:
     def matrices(self, notes: Notes) -> Iterator[tuple[RawMatrix, Floats, Columns]]:
         """Each matrix as it was stored, and whole, as probabilities."""
         for part, data in zip(self.source.parts, self.parts, strict=True):
-            for raw in READERS[part.file.suffix](data, str(part.file)):
+            for raw in part.format.read(data, str(part.file)):
+                notes.inferred[f"Matrices come from {part.format.name}"] += 1
                 raw = replace(raw, key=raw.key or part.key)
                 symbols = None if self.settings.alphabet else raw.symbols
                 if symbols is None and part.symbols:
@@ -136,7 +139,7 @@ class LoadedSource:
         if self.settings.ignore_text:
             return replace(line, text=None)
         if line.text and (self.settings.prefer_text or line.matrix is None) and line.text.strip():
-            return replace(line, matrix=None, text=line.text if line.tags else compose(line.text))
+            return replace(line, matrix=None)
         return line
 
 

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import string
+import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -118,3 +119,15 @@ def kws(*arguments):
         except SystemExit as ending:
             status = ending.code or 0
     return Outcome(status, out.getvalue(), err.getvalue())
+
+
+@contextlib.contextmanager
+def serving(*options):
+    """Run `kws serve` on a free port, and give its address."""
+    with subprocess.Popen(
+        [*KWS, "serve", "--port", "0", *map(str, options)], stderr=subprocess.PIPE, text=True
+    ) as server:
+        try:
+            yield next(found[0] for row in server.stderr if (found := re.search(r"http://\S+", row)))
+        finally:
+            server.kill()

@@ -1,9 +1,9 @@
 """ALTO 2 to 4. Coordinates stay in the file's own unit, in which it also declares the page's size."""
 
 from kws_index.core.errors import InputError
-from kws_index.core.page import Line, Notes, Page
+from kws_index.core.page import Line, Notes, Page, Points, Shape
 from kws_index.core.text import HYPHENS
-from kws_index.ingest.layout.outlines import Points, Shape, geometries
+from kws_index.ingest.layout.outlines import geometries
 from kws_index.ingest.layout.xml import Element, local_name, number, points
 
 
@@ -19,7 +19,7 @@ def read_alto(root: Element, name: str, source: str) -> Page:
     rank = {reference: place for place, reference in enumerate(references) if reference}
     elements = sorted(page.iter("{*}TextLine"), key=lambda line: rank.get(_block(line), len(rank)))
     lines = [
-        Line(element.get("ID", ""), _text(element), geometry, region=_block(element))
+        Line(element.get("ID", ""), _text(element), geometry, region=_block(element), shape=_shape(element))
         for element, geometry in zip(elements, geometries(list(map(_shape, elements)), source, notes), strict=True)
     ]
     image = root.findtext("{*}Description/{*}sourceImageInformation/{*}fileName") or ""

@@ -2,22 +2,15 @@
 
 from collections.abc import Sequence
 from statistics import median
-from typing import NamedTuple
 
 import numpy as np
 
 from kws_index.core.geometry import Box, Geometry, Point, is_upright
-from kws_index.core.page import Notes
-
-Points = list[tuple[float, float]]
+from kws_index.core.page import Notes, Points, Shape
 
 _BASELINE_POINTS = 6
+_THIN = 0.2  # an outline below this share of the usual height has missed its line
 _USUAL_HEIGHTS = (40, 15)  # above and below the baseline, where the whole page has no sound outline
-
-
-class Shape(NamedTuple):
-    outline: Points
-    baseline: Points
 
 
 def geometries(shapes: Sequence[Shape], page: str, notes: Notes) -> list[Geometry | None]:
@@ -28,7 +21,8 @@ def geometries(shapes: Sequence[Shape], page: str, notes: Notes) -> list[Geometr
     ascent, descent = (round(median(side)) for side in zip(*measured or [_USUAL_HEIGHTS], strict=True))
     result: list[Geometry | None] = []
     for shape, baseline, place in zip(shapes, baselines, sound, strict=True):
-        if place is None and baseline:
+        too_thin = place and place.ascent and place.ascent + place.descent < _THIN * (ascent + descent)
+        if baseline and (place is None or too_thin):
             xs, ys = zip(*baseline, strict=True)
             box = Box.between(min(xs), min(ys) - ascent, max(xs), max(ys) + descent)
             if is_upright(baseline):
@@ -55,7 +49,7 @@ def _from_outline(outline: Points, baseline: tuple[Point, ...]) -> Geometry | No
     above = np.interp(xs, along, heights) - ys
     ascent, descent = float(above.max()), float(-above.min())
     covered = min(right, along[-1]) - max(left, along[0])
-    if ascent < 0.3 * (ascent + descent) or descent < -0.3 * ascent or covered < 0.5 * (along[-1] - along[0]):
+    if ascent < 0.15 * (ascent + descent) or descent < -0.3 * ascent or covered < 0.5 * (along[-1] - along[0]):
         return None
     return Geometry(box, baseline, round(ascent), max(0, round(descent)))
 

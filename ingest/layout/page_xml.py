@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 
 from kws_index.core.errors import InputError
-from kws_index.core.page import Line, Notes, Page, Tag
-from kws_index.ingest.layout.outlines import Points, Shape, geometries
+from kws_index.core.page import Line, Notes, Page, Points, Shape, Tag
+from kws_index.ingest.layout.outlines import geometries
 from kws_index.ingest.layout.xml import Element, local_name, number, points
 
 _CUSTOM = re.compile(r"([^\s{}]+)\s*\{([^{}]*)\}")
@@ -20,8 +20,8 @@ def read_page_xml(root: Element, name: str, source: str) -> Page:
     notes, elements = Notes(), text_lines(page)
     shapes = [Shape(_points(line.find("{*}Coords")), _points(line.find("{*}Baseline"))) for line in elements]
     lines = [
-        Line(element.get("id", ""), _text(element), geometry, None, _region(element), _tags(element))
-        for element, geometry in zip(elements, geometries(shapes, source, notes), strict=True)
+        Line(element.get("id", ""), _text(element), geometry, None, _region(element), _tags(element), shape)
+        for element, shape, geometry in zip(elements, shapes, geometries(shapes, source, notes), strict=True)
     ]
     width, height = (round(number(page.get(side)) or 0) for side in ("imageWidth", "imageHeight"))
     return Page(name, lines, width, height, page.get("imageFilename", ""), notes=notes)

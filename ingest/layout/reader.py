@@ -14,6 +14,7 @@ from kws_index.ingest.layout.page_xml import read_page_xml
 from kws_index.ingest.layout.xml import local_name, parse_xml
 
 _READERS = {"PcGts": ("PAGE-XML", read_page_xml), "alto": ("ALTO", read_alto)}
+_NOT_LAYOUTS = ("mets.xml", "metadata.xml")
 _HEAD_BYTES = 8192
 _COMMENT = re.compile(r"<!--.*?(-->|\Z)|<!DOCTYPE[^\[>]*\[.*?(\]>|\Z)", re.DOTALL)
 _ROOT = re.compile(r"<(?:[\w.-]+:)?([\w.-]+)[\s>/]")
@@ -30,6 +31,8 @@ class LayoutFile:
 
 def sniff_layout(file: SourceFile) -> LayoutFile | None:
     """None for XML of another kind. A file too damaged to tell counts as a layout, and so gets reported."""
+    if file.path.name.lower() in _NOT_LAYOUTS:
+        return None
     try:
         with file.open(limit=None) as stream:
             data = stream.read(_HEAD_BYTES)

@@ -66,7 +66,7 @@ def check_blank(matrices: list[Matrix], columns: Columns, source: str) -> None:
     """A wrong blank gives plausible nonsense. The true one wins far more frames than any letter."""
     winners = np.concatenate([matrix.labels[matrix.frame_starts[:-1]] for matrix in matrices])
     shares = np.bincount(winners) / len(winners)
-    if len(winners) >= _FRAMES_TO_JUDGE and shares[BLANK] < 0.03 and shares.max() > 0.25:
+    if len(winners) >= _FRAMES_TO_JUDGE and shares.max() > max(0.25, 3 * shares[BLANK]):
         column = int(np.flatnonzero(columns.label_of == shares.argmax())[0])
         raise InputError(
             f"{source}: column {columns.blank} should be the blank, but wins {shares[BLANK]:.0%} of the frames, "
@@ -91,7 +91,7 @@ def _square_is_turned(cells: Array, notes: Notes) -> bool:
     plain, turned = (_normalised(it) is not None for it in (cells, cells.T))
     if plain != turned:
         return turned
-    earlier = [note for note in notes.inferred if note.startswith("Matrices are")]
+    earlier = [note for note in notes.inferred if note.startswith("Matrices are ")]
     return "labels by frames" in earlier[0] if earlier else _peak_spread(cells.T) < _peak_spread(cells)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 
 from kws_index.core.errors import InputError
 from kws_index.core.limits import MAX_LABELS
@@ -30,6 +31,12 @@ def read_symbols(data: bytes, source: str) -> Symbols:
     if not 0 < len(symbols.texts) < MAX_LABELS:
         raise InputError(f"{source}: it lists {len(symbols.texts):,} labels. An alphabet has 1 to {MAX_LABELS:,}.")
     return symbols
+
+
+def format_symbols(texts: Sequence[str]) -> str:
+    """A table with the blank first."""
+    names = ["<ctc>", *("<space>" if text.isspace() else "".join(text.split()) or "<unk>" for text in texts)]
+    return "".join(f"{name} {column}\n" for column, name in enumerate(names))
 
 
 def _from_table(rows: list[tuple[int, str]], source: str) -> Symbols:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_index.core.arrays import Ints
+from kws_index.core.text import shared_length
 
 Spelling = tuple[int, ...]
 
@@ -30,7 +31,7 @@ def prefix_tree(spellings: Sequence[Spelling], share_prefixes: bool = True) -> P
         spelling = spellings[number]
         if spelling == previous:
             continue
-        del path[common_length(previous, spelling) if share_prefixes else 0 :]
+        del path[shared_length(previous, spelling) if share_prefixes else 0 :]
         for symbol in spelling[len(path) :]:
             path.append(len(rows))
             rows.append([symbol, len(path), 0, -1])
@@ -38,7 +39,3 @@ def prefix_tree(spellings: Sequence[Spelling], share_prefixes: bool = True) -> P
             rows[node][2] = len(rows)
         rows[-1][3], previous = number, spelling
     return PrefixTree(*np.ascontiguousarray(np.array(rows, np.int32).reshape(-1, 4).T))
-
-
-def common_length(one: Sequence[object], other: Sequence[object]) -> int:
-    return next((n for n, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), min(len(one), len(other)))

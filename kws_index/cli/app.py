@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from kws_index import __version__
-from kws_index.cli import connection, demo, evaluate, index, manage, report, search, serve
+from kws_index.cli import connection, demo, evaluate, index, inspect, manage, recognize, report, search, serve
 from kws_index.cli.output import say
 from kws_index.core.errors import KwsError, ServerError
 
@@ -25,6 +25,7 @@ app = typer.Typer(
 
 for panel, commands in {
     "Index and search": (demo.demo, index.index, search.search, serve.serve),
+    "Get pages in": (inspect.inspect, recognize.recognize),
     "Measure": (evaluate.evaluate, report.report),
     "Stores": (manage.info, manage.remove, manage.copy),
 }.items():

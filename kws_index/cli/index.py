@@ -21,7 +21,7 @@ def index(
     prefer_text: Annotated[bool, Option("--prefer-text", help="Use a line's text where it has a matrix too.")] = False,
     rebuild: Annotated[bool, Option("--rebuild", help="Learn the models anew and index every page.")] = False,
     prune: Annotated[bool, Option("--prune", help="Remove pages whose files are gone from this folder.")] = False,
-    strict: Annotated[bool, Option("--strict", help="Stop at the first bad page.")] = False,
+    strict: options.Strict = False,
     alphabet: options.AlphabetFile = None,
     blank: options.Blank = None,
     values: options.ValueKind = None,

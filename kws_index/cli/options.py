@@ -47,3 +47,4 @@ Transcripts = Annotated[
     Path | None, Option("--transcripts", help="Layout files with the true text, if the pages lack it.")
 ]
 Port = Annotated[int, Option("--port", min=0, max=65535, help="The port of the search page; 0 takes a free one.")]
+Strict = Annotated[bool, Option("--strict", help="Stop at the first bad page.")]

@@ -1,6 +1,10 @@
 """Source files, alike whether they lie in a folder or in a zip archive."""
 
+import lzma
 import os
+import shutil
+import tempfile
+import threading
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -11,10 +15,13 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from kws_index.core.errors import InputError
-from kws_index.core.limits import MAX_FILE_BYTES
+from kws_index.core.limits import MAX_ARCHIVE_BYTES, MAX_FILE_BYTES, MAX_PACKING_RATIO
+from kws_index.core.text import natural_key
 from kws_index.core.textfile import check_size
 
-ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
+ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError, ValueError)
+
+_UNPACKING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,27 @@ class SourceFile:
         with self.open(limit) as stream:
             return stream.read()
 
+    def read_range(self, start: int, end: int) -> bytes:
+        if self.root.is_dir():
+            with self.open(limit=None) as stream:
+                stream.seek(start)
+                return stream.read(end - start)
+        with _UNPACKING:
+            copy = _unpacked(self, self.root.stat().st_mtime_ns)
+            copy.seek(start)
+            return copy.read(end - start)
+
+
+@lru_cache(maxsize=2)
+def _unpacked(file: SourceFile, changed: int) -> IO[bytes]:
+    """A temporary copy of a member of an archive, in which seeking is not quadratic."""
+    with file.open(
+        limit=min(MAX_ARCHIVE_BYTES, max(MAX_FILE_BYTES, MAX_PACKING_RATIO * file.root.stat().st_size))
+    ) as stream:
+        copy = tempfile.TemporaryFile()  # noqa: SIM115 (the cache owns it)
+        shutil.copyfileobj(stream, copy)
+    return copy
+
 
 def stays_inside(path: PurePosixPath) -> bool:
     return not path.is_absolute() and ".." not in path.parts
@@ -67,7 +95,11 @@ def list_files(root: Path, recursive: bool = True) -> list[SourceFile]:
             paths = list(_archive(root)[1])
         except ARCHIVE_ERRORS as error:
             raise InputError(f"{root}: not a whole zip archive ({error}). Download or export it again.") from error
-    return [SourceFile(root, path) for path in sorted(paths) if not any(map(_is_litter, path.parts))]
+    return [
+        SourceFile(root, path)
+        for path in sorted(paths, key=lambda path: natural_key(str(path)))
+        if not any(map(_is_litter, path.parts))
+    ]
 
 
 def _walk(root: Path, folder: PurePosixPath, seen: set[str], recursive: bool) -> Iterator[PurePosixPath]:

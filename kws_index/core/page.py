@@ -8,6 +8,15 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.geometry import Geometry
 from kws_index.core.matrix import Matrix
 
+Points = list[tuple[float, float]]
+
+
+class Shape(NamedTuple):
+    """A line's outline and baseline as its file gives them."""
+
+    outline: Points
+    baseline: Points
+
 
 class Tag(NamedTuple):
     """A label on a stretch of a line's text."""
@@ -25,6 +34,7 @@ class Line:
     matrix: Matrix | None = None
     region: str = ""
     tags: tuple[Tag, ...] = ()
+    shape: Shape = field(default=Shape([], []))
 
 
 @dataclass

@@ -3,9 +3,9 @@
 import fnmatch
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import groupby
+from itertools import groupby, takewhile
 
 HYPHENS = "-¬⸗=\u00ad\u2010\u2011"
 
@@ -78,6 +78,11 @@ def natural_key(name: str) -> str:
 def page_pattern(pattern: str) -> re.Pattern[str]:
     """`*` stands for any characters and `?` for one; all else stands for itself."""
     return re.compile(fnmatch.translate(pattern.replace("[", "[[]")))
+
+
+def shared_length(*sequences: Sequence[object]) -> int:
+    """The length of the start that all have in common."""
+    return sum(1 for _ in takewhile(lambda items: len(set(items)) == 1, zip(*sequences, strict=False)))
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
