@@ -2,21 +2,19 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
 from pathlib import Path
 
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import InputError
-from kws_index.core.page import Notes, Page
+from kws_index.core.page import Notes
 from kws_index.core.parallel import in_parallel
 from kws_index.core.stored import Collection, PageInfo, StoredPage
 from kws_index.core.text import counted
 from kws_index.ingest.analysis import PageAnalyser, stored_page
 from kws_index.ingest.discovery import FOLDERS_BY_KIND, Survey
-from kws_index.ingest.learning import learn_bigram, learn_word_model
+from kws_index.ingest.learning import learn
 from kws_index.ingest.report import IndexReport
 from kws_index.ingest.settings import ReadSettings
 from kws_index.ingest.source import PageSource
@@ -27,8 +25,6 @@ from kws_index.store.protocol import Store
 Progress = Callable[[int, int], None]
 """Called with the pages done and the pages in all."""
 
-_SAMPLE_WITH_TEXT = 40  # pages; enough for the recogniser's confusions
-_SAMPLE_WITHOUT_TEXT = 400  # enough for a vocabulary too
 _FIRST_BATCH_LINES = 250  # batches double from here, so that little is lost if a short run is killed
 
 
@@ -142,32 +138,14 @@ def _prepare(
                 f"{settings.collection} was indexed with other models, and a rebuild from this folder would drop "
                 f"{counted(len(others), 'page')} of it. Use the same options as before, or pass --rebuild."
             )
-    sample = read_sample(sources, settings.read, _SAMPLE_WITH_TEXT if text else _SAMPLE_WITHOUT_TEXT)
-    alphabet = joined_alphabet(sample)
-    words = learn_word_model(sample, alphabet, text.counts if text else None)
+    alphabet, words, bigram = learn(sources, settings.read, text)
     origin = f"{settings.lm_text}, read as {text.kind}" if text else "the collection itself"
     report.notes.inferred[f"The word model has {counted(len(words.counts), 'word')} from {origin}"] = 0
-    data = pack_models(words=words, bigram=learn_bigram(sample, text.words if text else ()))
+    data = pack_models(words=words, bigram=bigram)
     collection = Collection(settings.collection, alphabet, recipe, _digest(data))
     if live and (live.pages or not (recipe.items() <= live.recipe.items() and live.alphabet == alphabet)):
         return store.stage(collection, data), True
     return store.create(collection, data), False
-
-
-def read_sample(sources: Sequence[PageSource], settings: ReadSettings, size: int) -> list[Page]:
-    """Pages spread evenly over a collection, and one for each alphabet file. Bad ones are passed over."""
-    places = {place * len(sources) // size for place in range(size) if sources}
-    places.update({source.parts[0].symbols: n for n, source in enumerate(sources) if source.parts}.values())
-    pages = []
-    for place in sorted(places):
-        with suppress(InputError):
-            pages.append(sources[place].read(settings))
-    return pages
-
-
-def joined_alphabet(pages: Iterable[Page]) -> Alphabet:
-    """Always with a space, which stands for the end of a line inside a phrase."""
-    return reduce(Alphabet.joined, dict.fromkeys(page.alphabet for page in pages), Alphabet(("",))).extended(" ")
 
 
 def _would_be_emptied(page: StoredPage, stored: Mapping[str, PageInfo]) -> bool:

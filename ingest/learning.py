@@ -1,23 +1,30 @@
 """What is learned from a sample of a collection before any of it is indexed. No labels are used."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
 from itertools import islice
 
 import numpy as np
 
 from kws_index.core.alphabet import Alphabet, Kind
+from kws_index.core.errors import InputError
 from kws_index.core.line import Network
 from kws_index.core.matrix import Matrix, cost_table
 from kws_index.core.page import Page
 from kws_index.core.parallel import in_parallel
 from kws_index.core.text import running_words
 from kws_index.decoding.candidates import LineAnalyser, Pruning
+from kws_index.ingest.settings import ReadSettings
+from kws_index.ingest.source import PageSource
 from kws_index.language.ngram import NGram
-from kws_index.language.word_counts import commonest
+from kws_index.language.word_counts import LanguageText, commonest
 from kws_index.language.word_model import FLAT, Weighting, WordModel
 
+_SAMPLE_WITH_TEXT = 40  # pages; enough for the recogniser's confusions
+_SAMPLE_WITHOUT_TEXT = 400  # enough for a vocabulary too
 _CONFUSION_SHARE = 0.4
 _CONFUSION_LINES = 1000
 _RIVALS = 8  # cells of a frame that count as confused with each other
@@ -30,7 +37,36 @@ _QUICK = Pruning(beam=1e-3, prefix_floor=5e-3, word_floor=0.05)
 _LINES_A_TASK = 200
 
 
-def learn_word_model(pages: Sequence[Page], alphabet: Alphabet, counts: Mapping[str, float] | None) -> WordModel:
+def learn(
+    sources: Sequence[PageSource], settings: ReadSettings, text: LanguageText | None
+) -> tuple[Alphabet, WordModel, NGram]:
+    """A collection's alphabet, word model and word bigram."""
+    sample = _read_sample(sources, settings, _SAMPLE_WITH_TEXT if text else _SAMPLE_WITHOUT_TEXT)
+    alphabet = _joined_alphabet(sample)
+    return (
+        alphabet,
+        _word_model(sample, alphabet, text.counts if text else None),
+        _bigram(sample, text.words if text else ()),
+    )
+
+
+def _read_sample(sources: Sequence[PageSource], settings: ReadSettings, size: int) -> list[Page]:
+    """Pages spread evenly over a collection, and one for each alphabet file. Bad ones are passed over."""
+    places = {place * len(sources) // size for place in range(size) if sources}
+    places.update({source.parts[0].symbols: n for n, source in enumerate(sources) if source.parts}.values())
+    pages = []
+    for place in sorted(places):
+        with suppress(InputError):
+            pages.append(sources[place].read(settings))
+    return pages
+
+
+def _joined_alphabet(pages: Iterable[Page]) -> Alphabet:
+    """Always with a space, which stands for the end of a line inside a phrase."""
+    return reduce(Alphabet.joined, dict.fromkeys(page.alphabet for page in pages), Alphabet(("",))).extended(" ")
+
+
+def _word_model(pages: Sequence[Page], alphabet: Alphabet, counts: Mapping[str, float] | None) -> WordModel:
     """Without `counts`, the words are estimated from the matrices and any lines known as text."""
     matrices = [line.matrix.relabelled(page.alphabet, alphabet) for page in pages for line in page.lines if line.matrix]
     confusions = _confusions(matrices[:: len(matrices) // _CONFUSION_LINES + 1], alphabet)
@@ -46,7 +82,7 @@ def learn_word_model(pages: Sequence[Page], alphabet: Alphabet, counts: Mapping[
     return model
 
 
-def learn_bigram(pages: Sequence[Page], words: Sequence[str]) -> NGram:
+def _bigram(pages: Sequence[Page], words: Sequence[str]) -> NGram:
     """From running text; failing that, from the pages' transcripts, whose errors seldom repeat."""
     texts = (it.matrix.best_text(page.alphabet) if it.matrix else it.text or "" for page in pages for it in page.lines)
     return NGram.train([words[:_BIGRAM_WORDS] or list(islice(running_words(texts), _BIGRAM_WORDS // 10))], order=2)

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.arrays import Floats
 from kws_index.core.errors import InputError
 from kws_index.core.page import Page
 from kws_index.ingest.discovery import discover
@@ -16,7 +18,7 @@ class PageReader:
 
     def __init__(self, path: Path, settings: ReadSettings, strict: bool = False) -> None:
         survey = discover(path, settings)
-        self.sources, self.notes, self._settings, self._strict = survey.pages, survey.notes, settings, strict
+        self.sources, self.notes, self.settings, self._strict = survey.pages, survey.notes, settings, strict
         self.skipped: list[str] = []
         for error in survey.errors:
             self.skip(error)
@@ -27,12 +29,25 @@ class PageReader:
     def with_sources(self) -> Iterator[tuple[PageSource, Page]]:
         for source in self.sources:
             try:
-                page = source.read(self._settings)
+                page = source.read(self.settings)
             except InputError as error:
                 self.skip(error)
             else:
                 self.notes.absorb(page.notes)
                 yield source, page
+
+    def whole_matrices(self) -> Iterator[tuple[str, str, Floats, Alphabet]]:
+        """Each matrix unpruned, in the order of its file, with its page's name and its key."""
+        for source in self.sources:
+            try:
+                found = [
+                    (source.name, raw.key, it, columns.alphabet)
+                    for raw, it, columns in source.load(self.settings).matrices(self.notes)
+                ]
+            except InputError as error:
+                self.skip(error)
+            else:
+                yield from found
 
     def skip(self, error: InputError) -> None:
         if self._strict:

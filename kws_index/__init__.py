@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from kws_index.core.errors import InputError, KwsError, QueryError, StoreError
     from kws_index.core.geometry import Box
     from kws_index.core.stored import PageInfo
+    from kws_index.decoder import Decoder
+    from kws_index.decoding.regex_decoder import Decoding
     from kws_index.index import CollectionInfo, Index
     from kws_index.ingest.report import IndexReport
     from kws_index.query.hits import Hit, Results, Spot
@@ -16,6 +18,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Box",
     "CollectionInfo",
+    "Decoder",
+    "Decoding",
     "Hit",
     "Index",
     "IndexReport",
@@ -29,7 +33,7 @@ __all__ = [
     "StoreError",
 ]
 
-_MODULES = ("core.errors", "core.geometry", "query.hits", "query.options", "ingest.report", "index")
+_MODULES = ("core.errors", "core.geometry", "query.hits", "query.options", "ingest.report", "index", "decoder")
 
 
 def __getattr__(name: str) -> object:

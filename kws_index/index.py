@@ -109,7 +109,7 @@ class Index:
         """Ways to go on from the text typed so far: its last word completed or, after a space, the next word."""
         from kws_index.query.suggestions import complete
 
-        return list(complete(text, self._contexts(collection), limit))
+        return [completion.text for completion in complete(text, self._contexts(collection), limit)]
 
     def correct(self, query: str, *, collection: str | Sequence[str] | None = None) -> str | None:
         """What a query that finds nothing may have meant, if that does find something."""

@@ -1,5 +1,6 @@
 """Files of queries."""
 
+import csv
 import re
 from pathlib import Path
 
@@ -8,13 +9,14 @@ from kws_index.core.textfile import read_rows
 from kws_index.query.parser import parse_query
 
 _NUMBERED = re.compile(r"\s*([0-9]+)([ ,;]+)(\S.*)")
+_SPREADSHEET = re.compile(r'^"[^"\t]*"\t|(^|\t)"[^\t]*""[^\t]*"\s*$')
 _HEADER = re.compile(r"(query[ _]?)?id[\t,; ]+(query|text|words?)", re.IGNORECASE)
 
 
 def read_queries(path: Path) -> dict[str, str]:
     """Queries by id. A row without an id and a tab has its number in the file."""
-    rows = [(number, row.strip(" ").rstrip("\t ")) for number, row in read_rows(path)]
-    rows = rows[1:] if rows and _HEADER.fullmatch(rows[0][1]) else rows
+    rows = [(number, _unquoted(row.strip(" "))) for number, row in read_rows(path)]
+    rows = rows[1:] if rows and _HEADER.fullmatch(rows[0][1].strip()) else rows
     if not rows:
         raise InputError(f"{path}: there are no queries in it. Write one query a row.")
     numbered = [_NUMBERED.fullmatch(row) for _, row in rows]
@@ -28,6 +30,7 @@ def read_queries(path: Path) -> dict[str, str]:
     queries: dict[str, str] = {}
     for number, row in rows:
         name, tab, text = row.partition("\t")
+        tab = tab if text.strip() or name.isdigit() else ""  # after a word, a tab only ends an empty column
         name, text = (name.strip() or str(number), text.strip()) if tab else (str(number), row)
         if name in queries:
             raise InputError(f"{path}: row {number} repeats the id {name}. Give each query an id of its own.")
@@ -37,3 +40,12 @@ def read_queries(path: Path) -> dict[str, str]:
             raise QueryError(f"{path}: row {number}: {error.reason}", error.query, error.position) from None
         queries[name] = text
     return queries
+
+
+def _unquoted(row: str) -> str:
+    """Undo a spreadsheet's quoting, which shows in a quoted id or in doubled quotes."""
+    return (
+        "\t".join(next(csv.reader([row], delimiter="\t")))
+        if _SPREADSHEET.search(row[:1000]) and len(row) < 10**5
+        else row
+    )

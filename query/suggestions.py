@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import chain, islice, pairwise
+from typing import NamedTuple
 
 from kws_index.core.text import compose, fold, folded_words, word_spans
 from kws_index.language.correction import best_words, context_gain, has_unseen_trigram
@@ -19,14 +20,23 @@ _EXAMPLE_LINES = 1500
 _OPERATORS = ("AND", "OR", "NOT")
 
 
-def complete(text: str, contexts: Sequence[Context], limit: int) -> dict[str, float]:
-    """The likeliest continuations of a text, each with the expected number of lines that hold its last word."""
+class Completion(NamedTuple):
+    text: str
+    rest: str
+    """The letters that were not typed yet."""
+    probability: float
+    lines: float
+    """How many lines are expected to hold the word."""
+
+
+def complete(text: str, contexts: Sequence[Context], limit: int) -> list[Completion]:
+    """The likeliest continuations of a text: its last word completed or, after a space, the next word."""
     text = compose(text)
     spans = list(word_spans(text))
     start = spans[-1][0] if spans and spans[-1][1] == len(text) else len(text)
     prefix, previous = fold(text[start:]), "".join(folded_words(text[:start])[-1:])
     if len(prefix) > _LONGEST_WORD or not (prefix or text.endswith(" ")) or "/" in text:
-        return {}
+        return []
     counts: dict[str, float] = defaultdict(float)
     scores: dict[str, float] = defaultdict(float)
     for context in contexts:
@@ -42,7 +52,16 @@ def complete(text: str, contexts: Sequence[Context], limit: int) -> dict[str, fl
             counts[word] += count
             known = 1.0 if word in context.models.words.counts else _UNKNOWN_WORD
             scores[word] += count * known * context_gain(bigram, previous, word)
-    return {text[:start] + word: counts[word] for word in sorted(scores, key=lambda it: (-scores[it], it))[:limit]}
+    ranked, total = sorted(scores, key=lambda it: (-scores[it], it))[:limit], sum(scores.values())
+    return [Completion(text[:start] + word, word[len(prefix) :], scores[word] / total, counts[word]) for word in ranked]
+
+
+def next_characters(text: str, contexts: Sequence[Context], limit: int) -> list[tuple[str, float]]:
+    """A space stands for the end of the word."""
+    shares: dict[str, float] = defaultdict(float)
+    for completion in complete(text, contexts, 2 * _CANDIDATES):
+        shares[completion.rest[:1] or " "] += completion.probability
+    return sorted(shares.items(), key=lambda it: -it[1])[:limit]
 
 
 def correct(query: str, contexts: Sequence[Context]) -> str | None:

@@ -10,7 +10,6 @@ pytestmark = pytest.mark.kraken
 def test_our_best_path_is_krakens_own_text(tmp_path):
     import torch
     from kraken.configs import RecognitionInferenceConfig
-    from kraken.lib.codec import PytorchCodec
     from kraken.lib.vgsl import TorchVGSLModel
     from kraken.lib.xml import XMLPage
     from kraken.models import write_safetensors
@@ -18,11 +17,14 @@ def test_our_best_path_is_krakens_own_text(tmp_path):
     from PIL import Image
 
     torch.manual_seed(3)
+    codec = {" ": [1], "a": [2], "ch": [3], "é": [4], "\u0301": [5], "<": [6]}
     net = TorchVGSLModel(
-        vgsl="[1,32,0,1 Cr3,3,4 Mp2,2 Mp2,2 S1(1x0)1,3 O1c7]", model_type=["recognition"], seg_type="baselines"
+        vgsl="[1,32,0,1 Cr3,3,4 Mp2,2 Mp2,2 S1(1x0)1,3 O1c7]",
+        model_type=["recognition"],
+        seg_type="baselines",
+        codec=codec,
     )
     net.init_weights()
-    net.add_codec(PytorchCodec({" ": [1], "a": [2], "ch": [3], "é": [4], "\u0301": [5], "<": [6]}))
     with torch.no_grad():  # an untrained model, sharpened, that reads a blank where there is no ink
         net.nn[-1].lin.weight *= 20
         net.nn[-1].lin.bias[0] += 2

@@ -42,7 +42,9 @@ def read_csv(data: bytes, source: str) -> Iterator[RawMatrix]:
 
 
 def _numbers(row: str, separator: str, source: str) -> Floats:
-    cells = _cells(row.strip().rstrip(separator + " "), separator)
+    cells = _cells(row.strip(), separator)
+    while cells and not cells[-1].strip():
+        cells.pop()
     values = np.empty(len(cells))
     for place, cell in enumerate(cells):
         try:

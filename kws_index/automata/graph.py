@@ -9,7 +9,8 @@ import numpy as np
 
 from kws_index.automata.dfa import LabelClasses, advance
 from kws_index.automata.nfa import Nfa, build_nfa, members
-from kws_index.automata.syntax import Node
+from kws_index.automata.syntax import VOCABULARY, Node
+from kws_index.automata.vocabulary import Spelling, minimal_automaton
 from kws_index.core.alphabet import BLANK, Alphabet
 from kws_index.core.arrays import Bools, Ints, offsets
 
@@ -51,14 +52,30 @@ class Graph:
 
 
 @lru_cache(maxsize=64)
-def build_graph(node: Node, alphabet: Alphabet, match_case: bool) -> Graph:
-    nfa = build_nfa(node)
-    accepting = [bool(nfa.final >> state & 1) for state in range(len(nfa.reads))]
-    arcs = Arcs.of(label_arcs(nfa, alphabet, match_case), accepting, len(alphabet))
-    return Graph(arcs, nfa.groups, nfa.groups_kept_open)
+def build_graph(node: Node, alphabet: Alphabet, match_case: bool, vocabulary: tuple[Spelling, ...] = ()) -> Graph:
+    """Each `VOCABULARY` in the pattern becomes a copy of the vocabulary's minimal automaton."""
+    nfa, words = build_nfa(node), minimal_automaton(vocabulary)
+    arcs, origins = _label_arcs(nfa, alphabet, match_case), list(range(len(nfa.reads)))
+    ends = {state: [state] for state in origins}
+    for place in [state for state, reads in enumerate(nfa.reads) if reads == VOCABULARY]:
+        shift = len(origins)
+        origins += [place] * len(words.accepting)
+        ends[place] = [shift + state for state, accepts in enumerate(words.accepting) if accepts]
+        before = [state for state, following in enumerate(nfa.follow) if following >> place & 1]
+        for source, target, label in words.arcs:
+            arcs += [(it, shift + target, frozenset([label])) for it in ([shift + source] if source else before)]
+    arcs = [(end, target, labels) for source, target, labels in arcs for end in ends.get(source, [source])]
+    final = {end for state in members(nfa.final) for end in ends[state]}
+
+    def groups_kept_open(source: int, target: int) -> frozenset[str]:
+        inside_word = target >= len(nfa.reads) and origins[source] == origins[target]
+        return nfa.groups[origins[target]] if inside_word else nfa.groups_kept_open(origins[source], origins[target])
+
+    flat = Arcs.of(arcs, [state in final for state in range(len(origins))], len(alphabet))
+    return Graph(flat, [nfa.groups[origin] for origin in origins], groups_kept_open)
 
 
-def label_arcs(nfa: Nfa, alphabet: Alphabet, match_case: bool) -> list[Arc]:
+def _label_arcs(nfa: Nfa, alphabet: Alphabet, match_case: bool) -> list[Arc]:
     classes = LabelClasses.of(nfa, alphabet, match_case)
     through: dict[tuple[int, int], list[int]] = {}
     for source, successors in enumerate(nfa.follow):

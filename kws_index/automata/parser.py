@@ -5,6 +5,7 @@ import sys
 
 from kws_index.automata.syntax import (
     ANY,
+    VOCABULARY,
     Characters,
     Choice,
     Group,
@@ -19,6 +20,8 @@ from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_NESTING, MAX_NFA_STATES, MAX_QUERY_LENGTH
 from kws_index.core.text import compose
 
+VOCABULARY_ESCAPE = r"\L<vocabulary>"
+
 _COUNT = re.compile(r"\{(?:([0-9]+)|([0-9]*),([0-9]*))\}")
 _GROUP_NAME = re.compile(r"\?P?<([^\W\d]\w*)>")
 _PROPERTY = re.compile(r"[dDwWsS]|[pP](?:\{[\w =:^-]+\}|[A-Z])")
@@ -28,15 +31,16 @@ _BACK_REFERENCE = re.compile(r"\\[1-9]|\\[kg][<{]|\(\?P=")
 _QUANTIFIERS: dict[str, tuple[int, int | None]] = {"*": (0, None), "+": (1, None), "?": (0, 1)}
 
 
-def parse_regex(source: str, match_case: bool = False) -> Pattern:
+def parse_regex(source: str, match_case: bool = False, with_vocabulary: bool = False) -> Pattern:
+    """`with_vocabulary` allows `\\L<vocabulary>`, which `graph.build_graph` fills in."""
     if len(source) > MAX_QUERY_LENGTH:
         raise QueryError(f"The pattern is longer than {MAX_QUERY_LENGTH:,} characters. Shorten it.")
-    return _Parser(compose(source), match_case).pattern()
+    return _Parser(compose(source), match_case, with_vocabulary).pattern()
 
 
 class _Parser:
-    def __init__(self, source: str, match_case: bool) -> None:
-        self.source = source
+    def __init__(self, source: str, match_case: bool, with_vocabulary: bool) -> None:
+        self.source, self.with_vocabulary = source, with_vocabulary
         self.match_case = match_case
         self.position = 0
         self.group_names: list[str] = []
@@ -83,6 +87,8 @@ class _Parser:
 
     def atom(self, depth: int) -> Node:
         start = self.position
+        if self.with_vocabulary and self.take(VOCABULARY_ESCAPE):
+            return VOCABULARY
         if self.match(_BACK_REFERENCE):
             raise self.error("Back-references are not supported. Write the repeated part out.", start)
         if self.peek() in _QUANTIFIERS or self.match(_COUNT):

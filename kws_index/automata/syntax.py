@@ -74,6 +74,7 @@ class Near:
 Node = Characters | Sequence | Choice | Repeat | Group | Near
 
 ANY = Characters(negated=True)
+VOCABULARY = Characters.only("\U0010ffff")  # no text has this; it holds the place of a word list
 LETTER = Characters(properties=(r"\w",))
 SEPARATOR = Characters(properties=(r"\W",))
 

@@ -39,3 +39,23 @@ def prefix_tree(spellings: Sequence[Spelling], share_prefixes: bool = True) -> P
             rows[node][2] = len(rows)
         rows[-1][3], previous = number, spelling
     return PrefixTree(*np.ascontiguousarray(np.array(rows, np.int32).reshape(-1, 4).T))
+
+
+class WordGraph(NamedTuple):
+    """The minimal automaton of a word list. State 0 is the start."""
+
+    arcs: list[tuple[int, int, int]]
+    """Source, target and symbol."""
+    accepting: list[bool]
+
+
+def minimal_automaton(spellings: Sequence[Spelling]) -> WordGraph:
+    """Merges the nodes of the prefix tree that have the same endings, from the leaves up."""
+    symbols, depths, _, words = (array.tolist() for array in prefix_tree(spellings))
+    state_of: dict[tuple[bool, tuple[tuple[int, int], ...]], int] = {}
+    below: dict[int, list[tuple[int, int]]] = {}
+    for symbol, depth, word in zip(symbols[::-1], depths[::-1], words[::-1], strict=True):
+        state = state_of.setdefault((word >= 0, tuple(below.pop(depth + 1, ()))), len(state_of) + 1)
+        below.setdefault(depth, []).append((state, symbol))
+    rows = [(False, tuple(below.get(1, ()))), *state_of]
+    return WordGraph([(state, *arc) for state, (_, arcs) in enumerate(rows) for arc in arcs], [it for it, _ in rows])

@@ -9,7 +9,22 @@ from typing import Annotated
 import typer
 
 from kws_index import __version__
-from kws_index.cli import connection, demo, evaluate, index, inspect, manage, recognize, report, search, serve
+from kws_index.cli import (
+    connection,
+    decode,
+    demo,
+    evaluate,
+    index,
+    inspect,
+    lm,
+    manage,
+    recognize,
+    report,
+    search,
+    serve,
+    suggest,
+    transcribe,
+)
 from kws_index.cli.output import say
 from kws_index.core.errors import KwsError, ServerError
 
@@ -26,11 +41,14 @@ app = typer.Typer(
 for panel, commands in {
     "Index and search": (demo.demo, index.index, search.search, serve.serve),
     "Get pages in": (inspect.inspect, recognize.recognize),
+    "Decode and predict": (transcribe.transcribe, decode.decode, suggest.suggest),
     "Measure": (evaluate.evaluate, report.report),
     "Stores": (manage.info, manage.remove, manage.copy),
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
+for group in (lm,):
+    app.add_typer(group.app, rich_help_panel="Models")
 
 
 def _show_version(wanted: bool) -> None:

@@ -48,3 +48,5 @@ Transcripts = Annotated[
 ]
 Port = Annotated[int, Option("--port", min=0, max=65535, help="The port of the search page; 0 takes a free one.")]
 Strict = Annotated[bool, Option("--strict", help="Stop at the first bad page.")]
+Text = Annotated[Path, Argument(help="A text file.")]
+Model = Annotated[Path, Option("--model", help="The model's file.")]

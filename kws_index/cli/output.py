@@ -61,7 +61,7 @@ def megabytes(size: int) -> str:
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(title: str, shown: bool = True) -> Iterator[Callable[[int, int], None]]:
     """Shown on a terminal only."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
@@ -69,7 +69,7 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
     columns = (title, BarColumn(), MofNCompleteColumn(), "pages", TimeRemainingColumn())
     console = Console(stderr=True)
     with Progress(
-        *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+        *columns, console=console, transient=True, redirect_stdout=False, disable=not (shown and console.is_terminal)
     ) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,1 +1,1 @@
-"""The values that every other part shares. Nothing here compiles a kernel."""
+"""The values that every other part shares."""

@@ -1,5 +1,6 @@
 """The labels of a recogniser."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -83,6 +84,22 @@ class Alphabet:
             labels,
             tuple(pair for pair in dict(self.alternatives + other.alternatives).items() if pair[0] not in labels),
         )
+
+    def labels_of(self, text: str) -> tuple[int, ...] | None:
+        """The labels that spell a text, taking the longest first; None if it cannot be spelled."""
+        labels: list[int] = []
+        while text:
+            size = next((size for size in range(self._longest, 0, -1) if text[:size] in self.number_of), 0)
+            apart = unicodedata.normalize("NFD", text[0])
+            if not size and len(apart) == 1:
+                return None
+            labels += [self.number_of[text[:size]]] if size else []
+            text = text[size:] if size else apart + text[1:]
+        return tuple(labels)
+
+    @cached_property
+    def _longest(self) -> int:
+        return max(map(len, self.labels))
 
     def spell(self, labels: Iterable[int]) -> str:
         return compose("".join([self.labels[label] for label in labels]))

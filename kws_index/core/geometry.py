@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 Point = tuple[int, int]
 
+_MARGINS = (0.5, 0.8)  # in letters
+_WIDEST_LETTER = 4  # in frames
+
 
 class Box(NamedTuple):
     """In the pixels that the layout declares, which the scan need not have."""
@@ -47,8 +50,9 @@ class Geometry:
     runs: tuple[tuple[int, int], ...] = ()
     """For right-to-left script: the frames in reading order, as runs from one place on the page to another."""
 
-    def frames_box(self, start: float, end: float, frames: int) -> Box:
-        """The box of some of the line's frames."""
+    def word_box(self, start: int, end: int, frames: int, characters: int) -> Box:
+        """The box of some of a line's frames. A label peaks inside its letter, so margins are added."""
+        left, right = (margin * min(frames / max(characters, 1), _WIDEST_LETTER) for margin in _MARGINS)
         places: list[float] = []
         offset = 0
         for source, target in self.runs or ((0, frames),):
@@ -56,7 +60,9 @@ class Geometry:
             if start < offset + length and end > offset:
                 places += [source + step * max(0, start - offset), source + step * min(length, end - offset)]
             offset += length
-        return self._stretch(min(places) / frames, max(places) / frames) if places else self.box
+        if not places:
+            return self.box
+        return self._stretch(max(0, min(places) - left) / frames, min(frames, max(places) + right) / frames)
 
     def _stretch(self, start: float, end: float) -> Box:
         box = self.box

@@ -23,16 +23,17 @@ class Matrix:
     costs: Ints
 
     @classmethod
-    def from_probabilities(cls, probabilities: Floats, floor: float = CELL_FLOOR) -> "Matrix":
-        """Prune frames x labels. What remains of a frame is scaled to sum to one."""
+    def from_probabilities(cls, probabilities: Floats, prune: bool = True) -> "Matrix":
+        """From frames x labels. What remains of a frame is scaled to sum to one."""
+        floor, most = (CELL_FLOOR, MAX_FRAME_CELLS) if prune else (1e-300, probabilities.shape[1])
         frames, labels = np.divmod(
             np.flatnonzero(probabilities >= np.minimum(floor, probabilities.max(1, keepdims=True))),
             probabilities.shape[1],
         )
         values = probabilities[frames, labels].astype(np.float64)
-        order = np.argsort(2 * frames - values, kind="stable")
+        order = np.argsort(1000.0 * frames - np.log(values), kind="stable")
         first = np.searchsorted(frames, frames)
-        kept = order[np.arange(len(order)) - first < MAX_FRAME_CELLS]
+        kept = order[np.arange(len(order)) - first < most]
         frames, labels, values = frames[kept], labels[kept], values[kept]
         costs = np.rint(-np.log(values / np.bincount(frames, values)[frames]) * COST_SCALE)
         return cls(

@@ -11,8 +11,6 @@ from kws_index.core.geometry import Box, Geometry
 from kws_index.core.line import Network
 from kws_index.core.text import natural_key
 
-_LEAD, _TRAIL = 0.5, 0.8  # in letters
-
 
 @dataclass(frozen=True)
 class Reading:
@@ -26,11 +24,9 @@ class Reading:
     """The probability that the line's last word is broken."""
 
     def box(self, start: int, end: int) -> Box | None:
-        """The box of a word's frames. A label peaks inside its letter, so a margin is added."""
-        if self.geometry is None or not self.frames:
-            return None
-        letter = min(self.frames / max(len(self.text), 1), 4)
-        return self.geometry.frames_box(start - letter * _LEAD, end + letter * _TRAIL, self.frames)
+        return (
+            self.geometry.word_box(start, end, self.frames, len(self.text)) if self.geometry and self.frames else None
+        )
 
     def pack(self) -> bytes:
         network, place = self.network, self.geometry

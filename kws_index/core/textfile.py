@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -37,6 +38,12 @@ def read_text(path: Path) -> str:
 
 def read_rows(path: Path) -> list[tuple[int, str]]:
     return rows_of(read_text(path))
+
+
+def read_filled_rows(path: Path) -> list[str]:
+    if not (rows := read_rows(path)):
+        raise InputError(f"{path}: there is no text in it. Check the path.")
+    return [row for _, row in rows]
 
 
 def read_lines(path: Path) -> list[str]:
@@ -90,3 +97,9 @@ def write_file(path: Path, data: bytes) -> None:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Check the folder and its free space."
         ) from error
+
+
+def write_output(path: Path, data: bytes, inputs: Iterable[Path]) -> None:
+    if path.exists() and any(path.samefile(it) for it in inputs):
+        raise InputError(f"{path}: this would overwrite the input. Choose another file to write.")
+    write_file(path, data)

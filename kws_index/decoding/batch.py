@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_index.core.arrays import Bools, Floats, Ints, offsets
+from kws_index.core.jit import inline, lean_kernel
 from kws_index.core.line import MASS_OFFSET, SCALE_STEPS
 from kws_index.core.matrix import cost_table
 from kws_index.core.packing import HAS_SEPARATOR, HEADER, WEIGHTED, WIDE
-from kws_index.decoding.jit import inline, lean_kernel
 
 
 class Batch(NamedTuple):

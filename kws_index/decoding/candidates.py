@@ -7,9 +7,9 @@ import numpy as np
 
 from kws_index.core.alphabet import BLANK, Alphabet
 from kws_index.core.arrays import Floats, Ints, Records, offsets
+from kws_index.core.jit import kernel
 from kws_index.core.line import WORD_FLOOR, Boundaries, Network, odds_code
 from kws_index.core.matrix import Matrix, cost_table
-from kws_index.decoding.jit import kernel
 from kws_index.decoding.lattice import Lattice, new_lattice, run_backward, run_forward
 from kws_index.language.word_automaton import BOUNDARY, WordAutomaton, word_automaton
 from kws_index.language.word_model import WordModel
@@ -35,12 +35,13 @@ class Pruning:
 class LineAnalyser:
     """Runs the forward-backward pass on one line after another. Threads may share it."""
 
-    def __init__(self, model: WordModel, alphabet: Alphabet, pruning: Pruning) -> None:
+    def __init__(self, model: WordModel, alphabet: Alphabet, pruning: Pruning, blank_loop: float = 1.0) -> None:
+        """`blank_loop` multiplies each blank that follows a blank. Boundaries are only of use without it."""
         self._words = word_automaton(model, alphabet)
         self._values = cost_table(model.weighting.temperature)
         self._letter_starts = offsets([len(text) for text in alphabet.folded])
         self._letters = np.array([ord(c) for text in alphabet.folded for c in text], np.uint32)
-        self._pruning = pruning
+        self._pruning, self._blank_loop = pruning, blank_loop
         self._local = threading.local()
 
     def analyse(self, matrix: Matrix) -> tuple[Boundaries, Network]:
@@ -58,6 +59,7 @@ class LineAnalyser:
             self._pruning.beam,
             self._pruning.prefix_floor,
             self._pruning.word_floor,
+            self._blank_loop,
         )
         words = text.tobytes().decode("utf-32-le").split("\n")[:-1]
         return Boundaries.encode(scales, before, after), Network(
@@ -77,10 +79,11 @@ def _analyse(
     beam: float,
     prefix_floor: float,
     word_floor: float,
+    blank_loop: float,
 ) -> tuple[Ints, Floats, Floats, Ints, Floats, Ints]:
     frames = len(frame_starts) - 1
     scales, before, after = np.empty(frames, np.int8), np.empty(frames + 1), np.empty(frames + 1)
-    while not run_forward(frame_starts, labels, values, words, beam, lattice, scales):
+    while not run_forward(frame_starts, labels, values, words, beam, blank_loop, lattice, scales):
         beam = min(beam * 10, beam**0.5)
     run_backward(words, lattice, before, after)
     found, nodes = _collect_words(frames, lattice, letter_starts, letters, prefix_floor)

@@ -5,9 +5,9 @@ import numpy as np
 from kws_index.automata.dfa import DEAD, INITIAL, Dfa
 from kws_index.core.alphabet import BLANK
 from kws_index.core.arrays import Bools, Floats, Ints
+from kws_index.core.jit import kernel
 from kws_index.core.matrix import cost_table
 from kws_index.decoding.batch import Batch
-from kws_index.decoding.jit import kernel
 
 
 def match_probabilities(batch: Batch, dfa: Dfa, wanted: Bools | None = None) -> Floats:

@@ -11,8 +11,8 @@ import numpy as np
 
 from kws_index.core.alphabet import BLANK
 from kws_index.core.arrays import Floats, Ints
+from kws_index.core.jit import kernel
 from kws_index.core.line import SCALE_STEPS
-from kws_index.decoding.jit import kernel
 from kws_index.language.word_automaton import BOUNDARY, SEPARATOR_COLUMN, WordAutomaton
 
 MAX_FRAME_TOKENS = 2048
@@ -57,7 +57,14 @@ def new_lattice(frames: int, states: int) -> Lattice:
 
 @kernel
 def run_forward(
-    frame_starts: Ints, labels: Ints, values: Floats, words: WordAutomaton, beam: float, lattice: Lattice, scales: Ints
+    frame_starts: Ints,
+    labels: Ints,
+    values: Floats,
+    words: WordAutomaton,
+    beam: float,
+    blank_loop: float,
+    lattice: Lattice,
+    scales: Ints,
 ) -> bool:
     """Fill the lattice. False means that it ran out of room, and the beam must be narrower.
 
@@ -95,6 +102,8 @@ def run_forward(
                     weight *= word_weight[here, column_of[read]]
                     if mass * weight < floor:
                         continue
+                elif read == previous == BLANK:
+                    weight *= blank_loop
                 row = row_of_state[target]
                 if row == 0:
                     rows += 1

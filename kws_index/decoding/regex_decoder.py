@@ -1,5 +1,6 @@
 """Strauß's RegEx-Decoder: the most probable path whose text matches a pattern, with its groups."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,8 +9,8 @@ import numpy as np
 from kws_index.automata.graph import Arcs, Graph
 from kws_index.core.alphabet import BLANK, Alphabet
 from kws_index.core.arrays import Ints
+from kws_index.core.jit import kernel
 from kws_index.core.matrix import COST_SCALE, Matrix, collapse
-from kws_index.decoding.jit import kernel
 
 _UNREACHED = 2**62
 
@@ -29,18 +30,32 @@ class Decoding:
 
 
 def decode_regex(
-    matrix: Matrix, graph: Graph, alphabet: Alphabet, *, exact: bool = False, beam: int | None = None
+    matrix: Matrix,
+    graph: Graph,
+    alphabet: Alphabet,
+    *,
+    exact: bool = False,
+    beam: int | None = None,
+    blank_loop: float = 1.0,
 ) -> Decoding | None:
     """Algorithm 8, or with a `beam` of states Algorithm 9. None if no path is found.
 
     Algorithm 8 tries the three best labels of an arc, and keeps the two best labels of a state. It finds
     the best path if that holds no label for more than two frames and the blank is always among a
-    frame's three best (Theorem 6.6). `exact` lifts both limits.
+    frame's three best (Theorem 6.6). `exact` lifts both limits. `blank_loop` multiplies each blank
+    that follows a blank.
     """
     widest = int(np.diff(matrix.frame_starts).max(initial=1))
     tried, kept = (widest, widest) if exact else (3, 2)
     cost, path, states = _decode(
-        matrix.frame_starts, matrix.labels, matrix.costs, graph.arcs, tried, kept, beam or _UNREACHED
+        matrix.frame_starts,
+        matrix.labels,
+        matrix.costs,
+        graph.arcs,
+        tried,
+        kept,
+        beam or _UNREACHED,
+        round(-math.log(blank_loop) * COST_SCALE),
     )
     return None if cost == _UNREACHED else read_path(path, states, cost, graph, alphabet)
 
@@ -67,7 +82,7 @@ def read_path(path: Ints, states: Ints, cost: int, graph: Graph, alphabet: Alpha
 
 @kernel
 def _decode(
-    frame_starts: Ints, labels: Ints, costs: Ints, arcs: Arcs, tried: int, kept: int, beam: int
+    frame_starts: Ints, labels: Ints, costs: Ints, arcs: Arcs, tried: int, kept: int, beam: int, loop_cost: int
 ) -> tuple[int, Ints, Ints]:
     """A state has one place for the blank, then `kept` for labels: each a cost, a label and a step."""
     arc_starts, targets, label_sets, is_member, accepting = arcs
@@ -103,7 +118,10 @@ def _decode(
         for state in active[:count]:
             best, second = _two_best(old, state)
             if cost_of[BLANK] != _UNREACHED:
-                added = offer(state, BLANK, old[state, best, 0] + cost_of[BLANK], old[state, best, 2], frame, added)
+                looping = old[state, 0, 0] + loop_cost
+                place = second if best == 0 and second >= 0 and old[state, second, 0] < looping else best
+                cost = (old[state, place, 0] if place else looping) + cost_of[BLANK]
+                added = offer(state, BLANK, cost, old[state, place, 2], frame, added)
             for place in range(1, kept + 1):
                 cost, label = old[state, place, 0], old[state, place, 1]
                 if cost == _UNREACHED:

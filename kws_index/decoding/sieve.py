@@ -14,8 +14,8 @@ from kws_index.automata.nfa import START, build_nfa
 from kws_index.automata.syntax import Pattern
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import Bools, Ints
+from kws_index.core.jit import inline, kernel
 from kws_index.decoding.batch import Batch
-from kws_index.decoding.jit import inline, kernel
 
 _STATE_BITS = 60
 _STATES = (1 << _STATE_BITS) - 1

@@ -12,9 +12,9 @@ from kws_index.automata.dfa import DEAD, INITIAL, Dfa, match_dfa
 from kws_index.automata.syntax import Pattern
 from kws_index.core.alphabet import BLANK, Alphabet, Kind
 from kws_index.core.arrays import Array, Floats, Ints, Records
+from kws_index.core.jit import inline, lean_kernel
 from kws_index.core.occurrence import OCCURRENCE
 from kws_index.decoding.batch import Batch, CodeTables
-from kws_index.decoding.jit import inline, lean_kernel
 from kws_index.language.word_automaton import BOUNDARY, SEPARATOR_COLUMN, WordAutomaton
 
 MAX_MATCH_LINES = 12

@@ -8,7 +8,7 @@ import numpy as np
 from kws_index.automata.vocabulary import PrefixTree
 from kws_index.core.alphabet import BLANK
 from kws_index.core.arrays import Floats, Ints
-from kws_index.decoding.jit import inline, kernel
+from kws_index.core.jit import inline, kernel
 
 
 class Collapse(IntEnum):

@@ -12,8 +12,8 @@ import numpy as np
 
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import Bools, Floats, Ints
+from kws_index.core.jit import kernel
 from kws_index.decoding.batch import Batch, CodeTables
-from kws_index.decoding.jit import kernel
 
 _BLANK, _ENTER, _LEAVE, _BREAK, _RESUME, _SCALE = range(6)
 _TINY = 1e-40  # keeps the sums clear of subnormal numbers, which are slow

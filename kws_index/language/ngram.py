@@ -4,19 +4,14 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
 from itertools import islice
 from typing import Any
+
+from kws_index.language import Smoothing
 
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
 
 Context = tuple[str, ...]
-
-
-class Smoothing(StrEnum):
-    ADDITIVE = "additive"
-    INTERPOLATED = "interpolated"
-    KNESER_NEY = "kneser-ney"
 
 
 @dataclass(frozen=True)

@@ -110,7 +110,7 @@ def autocomplete(
     search = f"{_base(request, collection)}/search/{scope}/{min_score:g}"
     terms = [
         {"match": text, "url": f"{search}?{urlencode({'q': text})}", "count": max(1, round(count))}
-        for text, count in (complete(q, contexts, 10) if len(q) <= MAX_QUERY_LENGTH else {}).items()
+        for text, _, _, count in (complete(q, contexts, 10) if len(q) <= MAX_QUERY_LENGTH else [])
     ]
     return {"@context": f"{_SEARCH}/context.json", "@id": str(request.url), "@type": "search:TermList", "terms": terms}
 
