@@ -43,7 +43,7 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[report]'
+	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[report,sentences]'
 	touch $@
 
 $(addprefix $(VENV)/.,dev bench fuzz kraken): $(VENV)/.%: pyproject.toml | $(VENV)/pyvenv.cfg

@@ -11,13 +11,23 @@ from kws_index.core.page import Line, Page
 from kws_index.core.stored import PageInfo, Reading, StoredLine, StoredPage
 from kws_index.core.text import compose, ends_in_broken_word, fold, word_spans
 from kws_index.decoding.candidates import LineAnalyser, Pruning
+from kws_index.ingest.structure import with_fields, with_sentences
+from kws_index.language.records import RecordModel
+from kws_index.language.sentences import SentenceModel
 from kws_index.language.word_model import WordModel
 
 _CERTAIN = int(odds_code(np.ones(1))[0])
 
 
 class PageAnalyser:
-    def __init__(self, alphabet: Alphabet, model: WordModel) -> None:
+    def __init__(
+        self,
+        alphabet: Alphabet,
+        model: WordModel,
+        sentences: SentenceModel | None = None,
+        records: RecordModel | None = None,
+    ) -> None:
+        self._sentences, self._records = sentences, records
         self._alphabet = alphabet
         self._temperature = model.weighting.temperature
         self._lines = LineAnalyser(model, alphabet, Pruning())
@@ -29,12 +39,16 @@ class PageAnalyser:
                 f"{source}: its alphabet has {new[0]!r}, which the collection's lacks. Index these pages "
                 "with another --collection, or all of them with --rebuild."
             )
-        return [
+        found = [
             self._from_matrix(line, line.matrix.relabelled(page.alphabet, self._alphabet))
             if line.matrix
             else (_from_text(line), b"")
             for line in page.lines
         ]
+        readings = [reading for reading, _ in found]
+        readings = with_sentences(page, readings, self._sentences) if self._sentences else readings
+        readings = with_fields(page, readings, self._records) if self._records else readings
+        return [(reading, matrix) for reading, (_, matrix) in zip(readings, found, strict=True)]
 
     def _from_matrix(self, line: Line, matrix: Matrix) -> tuple[Reading, bytes]:
         boundaries, network = self._lines.analyse(matrix)

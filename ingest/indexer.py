@@ -1,9 +1,7 @@
 """Brings a collection in a store up to date with its source files."""
 
-import hashlib
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from kws_index.core.alphabet import Alphabet
@@ -11,34 +9,21 @@ from kws_index.core.errors import InputError
 from kws_index.core.page import Notes
 from kws_index.core.parallel import in_parallel
 from kws_index.core.stored import Collection, PageInfo, StoredPage
-from kws_index.core.text import counted
 from kws_index.ingest.analysis import PageAnalyser, stored_page
+from kws_index.ingest.builds import choose_build, live_collection
 from kws_index.ingest.discovery import FOLDERS_BY_KIND, Survey
-from kws_index.ingest.learning import learn
 from kws_index.ingest.report import IndexReport
-from kws_index.ingest.settings import ReadSettings
+from kws_index.ingest.settings import IndexSettings, ReadSettings
 from kws_index.ingest.source import PageSource
-from kws_index.language.bundle import Models, pack_models
-from kws_index.language.word_counts import read_language_text
+from kws_index.language.bundle import Models
+from kws_index.language.records import RecordModel
+from kws_index.language.sentences import SentenceModel
 from kws_index.store.protocol import Store
 
 Progress = Callable[[int, int], None]
 """Called with the pages done and the pages in all."""
 
 _FIRST_BATCH_LINES = 250  # batches double from here, so that little is lost if a short run is killed
-
-
-@dataclass(frozen=True)
-class IndexSettings:
-    collection: str
-    read: ReadSettings = field(default_factory=ReadSettings)
-    lm_text: Path | None = None
-    rebuild: bool = False
-    """Learn the models anew and index every page; the old build serves until the new one is whole."""
-    prune: bool = False
-    """Remove the pages of this folder whose files are gone."""
-    strict: bool = False
-    """Stop at the first bad page."""
 
 
 def default_collection(path: Path) -> str:
@@ -54,7 +39,7 @@ def index_pages(store: Store, survey: Survey, settings: IndexSettings, progress:
     for error in survey.errors:
         _skip(error, report, settings)
     progress(0, len(survey.pages))
-    collection, staged = _prepare(store, survey.pages, settings, report)
+    collection, staged = choose_build(store, survey.pages, settings, report.notes)
     stored = {page.name: page for page in store.pages(collection)}
     job = _PageJob(collection.alphabet, store.model(collection), settings.read)
     tasks = ((source, stored[source.name].digest if source.name in stored else "") for source in survey.pages)
@@ -107,7 +92,14 @@ class _PageJob:
 
     def __init__(self, alphabet: Alphabet, models: bytes, settings: ReadSettings) -> None:
         self._settings = settings
-        self._analyser = PageAnalyser(alphabet, Models(models).words)
+        stored = Models(models)
+        sentences, records = stored.fields("sentences"), stored.fields("records")
+        self._analyser = PageAnalyser(
+            alphabet,
+            stored.words,
+            sentences and SentenceModel.from_fields(sentences),
+            records and RecordModel.from_fields(records),
+        )
 
     def __call__(self, task: tuple[PageSource, str]) -> tuple[StoredPage, Notes] | InputError | None:
         source, stored_digest = task
@@ -123,31 +115,6 @@ class _PageJob:
             return error
 
 
-def _prepare(
-    store: Store, sources: Sequence[PageSource], settings: IndexSettings, report: IndexReport
-) -> tuple[Collection, bool]:
-    """The build to write to, and whether it is a staged one. Models are kept unless their inputs changed."""
-    live = _live(store, settings.collection)
-    text = read_language_text(settings.lm_text) if settings.lm_text else None
-    recipe = {"words": _digest(repr(sorted(text.counts.items())).encode())} if text else {}
-    if live and (live.pages or live.unfinished) and not settings.rebuild:
-        if recipe.items() <= live.recipe.items():
-            return live, False
-        if others := {page.name for page in store.pages(live)} - {source.name for source in sources}:
-            raise InputError(
-                f"{settings.collection} was indexed with other models, and a rebuild from this folder would drop "
-                f"{counted(len(others), 'page')} of it. Use the same options as before, or pass --rebuild."
-            )
-    alphabet, words, bigram = learn(sources, settings.read, text)
-    origin = f"{settings.lm_text}, read as {text.kind}" if text else "the collection itself"
-    report.notes.inferred[f"The word model has {counted(len(words.counts), 'word')} from {origin}"] = 0
-    data = pack_models(words=words, bigram=bigram)
-    collection = Collection(settings.collection, alphabet, recipe, _digest(data))
-    if live and (live.pages or not (recipe.items() <= live.recipe.items() and live.alphabet == alphabet)):
-        return store.stage(collection, data), True
-    return store.create(collection, data), False
-
-
 def _would_be_emptied(page: StoredPage, stored: Mapping[str, PageInfo]) -> bool:
     before = stored.get(page.info.name)
     return bool(before and before.postings and page.lines) and not any(
@@ -155,12 +122,8 @@ def _would_be_emptied(page: StoredPage, stored: Mapping[str, PageInfo]) -> bool:
     )
 
 
-def _live(store: Store, name: str) -> Collection | None:
-    return next((collection for collection in store.collections() if collection.name == name), None)
-
-
 def _lost_by_publishing(store: Store, staged: Collection, names: set[str]) -> str | None:
-    live = _live(store, staged.name)
+    live = live_collection(store, staged.name)
     missing = names - {page.name for page in store.pages(staged)}
     return next((page.name for page in store.pages(live, sorted(missing))), None) if live else None
 
@@ -176,7 +139,3 @@ def _count(page: StoredPage, notes: Notes, report: IndexReport) -> None:
     report.lines += page.info.lines
     report.postings += page.info.postings
     report.notes.absorb(notes)
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:32]

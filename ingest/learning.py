@@ -38,14 +38,17 @@ _LINES_A_TASK = 200
 
 
 def learn(
-    sources: Sequence[PageSource], settings: ReadSettings, text: LanguageText | None
+    sources: Sequence[PageSource],
+    settings: ReadSettings,
+    text: LanguageText | None,
+    known: Mapping[str, int] | None = None,
 ) -> tuple[Alphabet, WordModel, NGram]:
-    """A collection's alphabet, word model and word bigram."""
+    """A collection's alphabet, word model and word bigram. Without a text, `known` counts add to its own."""
     sample = _read_sample(sources, settings, _SAMPLE_WITH_TEXT if text else _SAMPLE_WITHOUT_TEXT)
     alphabet = _joined_alphabet(sample)
     return (
         alphabet,
-        _word_model(sample, alphabet, text.counts if text else None),
+        _word_model(sample, alphabet, text.counts if text else None, Counter(known)),
         _bigram(sample, text.words if text else ()),
     )
 
@@ -66,13 +69,15 @@ def _joined_alphabet(pages: Iterable[Page]) -> Alphabet:
     return reduce(Alphabet.joined, dict.fromkeys(page.alphabet for page in pages), Alphabet(("",))).extended(" ")
 
 
-def _word_model(pages: Sequence[Page], alphabet: Alphabet, counts: Mapping[str, float] | None) -> WordModel:
+def _word_model(
+    pages: Sequence[Page], alphabet: Alphabet, counts: Mapping[str, float] | None, known: Counter[str]
+) -> WordModel:
     """Without `counts`, the words are estimated from the matrices and any lines known as text."""
     matrices = [line.matrix.relabelled(page.alphabet, alphabet) for page in pages for line in page.lines if line.matrix]
     confusions = _confusions(matrices[:: len(matrices) // _CONFUSION_LINES + 1], alphabet)
     if counts is not None:
         return WordModel(counts, Weighting(), confusions)
-    known = Counter(running_words(line.text or "" for page in pages for line in page.lines if not line.matrix))
+    known.update(running_words(line.text or "" for page in pages for line in page.lines if not line.matrix))
     model = WordModel({}, replace(FLAT, temperature=_SELF_TAUGHT.temperature), confusions)
     for _ in range(_ROUNDS if matrices else 0):
         estimated = _expected_counts(_networks(matrices, alphabet, model))

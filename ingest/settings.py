@@ -1,6 +1,6 @@
 """How to read source files, where what they hold should not be left to inference."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
@@ -29,3 +29,18 @@ class ReadSettings:
     """Use a line's text, not its matrix, where it has both."""
     ignore_text: bool = False
     """Use no text at all, because it is the truth that results will be judged by."""
+
+
+@dataclass(frozen=True)
+class IndexSettings:
+    collection: str
+    read: ReadSettings = field(default_factory=ReadSettings)
+    lm_text: Path | None = None
+    sentences: Path | None = None
+    records: Path | None = None
+    rebuild: bool = False
+    """Learn the models anew and index every page; the old build serves until the new one is whole."""
+    prune: bool = False
+    """Remove the pages of this folder whose files are gone."""
+    strict: bool = False
+    """Stop at the first bad page."""

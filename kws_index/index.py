@@ -12,7 +12,7 @@ from typing import Any, Self
 from kws_index.core.errors import InputError
 from kws_index.core.stored import PageInfo
 from kws_index.ingest.report import IndexReport
-from kws_index.ingest.settings import Orientation, ReadSettings, Values
+from kws_index.ingest.settings import IndexSettings, Orientation, ReadSettings, Values
 from kws_index.query.context import Context
 from kws_index.query.hits import Results
 from kws_index.query.options import SearchOptions
@@ -65,6 +65,8 @@ class Index:
         *,
         collection: str | None = None,
         lm_text: PathLike | None = None,
+        sentences: PathLike | None = None,
+        records: PathLike | None = None,
         rebuild: bool = False,
         prune: bool = False,
         strict: bool = False,
@@ -78,7 +80,7 @@ class Index:
     ) -> IndexReport:
         """Index the pages of a folder or archive that are new or changed, as `kws index` does."""
         from kws_index.ingest.discovery import discover
-        from kws_index.ingest.indexer import IndexSettings, default_collection, index_pages
+        from kws_index.ingest.indexer import default_collection, index_pages
 
         try:
             layout = (Values(values) if values else None, Orientation(orientation) if orientation else None)
@@ -88,7 +90,7 @@ class Index:
         name = collection or default_collection(Path(path))
         if "/" in name or not name.isprintable():
             raise InputError(f"{name!r} cannot name a collection. Choose a name without / with --collection.")
-        settings = IndexSettings(name, read, _path(lm_text), rebuild, prune, strict)
+        settings = IndexSettings(name, read, _path(lm_text), _path(sentences), _path(records), rebuild, prune, strict)
         survey = discover(Path(path), read)
         return index_pages(self._open(create=True).store, survey, settings, progress or _no_progress)
 

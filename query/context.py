@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from kws_index.core.errors import QueryError
+from kws_index.core.limits import MAX_SENTENCE_LINES
 from kws_index.core.stored import Collection
-from kws_index.core.text import page_pattern
+from kws_index.core.text import fold, page_pattern
 from kws_index.language.bundle import Models
 from kws_index.query.options import Scope, SearchOptions
 from kws_index.store.protocol import Store
 
-_SENTENCE_LINES = 12  # how far a sentence is followed from a line in it
+_SENTENCE_LINES = 2 * MAX_SENTENCE_LINES  # a sentence may run on over the end of a page
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Context:
     @property
     def fields(self) -> list[str]:
         """The folded names of the record fields that can be searched."""
-        return []
+        return [fold(label) for label in self.models.record_labels] if "records" in self.collection.recipe else []
 
     def supports(self, scope: Scope | str) -> bool:
         return scope != Scope.SENTENCE or "sentences" in self.collection.recipe

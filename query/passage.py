@@ -4,15 +4,17 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from kws_index.automata.dfa import accepts
 from kws_index.automata.syntax import Pattern
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Array, Bools
+from kws_index.core.line import Candidate, FieldWord
 from kws_index.core.matrix import Matrix
 from kws_index.core.occurrence import OCCURRENCE, with_odds_times
 from kws_index.core.packing import pack, unpack_matrix
@@ -47,8 +49,8 @@ class Passage:
     def occurrences(self, term: Term, located: bool) -> Array:
         """Unless `located`, the frames of an occurrence may be left out where that is quicker."""
         options = self.context.options
-        if self.from_postings:
-            found = self._posted(term.word)
+        if term.field or self.from_postings:
+            found = self._posted(term)
         else:
             with self._halting():
                 found = self._spotter(located or options.scope == Scope.SENTENCE).find(term.pattern)
@@ -69,13 +71,20 @@ class Passage:
         packed = [line.packed_matrix or pack(matrix_of(line, alphabet), alphabet) for line in self.lines]
         return make_batch(packed, self.follows)
 
-    def _posted(self, word: str) -> Array:
-        rows = [
-            (network.probabilities[place], number, network.starts[place], number, network.ends[place], 0, 0, False)
-            for number, network in enumerate(line.reading.network for line in self.lines)
-            for place, other in enumerate(network.words)
-            if other == word
-        ]
+    def _posted(self, term: Term) -> Array:
+        """From what was stored when the lines were indexed."""
+        matches = term.word.__eq__ if term.word else cache(partial(accepts, replace(term.pattern, match_case=False)))
+        rows = []
+        words: Sequence[Candidate | FieldWord]
+        for number, reading in enumerate(line.reading for line in self.lines):
+            words = (
+                [it for it in reading.fields if it.field == term.field]
+                if term.field
+                else reading.network.places_of(term.word)
+            )
+            rows += [
+                (it.probability, number, it.start, number, it.end, 0, 0, False) for it in words if matches(it.word)
+            ]
         return np.array(rows, OCCURRENCE)
 
     def _spotter(self, located: bool) -> Spotter:

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from kws_index.automata.nfa import build_nfa
 from kws_index.core.alphabet import Alphabet
-from kws_index.core.errors import CollectionChangedError, InputError
+from kws_index.core.errors import CollectionChangedError, InputError, QueryError
 from kws_index.core.stored import Collection
 from kws_index.core.text import counted
 from kws_index.language.bundle import Models
@@ -63,7 +63,9 @@ class Searcher:
         runs = [Run(text) for text in texts]
         for run in runs:
             run.plan.append(f"query: {describe(parse_query(run.text, options.match_case), options.ordered)}")
-        for context in self.contexts(options):
+        contexts = self.contexts(options)
+        _check_models(runs, contexts)
+        for context in contexts:
             _search_collection(runs, context)
         for run in runs:
             run.matches = final_matches(run.matches, options)
@@ -79,8 +81,23 @@ def choose_collections(store: Store, names: str | Sequence[str] | None) -> list[
     return [collection for collection in collections if not wanted or collection.name in wanted]
 
 
+def _check_models(runs: list[Run], contexts: list[Context]) -> None:
+    if contexts and not any(context.supports(context.options.scope) for context in contexts):
+        raise InputError("No sentences are known here. Index with --sentences MODEL; `kws sentences train` makes one.")
+    for run in runs:
+        for term in terms_of(parse_query(run.text)):
+            if term.field and term.field not in (fields := {name for context in contexts for name in context.fields}):
+                remedy = f"Use one of: {', '.join(sorted(fields))}." if fields else "Index with --records MODEL."
+                reason = f"There is no record field {term.field}. {remedy} For plain text, put it in quotes."
+                raise QueryError(reason, run.text, max(0, run.text.find(term.source)))
+
+
 def _search_collection(runs: list[Run], context: Context) -> None:
     options, collection = context.options, context.collection
+    if not context.supports(options.scope):
+        for run in runs:
+            run.warnings.append(f"{collection.name} was left out, since it was indexed without --sentences.")
+        return
     to_scan: list[tuple[Run, Query]] = []
     for run in runs:
         query = parse_query(run.text, options.match_case, collection.alphabet.alternatives)

@@ -1,5 +1,6 @@
 """From a match to a hit: the text, the box and the groups of each spot."""
 
+from bisect import bisect_left
 from functools import reduce
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from kws_index.query.context import Context
 from kws_index.query.explain import explain_score
 from kws_index.query.hits import Hit, Spot
 from kws_index.query.matches import Match
+from kws_index.query.options import Scope
 from kws_index.query.passage import Passage, alphabet_for, matrix_of
 from kws_index.query.tree import Term
 from kws_index.query.units import FRAME_BITS
@@ -45,7 +47,14 @@ def make_hit(match: Match) -> Hit:
 
 
 def _text(match: Match) -> str:
-    return "\n".join(line.reading.text for line in match.lines[: (match.end - 1 >> FRAME_BITS) + 1 - match.first_line])
+    lines = match.lines[: (match.end - 1 >> FRAME_BITS) + 1 - match.first_line]
+    texts = [line.reading.text for line in lines]
+    if match.findings.context.options.scope != Scope.SENTENCE:
+        return "\n".join(texts)
+    first, last = (dict(lines[it].reading.sentence_ends) for it in (0, -1))
+    texts[-1] = texts[-1][: last.get(match.end % 2**FRAME_BITS or -1)]
+    texts[0] = texts[0][first.get(match.start % 2**FRAME_BITS or -1, 0) :]
+    return " ".join(" ".join(texts).split())
 
 
 def _located(match: Match, term: Term, found: np.void) -> list[np.void]:
@@ -94,14 +103,12 @@ def _spots(pieces: list[_Piece], found: np.void, term: Term, place: int, alphabe
 
 def _characters(piece: _Piece, alphabet: Alphabet) -> tuple[int, int]:
     """The part of the best transcript that was read in a piece's frames."""
-    labels, starts = piece.matrix.best_path()
-    path = piece.matrix.labels[piece.matrix.frame_starts[:-1]]
-    first, last = np.searchsorted(starts, (piece.start, piece.end)).tolist()
-    if first and (path[starts[first - 1] : piece.start + 1] == labels[first - 1]).all():
-        first -= 1
-    text = piece.line.reading.text
-    start, end = (len(alphabet.spell(labels[:count].tolist())) for count in (first, last))
-    return start + len(text[start:end]) - len(text[start:end].lstrip()), max(start, len(text[:end].rstrip()))
+    frames, text = piece.matrix.character_frames(alphabet), piece.line.reading.text
+    path = piece.matrix.labels[piece.matrix.frame_starts[: piece.start + 1]]
+    held = piece.start - int(np.argmax(np.append(path[::-1], -1) != path[-1])) + 1  # where that label began
+    start, end = bisect_left(frames, held if path[-1] else piece.start), bisect_left(frames, piece.end)
+    start += len(text[start:end]) - len(text[start:end].lstrip())
+    return start, max(start, len(text[:end].rstrip()))
 
 
 def _reading(pieces: list[_Piece], transcript: str, term: Term, alphabet: Alphabet) -> tuple[str, dict[str, str]]:

@@ -1,6 +1,7 @@
 """Kaldi archives of matrices, binary or text, as PyLaia and Transkribus write them."""
 
 import io
+import re
 import struct
 from collections.abc import Iterator
 from typing import IO
@@ -90,7 +91,7 @@ def _text_matrix(data: bytes, source: str) -> Array:
     if not data.endswith(b"]"):
         raise _cut_short(source)
     check_shape((data.count(b"\n"),), source)
-    rows = [row for row in data[1:-1].splitlines() if row.strip()]
+    rows = [row for row in data[1:-1].splitlines() if re.search(rb"[!-~]", row)]
     try:
         return np.loadtxt(rows, np.float32, comments=None, ndmin=2) if rows else np.empty((0, 0))
     except ValueError:

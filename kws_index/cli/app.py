@@ -19,11 +19,14 @@ from kws_index.cli import (
     lm,
     manage,
     recognize,
+    records,
     report,
     search,
+    sentences,
     serve,
     suggest,
     transcribe,
+    translate,
 )
 from kws_index.cli.output import say
 from kws_index.core.errors import KwsError, ServerError
@@ -47,7 +50,7 @@ for panel, commands in {
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
-for group in (lm,):
+for group in (sentences, records, translate, lm):
     app.add_typer(group.app, rich_help_panel="Models")
 
 

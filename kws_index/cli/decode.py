@@ -5,17 +5,17 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Option
 
 import kws_index
 from kws_index.cli import options
-from kws_index.cli.output import print_json, print_table, say, say_notes
+from kws_index.cli.output import finish, print_json, print_table, say
 from kws_index.core.errors import InputError
 from kws_index.core.text import counted
 from kws_index.decoding import Objective, RegexMethod
 from kws_index.ingest.settings import ReadSettings
 
-_NO_PATH = {"text": None, "score": None}
+_NO_PATH: dict[str, Any] = {"text": None, "score": None}
 
 
 def decode(
@@ -67,9 +67,7 @@ def decode(
             print_json(result)
     else:
         print_table(["page", "line", "score", "text", "groups"], map(_cells, results()), numeric=[2])
-    say_notes(reader.notes, reader.skipped)
-    if reader.skipped:
-        raise Exit(2)
+    finish(reader)
 
 
 def _cells(result: dict[str, Any]) -> list[str]:

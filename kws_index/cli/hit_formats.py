@@ -2,8 +2,10 @@
 
 import csv
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from kws_index import Hit, Index, Results, SearchOptions
@@ -13,36 +15,54 @@ from kws_index.query.export import CSV_HEADER, csv_row, hit_fields, inert
 if TYPE_CHECKING:
     from rich.text import Text
 
+    from kws_index.language.translation.translator import Translator
+
 TABLE_MIN_SCORE = 0.02
 _CLOSEST = 3
 _SURE = 0.5
 
-Answers = Iterable[tuple[str, Results]]
+Extras = dict[str, Callable[[Hit], str]]
+"""Further columns, by their names."""
 
 
-def print_results(index: Index, queries: dict[str, str], options: SearchOptions, format: str, with_ids: bool) -> None:
+def print_results(
+    index: Index,
+    queries: dict[str, str],
+    options: SearchOptions,
+    format: str,
+    with_ids: bool,
+    translator: "Translator | None",
+) -> None:
+    extras: Extras = {"translation": partial(_translation, translator)} if translator else {}
     trimmed = format == "table" and options.min_score is None and options.sort == "score"
     answers = _answers(index, queries, replace(options, min_score=TABLE_MIN_SCORE) if trimmed else options)
     if format == "table":
         several = len(index.collections()) > 1
+        extras = ({"sentence": attrgetter("text")} if options.scope == "sentence" else {}) | extras
         for name, results in answers:
             if with_ids:
                 print(printable(f"\nQuery {name}: {queries[name]}"))
             if not results and not with_ids:
                 results = _closest(index, queries[name], options, trimmed)
-            print_hits(results, several)
+            print_hits(results, several, extras)
             sure = options.offset or any(hit.score >= _SURE for hit in results)
             if not (sure or with_ids) and (meant := index.correct(queries[name], collection=options.collection)):
                 say(f"Did you mean: {meant}")
     elif format == "jsonl":
         for name, results in answers:
             for hit in results:
-                print_json(({"query_id": name} if with_ids else {}) | hit_fields(hit))
+                print_json(
+                    ({"query_id": name} if with_ids else {})
+                    | hit_fields(hit)
+                    | {key: it(hit) for key, it in extras.items()}
+                )
     elif format == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(["query_id"] * with_ids + list(CSV_HEADER))
+        writer.writerow(["query_id"] * with_ids + [*CSV_HEADER, *extras])
         for name, results in answers:
-            writer.writerows([inert(name)] * with_ids + csv_row(hit) for hit in results)
+            writer.writerows(
+                [inert(name)] * with_ids + csv_row(hit) + [inert(it(hit)) for it in extras.values()] for hit in results
+            )
     elif format == "run":
         for name, results in answers:
             sys.stdout.write("".join([f"{name}\t{hit.page}\t{hit.line}\t{hit.score!r}\n" for hit in results]))
@@ -52,13 +72,18 @@ def print_results(index: Index, queries: dict[str, str], options: SearchOptions,
         print_run(index, queries, answers, options)
 
 
-def print_hits(hits: list[Hit], name_collections: bool = False) -> None:
+def print_hits(hits: list[Hit], name_collections: bool = False, extras: Extras | None = None) -> None:
+    columns: dict[str, Callable[[Hit], str | Text]] = {"score": lambda hit: _score(hit.score)}
+    columns |= {name: attrgetter(name) for name in ["collection"] * name_collections + ["page", "line"]}
+    columns |= {"match": _readings, "transcript": _context, **(extras or {})}
     if hits:
-        rows: list[list[str | Text]] = [
-            [_score(hit.score), *[hit.collection] * name_collections, hit.page, hit.line, _readings(hit), _context(hit)]
-            for hit in hits
-        ]
-        print_table(["score", *["collection"] * name_collections, "page", "line", "match", "transcript"], rows, [0])
+        print_table(list(columns), [[cell(hit) for cell in columns.values()] for hit in hits], numeric=[0])
+
+
+def _translation(translator: "Translator", hit: Hit) -> str:
+    """Line by line. One that the grammar does not cover is flagged with (?)."""
+    found = map(translator.translate, hit.text.split("\n"))
+    return "\n".join(f"(?) {it.text}" if it.edits else it.text for it in found)
 
 
 def _answers(index: Index, queries: dict[str, str], options: SearchOptions) -> Iterator[tuple[str, Results]]:

@@ -1,5 +1,6 @@
 """`kws index`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -18,6 +19,8 @@ def index(
     collection: Annotated[str | None, Option(help="The collection's name. By default the folder's.")] = None,
     lm_text: options.LmText = None,
     store: options.StoreAddress = options.DEFAULT_STORE,
+    sentences: Annotated[Path | None, Option(help="A sentence model, for --scope sentence.")] = None,
+    records: Annotated[Path | None, Option(help="A record model, for queries such as surname:bernard.")] = None,
     prefer_text: Annotated[bool, Option("--prefer-text", help="Use a line's text where it has a matrix too.")] = False,
     rebuild: Annotated[bool, Option("--rebuild", help="Learn the models anew and index every page.")] = False,
     prune: Annotated[bool, Option("--prune", help="Remove pages whose files are gone from this folder.")] = False,
@@ -34,6 +37,8 @@ def index(
             path,
             collection=collection,
             lm_text=lm_text,
+            sentences=sentences,
+            records=records,
             rebuild=rebuild,
             prune=prune,
             strict=strict,

@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from kws_index.cli import options
-from kws_index.cli.output import print_json, print_table, say, say_notes
+from kws_index.cli.output import finish, print_json, print_table, say
 from kws_index.core.text import counted
 from kws_index.ingest.settings import ReadSettings
 
@@ -46,6 +46,4 @@ def inspect(
     tell(f"{counted(pages, 'page')}, {counted(lines, 'line')}, {counted(matrices, 'matrix', 'matrices')}.")
     for inference, count in reader.notes.inferred.items():
         tell(f"{inference} ({count:,}).")
-    say_notes(reader.notes, reader.skipped)
-    if reader.skipped:
-        raise Exit(2)
+    finish(reader)

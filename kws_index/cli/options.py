@@ -50,3 +50,6 @@ Port = Annotated[int, Option("--port", min=0, max=65535, help="The port of the s
 Strict = Annotated[bool, Option("--strict", help="Stop at the first bad page.")]
 Text = Annotated[Path, Argument(help="A text file.")]
 Model = Annotated[Path, Option("--model", help="The model's file.")]
+Matrices = Annotated[
+    Path | None, Option("--matrices", help="The pages of the test lines, to test on recognised words.")
+]

@@ -3,14 +3,17 @@
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
+
+from typer import Exit
 
 if TYPE_CHECKING:
     from rich.text import Text
 
     from kws_index.core.page import Notes
+    from kws_index.ingest.reading import PageReader
 
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _ERRORS_SHOWN = 20
@@ -32,6 +35,27 @@ def say_notes(notes: "Notes", skipped: Sequence[str]) -> None:
         say(f"Skipped: {error}")
     for error in skipped[_ERRORS_SHOWN:]:
         say(f"Skipped: {error.partition(': ')[0]}")
+
+
+def finish(reader: "PageReader | None") -> None:
+    """Report what a reader found amiss, and fail if it skipped a page."""
+    if reader:
+        say_notes(reader.notes, reader.skipped)
+        if reader.skipped:
+            raise Exit(2)
+
+
+def print_figures(figures: Mapping[str, Mapping[str, float]], format: str) -> None:
+    """Rows of named figures. In a table, fractions are shown as percentages."""
+    if format == "json":
+        print_json(figures)
+        return
+    columns = list(dict.fromkeys(name for row in figures.values() for name in row))
+    cells = [
+        [title, *(f"{100 * it:.1f}" if isinstance(it := row.get(name, ""), float) else str(it) for name in columns)]
+        for title, row in figures.items()
+    ]
+    print_table(["", *(name.replace("_", " ") for name in columns)], cells, range(1, len(columns) + 1))
 
 
 def print_json(fields: Any) -> None:

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from kws_index.cli import options
-from kws_index.cli.output import progress_bar, say, say_notes
+from kws_index.cli.output import finish, progress_bar, say
 from kws_index.core.errors import InputError
 from kws_index.core.extras import require
 from kws_index.core.text import counted
@@ -34,7 +34,5 @@ def recognize(
                 lines += recogniser.write_page(source, output)
             except InputError as error:
                 reader.skip(error)
-    say_notes(reader.notes, reader.skipped)
     say(f"Read {counted(lines, 'line')}. Next: kws index {output}")
-    if reader.skipped:
-        raise Exit(2)
+    finish(reader)

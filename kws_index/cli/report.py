@@ -5,11 +5,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 import kws_index
 from kws_index.cli import options
-from kws_index.cli.output import print_table, progress_bar, say, say_notes
+from kws_index.cli.output import finish, print_table, progress_bar, say
 from kws_index.core.errors import InputError
 from kws_index.core.extras import require
 from kws_index.core.text import counted
@@ -39,9 +39,9 @@ def report(
     from kws_index.evaluation.report import advice, format_scores, render
     from kws_index.evaluation.runs import Row
     from kws_index.ingest.discovery import discover
-    from kws_index.ingest.indexer import IndexSettings, index_pages
+    from kws_index.ingest.indexer import index_pages
     from kws_index.ingest.reading import PageReader, true_texts
-    from kws_index.ingest.settings import ReadSettings
+    from kws_index.ingest.settings import IndexSettings, ReadSettings
     from kws_index.language.word_counts import read_language_text
     from kws_index.store import open_store
 
@@ -86,7 +86,5 @@ def report(
     write_file(output, page.encode())
     print_table(["search", *MEASURES], [[name, *format_scores(it)] for name, it in scores.items()], range(1, 5))
     print(advice(lists["kws-index"], recall))
-    say_notes(pages.notes, pages.skipped)
     say(f"Wrote {output}.")
-    if pages.skipped:
-        raise Exit(2)
+    finish(pages)

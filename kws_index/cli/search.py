@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from kws_index.cli import options
 from kws_index.cli.connection import open_index
+from kws_index.cli.translate import load_translator
 from kws_index.core.errors import InputError
 from kws_index.query.options import Likelihood, Prior, Scope, Scoring, SearchOptions, Sort, Strategy
 
@@ -43,6 +44,7 @@ def search(
     sort: Annotated[Sort, Option(help="By score, or in reading order.")] = Sort.SCORE,
     format: Annotated[Format, Option(help="How to print.")] = Format.TABLE,
     explain: Annotated[bool, Option("--explain", help="Show the plan, and how each score came about.")] = False,
+    translate: Annotated[Path | None, Option(help="A translation model; shows each hit's translation.")] = None,
     scoring: Annotated[Scoring, Option(help="What a score means.", rich_help_panel=_RANKING)] = Scoring.POSTERIOR,
     strategy: Annotated[Strategy, Option(help="How lines are found.", rich_help_panel=_RANKING)] = Strategy.AUTO,
     rescore: Annotated[
@@ -88,6 +90,9 @@ def search(
         per_frame=per_frame,
         separator_threshold=separator_threshold,
     )
+    if translate and for_scoring:
+        raise InputError(f"--format {format} has no place for a translation. Use table, jsonl or csv.")
+    translator = load_translator(translate) if translate else None
     listed = read_queries(queries) if queries else {"1": " ".join(query or ())}
     with open_index(store) as opened:
-        print_results(opened, listed, settings, format, with_ids=queries is not None)
+        print_results(opened, listed, settings, format, queries is not None, translator)

@@ -5,10 +5,10 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from kws_index.cli import options
-from kws_index.cli.output import print_json, progress_bar, say, say_notes
+from kws_index.cli.output import finish, print_json, progress_bar, say
 from kws_index.core.errors import InputError
 from kws_index.core.text import counted
 from kws_index.decoding import Transcription
@@ -64,10 +64,8 @@ def transcribe(
                 layout = source.layout.read() if source.layout else b""
                 write_file(output / f"{page.name}.xml", with_transcripts(page, layout, found))
             progress(done, len(reader.sources))
-    say_notes(reader.notes, reader.skipped)
     if format is Format.PAGE:
         say(f"Wrote PAGE-XML to {output}.")
     if rates.lines or transcripts:
         say(f"CER {rates.cer:.1%}, WER {rates.wer:.1%} on {counted(rates.lines, 'line')} with a true text.")
-    if reader.skipped:
-        raise Exit(2)
+    finish(reader)

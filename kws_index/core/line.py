@@ -48,6 +48,22 @@ class Candidate(NamedTuple):
     slot: int
 
 
+class FieldWord(NamedTuple):
+    field: str
+    word: str
+    start: int
+    end: int
+    probability: float
+    """That this word stands here, and in this field of its record."""
+
+
+class SentenceEnd(NamedTuple):
+    """A sentence that ends with its line has the line's length in both."""
+
+    frame: int
+    character: int
+
+
 @dataclass(frozen=True)
 class Network:
     """A line's confusion network: its folded words, the most probable first.
@@ -67,6 +83,12 @@ class Network:
 
     def candidates(self) -> list[Candidate]:
         return list(map(Candidate, self.words, self.probabilities, self.starts, self.ends, self.slots))
+
+    def places_of(self, word: str) -> list[Candidate]:
+        places = [place for place, other in enumerate(self.words) if other == word]
+        return [
+            Candidate(word, self.probabilities[it], self.starts[it], self.ends[it], self.slots[it]) for it in places
+        ]
 
     @cached_property
     def by_slot(self) -> list[list[Candidate]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from kws_index.core.alphabet import BLANK, Alphabet
 from kws_index.core.arrays import Floats, Ints, offsets
+from kws_index.core.text import compose
 
 CELL_FLOOR = 1e-4
 MAX_FRAME_CELLS = 64
@@ -59,6 +60,15 @@ class Matrix:
 
     def best_text(self, alphabet: Alphabet) -> str:
         return alphabet.spell(self.best_path()[0].tolist())
+
+    def character_frames(self, alphabet: Alphabet) -> list[int]:
+        """For each character of the best text, the frame at which it starts."""
+        frames: list[int] = []
+        text = ""
+        for label, start in zip(*(it.tolist() for it in self.best_path()), strict=True):
+            text = compose(text + alphabet.labels[label])
+            frames += [start] * (len(text) - len(frames))
+        return frames
 
     def cut(self, start: int, end: int) -> "Matrix":
         first, last = self.frame_starts[start], self.frame_starts[end]

@@ -2,13 +2,14 @@
 
 import json
 import zlib
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.geometry import Box, Geometry
-from kws_index.core.line import Network
+from kws_index.core.line import FieldWord, Network, SentenceEnd
 from kws_index.core.text import natural_key
 
 
@@ -22,6 +23,8 @@ class Reading:
     geometry: Geometry | None
     hyphen: float = 0.0
     """The probability that the line's last word is broken."""
+    fields: Sequence[FieldWord] = ()
+    sentence_ends: Sequence[SentenceEnd] = ()
 
     def box(self, start: int, end: int) -> Box | None:
         return (
@@ -32,6 +35,7 @@ class Reading:
         network, place = self.network, self.geometry
         fields: dict[str, Any] = {"text": self.text, "frames": self.frames, "hyphen": round(self.hyphen, 5)}
         fields["network"] = [" ".join(network.words), network.codes, network.starts, network.ends, network.slots]
+        fields |= {name: it for name, it in (("fields", self.fields), ("sentence_ends", self.sentence_ends)) if it}
         if place:
             fields["geometry"] = [place.box, place.baseline, place.ascent, place.descent, place.runs]
         return zlib.compress(json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode(), 3)
@@ -44,6 +48,8 @@ class Reading:
         if "geometry" in fields:
             box, baseline, ascent, descent, runs = fields.pop("geometry")
             geometry = Geometry(Box(*box), tuple(map(tuple, baseline)), ascent, descent, tuple(map(tuple, runs)))
+        for name, kind in (("fields", FieldWord), ("sentence_ends", SentenceEnd)):
+            fields[name] = [kind(*row) for row in fields.get(name, ())]
         return cls(network=Network(words.split(), *columns), geometry=geometry, **fields)
 
 

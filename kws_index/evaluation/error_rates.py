@@ -12,6 +12,7 @@ class ErrorRates:
     """Case and punctuation count, and a word is what lies between spaces."""
 
     lines: int = 0
+    exact_lines: int = 0
     characters: int = 0
     character_errors: int = 0
     words: int = 0
@@ -20,10 +21,15 @@ class ErrorRates:
     def add(self, found: str, true: str) -> None:
         ours, theirs = compose(found).split(), compose(true).split()
         self.lines += 1
+        self.exact_lines += ours == theirs
         self.characters += len(" ".join(theirs))
         self.character_errors += Levenshtein.distance(" ".join(ours), " ".join(theirs))
         self.words += len(theirs)
         self.word_errors += Levenshtein.distance(ours, theirs)
+
+    @property
+    def exact(self) -> float:
+        return self.exact_lines / max(1, self.lines)
 
     @property
     def cer(self) -> float:

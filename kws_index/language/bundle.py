@@ -3,24 +3,21 @@
 import io
 import json
 import zipfile
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 from kws_index.language.ngram import NGram
 from kws_index.language.word_model import WordModel
 
 
-class Storable(Protocol):
-    def to_fields(self) -> dict[str, Any]: ...
-
-
-def pack_models(**models: Storable | None) -> bytes:
-    """A zip archive with one JSON file for each, so that a search unpacks only what it uses."""
+def pack_models(**models: Mapping[str, Any] | None) -> bytes:
+    """A zip archive with one JSON file for each model's fields, so that a search unpacks only what it uses."""
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
-        for name, model in models.items():
+        for name, model in sorted(models.items()):
             if model is not None:
-                text = json.dumps(model.to_fields(), ensure_ascii=False, sort_keys=True, separators=(",", ":"))
+                text = json.dumps(model, ensure_ascii=False, sort_keys=True, separators=(",", ":"))
                 archive.writestr(zipfile.ZipInfo(f"{name}.json"), text, zipfile.ZIP_DEFLATED)
     return data.getvalue()
 
@@ -31,12 +28,17 @@ class Models:
 
     @cached_property
     def words(self) -> WordModel:
-        return WordModel.from_fields(self._fields("words"))
+        return WordModel.from_fields(self.fields("words"))
 
     @cached_property
     def bigram(self) -> NGram:
         """Over folded words, for suggestions."""
-        return NGram.from_fields(self._fields("bigram"))
+        return NGram.from_fields(self.fields("bigram"))
 
-    def _fields(self, name: str) -> Any:
+    @cached_property
+    def record_labels(self) -> list[str]:
+        return [label for label, _ in self.fields("records")["words"] if label]
+
+    def fields(self, name: str) -> Any:
+        """None for a model that the collection lacks."""
         return json.loads(self._archive.read(f"{name}.json")) if f"{name}.json" in self._archive.namelist() else None

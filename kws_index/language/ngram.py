@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from kws_index.language import Smoothing
 
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
@@ -158,3 +160,14 @@ def _discounts(contexts: dict[Context, Counter[str]]) -> tuple[float, ...]:
         if min(discounts) > 0:
             return 0.0, *discounts
     return 0.0, 0.5, 1.0, 1.5
+
+
+def mixture_weights(models: Sequence[NGram], tokens: Sequence[str], rounds: int = 100) -> list[float]:
+    """The weights under which a linear mixture predicts held-out tokens best, by expectation maximisation."""
+    table = np.array(
+        [[it.probability(token, tokens[max(0, n - it.order) : n]) for it in models] for n, token in enumerate(tokens)]
+    )
+    weights = np.full(len(models), 1 / len(models))
+    for _ in range(rounds):
+        weights = (table * weights / (table @ weights)[:, None]).mean(0)
+    return weights.tolist()

@@ -101,6 +101,8 @@ def _word_features(reading: Reading) -> dict[str, float]:
     features: dict[str, float] = {}
     for word, probability in zip(reading.network.words, reading.network.probabilities, strict=True):
         features[word] = 1 - (1 - features[word]) * (1 - probability) if word in features else probability
+    for field, word, _, _, probability in reading.fields:
+        features[in_field(field, word)] = 1 - (1 - features.get(in_field(field, word), 0.0)) * (1 - probability)
     return features
 
 

@@ -1,0 +1,1 @@
+"""Translation by Grammar Association, after Prat. It serves formulaic text only."""
