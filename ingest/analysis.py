@@ -4,17 +4,18 @@ import numpy as np
 
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.errors import InputError
-from kws_index.core.line import Network, odds_code
+from kws_index.core.line import WORD_FLOOR, Network, odds_code
 from kws_index.core.matrix import TEXT_FRAMES, Matrix, cost_table
 from kws_index.core.packing import pack
 from kws_index.core.page import Line, Page
 from kws_index.core.stored import PageInfo, Reading, StoredLine, StoredPage
-from kws_index.core.text import compose, ends_in_broken_word, fold, word_spans
+from kws_index.core.text import compose, ends_in_broken_word, fold, is_word_character, word_spans
 from kws_index.decoding.candidates import LineAnalyser, Pruning
 from kws_index.ingest.structure import with_fields, with_sentences
 from kws_index.language.records import RecordModel
 from kws_index.language.sentences import SentenceModel
 from kws_index.language.word_model import WordModel
+from kws_index.store.features import page_features
 
 _CERTAIN = int(odds_code(np.ones(1))[0])
 
@@ -31,6 +32,7 @@ class PageAnalyser:
         self._alphabet = alphabet
         self._temperature = model.weighting.temperature
         self._lines = LineAnalyser(model, alphabet, Pruning())
+        self._lines.analyse(Matrix.from_text(" ", alphabet))  # loads the kernel once, before any worker needs it
 
     def readings(self, page: Page, source: str) -> list[tuple[Reading, bytes]]:
         """For each line, what was found in it and its packed matrix."""
@@ -53,7 +55,15 @@ class PageAnalyser:
     def _from_matrix(self, line: Line, matrix: Matrix) -> tuple[Reading, bytes]:
         boundaries, network = self._lines.analyse(matrix)
         text, hyphen = matrix.best_text(self._alphabet), self._hyphen_probability(matrix, network)
-        return Reading(text, matrix.frames, network, line.geometry, hyphen), pack(matrix, self._alphabet, boundaries)
+        return Reading(text, matrix.frames, network, line.geometry, hyphen, self._signs(matrix)), pack(
+            matrix, self._alphabet, boundaries
+        )
+
+    def _signs(self, matrix: Matrix) -> dict[str, float]:
+        values = cost_table(self._temperature)[matrix.costs]
+        cells = np.flatnonzero((self._alphabet.kinds[matrix.labels] > Kind.SPACE) & (values >= WORD_FLOOR))
+        ascending = sorted(zip(values[cells].round(2).tolist(), matrix.labels[cells].tolist(), strict=True))
+        return {self._alphabet.labels[label][0]: value for value, label in ascending}
 
     def _hyphen_probability(self, matrix: Matrix, network: Network) -> float:
         """Roughly: the best hyphen from the last likely word's last letters on. It only selects candidates."""
@@ -73,15 +83,15 @@ def _from_text(line: Line) -> Reading:
         [TEXT_FRAMES * (end - 1) + 1 for _, end in spans],
         list(range(len(spans))),
     )
-    return Reading(text, TEXT_FRAMES * len(text), network, line.geometry, float(ends_in_broken_word(text)))
+    signs = {it: 1.0 for it in text if not (it.isspace() or is_word_character(it))}
+    return Reading(text, TEXT_FRAMES * len(text), network, line.geometry, float(ends_in_broken_word(text)), signs)
 
 
 def stored_page(page: Page, readings: list[tuple[Reading, bytes]], digest: str, folder: str) -> StoredPage:
-    lines = []
-    for number, (line, (reading, matrix)) in enumerate(zip(page.lines, readings, strict=True)):
-        lines.append(StoredLine(page.name, number, len(readings), line.id, reading.pack(), matrix))
-        lines[-1].reading = reading  # spares the store unpacking it again
+    lines = [
+        StoredLine(page.name, number, len(readings), line.id, reading.pack(), matrix)
+        for number, (line, (reading, matrix)) in enumerate(zip(page.lines, readings, strict=True))
+    ]
     postings = sum(len(reading.network.words) for reading, _ in readings)
-    return StoredPage(
-        PageInfo(page.name, digest, folder, page.image, page.width, page.height, len(lines), postings), lines
-    )
+    info = PageInfo(page.name, digest, folder, page.image, page.width, page.height, len(lines), postings)
+    return StoredPage(info, lines, page_features([reading for reading, _ in readings]))

@@ -6,9 +6,11 @@ from pathlib import Path
 
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import InputError
+from kws_index.core.jit import has_compiled
 from kws_index.core.page import Notes
 from kws_index.core.parallel import in_parallel
 from kws_index.core.stored import Collection, PageInfo, StoredPage
+from kws_index.decoding.warm_up import warm_up
 from kws_index.ingest.analysis import PageAnalyser, stored_page
 from kws_index.ingest.builds import choose_build, live_collection
 from kws_index.ingest.discovery import FOLDERS_BY_KIND, Survey
@@ -23,6 +25,7 @@ from kws_index.store.protocol import Store
 Progress = Callable[[int, int], None]
 """Called with the pages done and the pages in all."""
 
+_PAGES_AHEAD = 200  # keeps the workers busy while a batch is written
 _FIRST_BATCH_LINES = 250  # batches double from here, so that little is lost if a short run is killed
 
 
@@ -46,7 +49,7 @@ def index_pages(store: Store, survey: Survey, settings: IndexSettings, progress:
 
     batch: list[StoredPage] = []
     due = _FIRST_BATCH_LINES
-    for done, outcome in enumerate(in_parallel(job, tasks), 1):
+    for done, outcome in enumerate(in_parallel(job, tasks, fork=True, ahead=_PAGES_AHEAD), 1):
         if isinstance(outcome, InputError):
             _skip(outcome, report, settings)
         elif outcome is None:
@@ -84,6 +87,8 @@ def index_pages(store: Store, survey: Survey, settings: IndexSettings, progress:
     elif staged:
         store.publish(collection)
     report.store_bytes, report.seconds = store.size(), time.perf_counter() - started
+    if has_compiled():  # a first run, after which no search should have to wait again
+        warm_up()
     return report
 
 

@@ -23,10 +23,11 @@ from kws_index.language.ngram import NGram
 from kws_index.language.word_counts import LanguageText, commonest
 from kws_index.language.word_model import FLAT, Weighting, WordModel
 
-_SAMPLE_WITH_TEXT = 40  # pages; enough for the recogniser's confusions
+_SAMPLE_WITH_TEXT = 16  # pages; enough for the recogniser's confusions
 _SAMPLE_WITHOUT_TEXT = 400  # enough for a vocabulary too
 _CONFUSION_SHARE = 0.4
-_CONFUSION_LINES = 1000
+_CONFUSION_LINES = 500
+_CONFUSED_LETTERS = 500  # the commonest
 _RIVALS = 8  # cells of a frame that count as confused with each other
 _BIGRAM_WORDS = 500_000
 _ROUNDS = 2
@@ -95,8 +96,9 @@ def _bigram(pages: Sequence[Page], words: Sequence[str]) -> NGram:
 
 def _networks(matrices: Sequence[Matrix], alphabet: Alphabet, model: WordModel) -> list[Network]:
     analyser = LineAnalyser(model, alphabet, _QUICK)
+    analyser.analyse(matrices[0])  # loads the kernel once, before any worker needs it
     tasks = (matrices[first : first + _LINES_A_TASK] for first in range(0, len(matrices), _LINES_A_TASK))
-    done = in_parallel(lambda task: [analyser.analyse(matrix)[1] for matrix in task], tasks)
+    done = in_parallel(lambda task: [analyser.analyse(matrix)[1] for matrix in task], tasks, fork=True)
     return [network for networks in done for network in networks]
 
 
@@ -115,24 +117,24 @@ def _confusions(matrices: Sequence[Matrix], alphabet: Alphabet) -> dict[str, dic
     """How much of a frame goes, on average, to one letter when the recogniser believes in another."""
     if not matrices:
         return {}
-    letters = sorted({text for text, kind in zip(alphabet.folded, alphabet.kinds, strict=True) if kind == Kind.LETTER})
-    number_of = {letter: number for number, letter in enumerate(letters)}
-    letter_of = np.array([number_of.get(text, -1) if label else -1 for label, text in enumerate(alphabet.folded)])
-    cells = letter_of[np.concatenate([matrix.labels for matrix in matrices])]
-    values = cost_table()[np.concatenate([matrix.costs for matrix in matrices])] ** (1 / Weighting().temperature)
+    labels = np.concatenate([matrix.labels for matrix in matrices])
+    common = [
+        it for it in np.argsort(-np.bincount(labels), kind="stable").tolist() if alphabet.kinds[it] == Kind.LETTER
+    ]
+    letters = list(dict.fromkeys(alphabet.folded[label] for label in common))[:_CONFUSED_LETTERS]
+    number_of, size = {letter: number for number, letter in enumerate(letters) if letter}, len(letters)
+    cells = np.array([number_of.get(text, -1) for text in alphabet.folded])[labels]
+    values = cost_table(Weighting().temperature)[np.concatenate([matrix.costs for matrix in matrices])]
     sizes = np.concatenate([np.diff(matrix.frame_starts) for matrix in matrices])
     frames = np.repeat(np.arange(len(sizes)), sizes)
     cells, values, frames = cells[cells >= 0], values[cells >= 0], frames[cells >= 0]
-    firsts = [
-        np.flatnonzero((frames[gap:] == frames[:-gap]) & (cells[gap:] != cells[:-gap])) for gap in range(1, _RIVALS)
-    ]
-    one, other = np.concatenate(firsts), np.concatenate([first + gap for gap, first in enumerate(firsts, 1)])
-    one, other = np.concatenate([one, other]), np.concatenate([other, one])
-    pairs, which = np.unique(cells[one] * len(letters) + cells[other], return_inverse=True)
-    meant, read = np.divmod(pairs, max(1, len(letters)))
-    shares = np.bincount(which, values[one] * values[other]) / (np.bincount(cells, values)[read] + 1)
-    result: dict[str, dict[str, float]] = defaultdict(dict)
-    for a, b, share in zip(meant.tolist(), read.tolist(), (shares * _CONFUSION_SHARE).round(5).tolist(), strict=True):
-        if share:
-            result[letters[a]][letters[b]] = share
-    return dict(result)
+    together = np.zeros((size, size))
+    for gap in range(1, _RIVALS):
+        first = np.flatnonzero((frames[gap:] == frames[:-gap]) & (cells[gap:] != cells[:-gap]))
+        np.add.at(together, (cells[first], cells[first + gap]), values[first] * values[first + gap])
+    shares = (_CONFUSION_SHARE * (together + together.T) / (np.bincount(cells, values, size) + 1)).round(5)
+    return {
+        meant: {read: share for read, share in zip(letters, row, strict=True) if share}
+        for meant, row in zip(letters, shares.tolist(), strict=True)
+        if any(row)
+    }

@@ -11,8 +11,8 @@ from kws_index.core.occurrence import with_odds_times
 from kws_index.core.stored import StoredLine
 from kws_index.core.text import counted
 from kws_index.query.context import Context
-from kws_index.query.dictionary import literal_grams, term_query, whole_words
-from kws_index.query.matches import Match, best_first, find_matches
+from kws_index.query.dictionary import literal_grams, needed_signs, term_query, whole_words
+from kws_index.query.matches import Match, best_first, final_matches, find_matches
 from kws_index.query.options import Scope, Scoring
 from kws_index.query.passage import BROKEN_ODDS, Passage, evidence
 from kws_index.query.tree import Query, Term, alternatives, terms_of
@@ -43,26 +43,34 @@ def can_use_index(query: Query, context: Context) -> bool:
     return all(any(_lookups(term, context) for term in terms) for terms in alternatives(query))
 
 
-def search_index(query: Query, context: Context, plan: list[str]) -> list[Match]:
+def search_index(query: Query, context: Context, plan: list[str]) -> tuple[list[Match], bool]:
+    """The matches, and whether they can be trusted to hold the best ones."""
     options = context.options
     simple = options.scope == Scope.LINE and options.scoring == Scoring.POSTERIOR and not options.match_case
     if simple and isinstance(query, Term) and query.word and not query.field:
-        return _search_word(query, context, plan)
+        return _search_word(query, context, plan), True
     words = _look_up(list(dict.fromkeys(terms_of(query, wanted=True))), context, plan)
-    depth = max(options.depth, options.rescore, 1)
-    for _ in range(_ROUNDS):
-        selections = [it for terms in alternatives(query) for it in _selections(terms, words, context, depth)]
-        selections = list(dict.fromkeys(selections))
-        selected = context.store.select(context.collection, selections, options.pages)
-        passage = _surroundings([it.line for found in selected for it in found], context)
+    all_spellings = all(len(word.spellings) < MAX_EXPANSIONS for listed in words.values() for word in listed)
+    for depth in (min(max(options.depth, options.rescore, 1) * 4**round_, 2**30) for round_ in range(_ROUNDS)):
+        planned = [_selections(terms, words, context, depth) for terms in alternatives(query)]
+        wanted = [
+            it
+            for needed, hopeful in planned
+            for it in needed + hopeful
+            if it.limit and it.clauses and all(clause.features for clause in it.clauses)
+        ]
+        selections = list(dict.fromkeys(wanted))
+        selected = dict(
+            zip(selections, context.store.select(context.collection, selections, options.pages), strict=True)
+        )
+        passage = _surroundings([it.line for found in selected.values() for it in found], context)
         matches = find_matches(query, passage, units_of(passage))
         plan.append(f"rescored {counted(len(passage.lines), 'line')} from {counted(len(selections), 'selection')}")
-        exhausted = all(len(found) < depth for found in selected)
-        good = sum(match.score >= _GOOD_SCORE for match in matches)
-        if exhausted or good >= options.depth * context.unit_lines:
-            break
-        depth *= 4  # exclusions, word order or crowding on few pages used up the candidates
-    return matches
+        if len(final_matches([it for it in matches if it.score >= _GOOD_SCORE], options)) == options.limit > 0:
+            return matches, True
+        if all(any(len(selected.get(it, ())) < it.limit for it in needed) for needed, _ in planned):
+            return matches, all_spellings
+    return matches, False  # exclusions, word order or crowding on few pages used up the candidates
 
 
 def _search_word(term: Term, context: Context, plan: list[str]) -> list[Match]:
@@ -126,28 +134,35 @@ def _look_up(terms: Sequence[Term], context: Context, plan: list[str]) -> dict[T
         if not exact:
             cut = ", the commonest only" if len(counts) == MAX_EXPANSIONS else ""
             plan.append(f"{term.source} expands to {counted(len(counts), 'word')}{cut}")
+    for term in terms:
+        for members in needed_signs(term.pattern.body, context.collection.alphabet) if term.is_regex else ():
+            result[term].append(_Word(tuple(sorted(map(features.sign, members))), (), (), "", lines=0))
     return result
 
 
-def _selections(terms: Sequence[Term], words: dict[Term, list[_Word]], context: Context, depth: int) -> list[Selection]:
-    """A rare word's lines are all worth a look. For common ones, the store must find them together."""
-    options = context.options
-    needed = [word for term in terms for word in words[term]]
-    result = []
-    for word in needed:
-        if word is min(needed, key=lambda it: it.lines) or word.lines <= options.rescore:
-            result.append(Selection(Rank.ODDS, (Clause(word.spellings),), depth))
-            result += _broken_selections(word.exact, options.rescore // 10) if word.exact else []
-            result += _spelling_selections(word, options.rescore, word.lines) if word.lines < depth else []
-    if len(needed) > 1:
-        most = _MAX_FEATURES // (2 * len(needed))
+def _selections(
+    terms: Sequence[Term], words: dict[Term, list[_Word]], context: Context, depth: int
+) -> tuple[list[Selection], list[Selection]]:
+    """Those that each hold all likely hits unless they are cut short, and those that may add some.
+
+    A rare word's lines are all worth a look. For common ones, the store must find them together.
+    """
+    options, listed = context.options, [word for term in terms for word in words[term]]
+    needed, hopeful = [], []
+    for word in listed:
+        if word is min(listed, key=lambda it: it.lines) or word.lines <= options.rescore:
+            needed.append(Selection(Rank.ODDS, (Clause(word.spellings),), depth))
+            hopeful += _broken_selections(word.exact, options.rescore // 10) if word.exact else []
+            hopeful += _spelling_selections(word, options.rescore, word.lines) if word.lines < depth else []
+    if len(listed) > 1:
+        most = _MAX_FEATURES // (2 * len(listed))
         clauses = [clause for term in terms for clause in _clauses(term, words[term], context, most)]
-        result.append(Selection(Rank.ALL, tuple(clauses[:_MAX_FEATURES]), depth * min(context.unit_lines, 3)))
-        if context.unit_lines > 1 or any(len(words[term]) > 1 for term in terms):
+        needed.append(Selection(Rank.ALL, tuple(clauses[:_MAX_FEATURES]), depth * min(context.unit_lines, 3)))
+        if context.unit_lines > 1 or any(term.pattern.crosses_lines for term in terms):
             at_end = Clause((features.PAGE_END,))
-            for word in needed if context.unit_lines > 1 else needed[:-1]:
-                result.append(Selection(Rank.ALL, (Clause(word.spellings), at_end), options.rescore // 4))
-    return [it for it in result if it.limit and it.clauses and all(clause.features for clause in it.clauses)]
+            for word in listed if context.unit_lines > 1 else listed[:-1]:
+                hopeful.append(Selection(Rank.ALL, (Clause(word.spellings), at_end), options.rescore // 4))
+    return needed, hopeful
 
 
 def _clauses(term: Term, words: list[_Word], context: Context, most: int) -> list[Clause]:
@@ -159,6 +174,7 @@ def _clauses(term: Term, words: list[_Word], context: Context, most: int) -> lis
             word.spellings[:most] + ((features.broken(word.exact),) if word.exact else ()), later if place else reach
         )
         for place, word in enumerate(words)
+        if len(word.spellings) < MAX_EXPANSIONS or not term.is_regex  # a list that was cut short must not exclude
     ]
     for place, (first, second) in enumerate(pairwise(term.words)):
         if first and second and term.adjacent:

@@ -34,6 +34,13 @@ def whole_words(node: Node, alphabet: Alphabet) -> list[Node]:
     return [word for word in words if not build_nfa(word).final & START]
 
 
+def needed_signs(node: Node, alphabet: Alphabet) -> list[frozenset[str]]:
+    """Sets of punctuation marks or symbols; every match has a member of each."""
+    separators = [build_nfa(atom) for atom in _atoms(node) if _kind(atom, alphabet) == "separator"]
+    sets = [frozenset(member for reads in nfa.reads for member in _members(reads, alphabet)) for nfa in separators]
+    return [members for members in dict.fromkeys(sets) if not any(map(str.isspace, members))]
+
+
 def term_query(word: Node, alphabet: Alphabet) -> TermQuery | None:
     """None if the pattern is too long to ask for."""
     atoms = list(_atoms(word))

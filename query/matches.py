@@ -1,7 +1,8 @@
 """Units that scored, kept with just enough to become hits later."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
@@ -28,6 +29,14 @@ class Findings:
     query: Query
     found: dict[Term, Array]
     from_postings: bool
+    _sorted: dict[Term, tuple[Array, list[int]]] = field(default_factory=dict)
+
+    def in_order(self, term: Term) -> tuple[Array, list[int]]:
+        """A term's occurrences and their places."""
+        if term not in self._sorted:
+            places = places_of(self.found[term])
+            self._sorted[term] = self.found[term][np.argsort(places, kind="stable")], np.sort(places).tolist()
+        return self._sorted[term]
 
 
 class Match(NamedTuple):
@@ -48,27 +57,25 @@ class Match(NamedTuple):
         return self.findings.context.collection.name, self.lines[0].order, self.start % 2**FRAME_BITS
 
     def occurrences(self, term: Term) -> Array:
-        found = self.findings.found[term]
-        places = places_of(found)
-        inside = (self.start <= places) & (places < self.end)
-        if self.findings.context.options.scope == Scope.SEGMENT:
-            inside &= found["last_line"] < self.end >> FRAME_BITS
-        return found[inside][np.argsort(places[inside])]
+        found, places = self.findings.in_order(term)
+        inside = found[bisect_left(places, self.start) : bisect_left(places, self.end)]
+        return (
+            inside[inside["last_line"] < self.end >> FRAME_BITS]
+            if self.findings.context.options.scope == Scope.SEGMENT
+            else inside
+        )
 
     def shown(self) -> list[tuple[int, Term, np.void]]:
         """The occurrences worth a spot, each with its term and that term's first place in the query."""
         wanted = terms_of(self.findings.query, wanted=True)
-        lists = {term: self.occurrences(term) for term in wanted}
-        floor = _SHOWN_SHARE * self.score  # keeps out the faint side of an OR
-        return [
-            (wanted.index(term), term, occurrence)
-            for term, found in lists.items()
-            for occurrence in found[found["probability"] >= max(floor, self._floor(found, wanted.count(term)))]
-        ]
-
-    @staticmethod
-    def _floor(found: Array, needed: int) -> float:
-        return _SHOWN_SHARE * float(np.sort(found["probability"])[-min(needed, len(found))]) if len(found) else 0.0
+        result = []
+        for term in dict.fromkeys(wanted):
+            found = self.occurrences(term)
+            probabilities = found["probability"].tolist()
+            needed = sorted(probabilities)[-wanted.count(term) :]
+            floor = _SHOWN_SHARE * max([self.score, *needed[:1]])  # the score keeps out the faint side of an OR
+            result += [(wanted.index(term), term, found[n]) for n, it in enumerate(probabilities) if it >= floor]
+        return result
 
 
 def find_matches(query: Query, passage: Passage, units: Units) -> list[Match]:

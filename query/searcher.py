@@ -27,6 +27,7 @@ from kws_index.store.protocol import Store
 # Costs for each line, in units of running one query's kernel over it.
 _READ_IN_ORDER = 10
 _READ_AT_RANDOM = 25
+_QUICK_SCAN_LINES = 100_000
 
 
 @dataclass
@@ -111,15 +112,25 @@ def _search_collection(runs: list[Run], context: Context) -> None:
             )
         strategy, reason = _choose_strategy(query, context, len(runs))
         run.plan.append(f"{collection.name}: {strategy} over {counted(collection.lines, 'line')}, {reason}")
-        if strategy == Strategy.SCAN:
+        if strategy == Strategy.SCAN or not _served_by_index(run, query, context):
             to_scan.append((run, query))
-        else:
-            steps: list[str] = []
-            run.matches += search_index(query, context, steps)
-            run.plan += [f"  {step}" for step in steps]
     if to_scan:
         for (run, _), matches in zip(to_scan, scan([query for _, query in to_scan], context), strict=True):
             run.matches += matches
+
+
+def _served_by_index(run: Run, query: Query, context: Context) -> bool:
+    """False if the index ran out of candidates and a scan is quick enough to take over."""
+    steps: list[str] = []
+    matches, complete = search_index(query, context, steps)
+    run.plan += [f"  {step}" for step in steps]
+    if not complete and context.options.strategy == Strategy.AUTO and context.collection.lines <= _QUICK_SCAN_LINES:
+        run.plan.append("  scanned after all, since the candidates ran out")
+        return False
+    if not complete:
+        run.warnings.append(f"{context.collection.name}: the index may have missed hits. --strategy scan finds all.")
+    run.matches += matches
+    return True
 
 
 def _choose_strategy(query: Query, context: Context, queries: int) -> tuple[Strategy, str]:

@@ -104,9 +104,9 @@ def _spots(pieces: list[_Piece], found: np.void, term: Term, place: int, alphabe
 def _characters(piece: _Piece, alphabet: Alphabet) -> tuple[int, int]:
     """The part of the best transcript that was read in a piece's frames."""
     frames, text = piece.matrix.character_frames(alphabet), piece.line.reading.text
-    path = piece.matrix.labels[piece.matrix.frame_starts[: piece.start + 1]]
-    held = piece.start - int(np.argmax(np.append(path[::-1], -1) != path[-1])) + 1  # where that label began
-    start, end = bisect_left(frames, held if path[-1] else piece.start), bisect_left(frames, piece.end)
+    start, end = bisect_left(frames, piece.start), bisect_left(frames, piece.end)
+    path = piece.matrix.labels[piece.matrix.frame_starts[frames[start - 1] : piece.start + 1]].tolist() if start else []
+    start -= len(set(path)) == 1  # the label before is still being read
     start += len(text[start:end]) - len(text[start:end].lstrip())
     return start, max(start, len(text[:end].rstrip()))
 

@@ -24,6 +24,9 @@ class Term:
     is_regex: bool = False
     field: str = ""
 
+    def __hash__(self) -> int:
+        return hash(self.source)  # far cheaper than that of the whole pattern
+
     @property
     def word(self) -> str:
         return self.words[0] if len(self.words) == 1 else ""

@@ -4,8 +4,9 @@ import io
 import math
 import zipfile
 from collections.abc import Iterator
+from functools import lru_cache
 from tokenize import TokenError
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -36,9 +37,9 @@ def read_npy(data: bytes, source: str) -> Iterator[RawMatrix]:
 
 def _read_array(stream: IO[bytes], size: int, source: str) -> Array:
     try:
-        first_version = np.lib.format.read_magic(stream) == (1, 0)
-        read_header = np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
-        shape, fortran_order, dtype = read_header(stream)
+        size_bytes = 2 if np.lib.format.read_magic(stream) == (1, 0) else 4
+        length = stream.read(size_bytes)
+        shape, fortran_order, dtype = _header(length, stream.read(min(int.from_bytes(length, "little"), 2**16)))
     except (ValueError, SyntaxError, TypeError, TokenError) as error:
         raise InputError(f"{source}: not a NumPy array ({error}). Save it with numpy.save or savez.") from error
     if dtype.kind not in "fiu":
@@ -49,3 +50,10 @@ def _read_array(stream: IO[bytes], size: int, source: str) -> Array:
     if len(data) < wanted:
         raise InputError(f"{source}: the array is cut short. Restore the file, or export it again.")
     return np.frombuffer(data, dtype).reshape(shape, order="F" if fortran_order else "C")
+
+
+@lru_cache(maxsize=1024)
+def _header(length: bytes, text: bytes) -> tuple[tuple[int, ...], bool, "np.dtype[Any]"]:
+    """Parsing one costs more than reading its matrix, and lines of equal length share it."""
+    read = np.lib.format.read_array_header_1_0 if len(length) == 2 else np.lib.format.read_array_header_2_0
+    return read(io.BytesIO(length + text))

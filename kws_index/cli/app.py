@@ -4,54 +4,46 @@ import io
 import logging
 import os
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from kws_index import __version__
-from kws_index.cli import (
-    connection,
-    decode,
-    demo,
-    evaluate,
-    index,
-    inspect,
-    lm,
-    manage,
-    recognize,
-    records,
-    report,
-    search,
-    sentences,
-    serve,
-    suggest,
-    transcribe,
-    translate,
-)
+from kws_index.cli import connection
 from kws_index.cli.output import say
 from kws_index.core.errors import KwsError, ServerError
 
 _SERVER = "Elasticsearch login (before the command)"
 
-app = typer.Typer(
-    help="Search handwriting through the recogniser's confidence matrices, not its transcript.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+_COMMANDS = {
+    "Index and search": ("demo", "index", "search", "serve"),
+    "Get pages in": ("inspect", "recognize"),
+    "Stores": ("info", "remove", "copy"),
+    "Measure": ("evaluate", "report"),
+    "Decode and predict": ("transcribe", "decode", "suggest"),
+    "Train models": ("sentences", "records", "translate", "lm"),
+}
 
-for panel, commands in {
-    "Index and search": (demo.demo, index.index, search.search, serve.serve),
-    "Get pages in": (inspect.inspect, recognize.recognize),
-    "Decode and predict": (transcribe.transcribe, decode.decode, suggest.suggest),
-    "Measure": (evaluate.evaluate, report.report),
-    "Stores": (manage.info, manage.remove, manage.copy),
-}.items():
-    for command in commands:
-        app.command(rich_help_panel=panel)(command)
-for group in (sentences, records, translate, lm):
-    app.add_typer(group.app, rich_help_panel="Models")
+
+def make_app(wanted: str = "") -> typer.Typer:
+    """If a command is `wanted`, only that one is loaded: setting up the rest takes longer than a search."""
+    app = typer.Typer(
+        help="Search handwriting through the recogniser's confidence matrices, not its transcript.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_common)
+    panel_of = {name: panel for panel, names in _COMMANDS.items() for name in names}
+    for name in [wanted] if wanted in panel_of else panel_of:
+        module = import_module(f"kws_index.cli.{name}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, rich_help_panel=panel_of[name])
+        else:
+            app.command(rich_help_panel=panel_of[name])(getattr(module, name))
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -60,7 +52,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _common(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
     debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on errors. Works anywhere.")] = False,
@@ -87,7 +78,7 @@ def main() -> None:
     log.handlers = [_Notices()]
     try:
         try:
-            app(arguments, prog_name="kws")
+            make_app(next(iter(arguments), ""))(arguments, prog_name="kws")
         finally:
             sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants

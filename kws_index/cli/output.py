@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -93,7 +94,21 @@ def progress_bar(title: str, shown: bool = True) -> Iterator[Callable[[int, int]
     columns = (title, BarColumn(), MofNCompleteColumn(), "pages", TimeRemainingColumn())
     console = Console(stderr=True)
     with Progress(
-        *columns, console=console, transient=True, redirect_stdout=False, disable=not (shown and console.is_terminal)
+        *columns,
+        console=console,
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+        disable=not (shown and console.is_terminal),
     ) as bar:
         task = bar.add_task(title, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        drawn = 0.0
+
+        def update(done: int, total: int) -> None:
+            """Drawn from here and not by a thread, beside which indexing could not fork."""
+            nonlocal drawn
+            due = time.monotonic() > drawn + 0.1
+            drawn = time.monotonic() if due else drawn
+            bar.update(task, completed=done, total=total, refresh=due)
+
+        yield update

@@ -89,7 +89,7 @@ class Alphabet:
         """The labels that spell a text, taking the longest first; None if it cannot be spelled."""
         labels: list[int] = []
         while text:
-            size = next((size for size in range(self._longest, 0, -1) if text[:size] in self.number_of), 0)
+            size = next((size for size in range(self.longest, 0, -1) if text[:size] in self.number_of), 0)
             apart = unicodedata.normalize("NFD", text[0])
             if not size and len(apart) == 1:
                 return None
@@ -98,7 +98,7 @@ class Alphabet:
         return tuple(labels)
 
     @cached_property
-    def _longest(self) -> int:
+    def longest(self) -> int:
         return max(map(len, self.labels))
 
     def spell(self, labels: Iterable[int]) -> str:

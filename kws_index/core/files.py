@@ -1,10 +1,10 @@
 """Source files, alike whether they lie in a folder or in a zip archive."""
 
 import lzma
+import mmap
 import os
 import shutil
 import tempfile
-import threading
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -20,8 +20,6 @@ from kws_index.core.text import natural_key
 from kws_index.core.textfile import check_size
 
 ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError, ValueError)
-
-_UNPACKING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -65,21 +63,17 @@ class SourceFile:
             with self.open(limit=None) as stream:
                 stream.seek(start)
                 return stream.read(end - start)
-        with _UNPACKING:
-            copy = _unpacked(self, self.root.stat().st_mtime_ns)
-            copy.seek(start)
-            return copy.read(end - start)
+        return _unpacked(self, self.root.stat().st_mtime_ns)[start:end]
 
 
 @lru_cache(maxsize=2)
-def _unpacked(file: SourceFile, changed: int) -> IO[bytes]:
+def _unpacked(file: SourceFile, changed: int) -> mmap.mmap:
     """A temporary copy of a member of an archive, in which seeking is not quadratic."""
-    with file.open(
-        limit=min(MAX_ARCHIVE_BYTES, max(MAX_FILE_BYTES, MAX_PACKING_RATIO * file.root.stat().st_size))
-    ) as stream:
-        copy = tempfile.TemporaryFile()  # noqa: SIM115 (the cache owns it)
+    limit = min(MAX_ARCHIVE_BYTES, max(MAX_FILE_BYTES, MAX_PACKING_RATIO * file.root.stat().st_size))
+    with file.open(limit) as stream, tempfile.TemporaryFile() as copy:
         shutil.copyfileobj(stream, copy)
-    return copy
+        copy.flush()
+        return mmap.mmap(copy.fileno(), 0, access=mmap.ACCESS_READ)
 
 
 def stays_inside(path: PurePosixPath) -> bool:

@@ -44,4 +44,10 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         pass
 
 
-event.register("numba:compile", _CompileNotice())
+_notice = _CompileNotice()
+event.register("numba:compile", _notice)
+
+
+def has_compiled() -> bool:
+    """Whether this process found the cache without a kernel that it needed."""
+    return _notice.given

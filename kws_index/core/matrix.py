@@ -63,9 +63,12 @@ class Matrix:
 
     def character_frames(self, alphabet: Alphabet) -> list[int]:
         """For each character of the best text, the frame at which it starts."""
+        labels, starts = self.best_path()
+        if alphabet.folds_to_characters and alphabet.longest == 1:
+            return starts.tolist()
         frames: list[int] = []
         text = ""
-        for label, start in zip(*(it.tolist() for it in self.best_path()), strict=True):
+        for label, start in zip(labels.tolist(), starts.tolist(), strict=True):
             text = compose(text + alphabet.labels[label])
             frames += [start] * (len(text) - len(frames))
         return frames

@@ -1,17 +1,22 @@
-"""Work on every core. Threads suffice, because the kernels release the interpreter's lock."""
+"""Work on every core."""
 
 import os
+import signal
+import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from itertools import chain, islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _WORKER = "kws-worker"
+
+_inherited: dict[str, Callable[[Any], Any]] = {}
 
 
 def cores() -> int:
@@ -21,22 +26,52 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Like `map`, and in order. Only a few items are taken ahead, so memory stays flat."""
+def in_parallel(
+    work: Callable[[Item], Result], items: Iterable[Item], *, fork: bool = False, ahead: int = 0
+) -> Iterator[Result]:
+    """Like `map`, and in order. Only so many items are taken `ahead`, so memory stays flat.
+
+    Threads serve where long kernels do the work. Where Python does much of it, `fork` asks for processes;
+    items and results are then pickled. It is only granted where it is safe: on Linux, with no other thread.
+    """
     workers, rest = cores(), iter(items)
     first_two = list(islice(rest, 2))
-    items = chain(first_two, rest)
     if workers == 1 or len(first_two) < 2:
-        yield from map(work, items)
+        yield from map(work, chain(first_two, rest))
         return
-    pool = ThreadPoolExecutor(workers, _WORKER)
+    forked = _forked_pool(work, workers) if fork else None
+    pool = forked or ThreadPoolExecutor(workers, _WORKER)
     pending: deque[Future[Result]] = deque()
     try:
-        for item in items:
-            pending.append(pool.submit(work, item))
-            if len(pending) > 2 * workers:
+        for item in chain(first_two, rest):
+            pending.append(pool.submit(_do_inherited if forked else work, item))
+            while pending and (len(pending) > max(ahead, 2 * workers) or pending[0].done()):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _forked_pool(work: Callable[[Any], Any], workers: int) -> Executor | None:
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    if sys.platform != "linux" or threading.active_count() > 1 or multiprocessing.current_process().daemon:
+        return None
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker, (work, os.getpid()))
+
+
+def _start_worker(work: Callable[[Any], Any], parent: int) -> None:
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    _inherited["work"] = work
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+def _do_inherited(item: Any) -> Any:
+    return _inherited["work"](item)

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -23,6 +23,8 @@ class Reading:
     geometry: Geometry | None
     hyphen: float = 0.0
     """The probability that the line's last word is broken."""
+    signs: Mapping[str, float] = field(default_factory=dict)
+    """The best probability of each punctuation mark or symbol that may be in the line."""
     fields: Sequence[FieldWord] = ()
     sentence_ends: Sequence[SentenceEnd] = ()
 
@@ -35,7 +37,11 @@ class Reading:
         network, place = self.network, self.geometry
         fields: dict[str, Any] = {"text": self.text, "frames": self.frames, "hyphen": round(self.hyphen, 5)}
         fields["network"] = [" ".join(network.words), network.codes, network.starts, network.ends, network.slots]
-        fields |= {name: it for name, it in (("fields", self.fields), ("sentence_ends", self.sentence_ends)) if it}
+        fields |= {
+            name: it
+            for name, it in (("signs", self.signs), ("fields", self.fields), ("sentence_ends", self.sentence_ends))
+            if it
+        }
         if place:
             fields["geometry"] = [place.box, place.baseline, place.ascent, place.descent, place.runs]
         return zlib.compress(json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode(), 3)
@@ -98,6 +104,8 @@ class PageInfo:
 class StoredPage:
     info: PageInfo
     lines: list[StoredLine]
+    features: list[dict[str, float]] | None = None
+    """What `store.features` derives from the lines, if a worker has done that already."""
 
 
 @dataclass(frozen=True)

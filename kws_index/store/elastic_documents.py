@@ -11,7 +11,7 @@ from kws_index.core.line import odds_code, odds_of
 from kws_index.core.stored import PageInfo, StoredLine, StoredPage
 from kws_index.core.text import natural_key
 from kws_index.store.elastic_client import Json
-from kws_index.store.features import DICTIONARY_CODE, NEAR_LINES, is_gram, is_word, page_features, strength
+from kws_index.store.features import DICTIONARY_CODE, NEAR_LINES, features_of, is_gram, is_word, strength
 from kws_index.store.protocol import Reach
 
 ODDS_FIELD = "words"
@@ -57,7 +57,7 @@ def page_of(hit: Json) -> PageInfo:
 
 
 def line_documents(page: StoredPage) -> Iterator[Json]:
-    features = page_features([line.reading for line in page.lines])
+    features = features_of(page)
     codes = [odds_code(np.array(list(line.values()))) for line in features]
     strengths = [dict(zip(line, strength(it).tolist(), strict=True)) for line, it in zip(features, codes, strict=True)]
     shared = [{name: value for name, value in line.items() if not is_gram(name)} for line in strengths]

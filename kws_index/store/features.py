@@ -13,7 +13,7 @@ import numpy as np
 
 from kws_index.core.arrays import Floats, Ints
 from kws_index.core.line import LIKELY_SLOT, WORD_FLOOR, Candidate, odds_code, odds_of, probabilities_of
-from kws_index.core.stored import Reading
+from kws_index.core.stored import Reading, StoredPage
 from kws_index.core.text import folded_words
 
 NEAR_LINES = 6
@@ -55,6 +55,11 @@ def page_head(head: str) -> str:
     return f"{head}-"
 
 
+def sign(character: str) -> str:
+    """A punctuation mark or a symbol, by its number, since Elasticsearch allows no dot in a feature."""
+    return f"!{ord(character)}"
+
+
 def in_field(field: str, word: str) -> str:
     return f"{field}:{word}"
 
@@ -65,7 +70,7 @@ def is_gram(feature: str) -> bool:
 
 
 def is_word(feature: str) -> bool:
-    return feature[0] not in "#&~$" and feature[-1] != "-" and ":" not in feature
+    return feature[0] not in "#&~$!" and feature[-1] != "-" and ":" not in feature
 
 
 def strength(codes: Ints) -> Floats:
@@ -74,12 +79,17 @@ def strength(codes: Ints) -> Floats:
     return odds_of(logs.astype(np.float32).view(np.uint32) >> 15)
 
 
+def features_of(page: StoredPage) -> list[dict[str, float]]:
+    return page.features or page_features([line.reading for line in page.lines])
+
+
 def page_features(readings: Sequence[Reading]) -> list[dict[str, float]]:
     """For each line of a page, its features and their probabilities."""
     slots = [reading.network.likely_slots() for reading in readings]
     result = []
     for number, reading in enumerate(readings):
         features = _word_features(reading) | _gram_features(reading)
+        features.update({sign(character): value for character, value in reading.signs.items()})
         own, following = slots[number], slots[number + 1][:1] if number + 1 < len(slots) else []
         for left, right in pairwise(own + following):
             for first, second, probability in _combinations(left, right, _PAIR_FLOOR):

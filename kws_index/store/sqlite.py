@@ -13,7 +13,7 @@ from kws_index.core.arrays import Floats, Ints
 from kws_index.core.errors import CollectionChangedError
 from kws_index.core.stored import Collection, PageInfo, StoredLine, StoredPage
 from kws_index.core.text import natural_key, page_pattern
-from kws_index.store.features import page_features
+from kws_index.store.features import features_of
 from kws_index.store.protocol import Reach, Selected, Selection, TermQuery, Window
 from kws_index.store.sqlite_file import SqliteFile
 from kws_index.store.sqlite_postings import BLOCK_BITS, PAGE_GAP, add_postings, remove_postings, weigh_lines
@@ -170,7 +170,7 @@ class SqliteStore:
                 ],
             )
             numbers += range(first, first + len(page.lines))
-            features += page_features([line.reading for line in page.lines])
+            features += features_of(page)
             used += PAGE_GAP + len(page.lines)
         connection.execute("UPDATE blocks SET used = ? WHERE id = ?", (used, block))
         return add_postings(connection, block, numbers, features)

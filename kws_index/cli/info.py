@@ -1,0 +1,29 @@
+"""`kws info`."""
+
+from dataclasses import asdict, astuple
+from typing import Annotated
+
+from typer import Option
+
+from kws_index.cli import options
+from kws_index.cli.connection import open_index
+from kws_index.cli.output import megabytes, print_json, print_table
+from kws_index.core.text import counted
+
+
+def info(
+    store: options.StoreAddress = options.DEFAULT_STORE,
+    format: Annotated[options.RowFormat, Option(help="How to print.")] = options.RowFormat.TABLE,
+) -> None:
+    """List the collections in a store."""
+    from kws_index.store.protocol import FORMAT_VERSION
+
+    with open_index(store) as opened:
+        collections, size = opened.collections(), opened.size()
+    if format is options.RowFormat.JSONL:
+        for collection in collections:
+            print_json(asdict(collection))
+        return
+    rows = [[name, *(f"{count:,}" for count in counts)] for name, *counts in map(astuple, collections)]
+    print_table(["collection", "pages", "lines", "postings", "labels"], rows, numeric=range(1, 5))
+    print(f"{counted(len(collections), 'collection')}, {megabytes(size)}, format version {FORMAT_VERSION}")

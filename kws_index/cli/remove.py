@@ -1,0 +1,21 @@
+"""`kws remove`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from kws_index.cli import options
+from kws_index.cli.connection import open_index
+from kws_index.cli.output import say
+from kws_index.core.text import counted
+
+
+def remove(
+    collection: Annotated[str, Argument(help="The collection's name, as `kws info` lists it.")],
+    page: Annotated[list[str] | None, Option(help="Only this page. May be repeated.")] = None,
+    store: options.StoreAddress = options.DEFAULT_STORE,
+) -> None:
+    """Remove a collection, or some of its pages. Source files stay."""
+    with open_index(store) as opened:
+        opened.remove(collection, page or None)
+    say(f"Removed {counted(len(page), 'page')} from {collection}." if page else f"Removed {collection}.")
