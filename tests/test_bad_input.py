@@ -16,7 +16,7 @@ from kws_index.language.word_counts import read_language_text
 from kws_index.query.queries_file import read_queries
 from kws_index.store import sqlite_file
 from tests import fuzz
-from tests.support import DEMO, KWS, kws, page_xml, scores, spell, write_pages
+from tests.support import DEMO, KWS, UNPRIVILEGED, kws, page_xml, scores, spell, write_pages
 
 
 class Exploit:
@@ -131,9 +131,8 @@ def test_a_read_only_store_can_be_searched_but_not_written(tmp_path):
     (shelf := tmp_path / "shelf").mkdir()
     (tmp_path / "shelf.db").rename(shelf / "kws.db").chmod(0o444)
     shelf.chmod(0o555)
-    unprivileged = ["setpriv", "--bounding-set=-dac_override"] * (os.geteuid() == 0)
     search, remove = (
-        subprocess.run([*unprivileged, *KWS, *it, "--store", shelf / "kws.db"], capture_output=True, text=True)
+        subprocess.run([*UNPRIVILEGED, *KWS, *it, "--store", shelf / "kws.db"], capture_output=True, text=True)
         for it in (["search", "kew"], ["remove", "letters"])
     )
     shelf.chmod(0o755)

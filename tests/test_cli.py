@@ -1,11 +1,13 @@
 import csv
 import io
+import os
+import shutil
 import subprocess
 import sys
 
 import pytest
 
-from tests.support import DEMO, KWS, kws, write_pages
+from tests.support import DEMO, KWS, ROOT, UNPRIVILEGED, kws, write_pages
 
 
 def test_the_demo_shows_a_hit_that_the_transcript_misses():
@@ -77,3 +79,25 @@ def imported_by(*arguments):
 def test_help_and_an_indexed_word_load_no_compiler(real_store):
     assert not {"numba", "numpy"} & imported_by("--help")
     assert "numba" not in imported_by("search", "quittance", "--store", real_store("bronod"))
+
+
+def test_kernels_compile_once_even_from_a_read_only_package(tmp_path):
+    package = tmp_path / "site" / "kws_index"
+    for source, target in (("kws_index", package), ("ingest", package / "ingest"), ("query", package / "query")):
+        shutil.copytree(ROOT / source, target, ignore=shutil.ignore_patterns("__pycache__", "demo"))
+    for folder in package.glob("**/"):
+        folder.chmod(0o555)
+    (tmp_path / "words.txt").write_text("kew\nnew\n")
+    command = [
+        *UNPRIVILEGED,
+        *KWS,
+        "decode",
+        write_pages(tmp_path / "letters", {"1": ["kew"]}),
+        "--vocabulary",
+        "words.txt",
+    ]
+    environment = os.environ | {"PYTHONPATH": str(package.parent), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    first, second = (subprocess.run(command, env=environment, capture_output=True, text=True) for _ in range(2))
+    assert ("Compiling" in first.stderr, "Compiling" in second.stderr) == (True, False)
+    assert "kew" in first.stdout == second.stdout
+    assert not any(package.rglob("__pycache__"))

@@ -26,7 +26,7 @@ class Matrix:
     @classmethod
     def from_probabilities(cls, probabilities: Floats, prune: bool = True) -> "Matrix":
         """From frames x labels. What remains of a frame is scaled to sum to one."""
-        floor, most = (CELL_FLOOR, MAX_FRAME_CELLS) if prune else (1e-300, probabilities.shape[1])
+        floor, most = (CELL_FLOOR, MAX_FRAME_CELLS) if prune else (np.finfo(np.float32).tiny, probabilities.shape[1])
         frames, labels = np.divmod(
             np.flatnonzero(probabilities >= np.minimum(floor, probabilities.max(1, keepdims=True))),
             probabilities.shape[1],

@@ -11,6 +11,10 @@ from kws_index.language.ngram import NGram
 
 SHAPES = "Aa0."
 
+_LONGEST_SPELLING = 30
+_POOLED_WORDS = 10  # a category with so many words trusts its own spellings as much as everyone's
+_UNSEEN_CHARACTERS = 30  # about so many share what a spelling model sets aside for unknown ones
+
 
 def shape_of(text: str) -> str:
     """A capital anywhere counts, as in `d'Orleans`."""
@@ -27,6 +31,7 @@ class Emissions:
         self.sizes = np.array([sum(counts.values()) for counts in self._words], float)
         self._types = np.array([len(counts) for counts in self._words]) + 1.0
         self._spellings = [NGram.train(counts, order=3) for counts in self._words]
+        self._pooled = NGram.train([word for counts in self._words for word in counts], order=3)
         self._lenders = np.array([self._borrowed_from(category) for category in range(len(words))])
         table = np.array([[shapes[name].get(shape, 0) for name in self.names] for shape in SHAPES]) + 0.5
         self._shapes = dict(zip(SHAPES, table / table.sum(0), strict=True))
@@ -40,7 +45,8 @@ class Emissions:
 
     def _of_word(self, word: str) -> Floats:
         counts = self._counts(word)
-        spelled = np.array([math.exp(spelling.log_probability(word[:30])) for spelling in self._spellings])
+        own = np.array([_spelled(word, spelling) for spelling in self._spellings])
+        spelled = (self._types * own + _POOLED_WORDS * _spelled(word, self._pooled)) / (self._types + _POOLED_WORDS)
         unseen = self._lenders @ (counts / np.maximum(self.sizes, 1)) + (1 - self._lenders.sum(1)) * spelled
         return (counts + self._types * unseen) / (self.sizes + self._types)
 
@@ -52,3 +58,8 @@ class Emissions:
             others = self._counts(word) * (np.arange(len(shares)) != category)
             shares += others / max(others.sum(), 1)
         return shares / (len(singles) + 1)
+
+
+def _spelled(word: str, spelling: NGram) -> float:
+    unseen = sum(character not in spelling.vocabulary for character in word[:_LONGEST_SPELLING])
+    return math.exp(spelling.log_probability(word[:_LONGEST_SPELLING])) / _UNSEEN_CHARACTERS**unseen
