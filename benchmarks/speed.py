@@ -132,7 +132,7 @@ def scanning() -> Rows:
         ]
 
 
-def sample_queries(store: Path) -> tuple[list[str], list[str], list[str]]:
+def sample_queries(store: Path | str) -> tuple[list[str], list[str], list[str]]:
     """From hooker's true text: words with postings, words with none, and phrases."""
     lines, chance = [folded_words(text) for text in true_texts(HOOKER / "transcripts").values()], random.Random(0)
     words = sorted({word for line in lines for word in line if len(word) > 2})

@@ -1,0 +1,91 @@
+"""Twenty clients use the search page's routes on loopback for 30 seconds, while an indexer writes to the store."""
+
+import random
+import re
+import subprocess
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import numpy as np
+import psutil
+
+from benchmarks import synthetic
+from benchmarks.common import indexed, machine, print_table
+from benchmarks.speed import HOOKER, KWS
+from kws_index import Index
+
+CLIENTS, SECONDS, WARM_UP_SECONDS = 20, 30, 15
+QUERIES = (
+    "herbarium",
+    "bentham",
+    "the",
+    "rhodo*",
+    '"of the"',
+    r"/18[67]\d/",
+    "kew OR india",
+    "letter -dear",
+    "speciment",
+)
+
+
+def visit(url: str, until: float, seed: int) -> list[tuple[int, float]]:
+    chance, answers = random.Random(seed), []
+    with httpx.Client(base_url=url, timeout=60, trust_env=False) as client:
+
+        def get(path: str, **parameters: str) -> httpx.Response:
+            response = client.get(path, params=parameters)
+            answers.append((response.status_code, response.elapsed.total_seconds()))
+            return response
+
+        while time.monotonic() < until:
+            query = chance.choice(QUERIES)
+            get("/api/suggest", q=query[:3])
+            hits = get("/api/search", q=query).json().get("hits", [])
+            for hit in [hit for hit in hits if "JDH" in hit["page"]][:3]:
+                place = {"collection": hit["collection"], "page": hit["page"]}
+                get("/api/image", **place, box=",".join(map(str, hit["spots"][0]["line_box"])))
+                get("/api/page", **place)
+    return answers
+
+
+def main() -> None:
+    folder = synthetic.collection(100_000)
+    with indexed(HOOKER) as index:
+        store = ["--store", index.address]
+    server = psutil.Popen([*KWS, "serve", "--port", "0", *store], stderr=subprocess.PIPE, text=True)
+    indexer = psutil.Popen([*KWS, "index", folder / "volume-0", "--collection", "hooker", *store])
+    try:
+        url = next(found[0] for row in server.stderr if (found := re.search(r"http://\S+", row)))
+        with ThreadPoolExecutor(CLIENTS) as pool:
+            until, memory = time.monotonic() + WARM_UP_SECONDS + SECONDS, []
+            clients = [pool.submit(visit, url, until, seed) for seed in range(CLIENTS)]
+            time.sleep(WARM_UP_SECONDS)  # the caches fill
+            for _ in range(4):
+                memory.append(f"{server.memory_info().rss / 1e6:.0f}")
+                time.sleep(SECONDS / 3 * (len(memory) < 4))
+            answers = [answer for client in clients for answer in client.result()]
+        assert indexer.poll() is None, "the indexer must still be writing"
+    finally:
+        for process in (indexer, server):
+            process.kill()
+    with Index(store[1]) as index:
+        written = index.collections()[0].lines
+    statuses, (median, slow) = (
+        Counter(status for status, _ in answers),
+        np.percentile([it for _, it in answers], [50, 95]),
+    )
+    row = [
+        len(answers),
+        len(answers) - statuses[200],
+        f"{1000 * median:.0f} / {1000 * slow:.0f}",
+        ", ".join(memory),
+        f"{written:,}",
+    ]
+    print(machine())
+    print_table(["requests", "errors", "median / 95%, ms", "MB every 10 s", "lines at the end"], [row])
+
+
+if __name__ == "__main__":
+    main()
