@@ -1,0 +1,58 @@
+"""Writes the fixtures of the current formats to a new folder: python -m tests.make_fixtures v2"""
+
+import gzip
+import json
+import sqlite3
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+from unittest import mock
+
+from elastic_transport import Transport
+
+from kws_index import Index
+from scripts.elasticsearch_server import Server
+from tests.support import EXAMPLES, ROOT, kws, write_pages
+
+PAGES = {
+    "1": ["4 Bail Jean Martin a Paul", "{B.7 R.3}ernard. We sent the herba-"],
+    "2": ["rium to K{e.6 a.4}w in 1867.", "text:The boiler was mended."],
+}
+
+
+def write_models(folder):
+    for command, *arguments in (
+        ("sentences", EXAMPLES / "sentences.txt"),
+        ("records", EXAMPLES / "records.txt", "--pivot", "à"),
+        ("translate", EXAMPLES / "latin.txt", EXAMPLES / "english.txt", "--categories", EXAMPLES / "names.txt"),
+        ("lm", EXAMPLES / "english.txt"),
+    ):
+        assert kws(command, "train", *arguments, "--model", folder / f"{command}.model").status == 0
+
+
+def write_store(folder):
+    with tempfile.TemporaryDirectory() as scratch, Index(folder / "store.db") as index:
+        models = {name: folder / f"{name}.model" for name in ("sentences", "records")}
+        index.add(write_pages(Path(scratch, "letters"), PAGES), lm_text=EXAMPLES / "sentences.txt", **models)
+    with closing(sqlite3.connect(folder / "store.db", isolation_level=None)) as store:
+        store.executescript("UPDATE pages SET folder = '/letters'; VACUUM")
+
+
+def write_requests(folder):
+    """An Elasticsearch store cannot be kept as a file, so this keeps the requests that made one."""
+    with (
+        Server() as server,
+        Index(folder / "store.db") as source,
+        Index(f"{server.url}/fixture") as target,
+        mock.patch.object(Transport, "perform_request", autospec=True, side_effect=Transport.perform_request) as sent,
+    ):
+        source.copy_to(target)
+    requests = [(*call.args[1:], call.kwargs["body"]) for call in sent.call_args_list]
+    (folder / "elasticsearch.json.gz").write_bytes(gzip.compress(json.dumps(requests, default=bytes.decode).encode()))
+
+
+if __name__ == "__main__":
+    (target := ROOT / "tests" / "fixtures" / sys.argv[1]).mkdir(parents=True)
+    for write in (write_models, write_store, write_requests):
+        write(target)

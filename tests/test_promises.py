@@ -1,0 +1,114 @@
+"""What a release offered keeps working, and what it stored keeps opening."""
+
+import dataclasses
+import gzip
+import inspect
+import json
+import shutil
+
+import httpx
+import pytest
+
+import kws_index
+from kws_index import Index
+from kws_index.language import model_file
+from kws_index.store import protocol
+from kws_index.web.app import create_app
+from kws_index.web.site import Settings
+from tests.support import EXAMPLES, ROOT, STORES, command_options, kws, scores, write_pages
+
+FIXTURES = ROOT / "tests" / "fixtures"
+VERSIONS = sorted(path for path in FIXTURES.iterdir() if path.is_dir())
+
+
+def replay(url, path):
+    for method, target, body in json.loads(gzip.decompress(path.read_bytes())):
+        rows = body if isinstance(body, list) else [body] if body else []
+        text = "".join(f"{row if isinstance(row, str) else json.dumps(row)}\n" for row in rows)
+        headers = {"Content-Type": "application/json"}
+        httpx.request(method, url + target, content=text, headers=headers, timeout=60, trust_env=False)
+
+
+@pytest.mark.parametrize("kind", STORES)
+@pytest.mark.parametrize("version", VERSIONS, ids=lambda path: path.name)
+def test_a_released_store_opens_whole(request, version, kind, tmp_path):
+    if kind == "sqlite":
+        address = shutil.copy(version / "store.db", tmp_path)
+    else:
+        replay(url := request.getfixturevalue("elasticsearch").url, version / "elasticsearch.json.gz")
+        address = f"{url}/fixture"
+    expected = {
+        "kew": "2/l1",
+        "herbarium": "1/l2",
+        '"paul bernard"': "1/l1",
+        r"/18\d\d/": "2/l1",
+        "boil*": "2/l2",
+        "tosurname:bernard": "1/l2",
+    }
+    with Index(address) as index:
+        assert [(it.name, it.pages, it.lines) for it in index.collections()] == [("letters", 2, 4)]
+        for strategy in ("index", "scan"):
+            assert {
+                query: "".join(scores(index.search(query, strategy=strategy, min_score=0.3))) for query in expected
+            } == expected
+        assert index.search("kew")[0].spots[0].box.y == 20
+        assert index.search("boiler", scope="sentence")[0].text == "The boiler was mended."
+        index.add(write_pages(tmp_path / "letters", {"3": ["more from Kew"]}))
+        assert set(scores(index.search("kew"))) == {"2/l1", "3/l1"}
+        index.remove("letters")
+
+
+@pytest.mark.parametrize(
+    ("command", "given", "expected"),
+    [
+        (["sentences", "apply"], "We saw Mr. Hill. The frost came.", "We saw Mr. Hill. <s> The frost came. <s>"),
+        (
+            ["records", "apply", "--format", "tagged"],
+            "9 Bail Jean Roux",
+            "9[Day] Bail[Act] Jean[FromName] Roux[FromSurname]",
+        ),
+        (["translate", "apply"], "sepulta est Anna filia Petri", "Anne daughter of Peter was buried"),
+    ],
+)
+@pytest.mark.parametrize("version", VERSIONS, ids=lambda path: path.name)
+def test_a_released_model_gives_the_same_answer(version, command, given, expected, tmp_path):
+    (tmp_path / "given.txt").write_text(given)
+    assert kws(*command, "given.txt", "--model", version / f"{command[0]}.model").out.strip() == expected
+
+
+@pytest.mark.parametrize("version", VERSIONS, ids=lambda path: path.name)
+def test_a_released_language_model_opens(version):
+    outcome = kws("lm", "evaluate", EXAMPLES / "english.txt", "--model", version / "lm.model", "--format", "json")
+    assert 1 < outcome.rows[0]["perplexity"] < 3
+
+
+def test_the_current_formats_have_fixtures():
+    assert FIXTURES / f"v{max(protocol.FORMAT_VERSION, model_file.FORMAT_VERSION)}" in VERSIONS
+
+
+def offered(store):
+    """One row for each name, field, parameter, option and route that a program can rely on."""
+    for name in kws_index.__all__:
+        yield name
+        owner = getattr(kws_index, name)
+        fields = (
+            [it.name for it in dataclasses.fields(owner)]
+            if dataclasses.is_dataclass(owner)
+            else getattr(owner, "_fields", ())
+        )
+        yield from (f"{name}.{field} is field {place}" for place, field in enumerate(fields))
+        for member, function in vars(owner).items():
+            if isinstance(function, property) and member[0] != "_":
+                yield f"{name}.{member}"
+            elif inspect.isfunction(function) and (member[0] != "_" or (member == "__init__" and not fields)):
+                for place, it in enumerate(inspect.signature(function).parameters.values()):
+                    yield f"{name}.{member}: {it.name}" + f" at {place}" * (it.kind <= it.POSITIONAL_OR_KEYWORD)
+    for command, options in command_options().items():
+        yield from (command, *(f"{command} {option}" for option in options))
+    for path, methods in create_app(Index(store), Settings()).openapi()["paths"].items():
+        yield from (f"GET {path} {it['name']}".strip() for it in [{"name": ""}, *methods["get"].get("parameters", [])])
+
+
+def test_the_public_api_is_as_pinned(demo_store):
+    """Rows may be added to api.txt. Removing or changing one breaks somebody's program."""
+    assert set(offered(demo_store)) == set((FIXTURES / "api.txt").read_text().splitlines())
