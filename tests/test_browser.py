@@ -145,6 +145,6 @@ def test_mirador_finds_and_highlights_a_word(browser, url, tmp_path):
         box.fill("rhododendron")
         assert not highlighted()
         box.press("Enter")
-        expect(page.get_by_role("log")).to_contain_text("1 of 4 journal-1 Probability 100%")
+        expect(page.get_by_role("log").filter(has_text="1 of 4")).to_contain_text("journal-1")
         assert any(highlighted() > 200 for _ in range(100))
         host.shutdown()

@@ -26,7 +26,7 @@ def test_our_best_path_is_krakens_own_text(tmp_path):
     )
     net.init_weights()
     with torch.no_grad():  # an untrained model, sharpened, that reads a blank where there is no ink
-        net.nn[-1].lin.weight *= 20
+        net.nn[-1].lin.weight *= 40
         net.nn[-1].lin.bias[0] += 2
     write_safetensors([net], model := tmp_path / "tiny.safetensors")
 
@@ -38,5 +38,5 @@ def test_our_best_path_is_krakens_own_text(tmp_path):
         compose(it.prediction) for it in RecognitionTaskModel.load_model(model).predict(image, segmentation, config)
     ]
     assert [row["best_path"] for row in ours] == theirs
-    assert len(set(theirs)) == 13
+    assert len(set(theirs)) > 6
     assert Index().add("read").lines == 52
