@@ -133,8 +133,9 @@ def test_mirador_finds_and_highlights_a_word(browser, url, tmp_path):
     )
 
     def highlighted():
-        """Pixels of Mirador's yellow, which neither our paper nor its own page has."""
-        pixels = np.asarray(Image.open(io.BytesIO(page.screenshot(path=ROOT / "build/mirador/found.png"))), int)
+        """Pixels of Mirador's yellow on the scan. Its list of hits has some too."""
+        shot = page.locator(".mirador-osd-container").screenshot(path=ROOT / "build/mirador/found.png")
+        pixels = np.asarray(Image.open(io.BytesIO(shot)), int)
         return int((pixels[..., :2].min(-1) - pixels[..., 2] > 70).sum())
 
     with ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(SimpleHTTPRequestHandler, directory=tmp_path)) as host:
@@ -146,5 +147,5 @@ def test_mirador_finds_and_highlights_a_word(browser, url, tmp_path):
         assert not highlighted()
         box.press("Enter")
         expect(page.get_by_role("log").filter(has_text="1 of 4")).to_contain_text("journal-1")
-        assert any(highlighted() > 200 for _ in range(100))
+        assert any(highlighted() > 200 for _ in range(20))
         host.shutdown()

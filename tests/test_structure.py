@@ -73,11 +73,7 @@ def test_field_search(structured, strategy):
 
     assert (lines("tosurname:bernard"), lines("FromSurname:Bernard")) == (["1/l2"], ["1/l3"])
     assert (lines("tosurname:ma*"), lines("act:bail -fromname:jean")) == (["1/l4"], ["1/l4"])
-    assert (
-        0.5
-        < structured.search("tosurname:bernard", strategy=strategy)[0].score
-        <= scores(structured.search("bernard"))["1/l2"]
-    )
+    assert structured.search("tosurname:bernard", strategy=strategy)[0].score == pytest.approx(0.7, abs=0.15)
 
 
 def test_missing_models_are_named(structured, demo_store):

@@ -90,6 +90,12 @@ def test_iiif_search_from_the_manifest_on(client):
     for resource in found["resources"]:
         canvas = canvases[re.fullmatch(r"(.*)#xywh=\d+,\d+,\d+,\d+", resource["on"])[1]]
         assert client.get(canvas["images"][0]["resource"]["@id"]).headers["content-type"] == "image/jpeg"
+    service = client.get(f"{canvas['images'][0]['resource']['service']['@id']}/info.json").json()
+    sizes = [
+        Image.open(io.BytesIO(client.get(f"{service['@id']}/full/{it}/0/default.jpg").content)).size
+        for it in ("1300,", "650,", ",150")
+    ]
+    assert (service["sizes"], sizes) == ([{"width": 1300, "height": 1500}], [(1300, 1500), (650, 750), (130, 150)])
     (term, *_) = client.get(manifest["service"]["service"]["@id"] + "?q=magn").json()["terms"]
     assert (term["match"], term["count"], len(client.get(term["url"]).json()["hits"])) == ("magnolia", 3, 3)
     bad = client.get(manifest["service"]["@id"] + "?q=(")

@@ -20,6 +20,7 @@ Json = dict[str, Any]
 Threshold = Annotated[float, Path(ge=0, le=1)]
 
 _PRESENTATION = "http://iiif.io/api/presentation/2/context.json"
+_IMAGE = "http://iiif.io/api/image"
 _SEARCH = "http://iiif.io/api/search/1"
 _MOST_HITS = 500  # in one response and no more, since Universal Viewer shows nothing until it has every page
 _IGNORED = ("motivation", "date", "user")
@@ -52,12 +53,32 @@ def manifest(
     }
 
 
-@router.get("/image/{page:path}.jpg", response_class=Response, responses={200: {"content": {"image/jpeg": {}}}})
+@router.get("/image/{page:path}/info.json")
+def image_service(site: CurrentSite, request: Request, collection: str, page: str) -> Json:
+    """Image API 2 at level 0. Given a plain image with no service, Mirador opens on its first pixel."""
+    width, height = site.scans.pixels(collection, site.page(site.collection(collection), page))
+    size = {"width": width, "height": height}
+    return _image_service(_base(request, collection), page) | {"protocol": _IMAGE, "sizes": [size], **size}
+
+
+@router.get(
+    "/image/{page:path}/full/{size}/0/default.jpg",
+    response_class=Response,
+    responses={200: {"content": {"image/jpeg": {}}}},
+)
 def canvas_image(
-    site: CurrentSite, collection: str, page: str, height: Annotated[int | None, Query(ge=1)] = None
+    site: CurrentSite,
+    collection: str,
+    page: str,
+    size: Annotated[str, Path(pattern=r"^(full|max|[1-9][0-9]{0,5},[0-9]{0,6}|,[1-9][0-9]{0,5})$")],
 ) -> Response:
-    data = site.scans.jpeg(collection, site.page(site.collection(collection), page), height=height)
-    return Response(data, media_type="image/jpeg")
+    """`size` is `full`, `width,` or `,height`. A scan is never enlarged or distorted."""
+    found, (width, _, height) = site.page(site.collection(collection), page), size.partition(",")
+    wanted = int(height or 0)
+    if width.isdigit():
+        across, down = site.scans.pixels(collection, found)
+        wanted = -(-int(width) * down // across)
+    return Response(site.scans.jpeg(collection, found, height=wanted), media_type="image/jpeg")
 
 
 @router.get("/search/{scope}/{min_score}")
@@ -123,17 +144,32 @@ def _canvas_id(base: str, page: str) -> str:
     return f"{base}/canvas/{quote(page, safe='')}"
 
 
+def _image_service(base: str, page: str) -> Json:
+    return {
+        "@context": f"{_IMAGE}/2/context.json",
+        "@id": f"{base}/image/{quote(page)}",
+        "profile": [f"{_IMAGE}/2/level0.json"],
+    }
+
+
 def _canvas(site: Site, base: str, collection: str, page: PageInfo) -> Json:
     width, height = site.scans.size(collection, page)
-    address, canvas = f"{base}/image/{quote(page.name)}.jpg", _canvas_id(base, page.name)
-    image = {"@id": address, "@type": "dctypes:Image", "format": "image/jpeg", "width": width, "height": height}
+    service, canvas = _image_service(base, page.name), _canvas_id(base, page.name)
+    image = {
+        "@id": f"{service['@id']}/full/full/0/default.jpg",
+        "@type": "dctypes:Image",
+        "format": "image/jpeg",
+        "width": width,
+        "height": height,
+        "service": service | {"profile": service["profile"][0]},
+    }
     return {
         "@id": canvas,
         "@type": "sc:Canvas",
         "label": page.name,
         "width": width,
         "height": height,
-        "thumbnail": {"@id": f"{address}?height=200", "@type": "dctypes:Image"},
+        "thumbnail": {"@id": f"{service['@id']}/full/,200/0/default.jpg", "@type": "dctypes:Image"},
         "images": [{"@type": "oa:Annotation", "motivation": "sc:painting", "resource": image, "on": canvas}],
     }
 

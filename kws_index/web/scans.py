@@ -39,6 +39,10 @@ class Scans:
         except MissingScanError:
             return 2000, 3000
 
+    def pixels(self, collection: str, page: PageInfo) -> tuple[int, int]:
+        """The size at which the whole scan is served."""
+        return self._decoded(collection, page)[0].size
+
     def jpeg(self, collection: str, page: PageInfo, box: Box | None = None, height: int | None = None) -> bytes:
         image = self._decoded(collection, page)[0]
         if box:
