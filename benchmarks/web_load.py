@@ -55,7 +55,7 @@ def main() -> None:
     with indexed(HOOKER) as index:
         store = ["--store", index.address]
     server = psutil.Popen([*KWS, "serve", "--port", "0", *store], stderr=subprocess.PIPE, text=True)
-    indexer = psutil.Popen([*KWS, "index", folder / "volume-0", "--collection", "hooker", *store])
+    indexer = psutil.Popen([*KWS, "index", folder / "volume-0", "--lm-text", HOOKER / "lm-text.txt", *store])
     try:
         url = next(found[0] for row in server.stderr if (found := re.search(r"http://\S+", row)))
         with ThreadPoolExecutor(CLIENTS) as pool:
@@ -71,7 +71,8 @@ def main() -> None:
         for process in (indexer, server):
             process.kill()
     with Index(store[1]) as index:
-        written = index.collections()[0].lines
+        written = sum(it.lines for it in index.collections() if it.name != "hooker")
+    assert written, "the indexer must have written something"
     statuses, (median, slow) = (
         Counter(status for status, _ in answers),
         np.percentile([it for _, it in answers], [50, 95]),
@@ -84,7 +85,7 @@ def main() -> None:
         f"{written:,}",
     ]
     print(machine())
-    print_table(["requests", "errors", "median / 95%, ms", "MB every 10 s", "lines at the end"], [row])
+    print_table(["requests", "errors", "median / 95%, ms", "MB every 10 s", "lines written"], [row])
 
 
 if __name__ == "__main__":
