@@ -11,22 +11,22 @@ import numpy as np
 from benchmarks import peers
 from benchmarks.common import COLLECTIONS, NAMES, machine, print_table, seconds
 from kws_index.automata.graph import build_graph
-from kws_index.automata.parser import parse_regex
+from kws_index.automata.regex_parser import parse_regex
 from kws_index.automata.vocabulary import prefix_tree
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.matrix import Matrix, collapse
-from kws_index.decoding import Transcription
-from kws_index.decoding.path_search import a_star, beam_search
-from kws_index.decoding.regex_decoder import decode_regex
-from kws_index.decoding.vocabulary_decoder import Collapse, best_words
+from kws_index.decoding.best_path.path_search import a_star, beam_search
+from kws_index.decoding.best_path.regex_decoder import decode_regex
+from kws_index.decoding.best_path.vocabulary_decoder import Collapse, best_words
 from kws_index.evaluation.error_rates import ErrorRates
-from kws_index.ingest.reading import PageReader, true_texts
-from kws_index.ingest.settings import ReadSettings
-from kws_index.ingest.transcribing import transcribe_pages
+from kws_index.ingest.sources.reading import PageReader, true_texts
+from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language import Unit
 from kws_index.language.arpa import arpa_rows
 from kws_index.language.ngram import NGram
 from kws_index.language.prediction import tokens_of
+from kws_index.tasks.transcription import Transcription
+from kws_index.tasks.transcription.transcribing import transcribe_pages
 
 NUMBER = "[0-9]{3,5}"
 

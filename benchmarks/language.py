@@ -7,20 +7,24 @@ from rapidfuzz.distance import Levenshtein
 
 from benchmarks.common import COLLECTIONS, SHARED, print_table
 from benchmarks.scenes import scene_pairs
-from kws_index.cli.translate import read_pairs
 from kws_index.evaluation.error_rates import ErrorRates
-from kws_index.ingest.annotated import read_records, read_text_rows
-from kws_index.ingest.extraction import score_records, score_sentences, tokens_of_lines
-from kws_index.ingest.reading import PageReader, true_texts
-from kws_index.ingest.settings import ReadSettings
-from kws_index.language import SentenceMethod, Smoothing, Unit
+from kws_index.ingest.sources.reading import PageReader, true_texts
+from kws_index.ingest.sources.settings import ReadSettings
+from kws_index.language import Smoothing, Unit
 from kws_index.language.ngram import NGram
 from kws_index.language.prediction import assess, tokens_of
-from kws_index.language.records import RecordModel, Segmentation
-from kws_index.language.sentence_features import Stream
-from kws_index.language.sentences import SentenceModel
-from kws_index.language.translation.clustering import cluster
-from kws_index.language.translation.translator import Translator
+from kws_index.tasks.records.field_scores import score_records
+from kws_index.tasks.records.page_records import tokens_of_lines
+from kws_index.tasks.records.record_model import RecordModel, Segmentation
+from kws_index.tasks.records.tagged_files import read_records
+from kws_index.tasks.sentences import SentenceMethod
+from kws_index.tasks.sentences.boundary_scores import score_sentences
+from kws_index.tasks.sentences.gap_features import Stream
+from kws_index.tasks.sentences.sentence_model import SentenceModel
+from kws_index.tasks.text_rows import read_text_rows
+from kws_index.tasks.translation.clustering import cluster
+from kws_index.tasks.translation.translation_model import TranslationModel
+from kws_index.tasks.translation.translator import read_pairs
 
 DATA = SHARED / "language"
 PIVOTS = ("à", "a", "au", "aux", "aud.", "envers", "avec", "en faveur")
@@ -117,7 +121,9 @@ def translation() -> Iterator[list[object]]:
             test,
         )
         for count in classes:
-            model = Translator.train(train, *(cluster(side, count) if count else () for side in (sources, targets)))
+            model = TranslationModel.train(
+                train, *(cluster(side, count) if count else () for side in (sources, targets))
+            )
             yield row(
                 task, f"{count or 'no'} categories", lambda it, model=model: model.translate(" ".join(it)).text, test
             )

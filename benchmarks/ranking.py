@@ -17,7 +17,7 @@ from kws_index.evaluation import Means
 from kws_index.evaluation.judging import by_segment, judge
 from kws_index.evaluation.measures import MEASURES, calibration_error, measure
 from kws_index.evaluation.runs import Row, read_ids, read_line_numbers, read_rows_of
-from kws_index.query.queries_file import read_queries
+from kws_index.query.syntax.queries_file import read_queries
 
 
 def run_task(index: Index, task: Path, scope: str, **options: object) -> dict[str, float]:

@@ -25,16 +25,16 @@ from benchmarks.common import COLLECTIONS, WORK, fresh_path, latencies, machine,
 from kws_index import Index
 from kws_index.automata.dfa import line_dfa
 from kws_index.automata.graph import build_graph
-from kws_index.automata.parser import parse_regex
-from kws_index.automata.syntax import in_line
+from kws_index.automata.pattern import in_line
+from kws_index.automata.regex_parser import parse_regex
 from kws_index.core.packing import pack
 from kws_index.core.text import folded_words
-from kws_index.decoding.batch import make_batch
-from kws_index.decoding.ctc import match_probabilities
-from kws_index.decoding.regex_decoder import decode_regex
-from kws_index.decoding.sieve import build_sieve, sift
-from kws_index.ingest.reading import PageReader, true_texts
-from kws_index.ingest.settings import ReadSettings
+from kws_index.decoding.best_path.regex_decoder import decode_regex
+from kws_index.decoding.spotting.batch import make_batch
+from kws_index.decoding.spotting.ctc import match_probabilities
+from kws_index.decoding.spotting.sieve import build_sieve, sift
+from kws_index.ingest.sources.reading import PageReader, true_texts
+from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.store import open_store
 from kws_index.store.protocol import Clause, Rank, Selection
 

@@ -19,9 +19,9 @@ from benchmarks.common import COLLECTIONS, WORK
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.matrix import CELL_FLOOR
 from kws_index.core.parallel import in_parallel
-from kws_index.ingest.matrices.symbols import format_symbols
-from kws_index.ingest.reading import PageReader
-from kws_index.ingest.settings import ReadSettings
+from kws_index.ingest.sources.matrices.symbols import format_symbols
+from kws_index.ingest.sources.reading import PageReader
+from kws_index.ingest.sources.settings import ReadSettings
 
 PAGE_LINES, LINE_WORDS, VOLUME_PAGES = 25, 7, 4000
 COPIES, NOISE, ZIPF = 8, 0.7, 1.2

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
 from kws_index.automata.graph import build_graph
-from kws_index.automata.parser import parse_regex
+from kws_index.automata.regex_parser import parse_regex
 from kws_index.automata.vocabulary import PrefixTree, Spelling, prefix_tree
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Floats
@@ -17,13 +18,14 @@ from kws_index.core.errors import InputError
 from kws_index.core.matrix import Matrix, collapse
 from kws_index.core.page import Notes
 from kws_index.core.text import compose
+from kws_index.core.textfile import read_rows
 from kws_index.decoding import Objective, RegexMethod
-from kws_index.decoding.path_search import a_star, beam_search
-from kws_index.decoding.regex_decoder import Decoding, decode_regex
-from kws_index.decoding.vocabulary_decoder import Collapse, best_words
-from kws_index.ingest.matrices.interpret import interpret
-from kws_index.ingest.matrices.raw import RawMatrix, Symbols
-from kws_index.ingest.settings import ReadSettings
+from kws_index.decoding.best_path.path_search import a_star, beam_search
+from kws_index.decoding.best_path.regex_decoder import Decoding, decode_regex
+from kws_index.decoding.best_path.vocabulary_decoder import Collapse, best_words
+from kws_index.ingest.sources.matrices.interpret import interpret
+from kws_index.ingest.sources.matrices.raw import RawMatrix, Symbols
+from kws_index.ingest.sources.settings import ReadSettings
 
 
 class Decoder:
@@ -34,10 +36,13 @@ class Decoder:
     'ab'
 
     `labels` gives the text of each column, with an empty one for the blank. A matrix is frames by labels,
-    and holds probabilities, their logarithms or logits.
+    and holds probabilities, their logarithms or logits. The vocabulary is words, or the `Path` of a file
+    with one a row.
     """
 
-    def __init__(self, labels: Sequence[str], vocabulary: Iterable[str] = ()) -> None:
+    def __init__(self, labels: Sequence[str], vocabulary: Iterable[str] | Path = ()) -> None:
+        if isinstance(vocabulary, Path):
+            vocabulary = [row.strip() for _, row in read_rows(vocabulary)]
         if list(labels).count("") != 1:
             raise InputError("Exactly one label must be empty, to mark the blank's column.")
         self._symbols = Symbols("the list of labels", tuple(filter(None, labels)), list(labels).index(""))

@@ -4,24 +4,31 @@ import dataclasses
 import logging
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+from kws_index.core.choices import chosen
 from kws_index.core.errors import InputError
+from kws_index.core.progress import Progress, no_progress
 from kws_index.core.stored import PageInfo
-from kws_index.ingest.report import IndexReport
-from kws_index.ingest.settings import IndexSettings, Orientation, ReadSettings, Values
+from kws_index.core.textfile import PathLike, optional_path
+from kws_index.ingest.indexing.job import IndexReport, IndexSettings
+from kws_index.ingest.sources.settings import ReadSettings
+from kws_index.language import Unit
 from kws_index.query.context import Context
-from kws_index.query.hits import Results
-from kws_index.query.options import SearchOptions
+from kws_index.query.options import Scope, SearchOptions
+from kws_index.query.results.hits import Results
+from kws_index.query.results.line_details import LineDetails, line_details
+from kws_index.query.results.shortlist import Shortlist
 from kws_index.query.searcher import Searcher, choose_collections
 from kws_index.store import open_store
-from kws_index.store.address import Credentials
-from kws_index.store.protocol import Store
+from kws_index.store.elastic.address import Credentials
+from kws_index.store.protocol import FORMAT_VERSION, Store
 
-PathLike = str | os.PathLike[str]
+if TYPE_CHECKING:
+    from kws_index.query.results.suggestions import Completion
 
 _log = logging.getLogger("kws_index")
 
@@ -33,6 +40,16 @@ class CollectionInfo:
     lines: int
     postings: int
     labels: int
+
+
+@dataclass(frozen=True)
+class QueryHelp:
+    """What can be asked of a collection."""
+
+    scopes: list[Scope]
+    fields: list[str]
+    examples: list[str]
+    """Queries of several kinds that have hits."""
 
 
 class Index:
@@ -57,6 +74,7 @@ class Index:
         self._credentials = Credentials(api_key, user, password, os.fspath(ca_file) if ca_file else None)
         self._searcher: Searcher | None = None
         self._may_create = False
+        self._examples: dict[str, list[str]] = {}
         self._lock = threading.Lock()
 
     def add(
@@ -70,29 +88,37 @@ class Index:
         rebuild: bool = False,
         prune: bool = False,
         strict: bool = False,
+        reading: ReadSettings | None = None,
         prefer_text: bool = False,
         alphabet: PathLike | None = None,
         blank: int | None = None,
         values: str | None = None,
         orientation: str | None = None,
         logical_order: bool = False,
-        progress: Callable[[int, int], None] | None = None,
+        progress: Progress | None = None,
     ) -> IndexReport:
-        """Index the pages of a folder or archive that are new or changed, as `kws index` does."""
-        from kws_index.ingest.discovery import discover
-        from kws_index.ingest.indexer import default_collection, index_pages
+        """Index the pages of a folder or archive that are new or changed, as `kws index` does.
 
-        try:
-            layout = (Values(values) if values else None, Orientation(orientation) if orientation else None)
-        except ValueError as error:
-            raise InputError(f"{error}. Use one of: {', '.join([*Values, *Orientation])}.") from None
-        read = ReadSettings(_path(alphabet), blank, *layout, logical_order, prefer_text)
+        The keywords from `prefer_text` to `logical_order` each set that field of `reading`.
+        """
+        from kws_index.ingest.indexing.indexer import default_collection, index_pages
+        from kws_index.ingest.sources.discovery import discover
+        from kws_index.tasks.annotators import load_annotators, read_annotators
+
+        given: dict[str, Any] = {"alphabet": alphabet, "blank": blank, "values": values, "orientation": orientation}
+        given |= {"prefer_text": prefer_text or None, "logical_order": logical_order or None}
+        read = dataclasses.replace(
+            reading or ReadSettings(), **{key: value for key, value in given.items() if value is not None}
+        )
         name = collection or default_collection(Path(path))
         if "/" in name or not name.isprintable():
             raise InputError(f"{name!r} cannot name a collection. Choose a name without / with --collection.")
-        settings = IndexSettings(name, read, _path(lm_text), _path(sentences), _path(records), rebuild, prune, strict)
+        annotators = read_annotators({"sentences": sentences, "records": records})
+        settings = IndexSettings(
+            name, read, optional_path(lm_text), annotators, load_annotators, rebuild, prune, strict
+        )
         survey = discover(Path(path), read)
-        return index_pages(self._open(create=True).store, survey, settings, progress or _no_progress)
+        return index_pages(self._open(create=True).store, survey, settings, progress or no_progress)
 
     def search(self, query: str, options: SearchOptions | None = None, /, **settings: Any) -> Results:
         """The best hits. Keywords are the fields of `SearchOptions`, such as `scope` and `limit`."""
@@ -107,15 +133,33 @@ class Index:
         """The results of each query in turn. Queries share one pass over the lines where that pays."""
         return self._open().search(list(queries), dataclasses.replace(options or SearchOptions(), **settings))
 
+    def shortlist(self, query: str, options: SearchOptions | None = None, /, **settings: Any) -> Shortlist:
+        """As `search`, for a long list of which only some hits will be shown."""
+        (run,) = self._open().rank([query], dataclasses.replace(options or SearchOptions(), **settings))
+        return Shortlist(run.matches, run.warnings)
+
+    def warm_up(self) -> None:
+        """Load or compile the kernels now, so that no search has to wait for them."""
+        from kws_index.decoding.warm_up import warm_up
+
+        warm_up()
+
     def suggest(self, text: str, *, collection: str | Sequence[str] | None = None, limit: int = 8) -> list[str]:
         """Ways to go on from the text typed so far: its last word completed or, after a space, the next word."""
-        from kws_index.query.suggestions import complete
+        return [completion.text for completion in self.predict(text, collection=collection, limit=limit)]
 
-        return [completion.text for completion in complete(text, self._contexts(collection), limit)]
+    def predict(
+        self, text: str, *, collection: str | Sequence[str] | None = None, unit: Unit | str = Unit.WORD, limit: int = 8
+    ) -> "list[Completion]":
+        """As `suggest`, with the probability of each; or the next character, if that is the `unit`."""
+        from kws_index.query.results.suggestions import complete, next_characters
+
+        predict = complete if chosen(Unit, unit, "unit") is Unit.WORD else next_characters
+        return predict(text, self._contexts(collection), limit)
 
     def correct(self, query: str, *, collection: str | Sequence[str] | None = None) -> str | None:
         """What a query that finds nothing may have meant, if that does find something."""
-        from kws_index.query.suggestions import correct
+        from kws_index.query.results.suggestions import correct
 
         return correct(query, self._contexts(collection))
 
@@ -125,9 +169,27 @@ class Index:
             for it in self._store.collections()
         ]
 
-    def pages(self, collection: str) -> list[PageInfo]:
-        """A collection's pages, in reading order."""
-        return self._store.pages(choose_collections(self._store, collection)[0])
+    def query_help(self, collection: str) -> QueryHelp:
+        from kws_index.query.results.suggestions import example_queries
+
+        (context,) = self._contexts(collection)
+        if context.collection.key not in self._examples:
+            self._examples[context.collection.key] = example_queries(context)
+        scopes = [scope for scope in Scope if context.supports(scope)]
+        return QueryHelp(scopes, context.fields, self._examples[context.collection.key])
+
+    def pages(self, collection: str, names: Sequence[str] | None = None) -> list[PageInfo]:
+        """A collection's pages, or those of the names that exist, in reading order."""
+        return self._store.pages(choose_collections(self._store, collection)[0], names)
+
+    def lines(self, collection: str, page: str) -> list[LineDetails]:
+        """A page's lines, with the readings of each word."""
+        (found,) = choose_collections(self._store, collection)
+        return list(map(line_details, self._store.scan(found, page, page)))
+
+    @property
+    def format_version(self) -> int:
+        return FORMAT_VERSION
 
     @property
     def address(self) -> str:
@@ -155,7 +217,7 @@ class Index:
         collections: Sequence[str] = (),
         *,
         replace: bool = False,
-        progress: Callable[[int, int], None] | None = None,
+        progress: Progress | None = None,
     ) -> list[str]:
         """Copy collections, by default all, without their source files. Returns their names."""
         from kws_index.store.copying import copy_collection
@@ -174,7 +236,7 @@ class Index:
             )
         for collection in chosen:
             if collection.name not in same:
-                copy_collection(self._store, store, collection, progress or _no_progress)
+                copy_collection(self._store, store, collection, progress or no_progress)
         return [collection.name for collection in chosen]
 
     def close(self) -> None:
@@ -203,11 +265,3 @@ class Index:
                 store = open_store(self._address, create=create, credentials=self._credentials)
                 self._searcher, self._may_create = Searcher(store), create
             return self._searcher
-
-
-def _path(path: PathLike | None) -> Path | None:
-    return None if path is None else Path(path)
-
-
-def _no_progress(done: int, total: int) -> None:
-    pass

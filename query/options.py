@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from enum import StrEnum
 
+from kws_index.core.choices import chosen
 from kws_index.core.errors import InputError
 
 
@@ -84,8 +85,8 @@ class SearchOptions:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if isinstance(field.default, StrEnum) and value not in list(type(field.default)):
-                raise InputError(f"{field.name} cannot be {value!r}. Use one of: {', '.join(type(field.default))}.")
+            if isinstance(field.default, StrEnum):
+                chosen(type(field.default), value, field.name)
             if field.name in _LEAST and not _LEAST[field.name] <= value <= _ALL:
                 raise InputError(f"{field.name} cannot be {value}. Use a whole number from {_LEAST[field.name]} up.")
             if field.name in ("min_score", "separator_threshold") and not 0 <= (value or 0) <= 1:

@@ -12,16 +12,16 @@ from kws_index.core.errors import CollectionChangedError, InputError, QueryError
 from kws_index.core.stored import Collection
 from kws_index.core.text import counted
 from kws_index.language.bundle import Models
-from kws_index.query.candidates import MAX_EXPANSIONS, can_use_index, search_index
 from kws_index.query.context import Context
-from kws_index.query.explain import describe
-from kws_index.query.hits import Results
-from kws_index.query.matches import Match, final_matches
 from kws_index.query.options import Scope, Scoring, SearchOptions, Strategy
-from kws_index.query.parser import parse_query
-from kws_index.query.scan import scan
-from kws_index.query.spots import make_hit
-from kws_index.query.tree import Query, terms_of
+from kws_index.query.results.explain import describe
+from kws_index.query.results.hits import Results
+from kws_index.query.results.spots import make_hit
+from kws_index.query.retrieval.candidates import MAX_EXPANSIONS, can_use_index, search_index
+from kws_index.query.retrieval.scan import scan
+from kws_index.query.scoring.matches import Match, final_matches
+from kws_index.query.syntax.parser import parse_query
+from kws_index.query.syntax.tree import Query, terms_of
 from kws_index.store.protocol import Store
 
 # Costs for each line, in units of running one query's kernel over it.

@@ -20,18 +20,18 @@ if __name__ == "__main__":
 
 with atheris.instrument_imports(include=["kws_index"]) if __name__ == "__main__" else contextlib.nullcontext():
     from kws_index.automata.dfa import line_dfa
-    from kws_index.automata.parser import parse_regex
+    from kws_index.automata.regex_parser import parse_regex
     from kws_index.core.alphabet import Alphabet
     from kws_index.core.errors import KwsError
     from kws_index.core.page import Notes
-    from kws_index.ingest.layout.reader import read_layout
-    from kws_index.ingest.matrices import citlab, delimited, kaldi, numpy_files, pero
-    from kws_index.ingest.matrices.interpret import interpret
-    from kws_index.ingest.matrices.raw import Symbols
-    from kws_index.ingest.settings import ReadSettings
-    from kws_index.query.dictionary import term_query, whole_words
-    from kws_index.query.parser import parse_query
-    from kws_index.query.tree import terms_of
+    from kws_index.ingest.sources.layout.reader import read_layout
+    from kws_index.ingest.sources.matrices import citlab, delimited, kaldi, numpy_files, pero
+    from kws_index.ingest.sources.matrices.interpret import interpret
+    from kws_index.ingest.sources.matrices.raw import Symbols
+    from kws_index.ingest.sources.settings import ReadSettings
+    from kws_index.query.retrieval.dictionary import term_query, whole_words
+    from kws_index.query.syntax.parser import parse_query
+    from kws_index.query.syntax.tree import terms_of
 
 ALPHABET = Alphabet.of("abé1 -")
 CELLS = np.log([[0.8, 0.1, 0.1], [0.1, 0.8, 0.1]], dtype=np.float32)

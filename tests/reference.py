@@ -12,8 +12,8 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.matrix import Matrix
 from kws_index.core.packing import pack
 from kws_index.core.text import folded_words
-from kws_index.decoding.batch import make_batch
-from kws_index.decoding.candidates import LineAnalyser, Pruning
+from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
+from kws_index.decoding.spotting.batch import make_batch
 
 ALPHABET = Alphabet.of("abA1 -")
 UNPRUNED = Pruning(beam=1e-300, prefix_floor=1e-14, word_floor=1e-9)

@@ -5,16 +5,17 @@ import gzip
 import inspect
 import json
 import shutil
+from enum import Enum
 
 import httpx
 import pytest
 
 import kws_index
 from kws_index import Index
-from kws_index.language import model_file
 from kws_index.store import protocol
-from kws_index.web.app import create_app
-from kws_index.web.site import Settings
+from kws_index.tasks import model_file
+from kws_index.web.application import create_app
+from kws_index.web.site import SiteSettings
 from tests.support import EXAMPLES, ROOT, STORES, command_options, kws, scores, write_pages
 
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -83,29 +84,36 @@ def test_a_released_language_model_opens(version):
 
 
 def test_the_current_formats_have_fixtures():
-    assert FIXTURES / f"v{max(protocol.FORMAT_VERSION, model_file.FORMAT_VERSION)}" in VERSIONS
+    assert FIXTURES / f"v{max(protocol.FORMAT_VERSION, model_file.MODEL_VERSION)}" in VERSIONS
+
+
+def parameters(name, function):
+    for place, it in enumerate(inspect.signature(function).parameters.values()):
+        yield f"{name}: {it.name}" + f" at {place}" * (it.kind <= it.POSITIONAL_OR_KEYWORD)
+
+
+def members(name, owner):
+    is_dataclass = dataclasses.is_dataclass(owner)
+    fields = [it.name for it in dataclasses.fields(owner)] if is_dataclass else getattr(owner, "_fields", ())
+    yield from (f"{name}.{field} is field {place}" for place, field in enumerate(fields))
+    for member, value in vars(owner).items():
+        function = getattr(value, "__func__", value)
+        if isinstance(value, property | Enum) and member[0] != "_":
+            yield f"{name}.{member}"
+        elif inspect.isfunction(function) and (member[0] != "_" or (member == "__init__" and not fields)):
+            yield from parameters(f"{name}.{member}", function)
 
 
 def offered(store):
     """One row for each name, field, parameter, option and route that a program can rely on."""
-    for name in kws_index.__all__:
-        yield name
-        owner = getattr(kws_index, name)
-        fields = (
-            [it.name for it in dataclasses.fields(owner)]
-            if dataclasses.is_dataclass(owner)
-            else getattr(owner, "_fields", ())
-        )
-        yield from (f"{name}.{field} is field {place}" for place, field in enumerate(fields))
-        for member, function in vars(owner).items():
-            if isinstance(function, property) and member[0] != "_":
-                yield f"{name}.{member}"
-            elif inspect.isfunction(function) and (member[0] != "_" or (member == "__init__" and not fields)):
-                for place, it in enumerate(inspect.signature(function).parameters.values()):
-                    yield f"{name}.{member}: {it.name}" + f" at {place}" * (it.kind <= it.POSITIONAL_OR_KEYWORD)
+    for prefix, package in (("", kws_index), ("web.", kws_index.web)):
+        for name in package.__all__:
+            yield prefix + name
+            owner = getattr(package, name)
+            yield from (parameters if inspect.isfunction(owner) else members)(prefix + name, owner)
     for command, options in command_options().items():
         yield from (command, *(f"{command} {option}" for option in options))
-    for path, methods in create_app(Index(store), Settings()).openapi()["paths"].items():
+    for path, methods in create_app(Index(store), SiteSettings()).openapi()["paths"].items():
         yield from (f"GET {path} {it['name']}".strip() for it in [{"name": ""}, *methods["get"].get("parameters", [])])
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_index.automata.nfa import START, Nfa, build_nfa, members, too_many_states
-from kws_index.automata.syntax import Pattern, in_line
+from kws_index.automata.pattern import Pattern, in_line
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Bools, Ints
 from kws_index.core.limits import MAX_DFA_STATES

@@ -9,7 +9,7 @@ import numpy as np
 
 from kws_index.automata.dfa import LabelClasses, advance
 from kws_index.automata.nfa import Nfa, build_nfa, members
-from kws_index.automata.syntax import VOCABULARY, Node
+from kws_index.automata.pattern import VOCABULARY, Node
 from kws_index.automata.vocabulary import Spelling, minimal_automaton
 from kws_index.core.alphabet import BLANK, Alphabet
 from kws_index.core.arrays import Bools, Ints, offsets

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
-from kws_index.automata.syntax import LETTER, Characters, Choice, Group, Near, Node, Repeat, Sequence
+from kws_index.automata.pattern import LETTER, Characters, Choice, Group, Near, Node, Repeat, Sequence
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_NFA_STATES
 

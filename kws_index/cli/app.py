@@ -9,10 +9,9 @@ from typing import Annotated
 
 import typer
 
-from kws_index import __version__
+from kws_index import KwsError, ServerError, __version__
 from kws_index.cli import connection
 from kws_index.cli.output import say
-from kws_index.core.errors import KwsError, ServerError
 
 _SERVER = "Elasticsearch login (before the command)"
 
@@ -65,7 +64,7 @@ def _common(
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
 def main() -> None:

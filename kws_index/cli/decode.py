@@ -8,16 +8,15 @@ from typing import Annotated, Any
 from typer import Option
 
 import kws_index
+from kws_index import InputError, Objective, ReadSettings, RegexMethod
 from kws_index.cli import options
-from kws_index.cli.output import finish, print_json, print_table, say
-from kws_index.core.errors import InputError
-from kws_index.core.text import counted
-from kws_index.decoding import Objective, RegexMethod
-from kws_index.ingest.settings import ReadSettings
+from kws_index.cli.output import counted, finish, print_json, print_table, say
+from kws_index.cli.reading import reads_matrices
 
 _NO_PATH: dict[str, Any] = {"text": None, "score": None}
 
 
+@reads_matrices
 def decode(
     path: options.Source,
     vocabulary: Annotated[Path | None, Option(help="A file with one word a row.")] = None,
@@ -28,31 +27,25 @@ def decode(
     beam: Annotated[int, Option(min=1, max=10**5, help="The width, for algorithm-9 and beam.")] = 100,
     format: Annotated[options.RowFormat, Option(help="How to print.")] = options.RowFormat.TABLE,
     strict: options.Strict = False,
-    alphabet: options.AlphabetFile = None,
-    blank: options.Blank = None,
-    values: options.ValueKind = None,
-    orientation: options.Turned = None,
-    logical_order: options.LogicalOrder = False,
+    *,
+    reading: ReadSettings,
 ) -> None:
     """Decode each matrix as a word of a vocabulary, or as a match of a regex."""
-    from kws_index.core.textfile import read_rows
-    from kws_index.ingest.reading import PageReader
 
     if not (vocabulary or regex):
         raise InputError("Give --vocabulary FILE, --regex PATTERN or both. For plain text, use `kws transcribe`.")
-    words = [row.strip() for _, row in read_rows(vocabulary)] if vocabulary else []
-    reader = PageReader(path, ReadSettings(alphabet, blank, values, orientation, logical_order), strict)
+    pages = kws_index.Pages(path, reading, strict=strict)
 
     @cache
     def decoder(labels: tuple[str, ...]) -> "kws_index.Decoder":
-        made = kws_index.Decoder(labels, words)
+        made = kws_index.Decoder(labels, vocabulary or ())
         if made.unwritable:
             say(f"Note: no labels spell {counted(len(made.unwritable), 'word')}, such as {made.unwritable[0]}.")
         return made
 
     def results() -> Iterator[dict[str, Any]]:
-        for page, line, probabilities, found in reader.whole_matrices():
-            place, chosen = {"page": page, "line": line}, decoder(found.labels)
+        for page, line, probabilities, labels in pages.matrices():
+            place, chosen = {"page": page, "line": line}, decoder(labels)
             if regex is None:
                 listed = chosen.words(probabilities, objective, limit)
                 yield from [place | {"text": text, "score": score} for text, score in listed] or [place | _NO_PATH]
@@ -67,7 +60,7 @@ def decode(
             print_json(result)
     else:
         print_table(["page", "line", "score", "text", "groups"], map(_cells, results()), numeric=[2])
-    finish(reader)
+    finish(pages)
 
 
 def _cells(result: dict[str, Any]) -> list[str]:

@@ -1,5 +1,6 @@
 """`kws demo`."""
 
+import re
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -10,9 +11,8 @@ import kws_index
 from kws_index.cli import options
 from kws_index.cli.connection import open_index
 from kws_index.cli.index import summary
-from kws_index.cli.output import printable, progress_bar, say
+from kws_index.cli.output import counted, printable, progress_bar, say
 from kws_index.cli.serve import serve as start_server
-from kws_index.core.text import counted, folded_words
 
 DEMO = Path(kws_index.__file__).parent / "demo"
 WORD = "rhododendron"
@@ -34,7 +34,7 @@ def demo(
         address = index.address
     print(f"\n$ kws search {WORD}")
     print_hits(hits)
-    missed = sum(WORD not in folded_words(hit.text) for hit in hits)
+    missed = sum(not re.search(rf"\b{WORD}\b", hit.text, re.IGNORECASE) for hit in hits)
     print(f"\nSearching the transcript would miss {missed} of these {counted(len(hits), 'line')}. Try next:")
     for query in ("'/18[67]\\d/'", "'\"palm house\"'", "'frost*'"):
         print(printable(f"  kws search {query} --store {shlex.quote(address)}"))

@@ -1,6 +1,5 @@
 """Prints search results in each format."""
 
-import csv
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -8,14 +7,14 @@ from functools import partial
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
-from kws_index import Hit, Index, Results, SearchOptions
+import kws_index
+from kws_index import CsvWriter, Hit, Index, InputError, Results, SearchOptions
 from kws_index.cli.output import print_json, print_table, printable, say
-from kws_index.query.export import CSV_HEADER, csv_row, hit_fields, inert
 
 if TYPE_CHECKING:
     from rich.text import Text
 
-    from kws_index.language.translation.translator import Translator
+    from kws_index import Translator
 
 TABLE_MIN_SCORE = 0.02
 _CLOSEST = 3
@@ -53,23 +52,23 @@ def print_results(
             for hit in results:
                 print_json(
                     ({"query_id": name} if with_ids else {})
-                    | hit_fields(hit)
+                    | hit.as_json()
                     | {key: it(hit) for key, it in extras.items()}
                 )
     elif format == "csv":
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(["query_id"] * with_ids + [*CSV_HEADER, *extras])
+        writer = CsvWriter(sys.stdout, ["query_id"] * with_ids + [*Hit.COLUMNS, *extras])
         for name, results in answers:
-            writer.writerows(
-                [inert(name)] * with_ids + csv_row(hit) + [inert(it(hit)) for it in extras.values()] for hit in results
-            )
+            for hit in results:
+                writer.write([*[name] * with_ids, *hit.as_row(), *(extra(hit) for extra in extras.values())])
     elif format == "run":
         for name, results in answers:
             sys.stdout.write("".join([f"{name}\t{hit.page}\t{hit.line}\t{hit.score!r}\n" for hit in results]))
     else:
-        from kws_index.cli.imageclef import print_run
-
-        print_run(index, queries, answers, options)
+        names = options.collection or [collection.name for collection in index.collections()]
+        if len(names) != 1:
+            raise InputError("An ImageCLEF run numbers the lines of one collection. Choose it with --collection.")
+        for row in kws_index.imageclef_rows(queries, (results for _, results in answers), index.pages(names[0])):
+            print(row)
 
 
 def print_hits(hits: list[Hit], name_collections: bool = False, extras: Extras | None = None) -> None:

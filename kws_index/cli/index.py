@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
+from kws_index import ReadSettings
 from kws_index.cli import options
 from kws_index.cli.connection import open_index
-from kws_index.cli.output import megabytes, progress_bar, say, say_notes
-from kws_index.core.text import counted
+from kws_index.cli.output import counted, megabytes, progress_bar, say, say_notes
+from kws_index.cli.reading import reads_matrices
 
 if TYPE_CHECKING:
     from kws_index import IndexReport
 
 
+@reads_matrices
 def index(
     path: options.Source,
     collection: Annotated[str | None, Option(help="The collection's name. By default the folder's.")] = None,
@@ -25,11 +27,8 @@ def index(
     rebuild: Annotated[bool, Option("--rebuild", help="Learn the models anew and index every page.")] = False,
     prune: Annotated[bool, Option("--prune", help="Remove pages whose files are gone from this folder.")] = False,
     strict: options.Strict = False,
-    alphabet: options.AlphabetFile = None,
-    blank: options.Blank = None,
-    values: options.ValueKind = None,
-    orientation: options.Turned = None,
-    logical_order: options.LogicalOrder = False,
+    *,
+    reading: ReadSettings,
 ) -> None:
     """Index pages, or bring their index up to date."""
     with open_index(store) as opened, progress_bar("Indexing") as progress:
@@ -43,11 +42,7 @@ def index(
             prune=prune,
             strict=strict,
             prefer_text=prefer_text,
-            alphabet=alphabet,
-            blank=blank,
-            values=values,
-            orientation=orientation,
-            logical_order=logical_order,
+            reading=reading,
             progress=progress,
         )
     for inference in report.notes.inferred:

@@ -7,8 +7,7 @@ from typer import Option
 
 from kws_index.cli import options
 from kws_index.cli.connection import open_index
-from kws_index.cli.output import megabytes, print_json, print_table
-from kws_index.core.text import counted
+from kws_index.cli.output import counted, megabytes, print_json, print_table
 
 
 def info(
@@ -16,14 +15,13 @@ def info(
     format: Annotated[options.RowFormat, Option(help="How to print.")] = options.RowFormat.TABLE,
 ) -> None:
     """List the collections in a store."""
-    from kws_index.store.protocol import FORMAT_VERSION
 
     with open_index(store) as opened:
-        collections, size = opened.collections(), opened.size()
+        collections, size, version = opened.collections(), opened.size(), opened.format_version
     if format is options.RowFormat.JSONL:
         for collection in collections:
             print_json(asdict(collection))
         return
     rows = [[name, *(f"{count:,}" for count in counts)] for name, *counts in map(astuple, collections)]
     print_table(["collection", "pages", "lines", "postings", "labels"], rows, numeric=range(1, 5))
-    print(f"{counted(len(collections), 'collection')}, {megabytes(size)}, format version {FORMAT_VERSION}")
+    print(f"{counted(len(collections), 'collection')}, {megabytes(size)}, format version {version}")

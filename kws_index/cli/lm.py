@@ -4,9 +4,10 @@ from typing import Annotated
 
 from typer import Option, Typer
 
+import kws_index
+from kws_index import Smoothing, Unit
 from kws_index.cli import options
-from kws_index.cli.output import print_json, print_table, say
-from kws_index.language import Smoothing, Unit
+from kws_index.cli.output import print_json, print_table
 
 app = Typer(name="lm", help="Train and test n-gram models, as ARPA files.", no_args_is_help=True)
 
@@ -21,14 +22,7 @@ def train(
     delta: Annotated[float, Option(min=1e-9, help="The count that additive smoothing adds.")] = 1.0,
 ) -> None:
     """Train a model on a text with one sentence or line a row."""
-    from kws_index.core.textfile import read_filled_rows, write_output
-    from kws_index.language.arpa import arpa_rows
-    from kws_index.language.ngram import NGram
-    from kws_index.language.prediction import tokens_of
-
-    trained = NGram.train((tokens_of(row, unit) for row in read_filled_rows(text)), order, smoothing, delta)
-    write_output(model, "".join(f"{row}\n" for row in arpa_rows(trained)).encode(), [text])
-    say(f"Wrote a {unit} {order}-gram with {len(trained.vocabulary):,} tokens to {model}.")
+    kws_index.LanguageModel.train(text, model, unit=unit, order=order, smoothing=smoothing, delta=delta)
 
 
 @app.command()
@@ -39,11 +33,8 @@ def evaluate(
     format: Annotated[options.ReportFormat, Option(help="How to print.")] = options.ReportFormat.TABLE,
 ) -> None:
     """Report perplexity, top-3 accuracy and keystrokes saved on held-out text."""
-    from kws_index.core.textfile import read_filled_rows, read_text
-    from kws_index.language.arpa import parse_arpa
-    from kws_index.language.prediction import assess
 
-    found = assess(parse_arpa(read_text(model), str(model)), read_filled_rows(text), cache)
+    found = kws_index.LanguageModel(model).evaluate(text, cache=cache)
     if format is options.ReportFormat.JSON:
         print_json(found._asdict())
         return

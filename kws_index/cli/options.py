@@ -6,11 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from kws_index.ingest.settings import Orientation, Values
-
 DEFAULT_STORE = "kws.db"
 DEFAULT_PORT = 8000
-_READING = "Reading matrices (inferred unless given)"
 
 
 class RowFormat(StrEnum):
@@ -30,18 +27,6 @@ StoreAddress = Annotated[
 Collections = Annotated[list[str] | None, Option("--collection", help="Only this collection. May be repeated.")]
 LmText = Annotated[
     Path | None, Option("--lm-text", help="Text like the pages', a word-frequency list or an ARPA file.")
-]
-AlphabetFile = Annotated[
-    Path | None, Option("--alphabet", help="The recogniser's syms.txt or chars.txt.", rich_help_panel=_READING)
-]
-Blank = Annotated[int | None, Option("--blank", help="The blank's column; -1 is the last.", rich_help_panel=_READING)]
-ValueKind = Annotated[Values | None, Option("--values", help="What the numbers are.", rich_help_panel=_READING)]
-Turned = Annotated[
-    Orientation | None, Option("--orientation", help="Which side holds the frames.", rich_help_panel=_READING)
-]
-LogicalOrder = Annotated[
-    bool,
-    Option("--logical-order", help="Right-to-left matrices are in reading order already.", rich_help_panel=_READING),
 ]
 Transcripts = Annotated[
     Path | None, Option("--transcripts", help="Layout files with the true text, if the pages lack it.")

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from typer import Exit
@@ -13,8 +14,7 @@ from typer import Exit
 if TYPE_CHECKING:
     from rich.text import Text
 
-    from kws_index.core.page import Notes
-    from kws_index.ingest.reading import PageReader
+    from kws_index import Notes, Pages
 
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _ERRORS_SHOWN = 20
@@ -38,11 +38,11 @@ def say_notes(notes: "Notes", skipped: Sequence[str]) -> None:
         say(f"Skipped: {error.partition(': ')[0]}")
 
 
-def finish(reader: "PageReader | None") -> None:
-    """Report what a reader found amiss, and fail if it skipped a page."""
-    if reader:
-        say_notes(reader.notes, reader.skipped)
-        if reader.skipped:
+def finish(pages: "Pages | Path | None") -> None:
+    """Report what was amiss on the pages that were read, if any were, and fail if one was skipped."""
+    if pages and not isinstance(pages, Path):
+        say_notes(pages.notes, pages.skipped)
+        if pages.skipped:
             raise Exit(2)
 
 
@@ -79,6 +79,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence["str | Text"]], n
     with console.capture() as capture:
         console.print(table)
     print("\n".join(row.rstrip() for row in capture.get().splitlines()))
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def megabytes(size: int) -> str:

@@ -5,12 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import kws_index
 from kws_index.cli import options
-from kws_index.cli.output import finish, progress_bar, say
-from kws_index.core.errors import InputError
-from kws_index.core.extras import require
-from kws_index.core.text import counted
-from kws_index.ingest.settings import ReadSettings
+from kws_index.cli.output import counted, finish, progress_bar, say
 
 
 def recognize(
@@ -20,19 +17,8 @@ def recognize(
     strict: options.Strict = False,
 ) -> None:
     """Read scans with a Kraken model, and write the matrices that Kraken does not keep."""
-    require("kraken", "kraken")
-    from kws_index.ingest.reading import PageReader, check_apart
-    from kws_index.ingest.recognition import Recogniser
-
-    check_apart(path, output)
-    reader = PageReader(path, ReadSettings(), strict)
-    recogniser, lines = Recogniser(model), 0
+    pages = kws_index.Pages(path, strict=strict)
     with progress_bar("Recognising") as progress:
-        for done, source in enumerate(reader.sources):
-            progress(done, len(reader.sources))
-            try:
-                lines += recogniser.write_page(source, output)
-            except InputError as error:
-                reader.skip(error)
+        lines = kws_index.recognize(pages, model, output, progress=progress)
     say(f"Read {counted(lines, 'line')}. Next: kws index {output}")
-    finish(reader)
+    finish(pages)

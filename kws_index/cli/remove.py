@@ -6,8 +6,7 @@ from typer import Argument, Option
 
 from kws_index.cli import options
 from kws_index.cli.connection import open_index
-from kws_index.cli.output import say
-from kws_index.core.text import counted
+from kws_index.cli.output import counted, say
 
 
 def remove(

@@ -6,11 +6,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import kws_index
+from kws_index import InputError, Likelihood, Prior, Scope, Scoring, SearchOptions, Sort, Strategy
 from kws_index.cli import options
 from kws_index.cli.connection import open_index
-from kws_index.cli.translate import load_translator
-from kws_index.core.errors import InputError
-from kws_index.query.options import Likelihood, Prior, Scope, Scoring, SearchOptions, Sort, Strategy
 
 _RANKING, _THESIS = "Ranking", "With --scoring thesis"
 
@@ -62,7 +61,6 @@ def search(
 ) -> None:
     """Find words, phrases and patterns, each hit with its probability."""
     from kws_index.cli.hit_formats import print_results
-    from kws_index.query.queries_file import read_queries
 
     if bool(query) == bool(queries):
         raise InputError("Give either a query or --queries FILE, as in: kws search herbarium")
@@ -92,7 +90,7 @@ def search(
     )
     if translate and for_scoring:
         raise InputError(f"--format {format} has no place for a translation. Use table, jsonl or csv.")
-    translator = load_translator(translate) if translate else None
-    listed = read_queries(queries) if queries else {"1": " ".join(query or ())}
+    translator = kws_index.Translator(translate) if translate else None
+    listed = kws_index.read_queries(queries) if queries else {"1": " ".join(query or ())}
     with open_index(store) as opened:
         print_results(opened, listed, settings, format, queries is not None, translator)

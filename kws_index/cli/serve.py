@@ -6,10 +6,10 @@ from typing import Annotated
 
 from typer import Option
 
+from kws_index import InputError
 from kws_index.cli import options
 from kws_index.cli.connection import open_index
 from kws_index.cli.output import say
-from kws_index.core.errors import InputError
 
 
 def serve(
@@ -30,15 +30,13 @@ def serve(
 
     import uvicorn
 
-    from kws_index.decoding.warm_up import warm_up
-    from kws_index.web.app import create_app
-    from kws_index.web.site import Settings
+    from kws_index.web import SiteSettings, create_app
 
     if images and not images.is_dir():
         raise InputError(f"{images}: no such folder. Give --images the folder that holds the scans.")
     with open_index(store) as index:
-        app = create_app(index, Settings(images, (host, *(allow_host or ())), tuple(cors or ()), seconds))
-        warm_up()
+        app = create_app(index, SiteSettings(images, (host, *(allow_host or ())), tuple(cors or ()), seconds))
+        index.warm_up()
         try:
             listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         except OSError as error:

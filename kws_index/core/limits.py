@@ -16,4 +16,5 @@ MAX_NFA_STATES = 1_000
 MAX_DFA_STATES = 5_000
 MAX_EDIT_DISTANCE = 2
 MAX_PHRASE_GAP = 10
+MAX_MATCH_LINES = 12  # line ends inside one match; the token key has four bits for them
 MAX_SENTENCE_LINES = 15  # on one page

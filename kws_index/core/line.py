@@ -107,7 +107,7 @@ class Boundaries:
     """The weight of everything before and after a word boundary at each frame, as codes.
 
     With these, a word that was never indexed is scored on its own frames alone, and on the same scale
-    as the postings. `decoding.lattice.run_backward` defines them.
+    as the postings. `decoding.lattice.forward_backward.run_backward` defines them.
     """
 
     scales: Ints

@@ -10,6 +10,8 @@ from pathlib import Path
 from kws_index.core.errors import InputError
 from kws_index.core.limits import MAX_FILE_BYTES
 
+PathLike = str | os.PathLike[str]
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,6 +19,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LINE_END = re.compile("\r+\n|\r")
+
+
+def optional_path(path: PathLike | None) -> Path | None:
+    return None if path is None else Path(path)
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:

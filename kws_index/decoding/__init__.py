@@ -20,9 +20,3 @@ class RegexMethod(StrEnum):
     EXACT = "exact"
     A_STAR = "a-star"
     BEAM = "beam"
-
-
-class Transcription(StrEnum):
-    BEST_PATH = "best-path"
-    REGEX = "regex"
-    LM = "lm"

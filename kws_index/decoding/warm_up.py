@@ -3,13 +3,13 @@
 import numpy as np
 
 from kws_index.automata.graph import build_graph
-from kws_index.automata.syntax import Pattern, literal
+from kws_index.automata.pattern import Pattern, literal
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.matrix import Matrix
 from kws_index.core.packing import pack
-from kws_index.decoding.batch import make_batch
-from kws_index.decoding.regex_decoder import decode_regex
-from kws_index.decoding.spotting import CtcSpotter, PosteriorSpotter
+from kws_index.decoding.best_path.regex_decoder import decode_regex
+from kws_index.decoding.spotting.batch import make_batch
+from kws_index.decoding.spotting.spotters import CtcSpotter, PosteriorSpotter
 from kws_index.language.word_model import WordModel
 
 

@@ -72,6 +72,11 @@ class Scores:
     intervals: dict[str, tuple[float, float]]
     """95%, by the percentile bootstrap over queries. Empty if no resample was asked for."""
 
+    def formatted(self) -> list[str]:
+        """Each value in percent, with its interval if it has one."""
+        intervals = {name: f" ({100 * low:.1f}–{100 * high:.1f})" for name, (low, high) in self.intervals.items()}
+        return [f"{100 * value:.2f}{intervals.get(name, '')}" for name, value in self.values.items()]
+
 
 def measure(queries: Sequence[Judged], means: Means = Means.SCRIPT, resamples: int = 0, plain: bool = False) -> Scores:
     pooled = Ranking(queries, plain)

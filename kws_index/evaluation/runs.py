@@ -10,7 +10,7 @@ from kws_index.core.errors import InputError
 from kws_index.core.geometry import Box
 from kws_index.core.textfile import read_rows
 
-HEADER = ("uses_external_training", "uses_provided_nbest", "uses_provided_lines", "query_by_example")
+RUN_HEADER = ("uses_external_training", "uses_provided_nbest", "uses_provided_lines", "query_by_example")
 
 Piece = tuple[int, Box]
 """A box with the number of its line."""

@@ -12,16 +12,3 @@ class Smoothing(StrEnum):
 class Unit(StrEnum):
     WORD = "word"
     CHARACTER = "character"
-
-
-class SentenceMethod(StrEnum):
-    HIDDEN_EVENT = "hidden-event"
-    MAX_ENT = "max-ent"
-    COMBINED = "combined"
-
-
-class RecordUnit(StrEnum):
-    AUTO = "auto"
-    """The decoder decides at each line whether a record begins."""
-    REGION = "region"
-    LINE = "line"

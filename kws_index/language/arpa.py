@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from kws_index.core.errors import InputError
 from kws_index.core.textfile import rows_of
-from kws_index.language.ngram import BEGIN, Context, NGram
+from kws_index.language.ngram import BEGIN, History, NGram
 
 _NEVER = -99.0
 _DECLARATION = re.compile(r"ngram\s+([0-9]{1,2})\s*=\s*([0-9]{1,12})")
@@ -18,8 +18,8 @@ def is_arpa(text: str) -> bool:
 
 
 def parse_arpa(text: str, name: str) -> NGram:
-    probabilities: dict[Context, dict[str, float]] = {(): {}}
-    backoffs: dict[Context, float] = {}
+    probabilities: dict[History, dict[str, float]] = {(): {}}
+    backoffs: dict[History, float] = {}
     missing: dict[int, int] = {}
     order = 0
     for number, row in rows_of(text):
@@ -48,7 +48,7 @@ def parse_arpa(text: str, name: str) -> NGram:
 
 def arpa_rows(model: NGram) -> Iterator[str]:
     """The model's tokens must hold no white space."""
-    sections: list[list[tuple[Context, float]]] = [[] for _ in range(model.order)]
+    sections: list[list[tuple[History, float]]] = [[] for _ in range(model.order)]
     sections[0].append(((BEGIN,), _NEVER))
     for context, row in model.probabilities.items():
         sections[len(context)] += [((*context, token), math.log10(value)) for token, value in row.items()]

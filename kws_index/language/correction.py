@@ -22,7 +22,7 @@ def context_gain(bigram: NGram, previous: str, word: str) -> float:
     return bigram.probability(word, (previous,)) / bigram.probability(word) if previous in bigram.vocabulary else 1.0
 
 
-def best_words(typed: Sequence[str], near: Sequence[Mapping[str, float]], bigram: NGram) -> list[str]:
+def meant_words(typed: Sequence[str], near: Sequence[Mapping[str, float]], bigram: NGram) -> list[str]:
     """Step 3: Viterbi over step 2's near words, each given with how often the collection holds it."""
     paths: list[tuple[float, list[str]]] = [(0.0, [""])]
     for word, counts in zip(typed, near, strict=True):

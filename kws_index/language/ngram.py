@@ -13,7 +13,7 @@ from kws_index.language import Smoothing
 
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
 
-Context = tuple[str, ...]
+History = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class NGram:
     """
 
     order: int
-    probabilities: dict[Context, dict[str, float]]
-    backoffs: dict[Context, float]
-    _rankings: dict[Context, list[str]] = field(default_factory=dict, compare=False, repr=False)
+    probabilities: dict[History, dict[str, float]]
+    backoffs: dict[History, float]
+    _rankings: dict[History, list[str]] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def train(
@@ -69,7 +69,7 @@ class NGram:
     def known(self, token: str) -> str:
         return token if token == BEGIN or token in self.probabilities[()] else UNKNOWN
 
-    def context(self, history: Sequence[str]) -> Context:
+    def context(self, history: Sequence[str]) -> History:
         """The end of a history, as far as it can change a prediction."""
         context = tuple(map(self.known, history[max(0, len(history) - self.order + 1) :]))
         while context not in self.backoffs and context not in self.probabilities:
@@ -96,7 +96,7 @@ class NGram:
         ranked = sorted((-self.probability(token, context), token) for token in found)
         return [(token, -negated) for negated, token in ranked[:count]]
 
-    def _ranked(self, context: Context) -> list[str]:
+    def _ranked(self, context: History) -> list[str]:
         if context not in self._rankings:
             row = self.probabilities.get(context, {})
             self._rankings[context] = sorted(row.keys() - {END, UNKNOWN}, key=lambda token: (-row[token], token))
@@ -131,16 +131,16 @@ class NGram:
         )
 
 
-def _count(sentences: Iterable[Sequence[str]], order: int, continuations: bool) -> list[dict[Context, Counter[str]]]:
+def _count(sentences: Iterable[Sequence[str]], order: int, continuations: bool) -> list[dict[History, Counter[str]]]:
     """For each context length, how often each token follows each context.
 
     With `continuations`, a shorter n-gram counts the different tokens before it instead.
     """
-    longest: Counter[Context] = Counter()
+    longest: Counter[History] = Counter()
     for sentence in sentences:
         tokens = (BEGIN, *sentence, END)
         longest.update([tokens[max(0, end - order) : end] for end in range(2, len(tokens) + 1)])
-    counts: list[dict[Context, Counter[str]]] = [defaultdict(Counter) for _ in range(order)]
+    counts: list[dict[History, Counter[str]]] = [defaultdict(Counter) for _ in range(order)]
     for gram, count in longest.items():
         counts[len(gram) - 1][gram[:-1]][gram[-1]] = count
     for length in range(order - 1, 0, -1):
@@ -151,7 +151,7 @@ def _count(sentences: Iterable[Sequence[str]], order: int, continuations: bool) 
     return counts
 
 
-def _discounts(contexts: dict[Context, Counter[str]]) -> tuple[float, ...]:
+def _discounts(contexts: dict[History, Counter[str]]) -> tuple[float, ...]:
     """Chen and Goodman's discounts for counts of 0, 1, 2 and more; fixed ones where data is too thin."""
     seen = Counter(count for followers in contexts.values() for count in followers.values())
     if all(seen[count] for count in (1, 2, 3, 4)):

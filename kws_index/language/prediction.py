@@ -69,7 +69,7 @@ class Predictor:
         return (1 - weight) * static + weight * seen / (len(self._recent) or 1)
 
 
-class Quality(NamedTuple):
+class PredictionScores(NamedTuple):
     tokens: int
     unknown: float
     """The share of tokens outside the vocabulary."""
@@ -80,7 +80,7 @@ class Quality(NamedTuple):
     """For words: the share of keys saved if three are offered after each key, and one key takes one."""
 
 
-def assess(model: NGram, rows: Iterable[str], cache_weight: float = 0.0) -> Quality:
+def assess(model: NGram, rows: Iterable[str], cache_weight: float = 0.0) -> PredictionScores:
     predictor, unit = Predictor(model, cache_weight), unit_of(model)
     log_probability, events, tokens, unknown, hits, keys, saved = 0.0, 0, 0, 0, 0, 0, 0
     for row in rows:
@@ -99,4 +99,6 @@ def assess(model: NGram, rows: Iterable[str], cache_weight: float = 0.0) -> Qual
             predictor.observe(token)
             history.append(token)
     perplexity = math.exp(-log_probability / max(1, events))
-    return Quality(tokens, unknown / tokens, perplexity, hits / tokens, saved / keys if unit is Unit.WORD else None)
+    return PredictionScores(
+        tokens, unknown / tokens, perplexity, hits / tokens, saved / keys if unit is Unit.WORD else None
+    )

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from kws_index.store.address import Credentials, is_remote, parse_address
+from kws_index.store.elastic.address import Credentials, is_remote, parse_address
 from kws_index.store.protocol import Store
 
 
@@ -12,10 +12,10 @@ def open_store(
 ) -> Store:
     """With `create`, the store is made if it does not exist."""
     if is_remote(os.fspath(address)):
-        from kws_index.store.elastic import ElasticStore
+        from kws_index.store.elastic.elastic_store import ElasticStore
 
         return ElasticStore(parse_address(os.fspath(address), credentials or Credentials()), create)
 
-    from kws_index.store.sqlite import SqliteStore
+    from kws_index.store.sqlite.sqlite_store import SqliteStore
 
     return SqliteStore(Path(address), create)

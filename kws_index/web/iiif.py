@@ -6,13 +6,8 @@ from urllib.parse import quote, urlencode
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from kws_index.core.errors import InputError, QueryError
-from kws_index.core.geometry import Box
-from kws_index.core.stored import PageInfo
-from kws_index.query.hits import Hit, Spot
-from kws_index.query.options import Scope, SearchOptions
-from kws_index.query.suggestions import complete
-from kws_index.web.site import MAX_QUERY_LENGTH, CurrentSite, Site
+from kws_index import Box, Hit, InputError, PageInfo, QueryError, Scope, SearchOptions, Spot
+from kws_index.web.site import LONGEST_QUERY, CurrentSite, Site
 
 router = APIRouter(prefix="/iiif/{collection}")
 
@@ -36,7 +31,7 @@ def manifest(
 ) -> Json:
     """Viewers append `?q=` to the service's address, so its scope and threshold are in the path."""
     base, service = _base(request, collection), f"{scope}/{min_score:g}"
-    canvases = [_canvas(site, base, collection, page) for page in site.store.pages(site.collection(collection))]
+    canvases = [_canvas(site, base, collection, page) for page in site.pages(collection)]
     return {
         "@context": _PRESENTATION,
         "@id": str(request.url),
@@ -56,7 +51,7 @@ def manifest(
 @router.get("/image/{page:path}/info.json")
 def image_service(site: CurrentSite, request: Request, collection: str, page: str) -> Json:
     """Image API 2 at level 0. Given a plain image with no service, Mirador opens on its first pixel."""
-    width, height = site.scans.pixels(collection, site.page(site.collection(collection), page))
+    width, height = site.scans.pixels(collection, site.page(collection, page))
     size = {"width": width, "height": height}
     return _image_service(_base(request, collection), page) | {"protocol": _IMAGE, "sizes": [size], **size}
 
@@ -73,7 +68,7 @@ def canvas_image(
     size: Annotated[str, Path(pattern=r"^(full|max|[1-9][0-9]{0,5},[0-9]{0,6}|,[1-9][0-9]{0,5})$")],
 ) -> Response:
     """`size` is `full`, `width,` or `,height`. A scan is never enlarged or distorted."""
-    found, (width, _, height) = site.page(site.collection(collection), page), size.partition(",")
+    found, (width, _, height) = site.page(collection, page), size.partition(",")
     wanted = int(height or 0)
     if width.isdigit():
         across, down = site.scans.pixels(collection, found)
@@ -86,18 +81,19 @@ def content_search(
     site: CurrentSite, request: Request, collection: str, scope: Scope, min_score: Threshold, q: str = ""
 ) -> Json:
     """A bad query gets an empty list and an `error`, because Universal Viewer handles no other status."""
-    found, base, problem = site.collection(collection), _base(request, collection), {}
+    site.check_collection(collection)
+    base, problem = _base(request, collection), {}
     options = SearchOptions(
         scope, collection=collection, limit=_MOST_HITS, min_score=min_score, seconds=site.settings.seconds
     )
     hits: list[Hit] = []
     try:
-        if len(q) > MAX_QUERY_LENGTH:
-            raise QueryError(f"The query is longer than {MAX_QUERY_LENGTH} characters. Shorten it.")
+        if len(q) > LONGEST_QUERY:
+            raise QueryError(f"The query is longer than {LONGEST_QUERY} characters. Shorten it.")
         (hits,) = site.index.search_many([q], options)
     except (QueryError, InputError) as error:
         problem = {"error": getattr(error, "reason", str(error))}
-    pages = site.store.pages(found, list({spot.page for hit in hits for spot in hit.spots}))
+    pages = site.pages(collection, list({spot.page for hit in hits for spot in hit.spots}))
     sizes = {page.name: site.scans.size(collection, page) for page in pages}
     resources: list[Json] = []
     matches: list[Json] = []
@@ -127,11 +123,13 @@ def content_search(
 def autocomplete(
     site: CurrentSite, request: Request, collection: str, scope: Scope, min_score: Threshold, q: str = ""
 ) -> Json:
-    contexts = site.searcher.contexts(SearchOptions(collection=site.collection(collection).name))
+    site.check_collection(collection)
     search = f"{_base(request, collection)}/search/{scope}/{min_score:g}"
     terms = [
         {"match": text, "url": f"{search}?{urlencode({'q': text})}", "count": max(1, round(count))}
-        for text, _, _, count in (complete(q, contexts, 10) if len(q) <= MAX_QUERY_LENGTH else [])
+        for text, _, _, count in (
+            site.index.predict(q, collection=collection, limit=10) if len(q) <= LONGEST_QUERY else []
+        )
     ]
     return {"@context": f"{_SEARCH}/context.json", "@id": str(request.url), "@type": "search:TermList", "terms": terms}
 

@@ -1,5 +1,7 @@
 """What the routes of one server share."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -7,18 +9,14 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 
-from kws_index.core.stored import Collection, PageInfo
-from kws_index.index import Index
-from kws_index.query.context import Context
-from kws_index.query.suggestions import example_queries
-from kws_index.web.scans import Scans
+from kws_index import CollectionInfo, Index, InputError, PageInfo, Scans
 
-MAX_QUERY_LENGTH = 300
+LONGEST_QUERY = 300
 MAX_HITS = 1000
 
 
 @dataclass(frozen=True)
-class Settings:
+class SiteSettings:
     images: Path | None = None
     hosts: tuple[str, ...] = ()
     """Accepted in the Host header, besides the names of the loopback."""
@@ -27,36 +25,29 @@ class Settings:
 
 
 class Site:
-    def __init__(self, index: Index, settings: Settings) -> None:
+    def __init__(self, index: Index, settings: SiteSettings) -> None:
         self.index, self.settings, self.scans = index, settings, Scans(settings.images)
-        self.searcher = index._open()
-        self.store = self.searcher.store
-        self._examples: dict[str, list[str]] = {}
-        self._places = lru_cache(maxsize=8)(self._read_places)
+        self.address = index.address  # opens the store, so that a bad one stops the server from starting
+        self.places = lru_cache(maxsize=8)(self._read_places)
 
-    def collection(self, name: str) -> Collection:
-        for collection in self.store.collections():
-            if collection.name == name:
-                return collection
+    def pages(self, collection: str, names: Sequence[str] | None = None) -> list[PageInfo]:
+        if collection:
+            with suppress(InputError):
+                return self.index.pages(collection, names)
         raise HTTPException(404, "There is no such collection.")
 
-    def page(self, collection: Collection, name: str) -> PageInfo:
-        pages = self.store.pages(collection, [name])
+    def check_collection(self, name: str) -> None:
+        self.pages(name, [])
+
+    def page(self, collection: str, name: str) -> PageInfo:
+        pages = self.pages(collection, [name])
         if not pages:
             raise HTTPException(404, "There is no such page.")
         return pages[0]
 
-    def places(self, collection: Collection) -> dict[str, int]:
-        """Each page's place in reading order."""
-        return self._places(collection, collection.key, collection.pages, collection.lines)
-
-    def examples(self, context: Context) -> list[str]:
-        if context.collection.key not in self._examples:
-            self._examples[context.collection.key] = example_queries(context)
-        return self._examples[context.collection.key]
-
-    def _read_places(self, collection: Collection, *state: object) -> dict[str, int]:
-        return {page.name: place for place, page in enumerate(self.store.pages(collection))}
+    def _read_places(self, collection: CollectionInfo) -> dict[str, int]:
+        """Each page's place in reading order. The collection's counts key the cache."""
+        return {page.name: place for place, page in enumerate(self.index.pages(collection.name))}
 
 
 def _site(request: Request) -> Site:

@@ -1,0 +1,1 @@
+"""Pages to weighted word candidates, and those to a store."""

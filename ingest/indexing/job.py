@@ -1,0 +1,49 @@
+"""What one run of indexing is asked to do, and what it did."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kws_index.core.page import Notes, Page
+from kws_index.ingest.sources.settings import ReadSettings
+
+if TYPE_CHECKING:
+    from kws_index.core.stored import Reading
+    from kws_index.language.bundle import Models
+
+Annotator = Callable[[Page, Sequence["Reading"]], list["Reading"]]
+"""Adds what a task's model finds, such as sentence ends, to the readings of a page's lines."""
+
+
+@dataclass(frozen=True)
+class IndexSettings:
+    collection: str
+    read: ReadSettings = field(default_factory=ReadSettings)
+    lm_text: Path | None = None
+    annotators: Mapping[str, Any] = field(default_factory=dict)
+    """The fields of each further model to index with, by its option's name."""
+    load_annotators: Callable[["Models"], Sequence["Annotator"]] = lambda models: ()
+    """Makes annotators of a collection's stored models. It is handed in, since tasks build on this package."""
+    rebuild: bool = False
+    """Learn the models anew and index every page; the old build serves until the new one is whole."""
+    prune: bool = False
+    """Remove the pages of this folder whose files are gone."""
+    strict: bool = False
+    """Stop at the first bad page."""
+
+
+@dataclass
+class IndexReport:
+    collection: str
+    pages: int = 0
+    """Written in this run, with the `lines` and `postings` on them."""
+    lines: int = 0
+    postings: int = 0
+    unchanged: int = 0
+    removed: int = 0
+    skipped: list[str] = field(default_factory=list)
+    """An error message for each page or file that was left out."""
+    notes: Notes = field(default_factory=Notes)
+    store_bytes: int = 0
+    seconds: float = 0.0

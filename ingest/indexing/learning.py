@@ -1,0 +1,140 @@
+"""What is learned from a sample of a collection before any of it is indexed. No labels are used."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import reduce
+from itertools import islice
+
+import numpy as np
+
+from kws_index.core.alphabet import Alphabet, Kind
+from kws_index.core.errors import InputError
+from kws_index.core.line import Network
+from kws_index.core.matrix import Matrix, cost_table
+from kws_index.core.page import Page
+from kws_index.core.parallel import in_parallel
+from kws_index.core.text import running_words
+from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
+from kws_index.ingest.sources.page_source import PageSource
+from kws_index.ingest.sources.settings import ReadSettings
+from kws_index.language.ngram import NGram
+from kws_index.language.score import FLAT, SELF_TAUGHT, Weighting
+from kws_index.language.word_counts import LanguageText, commonest
+from kws_index.language.word_model import WordModel
+
+_SAMPLE_WITH_TEXT = 16  # pages; enough for the recogniser's confusions
+_SAMPLE_WITHOUT_TEXT = 400  # enough for a vocabulary too
+_CONFUSION_SHARE = 0.4
+_CONFUSION_LINES = 500
+_CONFUSED_LETTERS = 500  # the commonest
+_RIVALS = 8  # cells of a frame that count as confused with each other
+_BIGRAM_WORDS = 500_000
+_ROUNDS = 2
+_LEAST_COUNT = 0.1
+_FEWEST_WORDS = 200  # fewer say more about chance than about the language
+_QUICK = Pruning(beam=1e-3, prefix_floor=5e-3, word_floor=0.05)
+_LINES_A_TASK = 200
+
+
+def learn(
+    sources: Sequence[PageSource],
+    settings: ReadSettings,
+    text: LanguageText | None,
+    known: Mapping[str, int] | None = None,
+) -> tuple[Alphabet, WordModel, NGram]:
+    """A collection's alphabet, word model and word bigram. Without a text, `known` counts add to its own."""
+    sample = _read_sample(sources, settings, _SAMPLE_WITH_TEXT if text else _SAMPLE_WITHOUT_TEXT)
+    alphabet = _joined_alphabet(sample)
+    return (
+        alphabet,
+        _word_model(sample, alphabet, text.counts if text else None, Counter(known)),
+        _bigram(sample, text.words if text else ()),
+    )
+
+
+def _read_sample(sources: Sequence[PageSource], settings: ReadSettings, size: int) -> list[Page]:
+    """Pages spread evenly over a collection, and one for each alphabet file. Bad ones are passed over."""
+    places = {place * len(sources) // size for place in range(size) if sources}
+    places.update({source.parts[0].symbols: n for n, source in enumerate(sources) if source.parts}.values())
+    pages = []
+    for place in sorted(places):
+        with suppress(InputError):
+            pages.append(sources[place].read(settings))
+    return pages
+
+
+def _joined_alphabet(pages: Iterable[Page]) -> Alphabet:
+    """Always with a space, which stands for the end of a line inside a phrase."""
+    return reduce(Alphabet.joined, dict.fromkeys(page.alphabet for page in pages), Alphabet(("",))).extended(" ")
+
+
+def _word_model(
+    pages: Sequence[Page], alphabet: Alphabet, counts: Mapping[str, float] | None, known: Counter[str]
+) -> WordModel:
+    """Without `counts`, the words are estimated from the matrices and any lines known as text."""
+    matrices = [line.matrix.relabelled(page.alphabet, alphabet) for page in pages for line in page.lines if line.matrix]
+    confusions = _confusions(matrices[:: len(matrices) // _CONFUSION_LINES + 1], alphabet)
+    if counts is not None:
+        return WordModel(counts, Weighting(), confusions)
+    known.update(running_words(line.text or "" for page in pages for line in page.lines if not line.matrix))
+    model = WordModel({}, replace(FLAT, temperature=SELF_TAUGHT.temperature), confusions)
+    for _ in range(_ROUNDS if matrices else 0):
+        estimated = _expected_counts(_networks(matrices, alphabet, model))
+        merged = {word: round(estimated.get(word, 0.0) + known[word], 2) for word in estimated.keys() | known.keys()}
+        if sum(merged.values()) >= _FEWEST_WORDS:
+            model = WordModel(commonest(merged), SELF_TAUGHT, confusions)
+    return model
+
+
+def _bigram(pages: Sequence[Page], words: Sequence[str]) -> NGram:
+    """From running text; failing that, from the pages' transcripts, whose errors seldom repeat."""
+    texts = (it.matrix.best_text(page.alphabet) if it.matrix else it.text or "" for page in pages for it in page.lines)
+    return NGram.train([words[:_BIGRAM_WORDS] or list(islice(running_words(texts), _BIGRAM_WORDS // 10))], order=2)
+
+
+def _networks(matrices: Sequence[Matrix], alphabet: Alphabet, model: WordModel) -> list[Network]:
+    analyser = LineAnalyser(model, alphabet, _QUICK)
+    analyser.analyse(matrices[0])  # loads the kernel once, before any worker needs it
+    tasks = (matrices[first : first + _LINES_A_TASK] for first in range(0, len(matrices), _LINES_A_TASK))
+    done = in_parallel(lambda task: [analyser.analyse(matrix)[1] for matrix in task], tasks, fork=True)
+    return [network for networks in done for network in networks]
+
+
+def _expected_counts(networks: Sequence[Network]) -> dict[str, float]:
+    """A word's best occurrence is left out: it must not vouch for itself, or misreadings would harden."""
+    total: dict[str, float] = defaultdict(float)
+    best: dict[str, float] = defaultdict(float)
+    for network in networks:
+        for word, probability in zip(network.words, network.probabilities, strict=True):
+            total[word] += probability
+            best[word] = max(best[word], probability)
+    return {word: count - best[word] for word, count in total.items() if count - best[word] >= _LEAST_COUNT}
+
+
+def _confusions(matrices: Sequence[Matrix], alphabet: Alphabet) -> dict[str, dict[str, float]]:
+    """How much of a frame goes, on average, to one letter when the recogniser believes in another."""
+    if not matrices:
+        return {}
+    labels = np.concatenate([matrix.labels for matrix in matrices])
+    common = [
+        it for it in np.argsort(-np.bincount(labels), kind="stable").tolist() if alphabet.kinds[it] == Kind.LETTER
+    ]
+    letters = list(dict.fromkeys(alphabet.folded[label] for label in common))[:_CONFUSED_LETTERS]
+    number_of, size = {letter: number for number, letter in enumerate(letters) if letter}, len(letters)
+    cells = np.array([number_of.get(text, -1) for text in alphabet.folded])[labels]
+    values = cost_table(Weighting().temperature)[np.concatenate([matrix.costs for matrix in matrices])]
+    sizes = np.concatenate([np.diff(matrix.frame_starts) for matrix in matrices])
+    frames = np.repeat(np.arange(len(sizes)), sizes)
+    cells, values, frames = cells[cells >= 0], values[cells >= 0], frames[cells >= 0]
+    together = np.zeros((size, size))
+    for gap in range(1, _RIVALS):
+        first = np.flatnonzero((frames[gap:] == frames[:-gap]) & (cells[gap:] != cells[:-gap]))
+        np.add.at(together, (cells[first], cells[first + gap]), values[first] * values[first + gap])
+    shares = (_CONFUSION_SHARE * (together + together.T) / (np.bincount(cells, values, size) + 1)).round(5)
+    return {
+        meant: {read: share for read, share in zip(letters, row, strict=True) if share}
+        for meant, row in zip(letters, shares.tolist(), strict=True)
+        if any(row)
+    }

@@ -1,0 +1,92 @@
+"""Has Kraken read pages, and keeps the matrices that it would throw away."""
+
+import io
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from kws_index.core.arrays import Floats
+from kws_index.core.errors import InputError
+from kws_index.core.files import SourceFile
+from kws_index.core.limits import MAX_XML_BYTES
+from kws_index.core.page import Page, Points
+from kws_index.core.textfile import write_file
+from kws_index.ingest.sources.layout.reader import read_layout
+from kws_index.ingest.sources.matrices.symbols import format_symbols
+from kws_index.ingest.sources.page_source import PageSource
+
+_LEAST_LOG = -20.0  # far below what is ever indexed, and a constant floor packs well
+
+
+class Recogniser:
+    def __init__(self, model: Path) -> None:
+        from kraken.configs import RecognitionInferenceConfig
+        from kraken.tasks import RecognitionTaskModel
+
+        try:
+            self._model = RecognitionTaskModel.load_model(model)
+        except Exception as error:  # Kraken's loaders raise whatever their libraries do
+            raise InputError(f"{model}: not a Kraken recognition model ({error}). Export it again.") from error
+        self._config = RecognitionInferenceConfig(return_logits=True, num_line_workers=0, accelerator="cpu")
+        self._texts = {labels[0]: text for labels, text in self._model.net.codec.l2c.items() if len(labels) == 1}
+        if len(self._texts) < len(self._model.net.codec.l2c):
+            raise InputError(f"{model}: its codec spells a character with several labels. Use a model that does not.")
+
+    def write_page(self, source: PageSource, output: Path) -> int:
+        """Write a page's matrices, layout and scan under `output`. Returns how many lines were read."""
+        if source.layout is None or source.image is None:
+            raise InputError(f"{source}: it needs both a layout file and a scan. Put them in the same folder.")
+        layout, scan = source.layout.read(MAX_XML_BYTES), SourceFile(source.root, source.image)
+        page = read_layout(layout, source.name, str(source))
+        matrices = self._matrices(page, scan)
+        packed = io.BytesIO()
+        with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+            for line, probabilities in matrices.items():
+                with archive.open(f"{line}.npy", "w") as member:
+                    np.save(member, np.log(np.maximum(probabilities, np.exp(_LEAST_LOG))).astype(np.float32))
+
+        for columns in {matrix.shape[1] for matrix in matrices.values()}:
+            write_file(
+                output / "syms.txt", format_symbols([self._texts.get(n, "") for n in range(1, columns)]).encode()
+            )
+        write_file(output / f"{source.name}.npz", packed.getvalue())
+        write_file(output / f"{source.name}.xml", layout)
+        write_file(output / f"{source.name}{scan.suffix}", scan.read())
+        return len(matrices)
+
+    def _matrices(self, page: Page, scan: SourceFile) -> dict[str, Floats]:
+        from kraken.containers import BaselineLine, Segmentation
+
+        try:
+            image = Image.open(io.BytesIO(scan.read()))
+            image.load()
+        except (OSError, ValueError, Image.DecompressionBombError) as error:
+            raise InputError(f"{scan}: not a readable image ({error}). Export it again.") from error
+        scale = np.array([image.width / (page.width or image.width), image.height / (page.height or image.height)])
+
+        def on_scan(points: Any) -> list[list[int]]:
+            return np.clip(np.round(np.array(points) * scale), 0, np.array(image.size) - 1).astype(int).tolist()
+
+        lines = []
+        for line in page.lines:
+            if line.geometry:
+                box, (outline, baseline) = line.geometry.box, line.shape
+                corners = [(box.x, box.y), (box.right, box.y), (box.right, box.bottom), (box.x, box.bottom)]
+                level: Points = [(x, box.y + 0.75 * box.height) for x in (box.x, box.right)]
+                boundary, baseline = outline if len(outline) > 2 else corners, baseline if len(baseline) > 1 else level
+                lines.append(BaselineLine(id=line.id, baseline=on_scan(baseline), boundary=on_scan(boundary)))
+        if not lines:
+            return {}
+        segmentation = Segmentation("baselines", str(scan), "horizontal-lr", script_detection=False, lines=lines)
+        records = zip(lines, self._model.predict(image, segmentation, self._config), strict=True)
+        return {line.id: self._unpadded(it.logits.cpu().numpy().T) for line, it in records if it.logits is not None}
+
+    def _unpadded(self, probabilities: Floats) -> Floats:
+        """Drop the frames of the crop's padding, which would shift the boxes, as far as they read nothing."""
+        padding = min(round(self._config.padding / self._model.net.net_scale), (len(probabilities) - 1) // 2)
+        inked = np.flatnonzero(probabilities[:, 0] < 0.9)
+        end = len(probabilities) - padding
+        return probabilities[inked.min(initial=padding) : (inked + 1).max(initial=end)]

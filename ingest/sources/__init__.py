@@ -1,0 +1,1 @@
+"""Files to pages: finding them, and reading their layouts, matrices and scans."""

@@ -1,0 +1,239 @@
+"""Finds the pages in an export: which layout, matrices, alphabet and scan belong together."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path, PurePosixPath
+from typing import TypeVar
+
+from kws_index.core.errors import InputError
+from kws_index.core.files import SourceFile, list_files, stays_inside
+from kws_index.core.limits import MAX_XML_BYTES
+from kws_index.core.page import Notes
+from kws_index.core.text import natural_key, shared_length
+from kws_index.ingest.sources.layout.reader import read_layout, sniff_layout
+from kws_index.ingest.sources.matrices.formats import FORMATS, Holds, MatrixFormat, format_by_name, is_of_format
+from kws_index.ingest.sources.matrices.kaldi import list_entries
+from kws_index.ingest.sources.matrices.symbols import FILE_NAMES, read_symbols
+from kws_index.ingest.sources.page_source import IMAGE_SUFFIXES, MatrixPart, PageSource, strip_image_suffix
+from kws_index.ingest.sources.settings import ReadSettings
+
+FOLDERS_BY_KIND = frozenset(
+    [
+        "page",
+        "pages",
+        "pagexml",
+        "page-xml",
+        "alto",
+        "xml",
+        "layout",
+        "layouts",
+        "image",
+        "images",
+        "img",
+        "imgs",
+        "jpg",
+        "scan",
+        "scans",
+        "matrix",
+        "matrices",
+        "mats",
+        "confmats",
+        "logits",
+        "npz",
+        "npy",
+        "csv",
+        "lines",
+    ]
+)
+"""A folder of one of these names sorts files by kind; any other is a volume."""
+
+Volume = tuple[str, ...]
+Item = TypeVar("Item")
+
+
+@dataclass
+class Survey:
+    pages: list[PageSource] = field(default_factory=list)
+    """In reading order."""
+    errors: list[InputError] = field(default_factory=list)
+    """Files that could not be given to any page."""
+    notes: Notes = field(default_factory=Notes)
+
+
+def discover(path: Path, settings: ReadSettings) -> Survey:
+    """Survey a folder, a zip archive, or one file together with those beside it that it needs."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder. Check the path.")
+    single = path.is_file() and path.suffix.lower() != ".zip"
+    survey = Survey()
+    files = list_files(path.parent, recursive=False) if single else _with_archives(path, survey)
+    volumes = _Matcher(path.parent if single else path, files, settings, survey).match()
+    if single:
+        target = SourceFile(path.parent, PurePosixPath(path.name))
+        volumes = [(v, page) for v, page in volumes if target in (page.layout, *(part.file for part in page.parts))]
+        survey.errors = [error for error in survey.errors if str(error).startswith(str(target))]
+    if len({page.name for _, page in volumes}) < len(volumes):
+        survey.notes.inferred["Pages are named with their folders, since file names repeat"] = len(volumes)
+        shared = shared_length(*(volume for volume, _ in volumes))
+        volumes = [(v, replace(page, name="/".join((*v[shared:], page.name)))) for v, page in volumes]
+    survey.pages = sorted((page for _, page in volumes), key=lambda page: natural_key(page.name))
+    for earlier, later in pairwise(survey.pages):
+        if earlier.name == later.name:
+            raise InputError(f"{earlier} and {later} would be the same page. Rename one of them.")
+    if not survey.pages and not survey.errors:
+        kinds = ", ".join(format.suffixes[0] for format in FORMATS)
+        raise InputError(f"{path}: found no PAGE-XML, ALTO or matrix files ({kinds}). Check the path.")
+    return survey
+
+
+def _with_archives(path: Path, survey: Survey) -> list[SourceFile]:
+    files = list_files(path)
+    for archive in [file for file in files if file.suffix == ".zip" and path.is_dir()]:
+        try:
+            files += list_files(path / archive.path)
+        except InputError as error:
+            survey.errors.append(error)
+    usable = []
+    for file in files:
+        if not stays_inside(file.path):
+            survey.errors.append(InputError(f"{file}: this path leads out of the archive. Export it again."))
+        elif str(file).encode(errors="replace").decode() != str(file):
+            survey.errors.append(InputError(f"{str(file)!a}: this file name is not UTF-8. Rename the file."))
+        else:
+            usable.append(file)
+    return usable
+
+
+class _Matcher:
+    def __init__(self, root: Path, files: list[SourceFile], settings: ReadSettings, survey: Survey) -> None:
+        self.root, self.files, self.settings, self.survey = root, files, settings, survey
+        self.pages: dict[tuple[Volume, str], PageSource] = {}
+        self.by_alias: dict[str, list[tuple[Volume, PageSource]]] = defaultdict(list)
+        self.symbols = [(self.volume(file), file) for file in files if file.path.name.lower() in FILE_NAMES]
+        if settings.alphabet:
+            given = SourceFile(settings.alphabet.parent, PurePosixPath(settings.alphabet.name))
+            read_symbols(given.read(), str(given))  # a fault here is not one page's
+            self.symbols = [((), given)]
+
+    def match(self) -> list[tuple[Volume, PageSource]]:
+        self._add_layouts()
+        for file in self.files:
+            try:
+                self._add_matrices(file)
+            except InputError as error:
+                self.survey.errors.append(error)
+        self._add_images()
+        return [(volume, page) for (volume, _), page in self.pages.items()]
+
+    def volume(self, file: SourceFile) -> Volume:
+        archive = () if file.root == self.root else file.root.relative_to(self.root).with_suffix("").parts
+        return tuple(part for part in (*archive, *file.path.parts[:-1]) if part.lower() not in FOLDERS_BY_KIND)
+
+    def _add_layouts(self) -> None:
+        layouts = filter(None, (sniff_layout(file) for file in self.files if file.suffix == ".xml"))
+        for layout in sorted(layouts, key=lambda layout: layout.root != "PcGts"):
+            file, volume = layout.file, self.volume(layout.file)
+            if (volume, file.path.stem) in self.pages:
+                self.survey.notes.warn("Second layout files for one page, left out", str(file))
+                continue
+            page = self.pages[volume, file.path.stem] = PageSource(file.path.stem, file.root, file)
+            bare = page.name.removesuffix(".page").removesuffix(".alto")
+            for alias in dict.fromkeys(map(_bare_name, (page.name, bare, *layout.aliases))):
+                self.by_alias[alias].append((volume, page))
+
+    def _add_matrices(self, file: SourceFile) -> None:
+        format = format_by_name(file)
+        if format is None or not is_of_format(file, format):
+            if format or file.suffix == ".scp":
+                self.survey.notes.warn("Files that hold no matrix, left alone", str(file))
+            return
+        volume, stem = self.volume(file), file.path.stem
+        part = MatrixPart(file, format, self._symbols_for(file, format, volume))
+        if format.holds is Holds.PAGE:
+            (self._page_named(_bare_name(stem), volume) or self._loose_page(file, stem)).parts.append(part)
+        elif format.holds is Holds.LINE:
+            self._add_line(part, str(file.path.with_suffix("")), stem)
+        else:
+            with file.open(limit=None) as stream:
+                for key, span in list_entries(stream, str(file)):
+                    self._add_line(replace(part, span=span), key, stem.removesuffix(".ark"))
+
+    def _add_line(self, part: MatrixPart, key: str, stem: str) -> None:
+        """With no layout to go by, `page.line` is split at its first dot, and any other key belongs to its file."""
+        volume, (name, dot, line) = self.volume(part.file), _bare_name(key).partition(".")
+        page = self._page_of_line(key, volume) or self._page_named(stem, volume)
+        page = page or self._loose_page(part.file, name if dot and name else stem)
+        page.parts.append(replace(part, key=_bare_name(key) if page.layout else line or name))
+
+    def _symbols_for(self, file: SourceFile, format: MatrixFormat, volume: Volume) -> SourceFile | None:
+        """The nearest alphabet, and among equally near ones that of the file's own format."""
+        found = _nearest(self.symbols, volume)
+        return min(
+            found, key=lambda it: (it.path.name != format.alphabet, it.path.parent != file.path.parent), default=None
+        )
+
+    def _page_named(self, alias: str, volume: Volume) -> PageSource | None:
+        found = _nearest(self.by_alias.get(alias, []), volume)
+        found = [page for page in found if page.name == alias] or found
+        return found[0] if len(found) == 1 else None
+
+    def _page_of_line(self, key: str, volume: Volume) -> PageSource | None:
+        """A key is `page.line`, with any of `._-` between them, or `page/line`, or a line's id alone."""
+        folders, name = PurePosixPath(key.replace("\\", "/")).parts[:-1], _bare_name(key)
+        if folders != volume[len(volume) - len(folders) :]:
+            volume += tuple(
+                folder for folder in folders if any(folder in known for known in self._volumes) and folder not in volume
+            )
+        aliases = [name[:place] for place in range(len(name) - 1, 0, -1) if name[place] in "._-"]
+        for alias in (*aliases, *folders[-1:]):
+            if page := self._page_named(alias, volume):
+                return page
+        found = _nearest(self._by_line_id.get(name, []), volume)
+        return found[0] if len(found) == 1 else None
+
+    def _loose_page(self, file: SourceFile, name: str) -> PageSource:
+        return self.pages.setdefault((self.volume(file), name), PageSource(name, file.root))
+
+    @cached_property
+    def _volumes(self) -> set[Volume]:
+        return {volume for volume, _ in self.pages}
+
+    @cached_property
+    def _by_line_id(self) -> dict[str, list[tuple[Volume, PageSource]]]:
+        result = defaultdict(list)
+        for (volume, _), page in self.pages.items():
+            with suppress(InputError):  # reported when the page itself is read
+                for line in read_layout(page.layout.read(MAX_XML_BYTES), "", "").lines if page.layout else ():
+                    result[line.id].append((volume, page))
+        return result
+
+    def _add_images(self) -> None:
+        """Only files that were found here can become scans, whatever path a layout names."""
+        images = defaultdict(list)
+        for file in self.files:
+            if file.suffix in IMAGE_SUFFIXES:
+                images[file.root, file.path.stem].append((self.volume(file), file))
+        named = [(alias, *entry) for alias, entries in self.by_alias.items() for entry in entries]
+        for alias, volume, page in [*((page.name, volume, page) for (volume, _), page in self.pages.items()), *named]:
+            if page.image is None and (found := _nearest(images.get((page.root, alias), []), volume)):
+                page.image = found[0].path
+
+
+def _bare_name(path: str) -> str:
+    return strip_image_suffix(path.replace("\\", "/").rpartition("/")[2])
+
+
+def _nearest(candidates: Iterable[tuple[Volume, Item]], volume: Volume) -> list[Item]:
+    """Those whose folders share the longest start with a volume's, and then stray from it least."""
+
+    def distance(other: Volume) -> tuple[int, int]:
+        shared = shared_length(volume, other)
+        return -shared, len(other) - shared
+
+    ranked = [(distance(other), item) for other, item in candidates]
+    least = min((rank for rank, _ in ranked), default=None)
+    return [item for rank, item in ranked if rank == least]

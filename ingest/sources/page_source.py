@@ -1,0 +1,171 @@
+"""The files of one page, and how they become a page."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path, PurePosixPath
+
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.arrays import Floats
+from kws_index.core.errors import InputError
+from kws_index.core.files import SourceFile
+from kws_index.core.limits import MAX_UNPACKED_BYTES, MAX_XML_BYTES
+from kws_index.core.matrix import Matrix
+from kws_index.core.page import Line, Notes, Page, Shape
+from kws_index.core.textfile import check_size
+from kws_index.ingest.sources.direction import in_reading_order
+from kws_index.ingest.sources.layout.outlines import geometries
+from kws_index.ingest.sources.layout.reader import checked_lines, read_layout
+from kws_index.ingest.sources.matrices.formats import MatrixFormat
+from kws_index.ingest.sources.matrices.interpret import Columns, check_blank, interpret
+from kws_index.ingest.sources.matrices.raw import RawMatrix
+from kws_index.ingest.sources.matrices.symbols import read_symbols
+from kws_index.ingest.sources.settings import ReadSettings
+
+_read_symbols = lru_cache(maxsize=16)(read_symbols)
+
+
+@dataclass(frozen=True)
+class MatrixPart:
+    """A matrix file, or one entry of an archive that holds many pages."""
+
+    file: SourceFile
+    format: MatrixFormat
+    symbols: SourceFile | None
+    key: str = ""
+    """Names the line, where the bytes themselves do not."""
+    span: tuple[int, int] | None = None
+
+    def read(self) -> bytes:
+        return self.file.read() if self.span is None else self.file.read_range(*self.span)
+
+
+@dataclass
+class PageSource:
+    name: str
+    root: Path
+    layout: SourceFile | None = None
+    parts: list[MatrixPart] = field(default_factory=list)
+    image: PurePosixPath | None = None
+
+    def __str__(self) -> str:
+        return str(self.layout or self.parts[0].file)
+
+    def load(self, settings: ReadSettings) -> "LoadedSource":
+        symbols = {file: file.read() for file in dict.fromkeys(part.symbols for part in self.parts) if file}
+        layout = self.layout.read(MAX_XML_BYTES) if self.layout else b""
+        parts, size = [], 0
+        for part in self.parts:
+            parts.append(part.read())
+            size += len(parts[-1])
+            check_size(f"{self}, with its matrices", size, MAX_UNPACKED_BYTES)
+        return LoadedSource(self, settings, layout, parts, symbols)
+
+    def read(self, settings: ReadSettings) -> Page:
+        return self.load(settings).parse()
+
+
+@dataclass(frozen=True)
+class LoadedSource:
+    """The bytes of a page's files, read once to be both compared and parsed."""
+
+    source: PageSource
+    settings: ReadSettings
+    layout: bytes
+    parts: list[bytes]
+    symbols: dict[SourceFile, bytes]
+
+    def digest(self) -> str:
+        source = self.source
+        context = (source.root.resolve(), source.image, [part.key for part in source.parts])
+        digest = hashlib.sha256(repr((context, replace(self.settings, alphabet=None))).encode())
+        for data in (self.layout, *self.parts, *self.symbols.values()):
+            digest.update(len(data).to_bytes(8))
+            digest.update(data)
+        return digest.hexdigest()[:32]
+
+    def parse(self) -> Page:
+        source = self.source
+        page = read_layout(self.layout, source.name, str(source)) if source.layout else Page(source.name, [])
+        alphabet, matrices, shapes = self._pruned_matrices(page.notes)
+        if source.layout:
+            lines = _attach(page.lines, matrices, str(source), page.notes)
+        else:
+            places = geometries(shapes, str(source), page.notes)
+            lines = [
+                Line(key, None, place, matrix) for (key, matrix), place in zip(matrices.items(), places, strict=True)
+            ]
+            lines = checked_lines(lines, str(source))
+            page.notes.warn("Matrices with no layout file, searchable by themselves", str(source), len(lines))
+        lines = [in_reading_order(self._preferred(line), alphabet, self.settings.logical_order) for line in lines]
+        turned = sum(bool(line.geometry and line.geometry.runs) for line in lines)
+        page.notes.inferred += {"Lines with right-to-left script are searched in reading order": turned}
+        named = page.image.replace("\\", "/").rpartition("/")[2]  # all that a layout is trusted with
+        return replace(page, lines=lines, alphabet=alphabet, image=str(source.image or named))
+
+    def matrices(self, notes: Notes) -> Iterator[tuple[RawMatrix, Floats, Columns]]:
+        """Each matrix as it was stored, and whole, as probabilities."""
+        for part, data in zip(self.source.parts, self.parts, strict=True):
+            for raw in part.format.read(data, str(part.file)):
+                notes.inferred[f"Matrices come from {part.format.name}"] += 1
+                raw = replace(raw, key=raw.key or part.key)
+                symbols = None if self.settings.alphabet else raw.symbols
+                if symbols is None and part.symbols:
+                    symbols = _read_symbols(self.symbols[part.symbols], str(part.symbols))
+                if symbols is None:
+                    raise InputError(
+                        f"{part.file}: there is no alphabet for it. Put the recogniser's syms.txt beside it, "
+                        "or pass --alphabet."
+                    )
+                yield raw, *interpret(raw, symbols, self.settings, f"{part.file}: line {raw.key}", notes)
+
+    def _pruned_matrices(self, notes: Notes) -> tuple[Alphabet, dict[str, Matrix], list[Shape]]:
+        alphabet, columns = Alphabet(("",)), None
+        matrices: dict[str, Matrix] = {}
+        shapes = []
+        for raw, probabilities, columns in self.matrices(notes):
+            if raw.key in matrices:
+                raise InputError(f"{self.source}: line {raw.key} has two matrices, a duplicate id. Remove one.")
+            if alphabet is not columns.alphabet:
+                alphabet = alphabet.joined(columns.alphabet) if matrices else columns.alphabet
+            matrices[raw.key] = Matrix.from_probabilities(probabilities).relabelled(columns.alphabet, alphabet)
+            shapes.append(Shape([], list(raw.baseline)))
+        if columns and columns.alphabet == alphabet and self.settings.blank is None:
+            check_blank(list(matrices.values()), columns, str(self.source.parts[0].file))
+        return alphabet, matrices, shapes
+
+    def _preferred(self, line: Line) -> Line:
+        if self.settings.ignore_text:
+            return replace(line, text=None)
+        if line.text and (self.settings.prefer_text or line.matrix is None) and line.text.strip():
+            return replace(line, matrix=None)
+        return line
+
+
+def _attach(lines: list[Line], matrices: dict[str, Matrix], source: str, notes: Notes) -> list[Line]:
+    """A key is a line's id, perhaps after a path, its page or its region, and before an image's suffix."""
+    ids = {line.id for line in lines}
+    by_line: dict[str, Matrix] = {}
+    for key, matrix in matrices.items():
+        bare = strip_image_suffix(key)
+        tails = (key, bare, *(bare[place + 1 :] for place, character in enumerate(bare) if character in "./_-"))
+        if line_id := next(
+            (tail for tail in tails if tail in ids and tail not in by_line and (tail == key or tail not in matrices)),
+            None,
+        ):
+            by_line[line_id] = matrix
+        else:
+            notes.warn("Matrices with no line in the layout, left out", f"{source}, {key}")
+    for line in lines:
+        if line.id not in by_line:
+            kind = "taken as their text" if (line.text or "").strip() else "and no text, so not searchable"
+            notes.warn(f"Lines with no matrix, {kind}", f"{source}, {line.id}")
+    return [replace(line, matrix=by_line.get(line.id)) for line in lines]
+
+
+IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".jp2", ".webp")
+
+
+def strip_image_suffix(name: str) -> str:
+    return name.rpartition(".")[0] if name.lower().endswith(IMAGE_SUFFIXES) else name

@@ -1,0 +1,89 @@
+"""Reads an export page by page, for the commands that need no store."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.arrays import Floats
+from kws_index.core.errors import InputError
+from kws_index.core.page import Page
+from kws_index.ingest.sources.discovery import discover
+from kws_index.ingest.sources.page_source import PageSource
+from kws_index.ingest.sources.settings import ReadSettings
+
+
+class PageReader:
+    """Yields the pages that can be read, and collects the notes and the errors of the rest."""
+
+    def __init__(self, path: Path, settings: ReadSettings, strict: bool = False) -> None:
+        self.path, survey = path, discover(path, settings)
+        self.sources, self.notes, self.settings, self._strict = survey.pages, survey.notes, settings, strict
+        self.skipped: list[str] = []
+        for error in survey.errors:
+            self.skip(error)
+
+    def __iter__(self) -> Iterator[Page]:
+        return (page for _, page in self.with_sources())
+
+    def preferring(self, *, prefer_text: bool = False, ignore_text: bool = False) -> Self:
+        """The same pages with another use for their text. Notes and errors still collect here."""
+        other = copy.copy(self)
+        other.settings = replace(self.settings, prefer_text=prefer_text, ignore_text=ignore_text)
+        return other
+
+    def with_sources(self) -> Iterator[tuple[PageSource, Page]]:
+        for source in self.sources:
+            try:
+                page = source.read(self.settings)
+            except InputError as error:
+                self.skip(error)
+            else:
+                self.notes.absorb(page.notes)
+                yield source, page
+
+    def transcripts(self) -> dict[tuple[str, str], str]:
+        """By page and line: the best path, or else the layout's text."""
+        return {
+            (page.name, it.id): it.matrix.best_text(page.alphabet) if it.matrix else it.text or ""
+            for page in self
+            for it in page.lines
+        }
+
+    def whole_matrices(self) -> Iterator[tuple[str, str, Floats, Alphabet]]:
+        """Each matrix unpruned, in the order of its file, with its page's name and its key."""
+        for source in self.sources:
+            try:
+                found = [
+                    (source.name, raw.key, it, columns.alphabet)
+                    for raw, it, columns in source.load(self.settings).matrices(self.notes)
+                ]
+            except InputError as error:
+                self.skip(error)
+            else:
+                yield from found
+
+    def skip(self, error: InputError) -> None:
+        if self._strict:
+            raise error
+        self.skipped.append(str(error))
+
+
+def text_pages(path: Path) -> Iterator[Page]:
+    """The layouts under a path, without their matrices."""
+    settings = ReadSettings()
+    return (replace(source, parts=[]).read(settings) for source in discover(path, settings).pages if source.layout)
+
+
+def true_texts(path: Path) -> dict[tuple[str, str], str]:
+    """By page and line, in reading order."""
+    return {(page.name, line.id): line.text for page in text_pages(path) for line in page.lines if line.text}
+
+
+def check_apart(source: Path, output: Path) -> None:
+    """Output never goes among the input, where it could replace a file or be read as a page."""
+    folder = (source if source.is_dir() else source.parent).resolve()
+    if output.resolve() == folder or (source.is_dir() and output.resolve().is_relative_to(folder)):
+        raise InputError(f"{output}: this would write among the files of {source}. Choose another --output.")

@@ -1,0 +1,42 @@
+"""How to read source files, where what they hold should not be left to inference."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+from kws_index.core.choices import chosen
+from kws_index.core.textfile import optional_path
+
+
+class Values(StrEnum):
+    PROBABILITIES = "probabilities"
+    LOG_PROBABILITIES = "log-probabilities"
+    LOGITS = "logits"
+
+
+class Orientation(StrEnum):
+    FRAMES_BY_LABELS = "frames-by-labels"
+    LABELS_BY_FRAMES = "labels-by-frames"
+
+
+@dataclass(frozen=True)
+class ReadSettings:
+    """What is left as None is inferred. A path may be given as text, and a choice by its name."""
+
+    alphabet: Path | None = None
+    blank: int | None = None
+    """The blank's column; -1 is the last."""
+    values: Values | None = None
+    orientation: Orientation | None = None
+    logical_order: bool = False
+    """Right-to-left matrices run in reading order already, not from left to right across the scan."""
+    prefer_text: bool = False
+    """Use a line's text, not its matrix, where it has both."""
+    ignore_text: bool = False
+    """Use no text at all, because it is the truth that results will be judged by."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "alphabet", optional_path(self.alphabet))
+        for name, kind in (("values", Values), ("orientation", Orientation)):
+            if given := getattr(self, name):
+                object.__setattr__(self, name, chosen(kind, given, name))

@@ -1,0 +1,1 @@
+"""Searching lines: the probability that a pattern occurs, summed over readings."""

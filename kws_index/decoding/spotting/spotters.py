@@ -1,0 +1,137 @@
+"""Finds patterns in a batch of lines, by the cheapest kernels that give the answer."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from kws_index.automata.dfa import DEAD, INITIAL, line_dfa, match_dfa
+from kws_index.automata.pattern import Pattern, in_line
+from kws_index.core.alphabet import Alphabet, Kind
+from kws_index.core.arrays import Array, Bools, Floats, Ints
+from kws_index.core.line import WORD_FLOOR
+from kws_index.core.occurrence import by_line, log_absent, within_lines
+from kws_index.core.text import fold
+from kws_index.decoding.spotting.batch import Batch, code_tables
+from kws_index.decoding.spotting.ctc import match_probabilities
+from kws_index.decoding.spotting.sieve import build_sieve, sift
+from kws_index.decoding.spotting.tokens import follow_tokens
+from kws_index.decoding.spotting.word_estimate import WordEstimator
+from kws_index.language.score import FLAT
+from kws_index.language.word_automaton import word_automaton
+from kws_index.language.word_model import WordModel
+
+FAINT = WORD_FLOOR  # below this, a plain word's estimate stands for its probability
+FAINT_LINES = 100  # how many such lines a batch reports
+
+_FAINTEST = 1e-18
+_NARROW_FLOOR = 1e-11
+_BROAD_FLOOR = 1e-7  # for a pattern with wildcards, which would else keep every spelling alive
+_NARROW_LABELS = 16
+_TOKEN_SHARE = 1e-4  # where a line's result is roughly known, tokens below this share of it do not matter
+_FLAT_MODEL = WordModel({}, FLAT)
+
+_word_automaton = lru_cache(maxsize=16)(word_automaton)
+
+
+class PosteriorSpotter:
+    """Weights every word of every reading by the word model."""
+
+    def __init__(self, batch: Batch, alphabet: Alphabet, model: WordModel) -> None:
+        self.batch, self.alphabet, self.model = batch, alphabet, model
+        self._tables = code_tables(model.weighting.temperature)
+
+    def find(self, pattern: Pattern) -> Array:
+        if pattern.word and not pattern.match_case and self.alphabet.folds_to_characters:
+            return self._find_word(pattern)
+        found = self._follow(pattern, self._floors(pattern, np.logical_or(*self._sift(pattern))))
+        return self._bound_by_line(pattern, found) if self._may_overlap(pattern) else found
+
+    def _find_word(self, pattern: Pattern) -> Array:
+        word = fold(pattern.word)
+        within, broken = self._estimator.estimate(word, self.model.weight(word))
+        floors = np.where(within >= FAINT, np.minimum(within, 1) * _TOKEN_SHARE / 10, np.inf)
+        found = self._follow(pattern, np.minimum(floors, _floors_of_halves(broken)))
+
+        whole = found["line"] == found["last_line"]
+        faint = within * FAINT / (within + FAINT) * self.batch.weighted
+        faint[faint <= by_line(found[whole], len(faint))] = 0.0
+        lines = np.argsort(-faint, kind="stable")[:FAINT_LINES]
+        lines = lines[faint[lines] > _FAINTEST]
+        kept = found[~(whole & np.isin(found["line"], lines))]
+        return np.concatenate([kept, within_lines(faint[lines], lines, *self._estimator.locate(word, lines))])
+
+    def _bound_by_line(self, pattern: Pattern, found: Array) -> Array:
+        """Matches that share words are not independent, so sum over the whole line as well."""
+        whole_line = Pattern(in_line(pattern), pattern.match_case, at_start=True, at_end=True)
+        expected = by_line(found[found["line"] == found["last_line"]], len(self.batch.follows))
+        floors = np.where(expected >= FAINT, _BROAD_FLOOR, np.inf)
+        exact = self._follow(whole_line, floors, self.batch._replace(follows=np.zeros_like(self.batch.follows)))
+        return fit_to_lines(found, np.where(expected >= FAINT, by_line(exact, len(floors)), expected))
+
+    def _may_overlap(self, pattern: Pattern) -> bool:
+        """Whether the pattern reads separators and also words of any spelling."""
+        return bool(
+            not pattern.crosses_lines
+            and self._labels_out(pattern, self.alphabet.kinds >= Kind.SPACE)[INITIAL + 1 :].any()
+            and self._labels_out(pattern, self.alphabet.kinds == Kind.LETTER).max() > _NARROW_LABELS
+        )
+
+    def _labels_out(self, pattern: Pattern, labels: Bools) -> Ints:
+        dfa = match_dfa(pattern, self.alphabet)
+        columns = np.bincount(dfa.column_of[labels], minlength=dfa.next_state.shape[1])
+        return (dfa.next_state != DEAD) @ columns
+
+    def _floors(self, pattern: Pattern, lines: Bools) -> Floats:
+        broad = self._labels_out(pattern, self.alphabet.kinds == Kind.LETTER).max() > _NARROW_LABELS
+        return np.where(lines, _BROAD_FLOOR if broad else _NARROW_FLOOR, np.inf)
+
+    def _sift(self, pattern: Pattern) -> Bools:
+        return sift(build_sieve(pattern, self.alphabet), self.batch)
+
+    def _follow(self, pattern: Pattern, floors: Floats, batch: Batch | None = None) -> Array:
+        words = _word_automaton(self.model, self.alphabet)
+        return follow_tokens(pattern, batch or self.batch, floors, self.alphabet, words, self._tables)
+
+    @cached_property
+    def _estimator(self) -> WordEstimator:
+        return WordEstimator(self.batch, self.alphabet, self._tables, self.model.confusions)
+
+
+class CtcSpotter(PosteriorSpotter):
+    """Takes the matrices as they are. A line's occurrences combine to its exact match probability."""
+
+    def __init__(self, batch: Batch, alphabet: Alphabet, located: bool = True) -> None:
+        """Unless `located`, which costs more, the matches within a line may come as one occurrence of no extent."""
+        super().__init__(batch._replace(weighted=np.zeros_like(batch.weighted)), alphabet, _FLAT_MODEL)
+        self._located = located
+
+    def find(self, pattern: Pattern) -> Array:
+        within, crossing = self._sift(pattern)
+        dfa = line_dfa(pattern, self.alphabet)
+        exact = match_probabilities(self.batch, dfa, within)
+        floors = self._floors(pattern, crossing)
+        if self._located:
+            floors = np.minimum(floors, np.where(exact > 0, exact * _TOKEN_SHARE, np.inf))
+        found = fit_to_lines(self._follow(pattern, floors), exact)
+        lines = np.setdiff1d(np.flatnonzero(exact), found["line"][found["line"] == found["last_line"]])
+        return np.concatenate([found, within_lines(exact[lines], lines, 0, 0)])
+
+    def find_broken(self, pattern: Pattern) -> Array:
+        """Only the occurrences of a plain word that are broken at a line's end."""
+        found = self._follow(pattern, _floors_of_halves(self._estimator.estimate(fold(pattern.word), 1.0)[1]))
+        return found[found["broken"]]
+
+
+def _floors_of_halves(estimates: Floats) -> Floats:
+    floors = np.where(estimates >= _BROAD_FLOOR, np.minimum(estimates, 1) * _TOKEN_SHARE**2, np.inf)
+    return np.minimum(floors, np.roll(floors, 1))
+
+
+def fit_to_lines(found: Array, probabilities: Floats) -> Array:
+    """Rescale the occurrences within each line so that, as independent events, they give its probability."""
+    whole = found["line"] == found["last_line"]
+    lines, absent = found["line"][whole], log_absent(found[whole])
+    wanted = log_absent(within_lines(probabilities[lines], lines, 0, 0))
+    fitted = found.copy()
+    fitted["probability"][whole] = -np.expm1(absent / np.bincount(lines, absent)[lines] * wanted)
+    return fitted

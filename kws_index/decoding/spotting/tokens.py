@@ -1,0 +1,234 @@
+"""The exact pass: where a pattern occurs, and how probably, under the word model.
+
+Tokens run through the product of the pattern's DFA and the word automaton, but only inside a match.
+The rest of the line is summed up already, in the masses before and after each word boundary.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_index.automata.dfa import DEAD, INITIAL, Dfa, match_dfa
+from kws_index.automata.pattern import Pattern
+from kws_index.core.alphabet import BLANK, Alphabet, Kind
+from kws_index.core.arrays import Array, Floats, Ints, Records
+from kws_index.core.jit import inline, lean_kernel
+from kws_index.core.limits import MAX_MATCH_LINES
+from kws_index.core.occurrence import OCCURRENCE
+from kws_index.decoding.spotting.batch import Batch, CodeTables
+from kws_index.decoding.spotting.token_room import Room, add_token, carry, record_match
+from kws_index.language.word_automaton import BOUNDARY, SEPARATOR_COLUMN, WordAutomaton
+
+_NO_FRAME = -1
+_INSIDE_WORD = 1  # the one state besides the boundary, where no word model applies
+
+
+class _Rules(NamedTuple):
+    """What stays the same throughout a search."""
+
+    kinds: Ints
+    dfa: Dfa
+    words: WordAutomaton
+    tables: CodeTables
+    at_start: bool
+    at_end: bool
+    line_end_column: int
+    """The DFA's column for a line's end, or -1 if a match must not run over one."""
+
+
+class _Line(NamedTuple):
+    number: int
+    first_frame: int
+    frames: int
+    floor: float
+    weighted: bool
+    closing: float
+    """The weight of ending the line."""
+
+
+class _Cell(NamedTuple):
+    frame: int
+    label: int
+    kind: int
+    column: int
+    word_column: int
+    value: float
+    leaving: float
+    """The weight of all that follows a word boundary here."""
+
+
+def follow_tokens(
+    pattern: Pattern, batch: Batch, floors: Floats, alphabet: Alphabet, words: WordAutomaton, tables: CodeTables
+) -> Array:
+    """The occurrences of a pattern, broken words included, in order of their last lines.
+
+    A token is dropped below its line's floor, as a share of the frame's mass. An infinite floor skips
+    the line. The word automaton applies to the lines in `batch.weighted`.
+    """
+    dfa = match_dfa(pattern, alphabet)
+    line_end_column = dfa.column_of[alphabet.number_of[" "]] if pattern.crosses_lines else -1
+    rules = _Rules(alphabet.kinds, dfa, words, tables, pattern.at_start, pattern.at_end, int(line_end_column))
+    lines = np.flatnonzero(floors < np.inf)
+    if not len(lines):
+        return np.empty(0, OCCURRENCE)
+    room = Room.for_lines(np.diff(batch.line_starts)[lines])
+    _find(batch, lines, floors, rules, room)
+    return room.occurrences()
+
+
+@lean_kernel
+def _find(batch: Batch, lines: Ints, floors: Floats, rules: _Rules, room: Room) -> None:
+    """Fill `room.found` from the given lines."""
+    current, following, serial, previous = room.current, room.following, 1, -1
+    for number in lines:
+        if batch.halted[0]:
+            break
+        line = _line(batch, number, floors[number], rules.tables)
+        _fill_quiet_tail(room.quiet_tail[: line.frames + 1], batch, line, rules)
+        count = _begin_line(current, number, batch.follows[number] and previous == number - 1, room)
+        for frame in range(line.frames):
+            count = _read_frame(current[:count], following, serial, batch, line, frame, rules, room)
+            current, following, serial = following, current, serial + count
+        _end_line(current[:count], line, rules, room)
+        previous = number
+
+
+@inline
+def _line(batch: Batch, number: int, floor: float, tables: CodeTables) -> _Line:
+    first, end, weighted = batch.line_starts[number], batch.line_starts[number + 1], batch.weighted[number]
+    closing = tables.masses[batch.after[end + number]] if weighted else 1.0
+    return _Line(number, first, end - first, floor, weighted, closing)
+
+
+@lean_kernel
+def _begin_line(tokens: Array, line: int, takes_over: bool, room: Room) -> int:
+    """Put the tokens that the line before left, and an idle one, in `tokens`. Returns their number."""
+    tally = room.tally[0]
+    count = tally.carried if takes_over else 0
+    for place in range(count):
+        tokens[place] = room.carried[place]
+        token = tokens[place]
+        if token.line == token.last_line:
+            token.head_end = token.end
+        token.last_line, token.tail_start, token.end = line, _NO_FRAME, 0
+    room.idle[0].line = room.idle[0].last_line = line
+    tokens[count] = room.idle[0]
+    tally.carried_serial, tally.carried = tally.carried_serial + tally.carried, 0
+    return count + 1
+
+
+@inline
+def _read_frame(
+    tokens: Array, following: Array, serial: int, batch: Batch, line: _Line, frame: int, rules: _Rules, room: Room
+) -> int:
+    """Extend every token by every cell of a frame, into `following`. Returns how many that makes."""
+    tables, place, added = rules.tables, line.first_frame + frame, 0
+    values, scale, entering, leaving = tables.plain, 1.0, 1.0, 1.0
+    if line.weighted:
+        values, scale = tables.softened, tables.scales[np.uint8(batch.scales[place])]
+        entering = tables.masses[batch.before[place + line.number]]
+        leaving = tables.masses[batch.after[place + line.number + 1]]
+    for number in range(batch.frame_starts[place], batch.frame_starts[place + 1]):
+        label, value = batch.labels[number], values[batch.costs[number]] * scale
+        cell = _Cell(
+            frame, label, rules.kinds[label], rules.dfa.column_of[label], rules.words.column_of[label], value, leaving
+        )
+        if cell.kind >= Kind.SPACE and not rules.at_start and entering * value >= line.floor:
+            following[added] = room.idle[0]
+            following[added].label = label
+            added = add_token(following, room.table, serial, added, entering * value)
+        for token in range(len(tokens)):
+            if tokens[token].probability * value >= line.floor:
+                mass = _extend(tokens[token], following, added, cell, line, rules, room)
+                if mass >= line.floor:
+                    added = add_token(following, room.table, serial, added, mass)
+    return added
+
+
+@inline
+def _extend(token: Records, drafts: Array, place: int, cell: _Cell, line: _Line, rules: _Rules, room: Room) -> float:
+    """Write the token that has also read a cell to `drafts[place]`. Returns its mass, or 0 if there is none."""
+    state, word, mass = token.state, token.word, token.probability * cell.value
+    emits = cell.label != BLANK and cell.label != token.label and not (token.resuming and cell.kind >= Kind.SPACE)
+    if token.resuming and cell.kind == Kind.PUNCTUATION:
+        return 0.0
+    if not emits and state == INITIAL and cell.kind >= Kind.SPACE:
+        return 0.0  # the mass before the boundary holds this already
+    if emits:
+        state = rules.dfa.next_state[state, cell.column]
+        if state == DEAD and cell.kind == Kind.LETTER:
+            return 0.0
+        if line.weighted:
+            mass *= rules.words.weight[word, cell.word_column]
+            word = rules.words.next_state[word, cell.word_column]
+        else:
+            word = _INSIDE_WORD if cell.kind == Kind.LETTER else BOUNDARY
+        if cell.kind >= Kind.SPACE and token.state != INITIAL:
+            _end_word(token, mass, cell, line, rules, room)
+    if state == DEAD or mass < line.floor:
+        return 0.0
+    drafts[place] = token
+    draft = drafts[place]
+    draft.state, draft.word, draft.label = state, word, cell.label
+    _note_frames(draft, token, cell, emits)
+    return mass
+
+
+@inline
+def _note_frames(draft: Records, token: Records, cell: _Cell, emits: bool) -> None:
+    if emits:
+        draft.resuming = False
+        if token.state == INITIAL:
+            draft.start = cell.frame
+        if token.tail_start == _NO_FRAME and cell.kind == Kind.LETTER:
+            draft.tail_start = cell.frame
+    if cell.label != BLANK and not draft.resuming:
+        draft.end = cell.frame + 1
+
+
+@inline
+def _end_word(token: Records, mass: float, cell: _Cell, line: _Line, rules: _Rules, room: Room) -> None:
+    """At a separator the match may be complete; at a hyphen its word may also be broken."""
+    if rules.dfa.accepting[token.state] and not rules.at_end and mass * cell.leaving >= line.floor:
+        record_match(room, token, mass * cell.leaving)
+    if cell.kind == Kind.HYPHEN and token.word != BOUNDARY and line.number - token.line < MAX_MATCH_LINES:
+        rest = mass * room.quiet_tail[cell.frame + 1]
+        if rest >= line.floor:
+            carry(room, token, token.state, rest, True)
+
+
+@lean_kernel
+def _end_line(tokens: Array, line: _Line, rules: _Rules, room: Room) -> None:
+    """The line's end completes a match, or stands for a separator inside one."""
+    for place in range(len(tokens)):
+        token = tokens[place]
+        mass = (
+            token.probability
+            * line.closing
+            * (rules.words.weight[token.word, SEPARATOR_COLUMN] if line.weighted else 1.0)
+        )
+        if token.state == INITIAL or token.resuming or mass < line.floor:
+            continue
+        if rules.dfa.accepting[token.state]:
+            record_match(room, token, mass)
+        state = rules.dfa.next_state[token.state, rules.line_end_column] if rules.line_end_column >= 0 else DEAD
+        if state != DEAD and line.number - token.line < MAX_MATCH_LINES:
+            carry(room, token, state, mass, False)
+
+
+@lean_kernel
+def _fill_quiet_tail(tail: Floats, batch: Batch, line: _Line, rules: _Rules) -> None:
+    """For each frame, the mass of reading only blanks, spaces and hyphens from there to the line's end."""
+    first, values = line.first_frame, rules.tables.softened if line.weighted else rules.tables.plain
+    tail[:] = 0.0
+    tail[-1] = line.closing
+    for frame in range(len(tail) - 2, -1, -1):
+        quiet = 0.0
+        for cell in range(batch.frame_starts[first + frame], batch.frame_starts[first + frame + 1]):
+            kind = rules.kinds[batch.labels[cell]]
+            if kind != Kind.LETTER and kind != Kind.PUNCTUATION:
+                quiet += values[batch.costs[cell]]
+        scale = rules.tables.scales[np.uint8(batch.scales[first + frame])] if line.weighted else 1.0
+        tail[frame] = tail[frame + 1] * quiet * scale
+        if tail[frame] < 1e-20:
+            break

@@ -1,0 +1,102 @@
+"""Lines and pages as Elasticsearch documents. The mapping is part of the store's format."""
+
+import hashlib
+from base64 import b64decode, b64encode
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+
+import numpy as np
+
+from kws_index.core.line import odds_code, odds_of
+from kws_index.core.stored import PageInfo, StoredLine, StoredPage
+from kws_index.core.text import natural_key
+from kws_index.store.elastic.client import Json
+from kws_index.store.features import DICTIONARY_CODE, NEAR_LINES, features_of, is_gram, is_word, strength
+from kws_index.store.protocol import Reach
+
+ODDS_FIELD = "words"
+STRENGTH_FIELDS = {Reach.LINE: "in_line", Reach.NEAR: "near_line", Reach.PAGE: "in_page"}
+
+_BINARY = ("reading", "matrix", "model")
+_VECTORS = (ODDS_FIELD, *STRENGTH_FIELDS.values())
+
+MAPPING: Json = {
+    "dynamic": False,  # all else is only kept in _source
+    "_source": {"excludes": [*_BINARY, *_VECTORS, "terms", "order"]},
+    "properties": {
+        **{name: {"type": "keyword"} for name in ("kind", "page", "order", "terms")},
+        **{name: {"type": "long", "index": False} for name in ("lines", "postings")},
+        **{name: {"type": "binary", "store": True} for name in _BINARY},
+        **{name: {"type": "sparse_vector"} for name in _VECTORS},
+    },
+}
+LINE_FIELDS: Json = {"_source": ["page", "number", "page_lines", "line"], "stored_fields": ["reading", "matrix"]}
+
+
+def order_of(page: str, number: int) -> str:
+    return f"{natural_key(page)}{number:05}"
+
+
+def locator(page: str, number: int | None = None) -> Json:
+    """The id of a page or of one of its lines. A page lies on one shard, and so changes in order."""
+    key = hashlib.sha256(page.encode()).hexdigest()[:24]
+    return {"_id": key if number is None else f"{key}-{number}", "routing": key}
+
+
+def page_document(info: PageInfo, kind: str) -> Json:
+    fields = asdict(info)
+    return locator(info.name) | {
+        "_source": {"kind": kind, "page": fields.pop("name"), "order": order_of(info.name, 0), **fields}
+    }
+
+
+def page_of(hit: Json) -> PageInfo:
+    fields = dict(hit["_source"])
+    del fields["kind"]
+    return PageInfo(fields.pop("page"), **fields)
+
+
+def line_documents(page: StoredPage) -> Iterator[Json]:
+    features = features_of(page)
+    codes = [odds_code(np.array(list(line.values()))) for line in features]
+    strengths = [dict(zip(line, strength(it).tolist(), strict=True)) for line, it in zip(features, codes, strict=True)]
+    shared = [{name: value for name, value in line.items() if not is_gram(name)} for line in strengths]
+    for line, names, own_codes in zip(page.lines, features, codes, strict=True):
+        odds = zip(names, odds_of(own_codes).tolist(), strict=True)
+        likely = zip(names, (own_codes >= DICTIONARY_CODE).tolist(), strict=True)
+        source = {
+            "kind": "line",
+            "page": line.page,
+            "number": line.number,
+            "page_lines": line.page_lines,
+            "line": line.id,
+            "text": line.reading.text,
+            "order": order_of(line.page, line.number),
+            "reading": b64encode(line.packed_reading).decode(),
+            "matrix": b64encode(line.packed_matrix).decode(),
+            "terms": [name for name, is_likely in likely if is_likely and is_word(name)],
+            ODDS_FIELD: {name: value for name, value in odds if name[0] not in "#&"},
+            STRENGTH_FIELDS[Reach.LINE]: strengths[line.number],
+            STRENGTH_FIELDS[Reach.NEAR]: _strongest(shared[line.number : line.number + NEAR_LINES]),
+            STRENGTH_FIELDS[Reach.PAGE]: {} if line.number else _strongest(shared),
+        }
+        yield locator(line.page, line.number) | {"_source": source}
+
+
+def line_of(hit: Json) -> StoredLine:
+    source = hit["_source"]
+    blobs = (binary(hit, "reading"), binary(hit, "matrix"))
+    return StoredLine(source["page"], source["number"], source["page_lines"], source["line"], *blobs)
+
+
+def binary(hit: Json, name: str) -> bytes:
+    return b64decode(hit["fields"].get(name, [""])[0])
+
+
+def _strongest(lines: Iterable[dict[str, float]]) -> dict[str, float]:
+    result: dict[str, float] = {}
+    for line in lines:
+        for name, value in line.items():
+            if value > result.get(name, 0.0):
+                result[name] = value
+    return result

@@ -1,0 +1,1 @@
+"""How well search works, on a run or on transcribed pages."""

@@ -1,0 +1,1 @@
+"""What a searcher gets back: hits, their spots and explanations, exports and suggestions."""

@@ -1,0 +1,41 @@
+"""How a score came about, in words."""
+
+from kws_index.core.occurrence import by_line
+from kws_index.language.score import explain_place_score
+from kws_index.query.options import Scoring
+from kws_index.query.scoring.matches import Match
+from kws_index.query.syntax.tree import And, Not, Or, Query, Term, terms_of
+
+
+def describe(query: Query, ordered: bool) -> str:
+    """The query as it was understood, with every bracket."""
+    match query:
+        case Term():
+            return query.source
+        case Not(excluded):
+            return f"NOT {describe(excluded, ordered)}"
+        case Or(options):
+            return f"({' OR '.join(describe(option, ordered) for option in options)})"
+        case And(parts):
+            return f"({(' THEN ' if ordered else ' AND ').join(describe(part, ordered) for part in parts)})"
+
+
+def explain_score(match: Match) -> tuple[str, ...]:
+    context, query = match.findings.context, match.findings.query
+    origin = "postings" if match.findings.from_postings else "matrices"
+    rows = [f"{match.score:.4g} = P{describe(And((query,)), context.options.ordered)}, from the {origin}"]
+    for term in dict.fromkeys(terms_of(query)):
+        found = match.occurrences(term)
+        anywhere = found.copy()
+        anywhere["line"] = 0
+        rows.append(f"  {by_line(anywhere, 1)[0]:.4g} = P({term.source}), at least one of {len(found)} places")
+        for occurrence in found:
+            line = match.lines[occurrence["line"] - match.first_line]
+            row = f"    {occurrence['probability']:.4g} in {line.id}"
+            row += f", from frame {occurrence['start']} to {occurrence['end']}" if occurrence["end"] else ""
+            row += " of a later line" if occurrence["last_line"] > occurrence["line"] else ""
+            if context.options.scoring == Scoring.POSTERIOR:
+                asking = context.models.words.evidence_of_asking(term.words)
+                row += f": {explain_place_score(occurrence['probability'], asking, occurrence['broken'])}"
+            rows.append(row)
+    return tuple(rows)

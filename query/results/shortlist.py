@@ -1,0 +1,27 @@
+"""A long list of hits, of which only a few will be shown."""
+
+from collections.abc import Sequence
+
+from kws_index.core.choices import chosen
+from kws_index.query.options import Sort
+from kws_index.query.results.hits import Hit
+from kws_index.query.results.spots import bare_hit, make_hit
+from kws_index.query.scoring.matches import Match
+
+
+class Shortlist:
+    """A query's hits, ranked. Text and spots cost most of a hit's time, so they are made on request."""
+
+    def __init__(self, matches: Sequence[Match], warnings: Sequence[str]) -> None:
+        self._matches = matches
+        self.hits = list(map(bare_hit, matches))
+        self.warnings = list(warnings)
+
+    def show(
+        self, *, min_score: float = 0.0, sort: Sort | str = Sort.SCORE, offset: int = 0, limit: int = 0
+    ) -> list[Hit]:
+        """Some of the hits, whole. A `limit` of 0 means all."""
+        kept = [match for match in self._matches if match.score >= min_score]
+        if chosen(Sort, sort, "sort") is Sort.ORDER:
+            kept.sort(key=lambda match: match.order)
+        return list(map(make_hit, kept[offset:][: limit or None]))

@@ -1,0 +1,144 @@
+"""From a match to a hit: the text, the box and the groups of each spot."""
+
+from bisect import bisect_left
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_index.automata.dfa import accepts
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.matrix import Matrix
+from kws_index.core.stored import StoredLine
+from kws_index.core.text import compose, fold
+from kws_index.query.context import Context
+from kws_index.query.options import Scope
+from kws_index.query.results.explain import explain_score
+from kws_index.query.results.hits import Hit, Spot
+from kws_index.query.scoring.finder import Finder
+from kws_index.query.scoring.matches import Match
+from kws_index.query.scoring.passage import Passage, alphabet_for, matrix_of
+from kws_index.query.scoring.units import FRAME_BITS
+from kws_index.query.syntax.tree import Term
+
+
+class _Piece(NamedTuple):
+    """The part of an occurrence that lies on one line."""
+
+    line: StoredLine
+    matrix: Matrix
+    start: int
+    end: int
+
+
+def bare_hit(match: Match) -> Hit:
+    """With no text and no spots."""
+    first = match.lines[0]
+    return Hit(match.findings.context.collection.name, first.page, first.id, match.score, line_number=first.number)
+
+
+def make_hit(match: Match) -> Hit:
+    context, first = match.findings.context, match.lines[0]
+    name, options = context.collection.name, context.options
+    if not options.spots:
+        return bare_hit(match)
+    alphabet = alphabet_for(context.collection.alphabet, match.lines)
+    shown = [(place, term, it) for place, term, found in match.shown() for it in _located(match, term, found)]
+    spots = [
+        spot
+        for place, term, found in sorted(shown, key=lambda it: (it[2]["line"], it[2]["start"]))
+        for spot in _spots(_pieces(match, found, alphabet), found, term, place, alphabet)
+    ]
+    explanation = explain_score(match) if options.explain else ()
+    return Hit(name, first.page, first.id, match.score, _text(match), tuple(spots), first.number, explanation)
+
+
+def _text(match: Match) -> str:
+    lines = match.lines[: (match.end - 1 >> FRAME_BITS) + 1 - match.first_line]
+    texts = [line.reading.text for line in lines]
+    if match.findings.context.options.scope != Scope.SENTENCE:
+        return "\n".join(texts)
+    first, last = (dict(lines[it].reading.sentence_ends) for it in (0, -1))
+    texts[-1] = texts[-1][: last.get(match.end % 2**FRAME_BITS or -1)]
+    texts[0] = texts[0][first.get(match.start % 2**FRAME_BITS or -1, 0) :]
+    return " ".join(" ".join(texts).split())
+
+
+def _located(match: Match, term: Term, found: np.void) -> list[np.void]:
+    """An occurrence that was scored without its frames gets them now, and may turn out to be several."""
+    if found["end"]:
+        return [found]
+    context: Context = match.findings.context
+    alone = Passage(context, [match.lines[found["line"] - match.first_line]], np.zeros(1, bool), np.ones(1, bool))
+    located = Finder(alone).occurrences(term, located=True)
+    located = located[located["end"] > 0]
+    located["line"] = located["last_line"] = found["line"]
+    return list(located[located["probability"] >= 0.05 * located["probability"].max(initial=0)])
+
+
+def _pieces(match: Match, found: np.void, alphabet: Alphabet) -> list[_Piece]:
+    lines = match.lines[found["line"] - match.first_line : found["last_line"] - match.first_line + 1]
+    matrices = [matrix_of(line, alphabet) for line in lines]
+    starts, ends = [0] * len(lines), [matrix.frames for matrix in matrices]
+    starts[-1], ends[0] = max(0, int(found["tail_start"])), int(found["head_end"])
+    starts[0], ends[-1] = int(found["start"]), int(found["end"])
+    return [piece for piece in map(_Piece, lines, matrices, starts, ends) if piece.start < piece.end]
+
+
+def _spots(pieces: list[_Piece], found: np.void, term: Term, place: int, alphabet: Alphabet) -> list[Spot]:
+    spans = [_characters(piece, alphabet) for piece in pieces]
+    read = [piece.line.reading.text[slice(*span)] for piece, span in zip(pieces, spans, strict=True)]
+    text, groups = _reading(pieces, ("" if found["broken"] else " ").join(read), term, alphabet)
+    return [
+        Spot(
+            text,
+            float(found["probability"]),
+            piece.line.page,
+            piece.line.id,
+            piece.line.reading.box(piece.start, piece.end),
+            groups if term.is_regex else None,
+            place,
+            continues=number > 0,
+            line_number=piece.line.number,
+            line_text=piece.line.reading.text,
+            span=span,
+            line_box=piece.line.reading.geometry.box if piece.line.reading.geometry else None,
+        )
+        for number, (piece, span) in enumerate(zip(pieces, spans, strict=True))
+    ]
+
+
+def _characters(piece: _Piece, alphabet: Alphabet) -> tuple[int, int]:
+    """The part of the best transcript that was read in a piece's frames."""
+    frames, text = piece.matrix.character_frames(alphabet), piece.line.reading.text
+    start, end = bisect_left(frames, piece.start), bisect_left(frames, piece.end)
+    path = piece.matrix.labels[piece.matrix.frame_starts[frames[start - 1] : piece.start + 1]].tolist() if start else []
+    start -= len(set(path)) == 1  # the label before is still being read
+    start += len(text[start:end]) - len(text[start:end].lstrip())
+    return start, max(start, len(text[:end].rstrip()))
+
+
+def _reading(pieces: list[_Piece], transcript: str, term: Term, alphabet: Alphabet) -> tuple[str, dict[str, str]]:
+    """The transcript where that matches; else the query's own words; else the best path that matches."""
+    pattern = term.pattern
+    if term.word:
+        return transcript if fold(transcript) == term.word and not pattern.match_case else compose(pattern.word), {}
+    if not term.is_regex:
+        if accepts(pattern, transcript):
+            return transcript, {}
+        if all(term.words) and term.adjacent:
+            return " ".join(term.words), {}
+        likely = (word for word in pieces[0].line.reading.network.candidates() if len(pieces) == 1)
+        for word in likely:
+            if word.start < pieces[0].end and word.end > pieces[0].start and accepts(pattern, word.word):
+                return word.word, {}
+
+    from kws_index.automata.graph import build_graph
+    from kws_index.decoding.best_path.regex_decoder import decode_regex
+
+    matrix = reduce(Matrix.followed_by, [piece.matrix.cut(piece.start, piece.end) for piece in pieces])
+    graph = build_graph(pattern.body, alphabet, pattern.match_case)
+    decoding = decode_regex(matrix, graph, alphabet) or decode_regex(matrix, graph, alphabet, exact=True)
+    if decoding is None:
+        return transcript, {}
+    return decoding.text, {name: capture.text for name, capture in decoding.groups.items()}

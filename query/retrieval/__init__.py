@@ -1,0 +1,1 @@
+"""Which lines to score: those that the index points to, or all."""

@@ -1,0 +1,111 @@
+"""What to ask a term dictionary for the words of a pattern."""
+
+import string
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import groupby, takewhile
+
+from kws_index.automata.nfa import START, build_nfa
+from kws_index.automata.pattern import Characters, Choice, Group, Near, Node, Repeat, Sequence
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.text import fold, is_word_character
+from kws_index.store.features import inner_grams
+from kws_index.store.protocol import TermQuery
+
+_LONGEST_CLASS = 24  # a larger one becomes `.`, which only admits more candidates
+_LONGEST_REGEX = 1000  # Elasticsearch's default limit
+_COMMON = string.ascii_letters + string.digits + string.punctuation + " "
+
+
+def whole_words(node: Node, alphabet: Alphabet) -> list[Node]:
+    """The parts of a pattern that must each be one whole word of any match. There may be none."""
+    atoms = list(_atoms(node))
+    kinds = [_kind(atom, alphabet) for atom in atoms]
+    while kinds and kinds[0] == "optional separator":
+        del atoms[0], kinds[0]
+    while kinds and kinds[-1] == "optional separator":
+        del atoms[-1], kinds[-1]
+    runs = [
+        list(run)
+        for apart, run in groupby(zip(atoms, kinds, strict=True), lambda it: it[1] == "separator")
+        if not apart
+    ]
+    words = [Sequence(tuple(atom for atom, _ in run)) for run in runs if all(kind == "word" for _, kind in run)]
+    return [word for word in words if not build_nfa(word).final & START]
+
+
+def needed_signs(node: Node, alphabet: Alphabet) -> list[frozenset[str]]:
+    """Sets of punctuation marks or symbols; every match has a member of each."""
+    separators = [build_nfa(atom) for atom in _atoms(node) if _kind(atom, alphabet) == "separator"]
+    sets = [frozenset(member for reads in nfa.reads for member in _members(reads, alphabet)) for nfa in separators]
+    return [members for members in dict.fromkeys(sets) if not any(map(str.isspace, members))]
+
+
+def term_query(word: Node, alphabet: Alphabet) -> TermQuery | None:
+    """None if the pattern is too long to ask for."""
+    atoms = list(_atoms(word))
+    if isinstance(atoms[0], Near):
+        return TermQuery(word=fold(atoms[0].word), distance=atoms[0].distance)
+    pieces = [_regex(atom, alphabet) for atom in atoms]
+    regex = "".join(pieces)
+    return TermQuery(regex, "".join(takewhile(_is_literal, pieces))) if len(regex) <= _LONGEST_REGEX else None
+
+
+def literal_grams(word: Node, alphabet: Alphabet) -> tuple[str, ...]:
+    """The letter trigrams that every match has; for an edit distance, those of the word itself."""
+    pieces = [fold(atom.word) if isinstance(atom, Near) else _regex(atom, alphabet) for atom in _atoms(word)]
+    text = "".join(piece if _is_literal(piece) else " " for piece in pieces)
+    return tuple(dict.fromkeys(gram for run in f"_{text}_".split() for gram in inner_grams(run)))
+
+
+def _atoms(node: Node) -> Iterator[Node]:
+    if isinstance(node, Sequence | Group):
+        for part in node.parts if isinstance(node, Sequence) else (node.body,):
+            yield from _atoms(part)
+    else:
+        yield node
+
+
+def _is_literal(piece: str) -> bool:
+    return all(map(is_word_character, piece))
+
+
+def _kind(node: Node, alphabet: Alphabet) -> str:
+    nfa = build_nfa(node)
+    is_word = {is_word_character(member) for reads in nfa.reads for member in _members(reads, alphabet)}
+    if False not in is_word:
+        return "word"
+    return "mixed" if True in is_word else "optional separator" if nfa.final & START else "separator"
+
+
+@lru_cache(maxsize=1024)
+def _members(characters: Characters, alphabet: Alphabet) -> frozenset[str]:
+    """The folded members among the characters that a collection is likely to hold."""
+    named = [chr(code) for low, high in characters.ranges for code in range(ord(low), ord(high) + 1)[:256]]
+    known = set("".join([*alphabet.labels, *alphabet.folded, _COMMON, *named]))
+    return frozenset(
+        fold(it)
+        for it in known
+        if len(fold(it)) == 1 and (characters.contains(it) or characters.contains(fold(it), False))
+    )
+
+
+def _regex(node: Node, alphabet: Alphabet) -> str:
+    match node:
+        case Characters():
+            members = sorted(_members(node, alphabet))
+            if len(members) == 1:
+                return members[0]
+            if not members:
+                return ".{0,3}"  # a mark, or a letter that folds to several
+            return f"[{''.join(members)}]" if len(members) <= _LONGEST_CLASS else "."
+        case Sequence(parts):
+            return "".join(_regex(part, alphabet) for part in parts)
+        case Choice(options):
+            return f"({'|'.join(_regex(option, alphabet) or '()' for option in options)})"
+        case Repeat(body, least, most):
+            return f"({_regex(body, alphabet)}){{{least},{'' if most is None else most}}}"
+        case Group(body):
+            return _regex(body, alphabet)
+        case Near():
+            return ".+"

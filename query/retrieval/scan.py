@@ -1,0 +1,71 @@
+"""The scan strategy: every line goes through the kernels, one batch after another."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from kws_index.core.parallel import in_parallel
+from kws_index.core.stored import StoredLine
+from kws_index.query.context import Context
+from kws_index.query.scoring.finder import Finder
+from kws_index.query.scoring.matches import SPILL_LINES, Match, best_first, depth_before_merging, find_matches
+from kws_index.query.scoring.passage import Passage
+from kws_index.query.scoring.units import units_of
+from kws_index.query.syntax.tree import Query
+
+BATCH_LINES = 4000
+_QUERIES_A_TASK = 16
+
+
+def scan(queries: Sequence[Query], context: Context) -> list[list[Match]]:
+    """All queries share one pass. One query spreads batches over the cores; many spread themselves."""
+
+    def search(passage: Passage) -> list[list[Match]]:
+        context.check_time()
+        finder, units = Finder(passage), units_of(passage)
+        tasks = [queries[first : first + _QUERIES_A_TASK] for first in range(0, len(queries), _QUERIES_A_TASK)]
+        done = in_parallel(lambda task: [find_matches(query, finder, units) for query in task], tasks)
+        return [matches for task in done for matches in task]
+
+    best: list[list[Match]] = [[] for _ in queries]
+    for found in (map if len(queries) > _QUERIES_A_TASK else in_parallel)(search, _passages(context)):
+        for kept, matches in zip(best, found, strict=True):
+            kept += matches
+            if len(kept) > 2 * depth_before_merging(context.options):
+                kept[:] = best_first(kept, context.options)
+    return best
+
+
+def _passages(context: Context) -> Iterator[Passage]:
+    """Each opens on whole pages, and has enough lines on either side for a hit that reaches them."""
+    margin = context.unit_lines + SPILL_LINES
+    for first, last in _page_ranges(context, margin):
+        lines: list[StoredLine] = []
+        start, end = 0, None
+        for line in context.store.scan(context.collection, first, last):
+            if end is None and line.number == 0 and len(lines) >= start + BATCH_LINES:
+                end = len(lines)
+            lines.append(line)
+            if end is not None and len(lines) == end + margin:
+                yield _passage(context, lines, start, end)
+                lines, start, end = lines[end - 1 :], 1, None
+        if lines:
+            yield _passage(context, lines, start, len(lines))
+
+
+def _passage(context: Context, lines: list[StoredLine], start: int, end: int) -> Passage:
+    opens = np.array([context.admits(line.page) for line in lines], bool)
+    opens[:start] = opens[end:] = False
+    return Passage(context, lines, np.arange(len(lines)) > 0, opens)
+
+
+def _page_ranges(context: Context, margin: int) -> list[tuple[str | None, str | None]]:
+    if context.options.pages is None:
+        return [(None, None)]
+    wanted, since = [], margin
+    for page in context.store.pages(context.collection):
+        wanted.append((page.name, context.admits(page.name) or since < margin))
+        since = 0 if context.admits(page.name) else since + page.lines
+    runs = [[name for name, _ in run] for is_wanted, run in groupby(wanted, lambda it: it[1]) if is_wanted]
+    return [(names[0], names[-1]) for names in runs]

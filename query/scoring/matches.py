@@ -1,0 +1,131 @@
+"""Units that scored, kept with just enough to become hits later."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_index.core.arrays import Array
+from kws_index.core.limits import MAX_MATCH_LINES
+from kws_index.core.stored import StoredLine
+from kws_index.query.context import Context
+from kws_index.query.options import Scope, SearchOptions, Sort
+from kws_index.query.scoring.combination import Scorer
+from kws_index.query.scoring.finder import Finder
+from kws_index.query.scoring.units import FRAME_BITS, Units, places_of
+from kws_index.query.syntax.tree import Query, Term, terms_of
+
+SPILL_LINES = MAX_MATCH_LINES  # a match that starts on its unit's last line may run this far past it
+_SHOWN_SHARE = 0.05  # an occurrence below this share of its term's best in the unit is no spot
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What one query found in one passage. It holds no lines, so that a scan can let them go."""
+
+    context: Context
+    query: Query
+    found: dict[Term, Array]
+    from_postings: bool
+    _sorted: dict[Term, tuple[Array, list[int]]] = field(default_factory=dict)
+
+    def in_order(self, term: Term) -> tuple[Array, list[int]]:
+        """A term's occurrences and their places."""
+        if term not in self._sorted:
+            places = places_of(self.found[term])
+            self._sorted[term] = self.found[term][np.argsort(places, kind="stable")], np.sort(places).tolist()
+        return self._sorted[term]
+
+
+class Match(NamedTuple):
+    score: float
+    lines: Sequence[StoredLine]
+    """From the unit's first line, and on past its last."""
+    start: int
+    end: int
+    """Places in the passage, as in `Units`."""
+    findings: Findings
+
+    @property
+    def first_line(self) -> int:
+        return self.start >> FRAME_BITS
+
+    @property
+    def order(self) -> tuple[str, tuple[str, int], int]:
+        return self.findings.context.collection.name, self.lines[0].order, self.start % 2**FRAME_BITS
+
+    def occurrences(self, term: Term) -> Array:
+        found, places = self.findings.in_order(term)
+        inside = found[bisect_left(places, self.start) : bisect_left(places, self.end)]
+        return (
+            inside[inside["last_line"] < self.end >> FRAME_BITS]
+            if self.findings.context.options.scope == Scope.SEGMENT
+            else inside
+        )
+
+    def shown(self) -> list[tuple[int, Term, np.void]]:
+        """The occurrences worth a spot, each with its term and that term's first place in the query."""
+        wanted = terms_of(self.findings.query, wanted=True)
+        result = []
+        for term in dict.fromkeys(wanted):
+            found = self.occurrences(term)
+            probabilities = found["probability"].tolist()
+            needed = sorted(probabilities)[-wanted.count(term) :]
+            floor = _SHOWN_SHARE * max([self.score, *needed[:1]])  # the score keeps out the faint side of an OR
+            result += [(wanted.index(term), term, found[n]) for n, it in enumerate(probabilities) if it >= floor]
+        return result
+
+
+def find_matches(query: Query, finder: Finder, units: Units) -> list[Match]:
+    """As many of a passage's best units as the search can need."""
+    passage, context = finder.passage, finder.context
+    scorer = Scorer(query, finder, units)
+    scores = scorer.score(query)
+    best = np.flatnonzero((scores > 0) & (scores >= context.options.threshold))
+    best = best[np.argsort(-scores[best], kind="stable")[: depth_before_merging(context.options)]]
+    findings = Findings(context, query, scorer.found, passage.from_postings)
+    spill = min(SPILL_LINES, max(int((it["last_line"] - it["line"]).max(initial=0)) for it in scorer.found.values()))
+    return [
+        Match(score, passage.lines[start >> FRAME_BITS : (end - 1 >> FRAME_BITS) + 1 + spill], start, end, findings)
+        for score, start, end in zip(*(it[best].tolist() for it in (scores, units.starts, units.ends)), strict=True)
+    ]
+
+
+def depth_before_merging(options: SearchOptions) -> int:
+    return options.depth * (2 * options.segment_lines if _merges(options) else 1)
+
+
+def best_first(matches: Iterable[Match], options: SearchOptions) -> list[Match]:
+    return sorted(matches, key=lambda match: (-match.score, match.order))[: depth_before_merging(options)]
+
+
+def final_matches(matches: Iterable[Match], options: SearchOptions) -> list[Match]:
+    """The matches of the page of results that was asked for."""
+    ranked = best_first(matches, options)
+    if _merges(options):
+        ranked = list(islice(_with_new_spots(ranked), options.depth))
+    if options.sort == Sort.ORDER:
+        ranked.sort(key=lambda match: match.order)
+    return ranked[options.offset :][: options.limit or None]
+
+
+def _merges(options: SearchOptions) -> bool:
+    return options.scope == Scope.SEGMENT and options.merge_segments
+
+
+def _with_new_spots(ranked: list[Match]) -> Iterator[Match]:
+    """Leave out a segment whose spots all belong to one better segment."""
+    shown_with: dict[object, list[frozenset[object]]] = {}
+    for match in ranked:
+        name = match.findings.context.collection.name
+        spots: frozenset[object] = frozenset(
+            (name, place, match.lines[found["line"] - match.first_line].key, int(found["start"]))
+            for place, _, found in match.shown()
+        )
+        if not any(spots <= other for spot in spots for other in shown_with.get(spot, ())):
+            for spot in spots:
+                shown_with.setdefault(spot, []).append(spots)
+            yield match

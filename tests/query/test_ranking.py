@@ -1,0 +1,53 @@
+"""Ranking and boxes on the real collections."""
+
+import pytest
+
+from benchmarks.ranking import median_box_overlap, run_task
+from kws_index import Index
+from tests.support import shared, write_pages
+
+
+@pytest.mark.parametrize(
+    ("name", "scope", "options", "least"),
+    [
+        ("hooker", "line", {}, {"gAP": 85.5, "mAP": 88.8}),
+        ("hooker", "segment", {}, {"gAP": 91, "mAP": 94.5}),
+        ("bronod", "line", {"strategy": "index"}, {"gAP": 94.8, "mAP": 94.8}),
+        ("washington", "segment", {}, {"gAP": 98, "mAP": 99}),
+    ],
+)
+def test_ranking_quality_holds(real_store, name, scope, options, least):
+    with Index(real_store(name)) as index:
+        found = run_task(index, shared("collections", name, "task"), scope, **options)
+    assert {key: min(found[key], value) for key, value in least.items()} == least
+    assert scope != "line" or found["ECE"] < 3.1
+
+
+@pytest.mark.parametrize(("prior", "published"), [("abs", (96.9, 98.1)), ("prior", (96.8, 98.2)), ("da", (96.6, 98.2))])
+def test_thesis_scoring_is_within_a_point_of_the_reference(real_store, prior, published):
+    found = run_task(
+        Index(real_store("washington")),
+        shared("collections", "washington", "task"),
+        "line",
+        scoring="thesis",
+        prior=prior,
+    )
+    assert (found["gAP"], found["mAP"]) == pytest.approx(published, abs=1)
+
+
+def test_thesis_scores_by_hand(index, tmp_path):
+    (tmp_path / "words.txt").write_text("kew new new new")
+    index.add(write_pages(tmp_path / "letters", {"1": ["at{_.7}{k.6 n.4}ew"]}), lm_text=tmp_path / "words.txt")
+
+    def score(**options):
+        return sum(hit.score for hit in index.search("kew", scoring="thesis", **options))
+
+    assert score(prior="abs", normalize=False, likelihood="path") == pytest.approx(0.6, abs=0.01)
+    assert score(prior="abs", normalize=False, per_frame=True) == pytest.approx(0.6 ** (1 / 7), abs=0.01)
+    assert score(prior="prior") == pytest.approx(0.6 / (0.6 + 0.4 * 3), abs=0.01)
+    assert score(prior="da") == pytest.approx(0.6 / (0.6 + 0.4 * 3**0.5), abs=0.01)
+    assert (score(separator_threshold=0.6) > 0, score(separator_threshold=0.8)) == (True, 0)
+
+
+def test_boxes_lie_on_the_words(real_store):
+    assert median_box_overlap(Index(real_store("washington")), shared("collections", "washington", "task")) >= 0.8
