@@ -76,7 +76,7 @@ class Decoder:
         return [(words[number], score) for number, score in zip(numbers.tolist(), scores.tolist(), strict=True)]
 
     def regex(
-        self, matrix: ArrayLike, pattern: str, method: RegexMethod | str = RegexMethod.ALGORITHM_8, beam: int = 100
+        self, matrix: ArrayLike, pattern: str, method: RegexMethod | str = RegexMethod.EXACT, beam: int = 100
     ) -> Decoding | None:
         """The best path whose whole text matches. In the pattern, `\\L<vocabulary>` is any word of it."""
         if beam < 1 or method not in list(RegexMethod):

@@ -1,11 +1,13 @@
 """Plans queries, runs them over the collections of a store, and ranks their hits."""
 
+import string
 import time
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from kws_index.automata.dfa import line_dfa, match_dfa, may_overlap
 from kws_index.automata.nfa import build_nfa
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import CollectionChangedError, InputError, QueryError
@@ -17,8 +19,10 @@ from kws_index.query.options import Scope, Scoring, SearchOptions, Strategy
 from kws_index.query.results.explain import describe
 from kws_index.query.results.hits import Results
 from kws_index.query.results.spots import make_hit
-from kws_index.query.retrieval.candidates import MAX_EXPANSIONS, can_use_index, search_index
+from kws_index.query.retrieval.candidates import quick_to_scan, search_index
+from kws_index.query.retrieval.needed_words import MAX_EXPANSIONS, can_use_index
 from kws_index.query.retrieval.scan import scan
+from kws_index.query.scoring.conditions import condition_of
 from kws_index.query.scoring.matches import Match, final_matches
 from kws_index.query.syntax.parser import parse_query
 from kws_index.query.syntax.tree import Query, terms_of
@@ -27,7 +31,6 @@ from kws_index.store.protocol import Store
 # Costs for each line, in units of running one query's kernel over it.
 _READ_IN_ORDER = 10
 _READ_AT_RANDOM = 25
-_QUICK_SCAN_LINES = 100_000
 
 
 @dataclass
@@ -102,6 +105,7 @@ def _search_collection(runs: list[Run], context: Context) -> None:
     to_scan: list[tuple[Run, Query]] = []
     for run in runs:
         query = parse_query(run.text, options.match_case, collection.alphabet.alternatives)
+        _check_size(query, context)
         run.warnings += _unwritable(query, collection, options.match_case)
         if options.scoring == Scoring.THESIS and (options.match_case or not all(it.word for it in terms_of(query))):
             run.warnings.append("The thesis scores plain words in any case. Other terms get their CTC probability.")
@@ -120,15 +124,17 @@ def _search_collection(runs: list[Run], context: Context) -> None:
 
 
 def _served_by_index(run: Run, query: Query, context: Context) -> bool:
-    """False if the index ran out of candidates and a scan is quick enough to take over."""
+    """False if the index is left in doubt, and a scan is quick enough to take over."""
     steps: list[str] = []
-    matches, complete = search_index(query, context, steps)
+    matches, doubt = search_index(query, context, steps)
     run.plan += [f"  {step}" for step in steps]
-    if not complete and context.options.strategy == Strategy.AUTO and context.collection.lines <= _QUICK_SCAN_LINES:
-        run.plan.append("  scanned after all, since the candidates ran out")
+    if doubt and quick_to_scan(context):
+        run.plan.append(f"  scanned after all, since {doubt}")
         return False
-    if not complete:
-        run.warnings.append(f"{context.collection.name}: the index may have missed hits. --strategy scan finds all.")
+    if doubt:
+        run.warnings.append(
+            f"{context.collection.name}: hits may be missing, since {doubt}. --strategy scan finds all."
+        )
     run.matches += matches
     return True
 
@@ -150,6 +156,17 @@ def _choose_strategy(query: Query, context: Context, queries: int) -> tuple[Stra
     return Strategy.INDEX, "which costs less than a scan here"
 
 
+def _check_size(query: Query, context: Context) -> None:
+    """Build the automata before any line is read, so that a query which is too large is refused at once."""
+    condition_of(query, context.options.ordered)
+    alphabet = context.collection.alphabet.extended(string.printable)  # lines known as text bring their own
+    for pattern in {term.pattern for term in terms_of(query) if not term.word}:
+        if context.options.scoring != Scoring.POSTERIOR:
+            line_dfa(pattern, alphabet)
+        elif may_overlap(pattern, alphabet):
+            match_dfa(pattern.as_line(), alphabet)
+
+
 def _unwritable(query: Query, collection: Collection, match_case: bool) -> list[str]:
     writable = _writable(collection.alphabet, match_case)
     sets = [reads for term in terms_of(query) for reads in build_nfa(term.pattern.body).reads]
@@ -159,7 +176,7 @@ def _unwritable(query: Query, collection: Collection, match_case: bool) -> list[
         f"The recogniser of {collection.name} cannot write {character!r} (U+{ord(character):04X}), so only "
         "lines known as text can match it. Try ? in its place."
         for character in dict.fromkeys(missing)
-        if len(collection.alphabet) > 2  # more than the blank and the space that text alone gives
+        if collection.has_matrices
     ]
 
 

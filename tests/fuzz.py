@@ -29,7 +29,7 @@ with atheris.instrument_imports(include=["kws_index"]) if __name__ == "__main__"
     from kws_index.ingest.sources.matrices.interpret import interpret
     from kws_index.ingest.sources.matrices.raw import Symbols
     from kws_index.ingest.sources.settings import ReadSettings
-    from kws_index.query.retrieval.dictionary import term_query, whole_words
+    from kws_index.query.syntax.dictionary import term_query, whole_words
     from kws_index.query.syntax.parser import parse_query
     from kws_index.query.syntax.tree import terms_of
 

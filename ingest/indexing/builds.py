@@ -13,6 +13,7 @@ from kws_index.ingest.indexing.learning import learn
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.language.bundle import Models, pack_models
 from kws_index.language.word_counts import read_language_text
+from kws_index.store.features import FEATURES_VERSION
 from kws_index.store.protocol import Store
 
 _MODELS_OF = {"lm-text": ("words", "bigram")}  # any other option gives one model, of its own name
@@ -48,7 +49,7 @@ def choose_build(
         origin = f"{settings.lm_text}, read as {text.kind}" if text else "the collection itself"
         notes.inferred[f"The word model has {counted(len(words.counts), 'word')} from {origin}"] = 0
     data = pack_models(**{"words": words.to_fields(), "bigram": bigram.to_fields()} | models)
-    collection = Collection(settings.collection, alphabet, recipe, _digest(data))
+    collection = Collection(settings.collection, alphabet, recipe, _digest(data), features_version=FEATURES_VERSION)
     if in_use or (live and (live.recipe != recipe or live.alphabet != alphabet)):
         return store.stage(collection, data), True
     return store.create(collection, data), False

@@ -3,21 +3,26 @@
 A sum over paths needs one: an NFA would count a path once for each run that accepts it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cache, lru_cache, reduce
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from kws_index.automata.nfa import START, Nfa, build_nfa, members, too_many_states
+from kws_index.automata.nfa import START, Nfa, build_nfa, too_many_states
 from kws_index.automata.pattern import Pattern, in_line
-from kws_index.core.alphabet import Alphabet
+from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import Bools, Ints
 from kws_index.core.limits import MAX_DFA_STATES
 from kws_index.core.text import fold
 
 DEAD = 0
 INITIAL = 1
+
+_NARROW_LABELS = 16  # one letter, in all its cases and accents, has no more labels than this
+
+State = TypeVar("State")
 
 
 class Dfa(NamedTuple):
@@ -59,32 +64,50 @@ def advance(nfa: Nfa, states: int, successors: int, steps: tuple[int, ...]) -> i
 
 def determinise(nfa: Nfa, alphabet: Alphabet, match_case: bool, absorbing: int = 0) -> Dfa:
     """The subset construction. A set with one of the `absorbing` states accepts whatever follows."""
-    classes = LabelClasses.of(nfa, alphabet, match_case)
-    subsets = [0, START]
-    number_of = {0: DEAD, START: INITIAL}
-    rows = []
-    for subset in subsets:
+    classes, tidied = LabelClasses.of(nfa, alphabet, match_case), cache(nfa.without_outdone)
+
+    def row_of(subset: int) -> list[int]:
         successors = nfa.successors(subset)
-        row = []
-        for steps in classes.steps:
-            target = advance(nfa, subset, successors, steps)
-            if target & absorbing:
-                target = absorbing
+        targets = (advance(nfa, subset, successors, steps) for steps in classes.steps)
+        return [absorbing if target & absorbing else tidied(target) for target in targets]
+
+    subsets, next_state = _explore(0, START, row_of)
+    return Dfa(next_state, classes.class_of, np.array([bool(subset & nfa.final) for subset in subsets]))
+
+
+def intersect(one: Dfa, other: Dfa) -> Dfa:
+    columns, column_of = np.unique(np.stack([one.column_of, other.column_of]), axis=1, return_inverse=True)
+    left, right = one.next_state[:, columns[0]].tolist(), other.next_state[:, columns[1]].tolist()
+
+    def row_of(pair: tuple[int, int]) -> list[tuple[int, int]]:
+        targets = zip(left[pair[0]], right[pair[1]], strict=True)
+        return [(DEAD, DEAD) if DEAD in target else target for target in targets]
+
+    pairs, next_state = _explore((DEAD, DEAD), (INITIAL, INITIAL), row_of)
+    accepting = np.array([one.accepting[first] and other.accepting[second] for first, second in pairs])
+    return Dfa(next_state, column_of.ravel().astype(np.int32), accepting)
+
+
+def _explore(dead: State, initial: State, row_of: Callable[[State], list[State]]) -> tuple[list[State], Ints]:
+    """Number every state that can be reached, and make the table of their transitions."""
+    states, number_of, rows = [dead, initial], {dead: DEAD, initial: INITIAL}, []
+    for state in states:
+        row = row_of(state)
+        for target in row:
             if target not in number_of:
-                if len(subsets) > MAX_DFA_STATES:
+                if len(states) > MAX_DFA_STATES:
                     raise too_many_states(MAX_DFA_STATES)
-                number_of[target] = len(subsets)
-                subsets.append(target)
-            row.append(number_of[target])
-        rows.append(row)
-    accepting = np.array([bool(subset & nfa.final) for subset in subsets])
-    return Dfa(np.array(rows, np.int32), classes.class_of, accepting)
+                number_of[target] = len(states)
+                states.append(target)
+        rows.append([number_of[target] for target in row])
+    return states, np.array(rows, np.int32)
 
 
 @lru_cache(maxsize=256)
 def match_dfa(pattern: Pattern, alphabet: Alphabet) -> Dfa:
     """Accepts the texts of the match itself."""
-    return determinise(build_nfa(pattern.body), alphabet, pattern.match_case)
+    nfas = map(build_nfa, (pattern.body, *pattern.also))
+    return reduce(intersect, [determinise(nfa, alphabet, pattern.match_case) for nfa in nfas])
 
 
 @lru_cache(maxsize=256)
@@ -95,11 +118,40 @@ def line_dfa(pattern: Pattern, alphabet: Alphabet) -> Dfa:
     return determinise(nfa, alphabet, pattern.match_case, absorbing=suffix)
 
 
+def is_broad(pattern: Pattern, alphabet: Alphabet) -> bool:
+    """Whether the pattern has a place for letters of any kind, and so matches very many spellings."""
+    return bool(_labels_out(pattern, alphabet, alphabet.kinds == Kind.LETTER).max() > _NARROW_LABELS)
+
+
+def may_overlap(pattern: Pattern, alphabet: Alphabet) -> bool:
+    """Whether two matches within a line may well share a word. A phrase's are kept apart by its own words."""
+    inner_separators = _labels_out(pattern, alphabet, alphabet.kinds >= Kind.SPACE)[INITIAL + 1 :].any()
+    return bool(inner_separators and not pattern.crosses_lines and is_broad(pattern, alphabet))
+
+
+def reads_separators(pattern: Pattern, alphabet: Alphabet) -> bool:
+    return bool(_labels_out(pattern, alphabet, alphabet.kinds >= Kind.SPACE).any())
+
+
+def _labels_out(pattern: Pattern, alphabet: Alphabet, labels: Bools) -> Ints:
+    """For each state, how many of the given labels it can read."""
+    dfa = match_dfa(pattern, alphabet)
+    return (dfa.next_state != DEAD) @ np.bincount(dfa.column_of[labels], minlength=dfa.next_state.shape[1])
+
+
 def accepts(pattern: Pattern, text: str) -> bool:
     """Whether a text, whole, is a match."""
-    nfa, states = build_nfa(pattern.body), START
     text = text if pattern.match_case else fold(text)
+    return all(_runs_through(build_nfa(node), text, pattern.match_case) for node in (pattern.body, *pattern.also))
+
+
+def _runs_through(nfa: Nfa, text: str, match_case: bool) -> bool:
+    states = START
     for character in text:
-        reachable = members(nfa.successors(states))
-        states = sum(1 << state for state in reachable if nfa.reads[state].contains(character, pattern.match_case))
+        states = nfa.successors(states) & _readers(nfa, character, match_case)
     return bool(states & nfa.final)
+
+
+@lru_cache(maxsize=4096)
+def _readers(nfa: Nfa, character: str, match_case: bool) -> int:
+    return nfa.readers({character}, match_case)[character]

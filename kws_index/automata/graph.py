@@ -26,11 +26,16 @@ class Arcs(NamedTuple):
     is_member: Bools
     """For each label set and label."""
     accepting: Bools
+    entering: Ints
+    """For each state, the set of all labels that lead into it."""
 
     @classmethod
     def of(cls, arcs: list[Arc], accepting: list[bool], label_count: int) -> "Arcs":
         arcs = sorted(arcs, key=lambda arc: arc[:2])
-        sets = {labels: number for number, labels in enumerate(dict.fromkeys(arc[2] for arc in arcs))}
+        entering = [frozenset[int]()] * len(accepting)
+        for _, target, labels in arcs:
+            entering[target] |= labels
+        sets = {labels: number for number, labels in enumerate(dict.fromkeys([*(arc[2] for arc in arcs), *entering]))}
         is_member = np.zeros((len(sets), label_count), bool)
         for labels, number in sets.items():
             is_member[number, list(labels)] = True
@@ -40,6 +45,7 @@ class Arcs(NamedTuple):
             np.array([sets[arc[2]] for arc in arcs], np.int32),
             is_member,
             np.array(accepting),
+            np.array([sets[labels] for labels in entering], np.int32),
         )
 
 

@@ -26,6 +26,8 @@ class Nfa:
     """The groups that each state lies in."""
     links: list[tuple[int, int, frozenset[str]]] = field(default_factory=list)
     """Sources and targets that were joined, with the groups that stay open between them."""
+    outdoes: dict[int, int] = field(default_factory=dict)
+    """For some states, the states that accept nothing which this one does not."""
 
     def add_state(self, reads: Characters, groups: frozenset[str] = frozenset()) -> int:
         if len(self.reads) > MAX_NFA_STATES:
@@ -46,6 +48,12 @@ class Nfa:
         for state in members(states):
             result |= self.follow[state]
         return result
+
+    def without_outdone(self, states: int) -> int:
+        """The same set for all purposes. Without this, `x{0,10}` would make up to 1,024 sets of its copies."""
+        for state in members(states) if self.outdoes else ():
+            states &= ~self.outdoes.get(state, 0)
+        return states
 
     def readers(self, characters: set[str], match_case: bool) -> dict[str, int]:
         """For each character, the states that are entered by reading it."""
@@ -130,19 +138,31 @@ def _join(nfa: Nfa, left: _Fragment, right: _Fragment, groups: frozenset[str]) -
 
 
 def _repeat(nfa: Nfa, node: Repeat, groups: frozenset[str]) -> _Fragment:
-    copies = []
+    copies, first_state = [], len(nfa.reads)
     for _ in range(max(node.least, 1) if node.most is None else node.most):
         copies.append(_add(nfa, node.body, groups))
         if not copies[-1].first:  # the body reads nothing, so the state limit would never stop this loop
             return _Fragment()
     if node.most is None:
         nfa.link(copies[-1].last, copies[-1].first, groups)
+    else:
+        _note_outdone(nfa, first_state, len(copies), max(node.least - 1, 0))
     result = _Fragment()
     for count in range(len(copies), 0, -1):  # nested as x(x(x)?)?, which keeps the links linear
         result = _join(nfa, copies[count - 1], result, groups)
         if count > node.least:
             result = result._replace(may_be_empty=True)
     return result
+
+
+def _note_outdone(nfa: Nfa, first_state: int, copies: int, needed: int) -> None:
+    """Once the `needed` copies are behind it, a state can do all that its twin in a later copy can."""
+    size = (len(nfa.reads) - first_state) // max(copies, 1)
+    later: dict[int, int] = {}
+    for state in reversed(range(first_state + needed * size, len(nfa.reads))):
+        if state + size < len(nfa.reads):
+            later[state] = later.get(state + size, 0) | 1 << state + size
+            nfa.outdoes[state] = nfa.outdoes.get(state, 0) | later[state]
 
 
 def _near(nfa: Nfa, node: Near, groups: frozenset[str]) -> _Fragment:

@@ -1,6 +1,6 @@
 """The syntax tree of a pattern, before any alphabet is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
@@ -79,6 +79,9 @@ LETTER = Characters(properties=(r"\w",))
 SEPARATOR = Characters(properties=(r"\W",))
 
 
+ONE_WORD = Repeat(LETTER, 1, None)
+
+
 @dataclass(frozen=True)
 class Pattern:
     """What must stand between two separators. An anchor asks for the line's end in place of one."""
@@ -89,12 +92,23 @@ class Pattern:
     at_end: bool = False
     crosses_lines: bool = False
     """Whether the end of a line may stand for a separator inside the match, as in a phrase."""
-    word: str = ""
-    """The one word that the pattern stands for, if it is that simple."""
+    word: str = field(default="", compare=False)
+    """The one word that the pattern stands for, as it was typed, if it is that simple."""
+    also: tuple[Node, ...] = ()
+    """What the same text must match besides."""
 
     @classmethod
     def of_word(cls, word: str, match_case: bool = False) -> "Pattern":
         return cls(literal(word, match_case), match_case, word=word)
+
+    def meeting(self, other: "Pattern") -> "Pattern":
+        """Matches where both do."""
+        at_start, at_end = self.at_start or other.at_start, self.at_end or other.at_end
+        return Pattern(self.body, self.match_case, at_start, at_end, also=(*self.also, other.body, *other.also))
+
+    def as_line(self) -> "Pattern":
+        """Matches the whole of a line that holds this pattern."""
+        return Pattern(in_line(self), self.match_case, at_start=True, at_end=True)
 
 
 def literal(text: str, match_case: bool) -> Sequence:

@@ -23,7 +23,7 @@ def decode(
     regex: Annotated[str | None, Option(help=r"What the whole text must match; \L<vocabulary> is any word.")] = None,
     objective: Annotated[Objective, Option(help="How a word is scored, without --regex.")] = Objective.CTC,
     limit: Annotated[int, Option(min=1, help="How many words to list, without --regex.")] = 1,
-    method: Annotated[RegexMethod, Option(help="The decoder for --regex.")] = RegexMethod.ALGORITHM_8,
+    method: Annotated[RegexMethod, Option(help="The decoder for --regex.")] = RegexMethod.EXACT,
     beam: Annotated[int, Option(min=1, max=10**5, help="The width, for algorithm-9 and beam.")] = 100,
     format: Annotated[options.RowFormat, Option(help="How to print.")] = options.RowFormat.TABLE,
     strict: options.Strict = False,

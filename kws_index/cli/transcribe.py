@@ -48,6 +48,8 @@ def transcribe(
             progress=progress,
         ):
             rates = page.error_rates
+            for line in page.unmatched:
+                say(f"Warning: no reading of {page.name} {line} matches the regex, so it has its best path.")
             for line, text in page.lines.items():
                 if format is Format.JSONL:
                     print_json({"page": page.name, "line": line, "text": text})

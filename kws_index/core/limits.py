@@ -14,6 +14,7 @@ MAX_NESTING = 50
 MAX_QUERY_LENGTH = 2_000
 MAX_NFA_STATES = 1_000
 MAX_DFA_STATES = 5_000
+MAX_ALTERNATIVES = 1_000
 MAX_EDIT_DISTANCE = 2
 MAX_PHRASE_GAP = 10
 MAX_MATCH_LINES = 12  # line ends inside one match; the token key has four bits for them

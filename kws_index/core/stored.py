@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -122,20 +122,28 @@ class Collection:
     postings: int = field(default=0, compare=False)
     unfinished: tuple[str, ...] = field(default=(), compare=False)
     """Pages that are being written, or whose writer died. Readers leave them out."""
+    features_version: int = 1
+    """That of `store.features` when the collection was begun. Every page has at least those features."""
+
+    @property
+    def has_matrices(self) -> bool:
+        return len(self.alphabet) > 2  # more than the blank and the space that text alone gives
 
     def describe(self) -> str:
         fields = {"alphabet": astuple(self.alphabet), "recipe": self.recipe, "model_digest": self.model_digest}
-        return json.dumps({"name": self.name, **fields}, ensure_ascii=False, sort_keys=True)
+        return json.dumps(
+            {"name": self.name, **fields, "features_version": self.features_version}, ensure_ascii=False, sort_keys=True
+        )
 
     @classmethod
     def from_description(cls, description: str, key: str, pages: int, lines: int, postings: int) -> "Collection":
-        name, alphabet, recipe, model_digest = _parse_description(description)
-        return cls(name, alphabet, recipe, model_digest, key, pages, lines, postings)
+        return replace(_parse_description(description), key=key, pages=pages, lines=lines, postings=postings)
 
 
 @lru_cache(maxsize=256)
-def _parse_description(description: str) -> tuple[str, Alphabet, dict[str, str], str]:
+def _parse_description(description: str) -> Collection:
     fields = json.loads(description)
     labels, alternatives = fields["alphabet"]
     alphabet = Alphabet(tuple(labels), tuple(map(tuple, alternatives)))
-    return fields["name"], alphabet, fields["recipe"], fields["model_digest"]
+    version = fields.get("features_version", 1)
+    return Collection(fields["name"], alphabet, fields["recipe"], fields["model_digest"], features_version=version)

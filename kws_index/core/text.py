@@ -46,7 +46,7 @@ def folded_words(text: str) -> list[str]:
 
 
 def ends_in_broken_word(line: str) -> bool:
-    bare = line.rstrip(HYPHENS + " ")
+    bare = line.rstrip(HYPHENS + "".join(filter(str.isspace, set(line))))
     return bool(bare) and is_word_character(bare[-1]) and line[len(bare) : len(bare) + 1] in tuple(HYPHENS)
 
 

@@ -6,8 +6,9 @@ A score is the probability that the query matches what was written. It comes abo
    `Weighting.of_word`. A place's posterior is the share of all readings' weight that has the term there.
    This is Strauß's Theorem 7.1, and it is what a posting holds.
 2. The posterior's odds are multiplied by what the word model could not know: that somebody asked for this
-   word, and that its halves are one word. That is `place_score`.
-3. Places combine by the rules of probability alone, with no further constant, in `query.scoring.combination`.
+   word, and that its halves are one word. That is `odds_factor`.
+3. Places combine by the rules of probability alone, with no further constant: those that share frames
+   exclude each other, and the rest are independent. `query.scoring.combination` does the sum.
 
 `--scoring ctc` and `--scoring thesis` put their own value in the place of steps 1 and 2.
 """
@@ -23,6 +24,7 @@ from kws_index.core.occurrence import with_odds_times
 BROKEN_ODDS = 30.0
 """The word model takes the halves of a broken word for two unlikely words. This makes up for it."""
 
+_MOST_LOG_WEIGHT = 80  # only a known word of over 90 letters gets here, and a longer one would overflow
 _LEAST_COUNT = 1e-9  # bounds the gain of a word that the model finds all but impossible
 
 
@@ -41,9 +43,11 @@ class Weighting:
     """The share of the prior that goes to the character model, and so to unknown words."""
     spelling_order: int = 5
 
-    def of_word(self, prior: float, letters: int) -> float:
+    def of_word(self, log_prior: float, letters: int) -> float:
         """The factor by which a reading is multiplied for holding a word."""
-        return prior**self.exponent * math.exp(self.letter_bonus * letters + self.word_bonus)
+        return math.exp(
+            min(self.exponent * log_prior + self.letter_bonus * letters + self.word_bonus, _MOST_LOG_WEIGHT)
+        )
 
     def of_asking(self, count: float) -> float:
         """The factor on the odds of a word, seen so often, that follows from somebody searching for it.
@@ -61,16 +65,12 @@ SELF_TAUGHT = Weighting(spelling_order=4, spelling_share=0.4)
 """For counts that were estimated from the matrices, which deserve less trust than those of a true text."""
 
 
-def place_score(posterior: Any, asking: float, broken: Any) -> Any:
-    """For numbers or arrays."""
-    return with_odds_times(posterior, _odds_factor(asking, broken))
+def odds_factor(asking: float, broken: Any) -> Any:
+    """For one place, or for an array that says of each whether it is broken."""
+    return np.where(broken, BROKEN_ODDS, 1.0) * asking
 
 
 def explain_place_score(score: float, asking: float, broken: bool) -> str:
-    factor = _odds_factor(asking, broken)
+    factor = odds_factor(asking, broken)
     reasons = "being asked for and broken" if broken else "being asked for"
     return f"{with_odds_times(score, 1 / factor):.4g} under the word model, its odds times {factor:.3g} for {reasons}"
-
-
-def _odds_factor(asking: float, broken: Any) -> Any:
-    return np.where(broken, BROKEN_ODDS, 1.0) * asking

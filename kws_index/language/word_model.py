@@ -31,19 +31,20 @@ class WordModel:
     def spelling_share(self) -> float:
         return self.weighting.spelling_share if self.counts else 1.0
 
-    def prior(self, word: str) -> float:
-        counted = self.counts.get(word, 0.0) / (self.total or 1.0)
-        spelled = math.exp(self.spelling.log_probability(word))
-        return (1 - self.spelling_share) * counted + self.spelling_share * spelled
+    def log_prior(self, word: str) -> float:
+        spelled = math.log(self.spelling_share) + self.spelling.log_probability(word)
+        if not self.counts.get(word):
+            return spelled
+        return math.log((1 - self.spelling_share) * self.counts[word] / self.total + math.exp(spelled))
 
     def weight(self, word: str) -> float:
-        return self.weighting.of_word(self.prior(word), len(word))
+        return self.weighting.of_word(self.log_prior(word), len(word))
 
     def evidence_of_asking(self, words: Iterable[str]) -> float:
         """The factor on the odds of some words that follows from somebody searching for them."""
         factor = 1.0
         for word in filter(None, words) if self.counts else ():
-            count = self.counts.get(word) or self.prior(word) * self.total / (1 - self.spelling_share)
+            count = self.counts.get(word) or math.exp(self.log_prior(word)) * self.total / (1 - self.spelling_share)
             factor *= self.weighting.of_asking(count)
         return factor
 

@@ -16,18 +16,25 @@ from kws_index.core.line import LIKELY_SLOT, WORD_FLOOR, Candidate, odds_code, o
 from kws_index.core.stored import Reading, StoredPage
 from kws_index.core.text import folded_words
 
+FEATURES_VERSION = 2
+"""Version 1 has no `UNLISTED`, and does not post a broken word as a word."""
+
 NEAR_LINES = 6
+UNLISTED = "?"
+"""On a line with a word that no feature spells: a very long one, or one broken over three lines or two pages."""
 PAGE_END = "$"
 """On the last lines of a page, whose neighbours on the next page no feature can know."""
 
-DICTIONARY_CODE = int(odds_code(np.array([0.05]))[0])
+_DICTIONARY_FLOOR = 0.05
+DICTIONARY_CODE = int(odds_code(np.array([_DICTIONARY_FLOOR]))[0])
 """A word enters the term dictionary from this probability on."""
 
 _TRANSCRIPT_SHARE = 0.5
+_LIKELY = 0.5
 _PAIR_FLOOR = 0.02
 _PAIR_BUCKETS = 2**14  # pairs are nearly all different; sharing features keeps the dictionary small
 _BROKEN_FLOOR = 1e-4
-_LONGEST_WORD = 100
+LONGEST_FEATURE = 100
 
 
 @lru_cache(maxsize=2**16)
@@ -70,7 +77,7 @@ def is_gram(feature: str) -> bool:
 
 
 def is_word(feature: str) -> bool:
-    return feature[0] not in "#&~$!" and feature[-1] != "-" and ":" not in feature
+    return feature[0] not in "#&~$!?" and feature[-1] != "-" and ":" not in feature
 
 
 def strength(codes: Ints) -> Floats:
@@ -96,15 +103,30 @@ def page_features(readings: Sequence[Reading]) -> list[dict[str, float]]:
                 key = pair(first, second)
                 features[key] = max(features.get(key, 0.0), probability)
         if own and reading.hyphen >= _BROKEN_FLOOR:
-            for head, tail, probability in _combinations(own[-1], following[0] if following else [], WORD_FLOOR):
-                if probability * reading.hyphen >= _BROKEN_FLOOR:
-                    features[broken(head + tail)] = probability * reading.hyphen
-            if number + 1 == len(readings):
-                features.update({page_head(head.word): head.probability * reading.hyphen for head in own[-1]})
+            _add_broken_words(features, own[-1], reading.hyphen, readings[number + 1 : number + 2])
+        if any(len(key) > LONGEST_FEATURE and value >= _LIKELY for key, value in features.items()):
+            features[UNLISTED] = 1.0
         if number > len(readings) - NEAR_LINES:
             features[PAGE_END] = 1.0 if number + 1 == len(readings) else 0.5
-        result.append({key: value for key, value in features.items() if len(key) <= _LONGEST_WORD})
+        result.append({key: value for key, value in features.items() if len(key) <= LONGEST_FEATURE})
     return result
+
+
+def _add_broken_words(
+    features: dict[str, float], heads: list[Candidate], hyphen: float, rest: Sequence[Reading]
+) -> None:
+    """`rest` is the page's next line, if it has one."""
+    slots = rest[0].network.likely_slots() if rest else []
+    for head, tail, both in _combinations(heads, slots[0] if slots else [], WORD_FLOOR):
+        word, probability = head + tail, both * hyphen
+        if probability >= _BROKEN_FLOOR:
+            features[broken(word)] = probability
+        if probability >= _DICTIONARY_FLOOR:
+            features[word] = 1 - (1 - features.get(word, 0.0)) * (1 - probability)
+    if not rest:
+        features.update({page_head(head.word): head.probability * hyphen for head in heads})
+    if hyphen >= _LIKELY and (not rest or (len(slots) == 1 and rest[0].hyphen >= _LIKELY)):
+        features[UNLISTED] = 1.0
 
 
 def _word_features(reading: Reading) -> dict[str, float]:

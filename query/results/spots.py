@@ -11,7 +11,6 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.matrix import Matrix
 from kws_index.core.stored import StoredLine
 from kws_index.core.text import compose, fold
-from kws_index.query.context import Context
 from kws_index.query.options import Scope
 from kws_index.query.results.explain import explain_score
 from kws_index.query.results.hits import Hit, Spot
@@ -20,6 +19,8 @@ from kws_index.query.scoring.matches import Match
 from kws_index.query.scoring.passage import Passage, alphabet_for, matrix_of
 from kws_index.query.scoring.units import FRAME_BITS
 from kws_index.query.syntax.tree import Term
+
+_LOCATED_SHARE = 0.05  # of the best place on the line; fainter ones get no spot
 
 
 class _Piece(NamedTuple):
@@ -65,15 +66,21 @@ def _text(match: Match) -> str:
 
 
 def _located(match: Match, term: Term, found: np.void) -> list[np.void]:
-    """An occurrence that was scored without its frames gets them now, and may turn out to be several."""
-    if found["end"]:
+    """An occurrence that was scored without its frames gets them now, and may turn out to be several.
+
+    One that is too faint to be placed has its whole line as its spot.
+    """
+    if found["end"] or found["last_line"] > found["line"]:
         return [found]
-    context: Context = match.findings.context
-    alone = Passage(context, [match.lines[found["line"] - match.first_line]], np.zeros(1, bool), np.ones(1, bool))
-    located = Finder(alone).occurrences(term, located=True)
+    line = match.lines[found["line"] - match.first_line]
+    finder = Finder(Passage(match.findings.context, [line], np.zeros(1, bool), np.ones(1, bool)))
+    located = finder.scored(term, finder.posteriors(term))
     located = located[located["end"] > 0]
+    if not len(located):
+        located = np.array([found])
+        located["end"] = line.reading.frames
     located["line"] = located["last_line"] = found["line"]
-    return list(located[located["probability"] >= 0.05 * located["probability"].max(initial=0)])
+    return list(located[located["probability"] >= _LOCATED_SHARE * located["probability"].max()])
 
 
 def _pieces(match: Match, found: np.void, alphabet: Alphabet) -> list[_Piece]:
@@ -126,7 +133,7 @@ def _reading(pieces: list[_Piece], transcript: str, term: Term, alphabet: Alphab
     if not term.is_regex:
         if accepts(pattern, transcript):
             return transcript, {}
-        if all(term.words) and term.adjacent:
+        if all(term.words) and not term.gap:
             return " ".join(term.words), {}
         likely = (word for word in pieces[0].line.reading.network.candidates() if len(pieces) == 1)
         for word in likely:
@@ -138,7 +145,7 @@ def _reading(pieces: list[_Piece], transcript: str, term: Term, alphabet: Alphab
 
     matrix = reduce(Matrix.followed_by, [piece.matrix.cut(piece.start, piece.end) for piece in pieces])
     graph = build_graph(pattern.body, alphabet, pattern.match_case)
-    decoding = decode_regex(matrix, graph, alphabet) or decode_regex(matrix, graph, alphabet, exact=True)
+    decoding = decode_regex(matrix, graph, alphabet)
     if decoding is None:
         return transcript, {}
     return decoding.text, {name: capture.text for name, capture in decoding.groups.items()}

@@ -1,239 +1,187 @@
-"""The index strategy: the store points to a bounded number of lines, and only those are scored."""
+"""The index strategy: the store points to lines, and only those are scored."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from kws_index.core.line import WORD_FLOOR
-from kws_index.core.occurrence import with_odds_times
+from kws_index.core.limits import MAX_PAGE_LINES
 from kws_index.core.stored import StoredLine
 from kws_index.core.text import counted
-from kws_index.language.score import BROKEN_ODDS
 from kws_index.query.context import Context
-from kws_index.query.options import Scope, Scoring
-from kws_index.query.retrieval.dictionary import literal_grams, needed_signs, term_query, whole_words
+from kws_index.query.options import Scope, Scoring, Strategy
+from kws_index.query.retrieval.leads import LIKELY, MOST_LINES_READ, MOST_SELECTED, Lead, plan_query, plan_word
+from kws_index.query.retrieval.surroundings import LineKey, Surroundings
 from kws_index.query.scoring.finder import Finder
-from kws_index.query.scoring.matches import Match, best_first, final_matches, find_matches
+from kws_index.query.scoring.matches import Match, find_matches, ranked_matches
 from kws_index.query.scoring.passage import Passage
 from kws_index.query.scoring.units import units_of
-from kws_index.query.syntax.tree import Query, Term, alternatives, terms_of
-from kws_index.store import features
-from kws_index.store.protocol import Clause, Rank, Reach, Selected, Selection, TermQuery, Window
+from kws_index.query.syntax.tree import Query, Term
+from kws_index.store.features import LONGEST_FEATURE
+from kws_index.store.protocol import Selected
 
-MAX_EXPANSIONS = 300
-_MAX_FEATURES = 900  # in one selection; Elasticsearch allows 1,024 clauses
-_ROUNDS = 3
+_QUICK_SCAN_LINES = 20_000  # a second or two
+_SCANNED_PER_RESCORED = 50  # a scan of so many lines costs a few times what finding and rescoring one guess does
 _DEEPENING = 4  # each round reads this many times as far, so the earlier ones add a third to the last at most
-_GOOD_SCORE = 0.05
-_RESCORED_PER_BROKEN = 10  # few lines end in a broken word, and each costs its neighbour too
-_RESCORED_PER_NEAR = 5  # a word one edit away is a weaker sign than shared trigrams, which get the rest
-_RESCORED_PER_PAGE_END = 4  # about a quarter of a page's lines lie within a segment of its end
-_UNITS_A_MATCH = 3  # overlapping units hold the same match, so each is selected several times over
-_CLAUSES_A_WORD = 2  # its spellings, and its pair with the next
-_LONGEST_HEAD = 30  # letters before a hyphen
-_MOST_GRAMS = 40  # of one word; more would not change which lines come first
+_WORTH_A_ROUND = 0.1  # fainter hits are taken where they turn up, but not read on for
+_PRECISION = 0.002  # of a score from matrices; below it, pruning and rounding decide the order
+_ROUNDING = 0.01  # a posting that promises this much more than the line's own words give counts a broken one
 
 
-@dataclass(frozen=True)
-class _Word:
-    """One whole word that a term needs, and the features that point to it."""
-
-    spellings: tuple[str, ...]
-    near: tuple[str, ...]
-    grams: tuple[str, ...]
-    exact: str
-    lines: int
-    """How many lines probably hold it."""
+class Outcome(NamedTuple):
+    matches: list[Match]
+    doubt: str = ""
+    """Why a hit from `LIKELY` up may be missing; empty if none can be."""
 
 
-def can_use_index(query: Query, context: Context) -> bool:
-    """A regex that may run across words anywhere has no word to look up."""
-    return all(any(_lookups(term, context) for term in terms) for terms in alternatives(query))
+def quick_to_scan(context: Context) -> bool:
+    is_auto = context.options.strategy == Strategy.AUTO
+    return _instant_to_scan(context) or (is_auto and context.collection.lines <= _QUICK_SCAN_LINES)
 
 
-def search_index(query: Query, context: Context, plan: list[str]) -> tuple[list[Match], bool]:
-    """The matches, and whether they can be trusted to hold the best ones."""
-    options = context.options
-    simple = options.scope == Scope.LINE and options.scoring == Scoring.POSTERIOR and not options.match_case
-    if simple and isinstance(query, Term) and query.word and not query.field:
-        return _search_word(query, context, plan), True
-    words = _look_up(list(dict.fromkeys(terms_of(query, wanted=True))), context, plan)
-    all_spellings = all(len(word.spellings) < MAX_EXPANSIONS for listed in words.values() for word in listed)
-    for depth in (min(max(options.depth, options.rescore, 1) * _DEEPENING**round_, 2**30) for round_ in range(_ROUNDS)):
-        planned = [_selections(terms, words, context, depth) for terms in alternatives(query)]
-        wanted = [
-            it
-            for needed, hopeful in planned
-            for it in needed + hopeful
-            if it.limit and it.clauses and all(clause.features for clause in it.clauses)
-        ]
-        selections = list(dict.fromkeys(wanted))
-        selected = dict(
-            zip(selections, context.store.select(context.collection, selections, options.pages), strict=True)
-        )
-        passage = _surroundings([it.line for found in selected.values() for it in found], context)
-        matches = find_matches(query, Finder(passage), units_of(passage))
-        plan.append(f"rescored {counted(len(passage.lines), 'line')} from {counted(len(selections), 'selection')}")
-        if len(final_matches([it for it in matches if it.score >= _GOOD_SCORE], options)) == options.limit > 0:
-            return matches, True
-        if all(any(len(selected.get(it, ())) < it.limit for it in needed) for needed, _ in planned):
-            return matches, all_spellings
-    return matches, False  # exclusions, word order or crowding on few pages used up the candidates
+def _instant_to_scan(context: Context) -> bool:
+    return context.collection.lines <= _SCANNED_PER_RESCORED * context.options.rescore
 
 
-def _search_word(term: Term, context: Context, plan: list[str]) -> list[Match]:
-    """A word's postings are its scores. Only a list too short for the search needs the matrices."""
-    options, word = context.options, term.word
-    own = Selection(Rank.ODDS, (Clause((word,)),), options.depth)
-    posted, *halves = context.store.select(
-        context.collection, [own, *_broken_selections(word, options.rescore // _RESCORED_PER_BROKEN)], options.pages
-    )
-    lines = [it.line for it in posted]
-    passage = Passage(context, lines, np.zeros(len(lines), bool), np.ones(len(lines), bool), from_postings=True)
-    matches = find_matches(term, Finder(passage), units_of(passage))
+def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
+    """The contract: the matches are those of a scan from `LIKELY` up, or else the outcome has a doubt.
 
-    factor = context.models.words.evidence_of_asking(term.words)
-    to_beat = max(options.threshold, matches[-1].score if len(matches) == options.depth else 0.0)
-    heads = [it.line for found in halves for it in found if _promise(it, factor * BROKEN_ODDS) > to_beat]
-    others: dict[tuple[str, int], StoredLine] = {}
-    if with_odds_times(WORD_FLOOR, factor) > to_beat and len(posted) < options.depth and options.rescore:
-        selections = _spelling_selections(_look_up([term], context, plan)[term][0], options.rescore, len(posted))
-        known = {line.key for line in lines}
-        for found in context.store.select(context.collection, selections, options.pages):
-            fresh = [it.line for it in found if it.line.key not in known and it.line.key not in others]
-            others.update((line.key, line) for line in fresh[: max(0, options.rescore - 2 * len(heads) - len(others))])
-    runs = context.store.windows(context.collection, [_window(line, context) for line in heads]) if heads else []
-    passage = passage_of(runs + [[line] for line in others.values()], context)
-    plan.append(f"read {counted(len(posted), 'posting')} and rescored {counted(len(passage.lines), 'line')}")
-    rescored = find_matches(term, Finder(passage), units_of(passage)) if passage.lines else []
-    return list({match.lines[0].key: match for match in reversed(best_first(matches + rescored, options))}.values())
+    Reading stops only on a bound: the last match that was asked for must reach the best that an unread line
+    could still get. That is the sum of what the leads have left, or what a line in no lead can score. Too high
+    a bound costs time or gives a needless doubt; too low a one loses hits silently. It is taken to hold that
+    places which are each too faint for a posting do not add up to a likely hit.
 
-
-def _promise(selected: Selected, factor: float) -> float:
-    odds = selected.weight * factor
-    return odds / (1 + odds)
-
-
-def _lookups(term: Term, context: Context) -> list[tuple[str, TermQuery, tuple[str, ...]]]:
-    """For each whole word of a term: itself if it is plain, its dictionary query and its trigrams."""
-    alphabet = context.collection.alphabet
-    result = []
-    for part, word in zip(term.parts, term.words, strict=True):
-        if word:
-            result.append((word, TermQuery(word=word, distance=1), features.grams(word)))
-        for node in [] if word else whole_words(part, alphabet) if term.is_regex else [part]:
-            if query := term_query(node, alphabet):
-                result.append(("", query, literal_grams(node, alphabet)))
-    return result
-
-
-def _look_up(terms: Sequence[Term], context: Context, plan: list[str]) -> dict[Term, list[_Word]]:
-    lookups = [(term, *lookup) for term in terms for lookup in _lookups(term, context)]
-    answers = context.store.terms(context.collection, [query for _, _, query, _ in lookups], MAX_EXPANSIONS)
-    result: dict[Term, list[_Word]] = {term: [] for term in terms}
-    for (term, exact, _, grams), counts in zip(lookups, answers, strict=True):
-        spellings = (exact,) if exact else tuple(counts)
-        lines = sum(counts.get(spelling, 0) for spelling in spellings)
-        if term.field:
-            word = _Word(tuple(features.in_field(term.field, it) for it in spellings), (), (), "", lines)
-        else:
-            word = _Word(spellings, tuple(it for it in counts if it not in spellings), grams, exact, lines)
-        result[term].append(word)
-        if not exact:
-            cut = ", the commonest only" if len(counts) == MAX_EXPANSIONS else ""
-            plan.append(f"{term.source} expands to {counted(len(counts), 'word')}{cut}")
-    for term in terms:
-        for members in needed_signs(term.pattern.body, context.collection.alphabet) if term.is_regex else ():
-            result[term].append(_Word(tuple(sorted(map(features.sign, members))), (), (), "", lines=0))
-    return result
-
-
-def _selections(
-    terms: Sequence[Term], words: dict[Term, list[_Word]], context: Context, depth: int
-) -> tuple[list[Selection], list[Selection]]:
-    """Those that each hold all likely hits unless they are cut short, and those that may add some.
-
-    A rare word's lines are all worth a look. For common ones, the store must find them together.
+    The caller settles a doubt by a scan where that is `quick_to_scan`, and else warns.
     """
-    options, listed = context.options, [word for term in terms for word in words[term]]
-    needed, hopeful = [], []
-    for word in listed:
-        if word is min(listed, key=lambda it: it.lines) or word.lines <= options.rescore:
-            needed.append(Selection(Rank.ODDS, (Clause(word.spellings),), depth))
-            hopeful += _broken_selections(word.exact, options.rescore // _RESCORED_PER_BROKEN) if word.exact else []
-            hopeful += _spelling_selections(word, options.rescore, word.lines) if word.lines < depth else []
-    if len(listed) > 1:
-        most = _MAX_FEATURES // (_CLAUSES_A_WORD * len(listed))
-        clauses = [clause for term in terms for clause in _clauses(term, words[term], context, most)]
-        needed.append(
-            Selection(Rank.ALL, tuple(clauses[:_MAX_FEATURES]), depth * min(context.unit_lines, _UNITS_A_MATCH))
+    search = _Search(query, context, steps)
+    will_scan = quick_to_scan(context)
+    if will_scan and search.plan.unlisted == 1 and not search.slack:
+        return Outcome([], "the index has no bound for this query")
+
+    search.read(search.plan.shortcuts, search.surroundings.page_ends())
+    leads = list(dict.fromkeys(search.plan.leads))
+    unread: dict[Lead, Selected] = {}
+    while leads and search.lines_read <= MOST_LINES_READ + context.options.rescore:
+        context.check_time()
+        unread = search.follow(leads)
+        leads = [_deeper(lead) for lead in unread] if search.could_gain(unread, _WORTH_A_ROUND) else []
+
+    doubt = ""
+    if leads and search.could_gain(unread, LIKELY):
+        doubt = f"the index stopped after {counted(search.lines_read, 'line')}"
+    elif search.plan.unlisted >= LIKELY and search.could_enter(search.plan.unlisted):
+        doubt = "a match may be too faint, or too varied in its spelling, to be in the index"
+    if not (doubt and will_scan) and search.could_enter(search.plan.faint):
+        search.read(search.plan.guesses())
+    steps.append(search.summary())
+    return Outcome(list(search.matches.values()), doubt)
+
+
+class _Search:
+    def __init__(self, query: Query, context: Context, steps: list[str]) -> None:
+        options, collection = context.options, context.collection
+        self._query, self._context = query, context
+        simple = options.scope == Scope.LINE and options.scoring == Scoring.POSTERIOR and not options.match_case
+        word = query if simple and isinstance(query, Term) and query.word and not query.field else None
+        self._by_postings = word is not None and len(word.word) < LONGEST_FEATURE
+        self.plan = plan_word(word, context) if word else plan_query(query, context, steps)
+        self.surroundings = Surroundings(query, context)
+        self.slack = _PRECISION if collection.has_matrices and not _instant_to_scan(context) else 0.0
+        """Hits this close count as equally good. Where the exact order is cheap, there is none."""
+        self.matches: dict[tuple[str, tuple[str, int], int], Match] = {}
+        self.lines_read = self._postings_read = 0
+        self._scored: set[tuple[LineKey, bool]] = set()
+        self._last: Match | None = None
+        """The last of the matches that were asked for, once there are that many."""
+
+    def read(self, leads: Sequence[Lead], lines: Sequence[StoredLine] = ()) -> None:
+        """Score the lines of some leads as far as their limits, and any others given."""
+        found = zip(leads, self._select(leads), strict=True)
+        self._score(
+            [(selected.line, lead.looks_back) for lead, listed in found for selected in listed]
+            + [(line, True) for line in lines]
         )
-        if context.unit_lines > 1 or any(term.pattern.crosses_lines for term in terms):
-            at_end = Clause((features.PAGE_END,))
-            for word in listed if context.unit_lines > 1 else listed[:-1]:
-                hopeful.append(
-                    Selection(Rank.ALL, (Clause(word.spellings), at_end), options.rescore // _RESCORED_PER_PAGE_END)
-                )
-    return needed, hopeful
 
-
-def _clauses(term: Term, words: list[_Word], context: Context, most: int) -> list[Clause]:
-    """What a unit's first line must have, or have near it, to hold a term."""
-    reach = {Scope.LINE: Reach.LINE, Scope.PAGE: Reach.PAGE}.get(Scope(context.options.scope), Reach.NEAR)
-    later = Reach.NEAR if reach is Reach.LINE and term.pattern.crosses_lines else reach
-    result = [
-        Clause(
-            word.spellings[:most] + ((features.broken(word.exact),) if word.exact else ()), later if place else reach
-        )
-        for place, word in enumerate(words)
-        if len(word.spellings) < MAX_EXPANSIONS or not term.is_regex  # a list that was cut short must not exclude
-    ]
-    for place, (first, second) in enumerate(pairwise(term.words)):
-        if first and second and term.adjacent:
-            result.append(Clause((features.pair(first, second),), later if place else reach))
-    return result
-
-
-def _broken_selections(word: str, limit: int) -> list[Selection]:
-    heads = tuple(features.page_head(word[:length]) for length in range(2, min(len(word), _LONGEST_HEAD)))
-    clauses = [Clause((features.broken(word),)), *([Clause(heads)] if heads else [])]
-    return [Selection(Rank.ODDS, (clause,), limit) for clause in clauses if limit]
-
-
-def _spelling_selections(word: _Word, rescore: int, known: int) -> list[Selection]:
-    """Lines with a word one edit away, then lines that share its trigrams. `known` lines will recur."""
-    near = Selection(Rank.ODDS, (Clause(word.near),), rescore // _RESCORED_PER_NEAR)
-    alike = Selection(Rank.ANY, tuple(Clause((gram,)) for gram in word.grams[:_MOST_GRAMS]), rescore + known)
-    return [selection for selection, wanted in ((near, word.near), (alike, word.grams)) if wanted and selection.limit]
-
-
-def _window(line: StoredLine, context: Context) -> Window:
-    if context.options.scope == Scope.PAGE:
-        return Window(line.page, line.page_lines, 0, line.page_lines)
-    reach = context.unit_lines
-    return Window(line.page, line.page_lines, line.number - reach + 1, line.number + max(reach, 1))
-
-
-def _surroundings(lines: Sequence[StoredLine], context: Context) -> Passage:
-    windows = sorted({_window(line, context) for line in lines})
-    joined = windows[:1]
-    for window in windows[1:]:
-        if window.page == joined[-1].page and window.first <= joined[-1].last:
-            joined[-1] = joined[-1]._replace(last=max(window.last, joined[-1].last))
+    def follow(self, leads: Sequence[Lead]) -> dict[Lead, Selected]:
+        """As `read`. Returns the last line of each lead that has more."""
+        found = dict(zip(leads, self._select(leads), strict=True))
+        if self._by_postings:
+            self._score_word(found)
         else:
-            joined.append(window)
-    return passage_of(context.store.windows(context.collection, joined) if joined else [], context)
+            self._score([(selected.line, lead.looks_back) for lead, listed in found.items() for selected in listed])
+        return {lead: listed[-1] for lead, listed in found.items() if len(listed) == lead.selection.limit}
+
+    def could_gain(self, unread: Mapping[Lead, Selected], least: float) -> bool:
+        """Whether the rest of these leads could hold a hit, from a `least` score up, that belongs in the results."""
+        if any(self._ties_and_comes_first(lead, selected) for lead, selected in unread.items()):
+            return True
+        ceilings = [lead.ceiling(selected) for lead, selected in unread.items() if not self._ties(lead, selected)]
+        lines = MAX_PAGE_LINES if self._context.options.scope == Scope.PAGE else self._context.unit_lines
+        ceiling = max(ceilings, default=0.0) if self._by_postings else min(1.0, lines * sum(ceilings))
+        return ceiling >= least and self.could_enter(ceiling)
+
+    def could_enter(self, score: float) -> bool:
+        if self._last is None:
+            return score > 0 and score >= self._context.options.threshold
+        return score >= self._last.score + self.slack
+
+    def summary(self) -> str:
+        postings = f"read {counted(self._postings_read, 'posting')} and " if self._by_postings else ""
+        return f"{postings}rescored {counted(self.lines_read, 'line')}"
+
+    def _ties(self, lead: Lead, selected: Selected) -> bool:
+        return self._last is not None and self._last.score == 1 and lead.is_certain(selected)
+
+    def _ties_and_comes_first(self, lead: Lead, selected: Selected) -> bool:
+        return self._last is not None and self._ties(lead, selected) and selected.line.order < self._last.lines[0].order
+
+    def _select(self, leads: Sequence[Lead]) -> list[list[Selected]]:
+        context, selections = self._context, [lead.selection for lead in leads]
+        return context.store.select(context.collection, selections, context.options.pages) if leads else []
+
+    def _score_word(self, found: Mapping[Lead, list[Selected]]) -> None:
+        """A word's postings are its scores. Only a line on which it may be broken needs the matrices."""
+        to_rescore = []
+        for lead, listed in found.items():
+            scores = (
+                self._score_postings(listed) if lead.selection.clauses == self.plan.leads[0].selection.clauses else {}
+            )
+            for selected in listed:
+                unexplained = (
+                    selected.line.key not in scores or lead.ceiling(selected) > scores[selected.line.key] + _ROUNDING
+                )
+                if unexplained and self.could_gain({lead: selected}, 0.0):
+                    to_rescore.append((selected.line, False))
+        self._score(to_rescore)
+
+    def _score_postings(self, listed: list[Selected]) -> dict[LineKey, float]:
+        lines, self._postings_read = [selected.line for selected in listed], len(listed)
+        passage = Passage(
+            self._context, lines, np.zeros(len(lines), bool), np.ones(len(lines), bool), from_postings=True
+        )
+        matches = find_matches(self._query, Finder(passage), units_of(passage))
+        self._keep([match for match in matches if match.order not in self.matches])
+        return {match.lines[0].key: match.score for match in matches}
+
+    def _score(self, lines: Sequence[tuple[StoredLine, bool]]) -> None:
+        """Each line comes with whether a match that reaches it may start earlier."""
+        fresh = {
+            (line.key, looks_back): line for line, looks_back in lines if (line.key, looks_back) not in self._scored
+        }
+        if fresh:
+            self._scored.update(fresh)
+            earlier = self.surroundings.starts_before([line for (_, looks_back), line in fresh.items() if looks_back])
+            passage = self.surroundings.passage([*fresh.values(), *earlier])
+            self.lines_read += len(passage.lines)
+            self._keep(find_matches(self._query, Finder(passage), units_of(passage)) if passage.lines else [])
+
+    def _keep(self, matches: Iterable[Match]) -> None:
+        options = self._context.options
+        self.matches.update({match.order: match for match in matches})
+        ranked = ranked_matches(self.matches.values(), options) if len(self.matches) >= options.depth else []
+        self._last = ranked[-1] if len(ranked) == options.depth else None
 
 
-def passage_of(runs: Iterable[Sequence[StoredLine]], context: Context) -> Passage:
-    """One passage from runs of consecutive lines, which may overlap."""
-    lines: dict[tuple[str, int], StoredLine] = {}
-    continuing: set[tuple[str, int]] = set()
-    for run in runs:
-        lines.update({line.key: line for line in run})
-        continuing.update(line.key for line in run[1:])
-    ordered = sorted(lines.values(), key=lambda line: line.order)
-    follows = np.array([line.key in continuing for line in ordered], bool)
-    return Passage(context, ordered, follows, np.array([context.admits(line.page) for line in ordered], bool))
+def _deeper(lead: Lead) -> Lead:
+    return replace(lead, selection=replace(lead.selection, limit=min(lead.selection.limit * _DEEPENING, MOST_SELECTED)))

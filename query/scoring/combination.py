@@ -1,114 +1,115 @@
 """From the occurrences of terms to the probability that a unit satisfies the whole query.
 
-Occurrences at different places count as independent, and those that share frames as exclusive.
+It is a sum over all ways to read the unit's slots. What matters of a reading so far is only the condition
+that it leaves, so readings that leave the same one are added up as they go.
 """
 
-from collections import Counter
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections import defaultdict
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from kws_index.core.arrays import Array, Floats, offsets
-from kws_index.core.occurrence import log_absent
+from kws_index.core.arrays import Array, Floats
+from kws_index.core.occurrence import OCCURRENCE, log_absent
+from kws_index.query.scoring.conditions import Condition, Terms, after_last, after_occurrence, condition_of, may_hold
+from kws_index.query.scoring.events import Event, find_events
 from kws_index.query.scoring.finder import Finder
-from kws_index.query.scoring.units import FRAME_BITS, Units, places_of
-from kws_index.query.syntax.tree import And, Not, Or, Query, is_choice_of_terms, sequences, terms_of
+from kws_index.query.scoring.slots import Link, chain_of, slots_of
+from kws_index.query.scoring.units import Units
+from kws_index.query.syntax.tree import Query, Term, terms_of
+
+Weights = dict[int, float]
+"""For the number of each condition, the weight of the readings that leave it."""
 
 
-class Scorer:
-    def __init__(self, query: Query, finder: Finder, units: Units) -> None:
-        self._passage, self._units = finder.passage, units
-        terms = terms_of(query)
-        self.found = {term: finder.occurrences(term, located=len(terms) > 1) for term in dict.fromkeys(terms)}
-
-    def score(self, query: Query) -> Floats:
-        """One probability for each unit."""
-        match query:
-            case Not(excluded):
-                return 1 - self.score(excluded)
-            case And() if self._passage.context.options.ordered:
-                return np.max([self._sequence(steps) for steps in sequences(query)], axis=0)
-            case And(parts):
-                scores = [self._repeated(part, times) for part, times in Counter(_flattened(parts)).items()]
-                return np.prod(scores, axis=0)
-            case Or(options) if not is_choice_of_terms(query):
-                with np.errstate(divide="ignore"):
-                    return -np.expm1(np.sum([np.log1p(-self.score(it)) for it in dict.fromkeys(options)], axis=0))
-            case _:
-                found = self._occurrences(query)
-                units, members = self._units.memberships(found)
-                return -np.expm1(np.bincount(units, log_absent(found)[members], len(self._units)))
-
-    def _repeated(self, query: Query, times: int) -> Floats:
-        return self._in_order([query] * times) if times > 1 and is_choice_of_terms(query) else self.score(query)
-
-    def _sequence(self, steps: list[Query]) -> Floats:
-        exclusions = [self.score(step) for step in steps if isinstance(step, Not)]
-        wanted = [step for step in steps if not isinstance(step, Not)]
-        return np.prod(exclusions + ([self._in_order(wanted)] if wanted else []), axis=0)
-
-    def _in_order(self, steps: Sequence[Query]) -> Floats:
-        scores = np.prod([self.score(step) for step in steps], axis=0)
-        if len(steps) == 1:
-            return scores
-        lists = [self._occurrences(step) for step in steps]
-        found, step_of = np.concatenate(lists), np.repeat(np.arange(len(steps)), list(map(len, lists)))
-        units, members = self._units.memberships(found)
-        order = np.lexsort((places_of(found)[members], units))
-        members, bounds = members[order], offsets(np.bincount(units, minlength=len(scores))).tolist()
-        rows = list(zip(*_spans(found), found["probability"].tolist(), step_of.tolist(), strict=True))
-        for unit in np.flatnonzero(scores).tolist():
-            inside = members[bounds[unit] : bounds[unit + 1]].tolist()
-            scores[unit] = probability_in_order([rows[member] for member in inside], len(steps))
-        return scores
-
-    def _occurrences(self, choice: Query) -> Array:
-        """Different words at one place add up; patterns may match the same reading, so the best counts."""
-        terms = list(dict.fromkeys(terms_of(choice)))
-        if len(terms) == 1:
-            return self.found[terms[0]]
-        found = np.concatenate([self.found[term] for term in terms])
-        found = found[np.argsort(places_of(found), kind="stable")]
-        exclusive = len({term.word for term in terms} - {""}) == len(terms)
-        starts, ends = _spans(found)
-        probabilities, kept = found["probability"].tolist(), [0] if len(found) else []
-        totals = probabilities[:1]
-        for place in range(1, len(found)):
-            if starts[place] >= ends[kept[-1]]:
-                kept.append(place)
-                totals.append(probabilities[place])
-            else:
-                totals[-1] = totals[-1] + probabilities[place] if exclusive else max(totals[-1], probabilities[place])
-                kept[-1] = max(kept[-1], place, key=probabilities.__getitem__)
-        merged = found[kept]
-        merged["probability"] = np.minimum(totals, 1.0)
-        return merged
+class UnitScores(NamedTuple):
+    scores: Floats
+    found: dict[Term, Array]
+    """Each term's occurrences, with the scores that they would have alone."""
 
 
-def probability_in_order(occurrences: Sequence[tuple[int, int, float, int]], steps: int) -> float:
-    """The probability that steps 0, 1, ... occur one after another.
+def score_units(query: Query, finder: Finder, units: Units) -> UnitScores:
+    terms = terms_of(query)
+    posteriors = {term: finder.posteriors(term, located=len(terms) > 1) for term in dict.fromkeys(terms)}
+    found = {term: finder.scored(term, own) for term, own in posteriors.items()}
+    if isinstance(query, Term):
+        holders, members = units.memberships(found[query])
+        return UnitScores(-np.expm1(np.bincount(holders, log_absent(found[query])[members], len(units))), found)
 
-    Occurrences are (start, end, probability, step), sorted by start. One place serves one step at most.
-    """
-    done = [1.0] + [0.0] * steps
-    first = 0
-    while first < len(occurrences):
-        chances = [0.0] * steps
-        end = best = 0.0
-        while first < len(occurrences) and (not best or occurrences[first][0] < end):
-            _, own_end, probability, step = occurrences[first]
-            chances[step] += probability
-            end, best, first = own_end if probability > best else end, max(best, probability), first + 1
-        for step in reversed(range(steps)):
-            moved = done[step] * min(chances[step], 1.0)
-            done[step] -= moved
-            done[step + 1] += moved
-    return min(done[-1], 1.0)
-
-
-def _spans(found: Array) -> tuple[list[int], list[int]]:
-    return places_of(found).tolist(), (found["last_line"].astype(np.int64) << FRAME_BITS | found["end"]).tolist()
+    ordered, scores = finder.context.options.ordered, np.zeros(len(units))
+    condition = condition_of(query, ordered)
+    present = np.array([np.bincount(units.memberships(own)[0], minlength=len(units)) > 0 for own in found.values()])
+    possible = may_hold(condition, present)
+    if possible.any():
+        events = find_events(finder, posteriors, units.lines_of(possible, len(finder.passage.lines)))
+        evaluator = _Evaluator(condition, frozenset(range(len(found))), ordered)
+        probability = cache(lambda members: evaluator.probability([events[member] for member in members]))
+        members_of = units.members(np.array([event.row for event in events], OCCURRENCE))
+        for unit in np.flatnonzero(possible).tolist():
+            finder.context.check_time()
+            scores[unit] = probability(members_of[unit])
+    return UnitScores(scores, found)
 
 
-def _flattened(parts: Sequence[Query]) -> list[Query]:
-    return [inner for part in parts for inner in (_flattened(part.parts) if isinstance(part, And) else [part])]
+class _Evaluator:
+    """Numbers the conditions that it meets, so that each step from one to the next is worked out once."""
+
+    def __init__(self, condition: Condition, terms: Terms, ordered: bool) -> None:
+        self._terms, self._ordered = terms, ordered
+        self._conditions: list[Condition] = []
+        self._numbers: dict[Condition, int] = {}
+        self._start, self._true = self._number(condition), self._number(True)
+        self._step = cache(lambda change, number, *given: self._number(change(self._conditions[number], *given)))
+
+    def probability(self, events: list[Event]) -> float:
+        slots = slots_of(events)
+        if not self._ordered:  # finishing one term after another keeps the conditions few
+            slots.sort(key=lambda slot: min(min(event.terms) for event in slot))
+        last_slot = {term: place for place, slot in enumerate(slots) for event in slot for term in event.terms}
+        weights = {self._step(after_last, self._start, self._terms.difference(last_slot)): 1.0}
+        for place, slot in enumerate(slots):
+            finished = frozenset([term for event in slot for term in event.terms if last_slot[term] == place])
+            outcomes = self._read_one(weights, slot[0]) if len(slot) == 1 else self._read_chain(weights, chain_of(slot))
+            weights, total = defaultdict(float), sum([weight for _, weight in outcomes])
+            for number, weight in outcomes:
+                if weight:
+                    weights[self._step(after_last, number, finished)] += weight / total
+        return weights.get(self._true, 0.0) / sum(weights.values())
+
+    def _read_one(self, weights: Weights, event: Event) -> list[tuple[int, float]]:
+        """As `_read_chain`, for a slot that holds nothing else, as most do."""
+        outcomes = []
+        for number, weight in weights.items():
+            outcomes.append((number, weight * (1 - event.probability)))
+            outcomes.append(
+                (self._step(after_occurrence, number, event.terms, 0, 1), weight * event.probability * event.factor)
+            )
+        return outcomes
+
+    def _read_chain(self, weights: Weights, chain: list[Link]) -> list[tuple[int, float]]:
+        """A state is a condition, the place up to which a word has been read, and the needed links that happened."""
+        ends = sorted(link.event.end for link in chain)
+        states = {(number, 0, frozenset[int]()): weight for number, weight in weights.items()}
+        for place, (event, chance, takes, needs) in enumerate(chain):
+            still_needed = frozenset(word for link in chain[place + 1 :] for words in link.needs for word in words)
+            span = bisect_right(ends, event.start), bisect_right(ends, event.end)  # ranks recur, unlike frames
+            following: dict[tuple[int, int, frozenset[int]], float] = defaultdict(float)
+            for (number, taken, happened), weight in states.items():
+                taken = 0 if takes and taken <= takes[0] else taken
+                ruled_out = (takes and taken) or any(map(happened.isdisjoint, needs))
+                share = 0.0 if ruled_out else chance
+                following[number, taken, happened & still_needed] += weight * (1 - share)
+                rest = self._step(after_occurrence, number, event.terms, *span)
+                following[rest, takes[1] if takes else taken, (happened | {place}) & still_needed] += (
+                    weight * share * event.factor
+                )
+            states = {state: weight for state, weight in following.items() if weight}
+        return [(number, weight) for (number, _, _), weight in states.items()]
+
+    def _number(self, condition: Condition) -> int:
+        if condition not in self._numbers:
+            self._numbers[condition] = len(self._conditions)
+            self._conditions.append(condition)
+        return self._numbers[condition]

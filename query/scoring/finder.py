@@ -12,13 +12,15 @@ import numpy as np
 
 from kws_index.automata.dfa import accepts
 from kws_index.automata.pattern import Pattern
-from kws_index.core.arrays import Array
+from kws_index.core.arrays import Array, Floats
 from kws_index.core.line import Candidate, FieldWord
-from kws_index.core.occurrence import OCCURRENCE
-from kws_index.language.score import place_score
+from kws_index.core.occurrence import OCCURRENCE, with_odds_times
+from kws_index.language.score import odds_factor
 from kws_index.query.options import Scope, Scoring
 from kws_index.query.scoring.passage import Passage
 from kws_index.query.syntax.tree import Term
+
+_SAME = 1.01  # probabilities this close differ only by pruning and rounding
 
 
 class Spotter(Protocol):
@@ -31,18 +33,27 @@ class Finder:
     def __init__(self, passage: Passage) -> None:
         self.passage, self.context = passage, passage.context
 
-    def occurrences(self, term: Term, located: bool) -> Array:
+    def posteriors(self, term: Term, located: bool = True) -> Array:
         """Unless `located`, the frames of an occurrence may be left out where that is quicker."""
-        options = self.context.options
         if term.field or self.passage.from_postings:
             found = self._posted(term)
         else:
             with self._halting():
-                found = self._spotter(located or options.scope == Scope.SENTENCE).find(term.pattern)
-        if options.scoring == Scoring.POSTERIOR:
-            asking = self.context.models.words.evidence_of_asking(term.words)
-            found["probability"] = place_score(found["probability"], asking, found["broken"])
-        return found if term.word else _without_own_heads(found)
+                found = self._spotter(located or self.context.options.scope == Scope.SENTENCE).find(term.pattern)
+        return found
+
+    def odds_factors(self, term: Term, found: Array) -> Floats:
+        if self.context.options.scoring != Scoring.POSTERIOR:
+            return np.ones(len(found))
+        return odds_factor(self.context.models.words.evidence_of_asking(term.words), found["broken"])
+
+    def scored(self, term: Term, posteriors: Array) -> Array:
+        """A term's occurrences as they count when it stands alone, each with its score as its probability."""
+        found = posteriors.copy() if term.word else _with_heads_yielding(posteriors)
+        if self.context.options.scope != Scope.SEGMENT:  # only a segment can hold a first half without the rest
+            found = found[found["yields_at"] == 0]
+        found["probability"] = with_odds_times(found["probability"], self.odds_factors(term, found))
+        return found
 
     def _posted(self, term: Term) -> Array:
         """From what was stored when the lines were indexed."""
@@ -56,7 +67,7 @@ class Finder:
                 else reading.network.places_of(term.word)
             )
             rows += [
-                (it.probability, number, it.start, number, it.end, 0, 0, False) for it in words if matches(it.word)
+                (it.probability, number, it.start, number, it.end, 0, 0, 0, False) for it in words if matches(it.word)
             ]
         return np.array(rows, OCCURRENCE)
 
@@ -94,14 +105,18 @@ class Finder:
         self.context.check_time()
 
 
-def _without_own_heads(found: Array) -> Array:
+def _with_heads_yielding(found: Array) -> Array:
     """A wildcard may match both a broken word and its first half. They are one occurrence, not two."""
-    kept = np.ones(len(found), bool)
-    for place in np.flatnonzero(found["broken"]).tolist():
-        whole = found[place]
-        heads = (found["last_line"] == whole["line"]) & (found["end"] > whole["start"])
-        if found["probability"][heads].max(initial=0) > 1.01 * whole["probability"]:
-            kept[place] = False
+    found, kept = found[np.argsort(found["line"], kind="stable")], np.ones(len(found), bool)
+    wholes = np.flatnonzero(found["broken"])
+    firsts, ends = (np.searchsorted(found["line"], found["line"][wholes], side).tolist() for side in ("left", "right"))
+    rows = found[["probability", "line", "start", "last_line", "end"]].tolist() if len(wholes) else []
+    for whole, first, end in zip(wholes.tolist(), firsts, ends, strict=True):
+        probability, line, start, last_line, _ = rows[whole]
+        heads = [head for head in range(first, end) if rows[head][3] < last_line and rows[head][3:] > (line, start)]
+        if any(rows[head][0] > _SAME * probability for head in heads):
+            kept[whole] = False
         else:
-            kept &= ~heads
+            for head in heads:
+                found["yields_at"][head] = min(found["yields_at"][head] or last_line, last_line)
     return found[kept]

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from kws_index.core.limits import MAX_MATCH_LINES
 from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, SearchOptions, Sort
-from kws_index.query.scoring.combination import Scorer
+from kws_index.query.scoring.combination import score_units
 from kws_index.query.scoring.finder import Finder
 from kws_index.query.scoring.units import FRAME_BITS, Units, places_of
 from kws_index.query.syntax.tree import Query, Term, terms_of
@@ -60,34 +60,36 @@ class Match(NamedTuple):
     def occurrences(self, term: Term) -> Array:
         found, places = self.findings.in_order(term)
         inside = found[bisect_left(places, self.start) : bisect_left(places, self.end)]
-        return (
-            inside[inside["last_line"] < self.end >> FRAME_BITS]
-            if self.findings.context.options.scope == Scope.SEGMENT
-            else inside
-        )
+        if self.findings.context.options.scope != Scope.SEGMENT:
+            return inside
+        end_line = self.end >> FRAME_BITS
+        return inside[
+            (inside["last_line"] < end_line) & ((inside["yields_at"] == 0) | (inside["yields_at"] >= end_line))
+        ]
 
     def shown(self) -> list[tuple[int, Term, np.void]]:
-        """The occurrences worth a spot, each with its term and that term's first place in the query."""
+        """The occurrences worth a spot, each with its term and that term's first place in the query. Never none."""
         wanted = terms_of(self.findings.query, wanted=True)
+        found = {term: self.occurrences(term) for term in dict.fromkeys(wanted)}
+        probabilities = {term: own["probability"].tolist() for term, own in found.items()}
+        least = min(self.score, max(chain(*probabilities.values()), default=0.0))  # keeps out the faint side of an OR
         result = []
-        for term in dict.fromkeys(wanted):
-            found = self.occurrences(term)
-            probabilities = found["probability"].tolist()
-            needed = sorted(probabilities)[-wanted.count(term) :]
-            floor = _SHOWN_SHARE * max([self.score, *needed[:1]])  # the score keeps out the faint side of an OR
-            result += [(wanted.index(term), term, found[n]) for n, it in enumerate(probabilities) if it >= floor]
+        for term, own in probabilities.items():
+            floor = _SHOWN_SHARE * max([least, *sorted(own)[-wanted.count(term) :][:1]])
+            result += [
+                (wanted.index(term), term, found[term][place]) for place in range(len(own)) if own[place] >= floor
+            ]
         return result
 
 
 def find_matches(query: Query, finder: Finder, units: Units) -> list[Match]:
     """As many of a passage's best units as the search can need."""
     passage, context = finder.passage, finder.context
-    scorer = Scorer(query, finder, units)
-    scores = scorer.score(query)
+    scores, found = score_units(query, finder, units)
     best = np.flatnonzero((scores > 0) & (scores >= context.options.threshold))
     best = best[np.argsort(-scores[best], kind="stable")[: depth_before_merging(context.options)]]
-    findings = Findings(context, query, scorer.found, passage.from_postings)
-    spill = min(SPILL_LINES, max(int((it["last_line"] - it["line"]).max(initial=0)) for it in scorer.found.values()))
+    findings = Findings(context, query, found, passage.from_postings)
+    spill = min(SPILL_LINES, max(int((it["last_line"] - it["line"]).max(initial=0)) for it in found.values()))
     return [
         Match(score, passage.lines[start >> FRAME_BITS : (end - 1 >> FRAME_BITS) + 1 + spill], start, end, findings)
         for score, start, end in zip(*(it[best].tolist() for it in (scores, units.starts, units.ends)), strict=True)
@@ -102,11 +104,15 @@ def best_first(matches: Iterable[Match], options: SearchOptions) -> list[Match]:
     return sorted(matches, key=lambda match: (-match.score, match.order))[: depth_before_merging(options)]
 
 
+def ranked_matches(matches: Iterable[Match], options: SearchOptions) -> list[Match]:
+    """The best, as many as must be known."""
+    ranked = best_first(matches, options)
+    return list(islice(_with_new_spots(ranked), options.depth)) if _merges(options) else ranked
+
+
 def final_matches(matches: Iterable[Match], options: SearchOptions) -> list[Match]:
     """The matches of the page of results that was asked for."""
-    ranked = best_first(matches, options)
-    if _merges(options):
-        ranked = list(islice(_with_new_spots(ranked), options.depth))
+    ranked = ranked_matches(matches, options)
     if options.sort == Sort.ORDER:
         ranked.sort(key=lambda match: match.order)
     return ranked[options.offset :][: options.limit or None]

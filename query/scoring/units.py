@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from kws_index.core.arrays import Array, Ints, offsets
+from kws_index.core.arrays import Array, Bools, Ints, offsets
 from kws_index.query.options import Scope
 from kws_index.query.scoring.passage import Passage
 from kws_index.store.protocol import Window
@@ -30,13 +30,33 @@ class Units:
         places = places_of(found)
         last_places = found["last_line"].astype(np.int64) << FRAME_BITS if self.closed else places
         first = np.searchsorted(self.ends, last_places, side="right")
-        counts = np.maximum(np.searchsorted(self.starts, places, side="right") - first, 0)
+        end = np.searchsorted(self.starts, places, side="right")
+        yielded = np.searchsorted(self.ends, found["yields_at"].astype(np.int64) << FRAME_BITS, side="right")
+        counts = np.maximum(np.where(found["yields_at"], np.minimum(end, yielded), end) - first, 0)
         occurrences = np.repeat(np.arange(len(found)), counts)
         return np.arange(len(occurrences)) + (first - offsets(counts)[:-1])[occurrences], occurrences
+
+    def members(self, found: Array) -> list[tuple[int, ...]]:
+        """For each unit, the numbers of the occurrences in it."""
+        units, occurrences = self.memberships(found)
+        listed = occurrences[np.argsort(units, kind="stable")].tolist()
+        return [
+            tuple(listed[first:end])
+            for first, end in pairwise(offsets(np.bincount(units, minlength=len(self))).tolist())
+        ]
+
+    def lines_of(self, chosen: Bools, lines: int) -> Bools:
+        """Which of a passage's lines the chosen units touch."""
+        firsts, ends = self.starts[chosen] >> FRAME_BITS, (self.ends[chosen] - 1 >> FRAME_BITS) + 1
+        return np.cumsum(np.bincount(firsts, minlength=lines + 1) - np.bincount(ends, minlength=lines + 1))[:lines] > 0
 
 
 def places_of(found: Array) -> Ints:
     return found["line"].astype(np.int64) << FRAME_BITS | found["start"]
+
+
+def ends_of(found: Array) -> Ints:
+    return found["last_line"].astype(np.int64) << FRAME_BITS | found["end"]
 
 
 def units_of(passage: Passage) -> Units:

@@ -124,7 +124,7 @@ class _Parser:
         skipped = Repeat(Sequence((Repeat(LETTER, 1, None), _BETWEEN_WORDS)), 0, gap)
         joined = [node for part in parts for node in (_BETWEEN_WORDS, skipped, part)][2:]
         pattern = Pattern(Sequence(tuple(joined)), self.match_case, crosses_lines=True)
-        return Term(source, pattern, parts, words, adjacent=not gap)
+        return Term(source, pattern, parts, words, gap)
 
     def word(self, piece: str) -> Node:
         word, tilde, distance = piece.partition("~")

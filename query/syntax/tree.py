@@ -1,31 +1,33 @@
 """A query's syntax tree."""
 
+import dataclasses
 from dataclasses import dataclass
 from itertools import chain, islice, product
 
 from kws_index.automata.pattern import Node, Pattern
 from kws_index.core.errors import QueryError
+from kws_index.core.limits import MAX_ALTERNATIVES
 
-MAX_ALTERNATIVES = 32
+_MOST_SETS = 32  # each costs the index a look-up of its own
 
 
 @dataclass(frozen=True)
 class Term:
-    """What makes one spot: a word, a wildcard, a phrase or a regex."""
+    """What makes one spot: a word, a wildcard, a phrase or a regex. `The` and `the` are one term."""
 
-    source: str
+    source: str = dataclasses.field(compare=False)
     pattern: Pattern
     parts: tuple[Node, ...]
     """A phrase's words, or else just the pattern's body."""
     words: tuple[str, ...]
     """For each part, the folded word that it stands for, or an empty string."""
-    adjacent: bool = True
-    """Whether a phrase allows no word between its own."""
+    gap: int = 0
+    """How many words a phrase allows between two of its own."""
     is_regex: bool = False
     field: str = ""
 
     def __hash__(self) -> int:
-        return hash(self.source)  # far cheaper than that of the whole pattern
+        return hash((self.words, self.field))  # far cheaper than that of the whole pattern
 
     @property
     def word(self) -> str:
@@ -72,7 +74,7 @@ def alternatives(query: Query) -> list[tuple[Term, ...]]:
             return [terms for option in options for terms in alternatives(option)]
         case And(parts):
             choices = sorted(map(alternatives, parts), key=len)
-            while len(choices) > 1 and len(list(islice(product(*choices), MAX_ALTERNATIVES + 1))) > MAX_ALTERNATIVES:
+            while len(choices) > 1 and len(list(islice(product(*choices), _MOST_SETS + 1))) > _MOST_SETS:
                 if not any(map(all, choices[:-1])):
                     return choices[-1]
                 choices.pop()  # asking for less only admits more candidates
@@ -84,18 +86,18 @@ def is_choice_of_terms(query: Query) -> bool:
     return isinstance(query, Term) or (isinstance(query, Or) and all(map(is_choice_of_terms, query.options)))
 
 
-def sequences(query: And) -> list[list[Query]]:
-    """The same query as alternative sequences, each step an exclusion or a choice of terms."""
+def sequences(query: Query, keep_choices: bool = True) -> list[list[Query]]:
+    """The same query as alternative sequences. A step is an exclusion, a term or, if kept, a choice of terms."""
+    if isinstance(query, Term | Not) or (keep_choices and is_choice_of_terms(query)):
+        return [[query]]
+    if isinstance(query, Or):
+        return [steps for option in query.options for steps in sequences(option, keep_choices)]
     result: list[list[Query]] = [[]]
     for part in query.parts:
-        if isinstance(part, Not) or is_choice_of_terms(part):
-            steps = [[part]]
-        elif isinstance(part, Or):
-            steps = [sequence for option in part.options for sequence in sequences(And((option,)))]
-        else:
-            assert isinstance(part, And)
-            steps = sequences(part)
-        result = [start + step for start in result for step in steps]
-        if len(result) > MAX_ALTERNATIVES:
-            raise QueryError(f"In order, the query has over {MAX_ALTERNATIVES} alternatives. Use fewer brackets.")
+        endings = sequences(part, keep_choices)
+        if len(result) * len(endings) > MAX_ALTERNATIVES:
+            raise QueryError(
+                f"Multiplied out, the query has over {MAX_ALTERNATIVES:,} alternatives. Use fewer brackets."
+            )
+        result = [start + ending for start in result for ending in endings]
     return result

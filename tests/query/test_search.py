@@ -1,14 +1,12 @@
 """The query language and its scopes, under each strategy and in each kind of store."""
 
 import itertools
-import math
 
 import pytest
 from hypothesis import given, strategies as st
 
 from kws_index import Index, InputError, QueryError
 from kws_index.query.retrieval import scan
-from kws_index.query.scoring.combination import probability_in_order
 from kws_index.query.syntax.parser import parse_query
 from tests.support import FRAME_WIDTH, STORES, scores, write_pages
 
@@ -200,16 +198,3 @@ def test_any_query_is_answered_or_raises_our_error(store, query):
 def test_a_bad_option_lists_the_good_ones(store):
     with pytest.raises(InputError, match="line, segment, page"):
         store.search("kew", scope="book")
-
-
-@given(
-    st.lists(st.tuples(st.sampled_from("abc"), st.floats(0.01, 1)), max_size=6), st.text("abc", min_size=1, max_size=3)
-)
-def test_word_order_against_enumeration(places, wanted):
-    expected = 0.0
-    for real in itertools.product([False, True], repeat=len(places)):
-        present = iter([word for (word, _), is_real in zip(places, real, strict=True) if is_real])
-        if all(word in present for word in wanted):
-            expected += math.prod(p if is_real else 1 - p for (_, p), is_real in zip(places, real, strict=True))
-    rows = [(n, n + 1, p, step) for n, (word, p) in enumerate(places) for step, it in enumerate(wanted) if it == word]
-    assert probability_in_order(rows, len(wanted)) == pytest.approx(expected, abs=1e-12)

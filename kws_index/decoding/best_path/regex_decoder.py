@@ -34,16 +34,16 @@ def decode_regex(
     graph: Graph,
     alphabet: Alphabet,
     *,
-    exact: bool = False,
+    exact: bool = True,
     beam: int | None = None,
     blank_loop: float = 1.0,
 ) -> Decoding | None:
-    """Algorithm 8, or with a `beam` of states Algorithm 9. None if no path is found.
+    """The best path that matches, or None. `blank_loop` multiplies each blank that follows a blank.
 
-    Algorithm 8 tries the three best labels of an arc, and keeps the two best labels of a state. It finds
-    the best path if that holds no label for more than two frames and the blank is always among a
-    frame's three best (Theorem 6.6). `exact` lifts both limits. `blank_loop` multiplies each blank
-    that follows a blank.
+    Unless `exact`, this is Algorithm 8, or with a `beam` of states Algorithm 9. Algorithm 8 tries the three
+    likeliest labels of an arc and keeps the two best of a state. It holds a label only while that is one of the
+    two likeliest that lead into the state (Eq. 6.4.3). It finds the best path if that holds no label for more
+    than two frames and the blank is always among a frame's three likeliest (Theorem 6.6).
     """
     widest = int(np.diff(matrix.frame_starts).max(initial=1))
     tried, kept = (widest, widest) if exact else (3, 2)
@@ -85,7 +85,7 @@ def _decode(
     frame_starts: Ints, labels: Ints, costs: Ints, arcs: Arcs, tried: int, kept: int, beam: int, loop_cost: int
 ) -> tuple[int, Ints, Ints]:
     """A state has one place for the blank, then `kept` for labels: each a cost, a label and a step."""
-    arc_starts, targets, label_sets, is_member, accepting = arcs
+    arc_starts, targets, label_sets, is_member, accepting, entering = arcs
     frames, states = len(frame_starts) - 1, len(accepting)
     old, new = np.full((2, states, kept + 1, 3), _UNREACHED)
     active, reached = np.zeros((2, states), np.int32)
@@ -111,6 +111,18 @@ def _decode(
             new[state, place, 0], new[state, place, 1], new[state, place, 2] = cost, label, step
         return added
 
+    def likeliest(label_set: int, frame: int) -> int:
+        """Have a set's likeliest labels of this frame in `chosen`, and return their number."""
+        if chosen_at[label_set] != frame:
+            chosen_at[label_set], chosen_count[label_set] = frame, 0
+            for cell in range(frame_starts[frame], frame_starts[frame + 1]):
+                if is_member[label_set, labels[cell]]:
+                    chosen[label_set, chosen_count[label_set]] = labels[cell]
+                    chosen_count[label_set] += 1
+                    if chosen_count[label_set] == tried:
+                        break
+        return chosen_count[label_set]
+
     for frame in range(frames):
         cells, added = range(frame_starts[frame], frame_starts[frame + 1]), 0
         for cell in cells:
@@ -126,19 +138,12 @@ def _decode(
                 cost, label = old[state, place, 0], old[state, place, 1]
                 if cost == _UNREACHED:
                     break
-                if cost_of[label] != _UNREACHED:
-                    added = offer(state, label, cost + cost_of[label], old[state, place, 2], frame, added)
+                for number in range(min(kept, likeliest(entering[state], frame))):
+                    if chosen[entering[state], number] == label:
+                        added = offer(state, label, cost + cost_of[label], old[state, place, 2], frame, added)
             for arc in range(arc_starts[state], arc_starts[state + 1]):
                 label_set = label_sets[arc]
-                if chosen_at[label_set] != frame:
-                    chosen_at[label_set], chosen_count[label_set] = frame, 0
-                    for cell in cells:
-                        if is_member[label_set, labels[cell]]:
-                            chosen[label_set, chosen_count[label_set]] = labels[cell]
-                            chosen_count[label_set] += 1
-                            if chosen_count[label_set] == tried:
-                                break
-                for number in range(chosen_count[label_set]):
+                for number in range(likeliest(label_set, frame)):
                     label = chosen[label_set, number]
                     place = second if old[state, best, 1] == label else best
                     if place >= 0:

@@ -15,6 +15,7 @@ from kws_index.automata.pattern import Pattern
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import Bools, Ints
 from kws_index.core.jit import inline, kernel
+from kws_index.core.limits import MAX_MATCH_LINES
 from kws_index.decoding.spotting.batch import Batch
 
 _STATE_BITS = 60
@@ -87,7 +88,7 @@ def _sift(
     line_end_bits: int,
 ) -> Bools:
     passed = np.zeros((2, len(follows)), np.bool_)
-    took_over = np.zeros(len(follows), np.bool_)
+    took_over, relays = np.zeros((2, len(follows)), np.bool_)
     broken, carried = 0, 0
     for line in range(len(follows)):
         if not follows[line]:
@@ -101,6 +102,7 @@ def _sift(
             separator, quiet, hyphen = -(bits & START), -(bits >> 61 & 1), -(bits >> 62 & 1)
             own_ended |= own & separator
             carried_ended |= carried & separator
+            relays[line] |= (carried & hyphen & ~START) != 0
             broken = broken & quiet | (own | carried) & hyphen & ~START
             own = _step(follow, own, bits) | bits & START
             if carried | resuming:
@@ -111,8 +113,10 @@ def _sift(
         if (carried_ended | carried) & final:
             passed[1, line] = True
             earlier = line
-            while took_over[earlier] and line - earlier < (_STATE_BITS if line_end_bits else 2):
+            while took_over[earlier] and line - earlier < MAX_MATCH_LINES:
                 earlier -= 1
                 passed[1, earlier] = True
+                if not (line_end_bits or relays[earlier]):
+                    break
         carried = _step(follow, (own | carried) & ~START, line_end_bits)
     return passed

@@ -4,10 +4,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from kws_index.automata.dfa import DEAD, INITIAL, line_dfa, match_dfa
-from kws_index.automata.pattern import Pattern, in_line
-from kws_index.core.alphabet import Alphabet, Kind
-from kws_index.core.arrays import Array, Bools, Floats, Ints
+from kws_index.automata.dfa import is_broad, line_dfa, may_overlap
+from kws_index.automata.pattern import Pattern
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.arrays import Array, Bools, Floats
 from kws_index.core.line import WORD_FLOOR
 from kws_index.core.occurrence import by_line, log_absent, within_lines
 from kws_index.core.text import fold
@@ -26,8 +26,11 @@ FAINT_LINES = 100  # how many such lines a batch reports
 _FAINTEST = 1e-18
 _NARROW_FLOOR = 1e-11
 _BROAD_FLOOR = 1e-7  # for a pattern with wildcards, which would else keep every spelling alive
-_NARROW_LABELS = 16
+_WILDCARD_FLOOR = 1e-5
+"""For such a pattern within a line. Indexing pruned below this too, so what lies there would be counted in a
+match but not in the line's total. A phrase stays lower, since asking for its words multiplies its odds."""
 _TOKEN_SHARE = 1e-4  # where a line's result is roughly known, tokens below this share of it do not matter
+_ROUNDING = 1e-3
 _FLAT_MODEL = WordModel({}, FLAT)
 
 _word_automaton = lru_cache(maxsize=16)(word_automaton)
@@ -44,13 +47,13 @@ class PosteriorSpotter:
         if pattern.word and not pattern.match_case and self.alphabet.folds_to_characters:
             return self._find_word(pattern)
         found = self._follow(pattern, self._floors(pattern, np.logical_or(*self._sift(pattern))))
-        return self._bound_by_line(pattern, found) if self._may_overlap(pattern) else found
+        return self._bound_by_line(pattern, found) if may_overlap(pattern, self.alphabet) else found
 
     def _find_word(self, pattern: Pattern) -> Array:
         word = fold(pattern.word)
         within, broken = self._estimator.estimate(word, self.model.weight(word))
         floors = np.where(within >= FAINT, np.minimum(within, 1) * _TOKEN_SHARE / 10, np.inf)
-        found = self._follow(pattern, np.minimum(floors, _floors_of_halves(broken)))
+        found = self._follow(pattern, np.minimum(floors, self._floors_of_parts(broken)))
 
         whole = found["line"] == found["last_line"]
         faint = within * FAINT / (within + FAINT) * self.batch.weighted
@@ -62,35 +65,31 @@ class PosteriorSpotter:
 
     def _bound_by_line(self, pattern: Pattern, found: Array) -> Array:
         """Matches that share words are not independent, so sum over the whole line as well."""
-        whole_line = Pattern(in_line(pattern), pattern.match_case, at_start=True, at_end=True)
         expected = by_line(found[found["line"] == found["last_line"]], len(self.batch.follows))
         floors = np.where(expected >= FAINT, _BROAD_FLOOR, np.inf)
-        exact = self._follow(whole_line, floors, self.batch._replace(follows=np.zeros_like(self.batch.follows)))
+        exact = self._follow(pattern.as_line(), floors, self.batch._replace(follows=np.zeros_like(self.batch.follows)))
         return fit_to_lines(found, np.where(expected >= FAINT, by_line(exact, len(floors)), expected))
 
-    def _may_overlap(self, pattern: Pattern) -> bool:
-        """Whether the pattern reads separators and also words of any spelling."""
-        return bool(
-            not pattern.crosses_lines
-            and self._labels_out(pattern, self.alphabet.kinds >= Kind.SPACE)[INITIAL + 1 :].any()
-            and self._labels_out(pattern, self.alphabet.kinds == Kind.LETTER).max() > _NARROW_LABELS
-        )
-
-    def _labels_out(self, pattern: Pattern, labels: Bools) -> Ints:
-        dfa = match_dfa(pattern, self.alphabet)
-        columns = np.bincount(dfa.column_of[labels], minlength=dfa.next_state.shape[1])
-        return (dfa.next_state != DEAD) @ columns
-
     def _floors(self, pattern: Pattern, lines: Bools) -> Floats:
-        broad = self._labels_out(pattern, self.alphabet.kinds == Kind.LETTER).max() > _NARROW_LABELS
-        return np.where(lines, _BROAD_FLOOR if broad else _NARROW_FLOOR, np.inf)
+        if not is_broad(pattern, self.alphabet):
+            return np.where(lines, _NARROW_FLOOR, np.inf)
+        return np.where(lines, _BROAD_FLOOR if pattern.crosses_lines else _WILDCARD_FLOOR, np.inf)
+
+    def _floors_of_parts(self, estimates: Floats) -> Floats:
+        """For the lines on which a broken word may lie, from its estimate at each line's end."""
+        floors = np.where(estimates >= _BROAD_FLOOR, np.minimum(estimates, 1) * _TOKEN_SHARE**2, np.inf)
+        middles = self._estimator.middles
+        floors = np.minimum(floors, np.where(middles | np.roll(middles, -1), _BROAD_FLOOR, np.inf))
+        return np.minimum(floors, np.roll(floors, 1))
 
     def _sift(self, pattern: Pattern) -> Bools:
         return sift(build_sieve(pattern, self.alphabet), self.batch)
 
     def _follow(self, pattern: Pattern, floors: Floats, batch: Batch | None = None) -> Array:
         words = _word_automaton(self.model, self.alphabet)
-        return follow_tokens(pattern, batch or self.batch, floors, self.alphabet, words, self._tables)
+        return follow_tokens(
+            pattern, batch or self.batch, floors, self.alphabet, words, self._tables, is_broad(pattern, self.alphabet)
+        )
 
     @cached_property
     def _estimator(self) -> WordEstimator:
@@ -106,6 +105,8 @@ class CtcSpotter(PosteriorSpotter):
         self._located = located
 
     def find(self, pattern: Pattern) -> Array:
+        if pattern.also:
+            return super().find(pattern)
         within, crossing = self._sift(pattern)
         dfa = line_dfa(pattern, self.alphabet)
         exact = match_probabilities(self.batch, dfa, within)
@@ -118,20 +119,24 @@ class CtcSpotter(PosteriorSpotter):
 
     def find_broken(self, pattern: Pattern) -> Array:
         """Only the occurrences of a plain word that are broken at a line's end."""
-        found = self._follow(pattern, _floors_of_halves(self._estimator.estimate(fold(pattern.word), 1.0)[1]))
+        found = self._follow(pattern, self._floors_of_parts(self._estimator.estimate(fold(pattern.word), 1.0)[1]))
         return found[found["broken"]]
 
 
-def _floors_of_halves(estimates: Floats) -> Floats:
-    floors = np.where(estimates >= _BROAD_FLOOR, np.minimum(estimates, 1) * _TOKEN_SHARE**2, np.inf)
-    return np.minimum(floors, np.roll(floors, 1))
-
-
 def fit_to_lines(found: Array, probabilities: Floats) -> Array:
-    """Rescale the occurrences within each line so that, as independent events, they give its probability."""
+    """Rescale the occurrences within each line so that, as independent events, they give its probability.
+
+    Where that is but a rounding away, the likeliest alone takes it up. Near certainty a rounding is a large
+    factor, which would distort the others.
+    """
     whole = found["line"] == found["last_line"]
     lines, absent = found["line"][whole], log_absent(found[whole])
-    wanted = log_absent(within_lines(probabilities[lines], lines, 0, 0))
+    wanted, given = log_absent(within_lines(probabilities[lines], lines, 0, 0)), np.bincount(lines, absent)[lines]
+    order = np.argsort(absent, kind="stable")
+    likeliest = order[np.unique(lines[order], return_index=True)[1]]
+    adjusted = absent.copy()
+    adjusted[likeliest] += (wanted - given)[likeliest]
+    is_far = (adjusted >= 0) | (np.abs(np.exp(np.minimum(adjusted, 0)) - np.exp(absent)) > _ROUNDING)
     fitted = found.copy()
-    fitted["probability"][whole] = -np.expm1(absent / np.bincount(lines, absent)[lines] * wanted)
+    fitted["probability"][whole] = -np.expm1(np.where(np.isin(lines, lines[is_far]), absent / given * wanted, adjusted))
     return fitted

@@ -4,6 +4,7 @@ Tokens run through the product of the pattern's DFA and the word automaton, but 
 The rest of the line is summed up already, in the masses before and after each word boundary.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,14 @@ from kws_index.core.arrays import Array, Floats, Ints, Records
 from kws_index.core.jit import inline, lean_kernel
 from kws_index.core.limits import MAX_MATCH_LINES
 from kws_index.core.occurrence import OCCURRENCE
+from kws_index.core.parallel import cores, in_parallel
 from kws_index.decoding.spotting.batch import Batch, CodeTables
+from kws_index.decoding.spotting.prospects import Prospects, fill_prospects
 from kws_index.decoding.spotting.token_room import Room, add_token, carry, record_match
 from kws_index.language.word_automaton import BOUNDARY, SEPARATOR_COLUMN, WordAutomaton
 
+_BEAM = 1e-4  # as in indexing, whose boundary masses leave out what lies below it
+_LINES_A_THREAD = 300  # fewer are done before another thread has started
 _NO_FRAME = -1
 _INSIDE_WORD = 1  # the one state besides the boundary, where no word model applies
 
@@ -34,6 +39,8 @@ class _Rules(NamedTuple):
     at_end: bool
     line_end_column: int
     """The DFA's column for a line's end, or -1 if a match must not run over one."""
+    prospects: Prospects
+    beam: float
 
 
 class _Line(NamedTuple):
@@ -58,22 +65,37 @@ class _Cell(NamedTuple):
 
 
 def follow_tokens(
-    pattern: Pattern, batch: Batch, floors: Floats, alphabet: Alphabet, words: WordAutomaton, tables: CodeTables
+    pattern: Pattern,
+    batch: Batch,
+    floors: Floats,
+    alphabet: Alphabet,
+    words: WordAutomaton,
+    tables: CodeTables,
+    prune: bool = False,
 ) -> Array:
-    """The occurrences of a pattern, broken words included, in order of their last lines.
+    """The occurrences of a pattern, broken words included.
 
     A token is dropped below its line's floor, as a share of the frame's mass. An infinite floor skips
-    the line. The word automaton applies to the lines in `batch.weighted`.
+    the line. With `prune`, that mass is first multiplied by the token's prospects. The word automaton
+    applies to the lines in `batch.weighted`.
     """
-    dfa = match_dfa(pattern, alphabet)
-    line_end_column = dfa.column_of[alphabet.number_of[" "]] if pattern.crosses_lines else -1
-    rules = _Rules(alphabet.kinds, dfa, words, tables, pattern.at_start, pattern.at_end, int(line_end_column))
-    lines = np.flatnonzero(floors < np.inf)
-    if not len(lines):
-        return np.empty(0, OCCURRENCE)
-    room = Room.for_lines(np.diff(batch.line_starts)[lines])
-    _find(batch, lines, floors, rules, room)
-    return room.occurrences()
+    dfa, lines = match_dfa(pattern, alphabet), np.flatnonzero(floors < np.inf)
+    line_end_column = int(dfa.column_of[alphabet.number_of[" "]]) if pattern.crosses_lines else -1
+    share = max(_LINES_A_THREAD, math.ceil(len(lines) / cores()))
+
+    def follow_from(first: int) -> Array:
+        """The matches that start on one thread's share of the lines."""
+        read, last = lines[first : first + share + MAX_MATCH_LINES], lines[first : first + share][-1]
+        frames = np.diff(batch.line_starts)[read]
+        prospects = Prospects.of(dfa, frames.max(), pattern.at_end, line_end_column, prune)
+        beam = _BEAM if len(prospects.chances) > 1 and not pattern.crosses_lines else 0.0
+        anchors = (pattern.at_start, pattern.at_end, line_end_column)
+        room = Room.for_lines(frames)
+        _find(batch, read, floors, _Rules(alphabet.kinds, dfa, words, tables, *anchors, prospects, beam), room)
+        found = room.occurrences()
+        return found[found["line"] <= last]
+
+    return np.concatenate([np.empty(0, OCCURRENCE), *in_parallel(follow_from, range(0, len(lines), share))])
 
 
 @lean_kernel
@@ -85,6 +107,9 @@ def _find(batch: Batch, lines: Ints, floors: Floats, rules: _Rules, room: Room) 
             break
         line = _line(batch, number, floors[number], rules.tables)
         _fill_quiet_tail(room.quiet_tail[: line.frames + 1], batch, line, rules)
+        if len(rules.prospects.chances) > 1:
+            values = rules.tables.softened if line.weighted else rules.tables.plain
+            fill_prospects(rules.prospects, batch, number, values, rules.kinds, rules.dfa.column_of)
         count = _begin_line(current, number, batch.follows[number] and previous == number - 1, room)
         for frame in range(line.frames):
             count = _read_frame(current[:count], following, serial, batch, line, frame, rules, room)
@@ -128,21 +153,33 @@ def _read_frame(
         values, scale = tables.softened, tables.scales[np.uint8(batch.scales[place])]
         entering = tables.masses[batch.before[place + line.number]]
         leaving = tables.masses[batch.after[place + line.number + 1]]
+    last_row = len(rules.prospects.chances) - 1
+    cutoff = _cutoff(tokens, rules.prospects.chances[min(frame, last_row)], line.floor, rules.beam)
+    chances = rules.prospects.chances[min(frame + 1, last_row)]
     for number in range(batch.frame_starts[place], batch.frame_starts[place + 1]):
         label, value = batch.labels[number], values[batch.costs[number]] * scale
         cell = _Cell(
             frame, label, rules.kinds[label], rules.dfa.column_of[label], rules.words.column_of[label], value, leaving
         )
-        if cell.kind >= Kind.SPACE and not rules.at_start and entering * value >= line.floor:
+        if cell.kind >= Kind.SPACE and not rules.at_start and entering * value * chances[INITIAL] >= cutoff:
             following[added] = room.idle[0]
             following[added].label = label
             added = add_token(following, room.table, serial, added, entering * value)
         for token in range(len(tokens)):
-            if tokens[token].probability * value >= line.floor:
+            if tokens[token].probability * value >= cutoff:
                 mass = _extend(tokens[token], following, added, cell, line, rules, room)
-                if mass >= line.floor:
+                draft = following[added]
+                if mass > 0 and mass * (1.0 if draft.resuming else chances[draft.state]) >= cutoff:
                     added = add_token(following, room.table, serial, added, mass)
     return added
+
+
+@inline
+def _cutoff(tokens: Array, chances: Floats, floor: float, beam: float) -> float:
+    """What a token's mass times its prospects must reach."""
+    for place in range(len(tokens) if beam else 0):
+        floor = max(floor, beam * tokens[place].probability * chances[tokens[place].state])
+    return floor
 
 
 @inline

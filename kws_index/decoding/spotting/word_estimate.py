@@ -28,6 +28,8 @@ class WordEstimator:
     ) -> None:
         self._batch, self._alphabet, self._tables, self._confusions = batch, alphabet, tables, confusions
         self._edges, self._closing = _edge_rows(batch, alphabet.kinds, tables)
+        self.middles = _middles(batch, alphabet.kinds)
+        """The lines that may be the middle of a word broken twice, which the estimate does not follow."""
         self._letter_rows: dict[str, Floats] = {}
 
     def estimate(self, word: str, weight: float) -> tuple[Floats, Floats]:
@@ -53,6 +55,21 @@ class WordEstimator:
             rows = _letter_rows(self._batch, shares, self._tables, self._edges)
             self._letter_rows.update(zip(missing, rows, strict=True))
         return np.stack([self._letter_rows[letter] for letter in word])
+
+
+@kernel
+def _middles(batch: Batch, kinds: Ints) -> Bools:
+    """Whether a line's best path is one word and a hyphen."""
+    result = np.zeros(len(batch.follows), np.bool_)
+    for line in range(len(result)):
+        words, previous, has_hyphen = 0, Kind.SPACE.value, False
+        for frame in range(batch.line_starts[line], batch.line_starts[line + 1]):
+            kind = kinds[batch.labels[batch.frame_starts[frame]]]
+            words += kind == Kind.LETTER and previous != Kind.LETTER
+            has_hyphen |= kind == Kind.HYPHEN and words > 0
+            previous = previous if kind == Kind.BLANK else kind
+        result[line] = words == 1 and has_hyphen and batch.follows[line]
+    return result
 
 
 @kernel

@@ -55,8 +55,11 @@ def _listing(connection: sqlite3.Connection, collection: int, prefix: str) -> st
 def _matching(source: str, listing: str) -> list[str]:
     import regex
 
+    within_a_row = source.replace("[^", "[^\n")
     try:
-        found = regex.finditer(f"^(?:{source})$", listing, regex.MULTILINE, timeout=_REGEX_SECONDS, concurrent=True)
+        found = regex.finditer(
+            f"^(?:{within_a_row})$", listing, regex.MULTILINE, timeout=_REGEX_SECONDS, concurrent=True
+        )
         return [match[0] for match in found]
     except TimeoutError:
         raise QueryError("The pattern is too slow on the term dictionary. Use --strategy scan.") from None

@@ -50,6 +50,8 @@ class TranscribedWord:
 class Transcript:
     text: str
     words: list[TranscribedWord]
+    unmatched: bool = False
+    """Whether no path has the structure that was asked for, so that this is the best path."""
 
 
 class LineTranscriber:
@@ -83,7 +85,7 @@ class LineTranscriber:
                 matrix, self._structure, self._alphabet, blank_loop=self._blank_loop
             )
             text = found.text if found else matrix.best_text(self._alphabet)
-            result.append(Transcript(text, self._aligned(text, matrix, slots)))
+            result.append(Transcript(text, self._aligned(text, matrix, slots), unmatched=found is None))
         return result
 
     def _by_language_model(self, matrix: Matrix, slots: list[list[Candidate]]) -> Transcript:

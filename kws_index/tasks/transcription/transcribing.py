@@ -29,6 +29,8 @@ class TranscribedPage:
     """The text of each line, by its id. One with no matrix keeps the layout's."""
     error_rates: ErrorRates
     """Over the lines so far, on this page and those before it, whose true text is known."""
+    unmatched: list[str]
+    """The ids of the lines on which nothing matches the regex. They have their best path."""
 
 
 def transcribe(
@@ -60,7 +62,7 @@ def transcribe(
             write_file(Path(output, f"{page.name}.xml"), with_transcripts(page, layout, found))
         (progress or no_progress)(done, len(pages.sources))
         texts = {line.id: found[line.id].text if line.id in found else line.text or "" for line in page.lines}
-        yield TranscribedPage(page.name, texts, replace(rates))
+        yield TranscribedPage(page.name, texts, replace(rates), [line for line in found if found[line].unmatched])
 
 
 def transcribe_pages(

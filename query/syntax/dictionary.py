@@ -13,8 +13,9 @@ from kws_index.store.features import inner_grams
 from kws_index.store.protocol import TermQuery
 
 _LONGEST_CLASS = 24  # a larger one becomes `.`, which only admits more candidates
+_LISTED_RANGE = 256
 _LONGEST_REGEX = 1000  # Elasticsearch's default limit
-_COMMON = string.ascii_letters + string.digits + string.punctuation + " "
+_COMMON = string.ascii_letters + string.digits + string.punctuation + " ж٣—£"  # and one of each kind beyond ASCII
 
 
 def whole_words(node: Node, alphabet: Alphabet) -> list[Node]:
@@ -37,7 +38,8 @@ def whole_words(node: Node, alphabet: Alphabet) -> list[Node]:
 def needed_signs(node: Node, alphabet: Alphabet) -> list[frozenset[str]]:
     """Sets of punctuation marks or symbols; every match has a member of each."""
     separators = [build_nfa(atom) for atom in _atoms(node) if _kind(atom, alphabet) == "separator"]
-    sets = [frozenset(member for reads in nfa.reads for member in _members(reads, alphabet)) for nfa in separators]
+    listed = [nfa for nfa in separators if all(map(_is_listed, nfa.reads))]
+    sets = [frozenset(member for reads in nfa.reads for member in _members(reads, alphabet)) for nfa in listed]
     return [members for members in dict.fromkeys(sets) if not any(map(str.isspace, members))]
 
 
@@ -66,6 +68,12 @@ def _atoms(node: Node) -> Iterator[Node]:
         yield node
 
 
+def _is_listed(characters: Characters) -> bool:
+    """Whether `_members` gives every member. Lines known as text may hold any character at all."""
+    narrow = all(ord(high) - ord(low) < _LISTED_RANGE for low, high in characters.ranges)
+    return narrow and not (characters.negated or characters.properties)
+
+
 def _is_literal(piece: str) -> bool:
     return all(map(is_word_character, piece))
 
@@ -81,7 +89,7 @@ def _kind(node: Node, alphabet: Alphabet) -> str:
 @lru_cache(maxsize=1024)
 def _members(characters: Characters, alphabet: Alphabet) -> frozenset[str]:
     """The folded members among the characters that a collection is likely to hold."""
-    named = [chr(code) for low, high in characters.ranges for code in range(ord(low), ord(high) + 1)[:256]]
+    named = [chr(code) for low, high in characters.ranges for code in range(ord(low), ord(high) + 1)[:_LISTED_RANGE]]
     known = set("".join([*alphabet.labels, *alphabet.folded, _COMMON, *named]))
     return frozenset(
         fold(it)
@@ -90,10 +98,20 @@ def _members(characters: Characters, alphabet: Alphabet) -> frozenset[str]:
     )
 
 
+def _ranges(characters: list[str]) -> str:
+    """As a class has them: `abc` as `a-c`."""
+    runs = groupby(enumerate(characters), lambda pair: ord(pair[1]) - pair[0])
+    spans = ([character for _, character in run] for _, run in runs)
+    return "".join(f"{span[0]}-{span[-1]}" for span in spans)
+
+
 def _regex(node: Node, alphabet: Alphabet) -> str:
     match node:
         case Characters():
             members = sorted(_members(node, alphabet))
+            if not _is_listed(node):
+                others = [letter for letter in string.ascii_lowercase + string.digits if letter not in members]
+                return f"[^{_ranges(others)}]" if others else "."
             if len(members) == 1:
                 return members[0]
             if not members:

@@ -1,0 +1,198 @@
+"""Where the index should look for a query, and the most that a hit could score which it is not led to."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from kws_index.core.line import WORD_FLOOR, odds_code, odds_of
+from kws_index.core.occurrence import with_odds_times
+from kws_index.language.score import odds_factor
+from kws_index.query.context import Context
+from kws_index.query.options import Scope, Scoring
+from kws_index.query.retrieval.needed_words import MAX_EXPANSIONS, NeededWord, look_up
+from kws_index.query.syntax.tree import Query, Term, alternatives, terms_of
+from kws_index.store import features
+from kws_index.store.protocol import Clause, Rank, Reach, Selected, Selection, TermQuery
+
+MOST_SELECTED = 2**30  # in effect, all
+MOST_LINES_READ = 30_000  # a few seconds' work, after which the index gives up and says so
+LIKELY = 0.5
+"""From this score up, no hit may be missed without a warning."""
+
+_MAX_FEATURES = 900  # in one selection; Elasticsearch allows 1,024 clauses
+_CLAUSES_A_WORD = 2  # its spellings, and its pair with the next
+_RESCORED_PER_NEAR = 5  # a word one edit away is a weaker sign than shared trigrams, which get the rest
+_UNITS_A_MATCH = 3  # overlapping units hold the same match, so each is selected several times over
+_MOST_GRAMS = 40  # of one word; more would not change which lines come first
+_SHORTEST_PART = 2  # writers seldom break off a single letter
+_FIRST_BROKEN = 10  # few lines end in any one broken word
+_CERTAIN = odds_code(np.ones(1))
+
+
+@dataclass(frozen=True)
+class Lead:
+    """A list of lines in the store, best first."""
+
+    selection: Selection
+    """Its limit is how far to read at first."""
+    factor: float = math.inf
+    """On the odds of a line's posting, to give the most that the line can score."""
+    looks_back: bool = False
+    """Whether a match may start on an earlier line than the one that is listed."""
+
+    def ceiling(self, selected: Selected) -> float:
+        """The most that this line, and so any later one of the list, can score."""
+        odds = selected.weight * self.factor
+        return 1.0 if math.isinf(odds) or self.is_certain(selected) else odds / (1 + odds)
+
+    def is_certain(self, selected: Selected) -> bool:
+        """Lines with certain postings tie, and so come in reading order."""
+        weigh = odds_of if self.selection.rank is Rank.ODDS else features.strength
+        return selected.weight >= (1 - 1e-6) * len(self.selection.clauses) * float(weigh(_CERTAIN)[0])
+
+
+@dataclass
+class Plan:
+    leads: list[Lead] = field(default_factory=list)
+    """A hit that scores more than `unlisted` has a line in one of these."""
+    unlisted: float = 0.0
+    shortcuts: list[Lead] = field(default_factory=list)
+    """These bound nothing, but tend to hold the best hits."""
+    guesses: Callable[[], list[Lead]] = list
+    """Lines that may hold a word too faint for a posting."""
+    faint: float = 0.0
+    """The most that such a word can score, unless it is broken."""
+
+
+def plan_word(term: Term, context: Context) -> Plan:
+    """For a plain word by itself. Its first lead is its postings."""
+    word = NeededWord(term, (term.word,), term.word, features.grams(term.word))
+    leads = _leads(word, context, min(context.options.depth + 1, MOST_SELECTED))
+    return Plan(leads, _unlisted(word, context), [], partial(_guesses, [word], context), _faint(word, context))
+
+
+def plan_query(query: Query, context: Context, steps: list[str]) -> Plan:
+    """Every hit holds all terms of one alternative, so one word of each alternative is enough to follow."""
+    options, plan, anchors = context.options, Plan(), []
+    words = look_up(list(dict.fromkeys(terms_of(query, wanted=True))), context, steps)
+    depth = min(max(options.depth, options.rescore), MOST_SELECTED)
+    for terms in alternatives(query):
+        listed = [word for term in dict.fromkeys(terms) for word in words[term]]
+        anchor = min(listed, key=lambda word: (not _settles(word, context), word.lines))
+        joinable = [
+            word for word in listed if word.term.word and not word.term.field and _unlisted(word, context) < LIKELY
+        ]
+        if options.scope in (Scope.LINE, Scope.PAGE) and 1 < len(joinable) <= _MAX_FEATURES:
+            plan.leads += _joined_leads(joinable, context, depth)
+            plan.unlisted = max(plan.unlisted, *(_unlisted(word, context) for word in joinable))
+        else:
+            plan.leads += _leads(anchor, context, depth)
+            plan.unlisted = max(plan.unlisted, _unlisted(anchor, context))
+            plan.shortcuts += _shortcut(listed, context, depth) if len(listed) > 1 else []
+        anchors += [word for word in listed if word is anchor or word.lines <= options.rescore]
+    plan.guesses = partial(_guesses, anchors, context)
+    plan.faint = max(_faint(word, context) for word in anchors)
+    return plan
+
+
+def _settles(word: NeededWord, context: Context) -> bool:
+    """Whether reading all of a word's lines is both feasible and enough."""
+    return _unlisted(word, context) < LIKELY and word.lines * 2 * context.unit_lines < MOST_LINES_READ
+
+
+def _unlisted(word: NeededWord, context: Context) -> float:
+    """The most that a term can score at a place where its word has no feature.
+
+    Text has a feature for every word. A matrix has one from `WORD_FLOOR` up, and the worst case below that is a
+    broken word. Nothing bounds a pattern there: very many spellings, each too faint for a posting, may match.
+    Nor do postings bound any scoring but their own.
+    """
+    if word.term.field and word.exact:
+        return 0.0
+    if context.collection.has_matrices:
+        bounded = _has_features(word) and context.options.scoring == Scoring.POSTERIOR
+        return with_odds_times(WORD_FLOOR, _factor(word, context, broken=True)) if bounded else 1.0
+    if word.is_sign or _has_features(word):
+        return 0.0
+    expanded_whole = len(word.spellings) < MAX_EXPANSIONS and not context.options.match_case  # the dictionary is folded
+    return 0.0 if expanded_whole and context.collection.features_version > 1 else 1.0
+
+
+def _faint(word: NeededWord, context: Context) -> float:
+    if not context.collection.has_matrices or word.term.field:
+        return 0.0
+    return 1.0 if _unlisted(word, context) == 1 else with_odds_times(WORD_FLOOR, _factor(word, context))
+
+
+def _has_features(word: NeededWord) -> bool:
+    return 0 < len(word.exact) < features.LONGEST_FEATURE
+
+
+def _factor(word: NeededWord, context: Context, broken: bool = False) -> float:
+    return float(odds_factor(context.models.words.evidence_of_asking(word.term.words), broken))
+
+
+def _leads(word: NeededWord, context: Context, depth: int) -> list[Lead]:
+    """Every line on which a word has a feature, whole or broken."""
+    whole = Lead(Selection(Rank.ODDS, (Clause(word.spellings),), depth), _factor(word, context), word.looks_back)
+    halves = () if word.term.field or word.is_sign else _broken_features(word, context)
+    first = depth if depth == MOST_SELECTED else _FIRST_BROKEN
+    broken = Lead(Selection(Rank.ODDS, (Clause(halves),), first), _factor(word, context, broken=True), word.looks_back)
+    return [lead for lead in (whole, broken) if lead.selection.clauses[0].features]
+
+
+def _broken_features(word: NeededWord, context: Context) -> tuple[str, ...]:
+    """A line knows two parts of a broken word, and a page's last line one. So any start of the word may be it."""
+    if _has_features(word):
+        heads = [word.exact[:length] for length in range(1, len(word.exact) + 1)]
+        return (*map(features.broken, heads[1:]), *map(features.page_head, heads[:-1]))
+    return tuple(map(features.broken, word.spellings)) if context.collection.has_matrices else (features.UNLISTED,)
+
+
+def _joined_leads(words: Sequence[NeededWord], context: Context, depth: int) -> list[Lead]:
+    """The lines or pages that have all words, and the lines on which one of them is broken."""
+    reach = Reach.LINE if context.options.scope == Scope.LINE else Reach.PAGE
+    together = Lead(Selection(Rank.ALL, tuple(Clause(word.spellings, reach) for word in words), depth))
+    return [together, *(lead for word in words for lead in _leads(word, context, depth)[1:])]
+
+
+def _shortcut(words: Sequence[NeededWord], context: Context, depth: int) -> list[Lead]:
+    """The lines that have all words on or near them. These miss whatever crosses the end of a page."""
+    most = max(1, _MAX_FEATURES // (_CLAUSES_A_WORD * len(words)))
+    reach = {Scope.LINE: Reach.LINE, Scope.PAGE: Reach.PAGE}.get(Scope(context.options.scope), Reach.NEAR)
+    clauses = []
+    for term, own in groupby(words, lambda word: word.term):
+        later = Reach.NEAR if reach is Reach.LINE and term.pattern.crosses_lines else reach
+        clauses += [Clause(word.spellings[:most], later if place else reach) for place, word in enumerate(own)]
+        pairs = enumerate(pairwise(() if term.gap else term.words))
+        clauses += [Clause((features.pair(*pair),), later if place else reach) for place, pair in pairs if all(pair)]
+    limit = min(depth * min(context.unit_lines, _UNITS_A_MATCH), MOST_SELECTED)
+    possible = all(clause.features for clause in clauses)
+    return [Lead(Selection(Rank.ALL, tuple(clauses[:_MAX_FEATURES]), limit))] if possible else []
+
+
+def _guesses(words: Sequence[NeededWord], context: Context) -> list[Lead]:
+    """For each word: its own lines, and those with a word one edit away, its trigrams or its longer half."""
+    rescore, plain = context.options.rescore, [word for word in words if _has_features(word)]
+    queries = [TermQuery(word=word.exact, distance=1) for word in plain]
+    near = dict(zip(plain, context.store.terms(context.collection, queries, MAX_EXPANSIONS), strict=True))
+    few, result = math.ceil(rescore / _RESCORED_PER_NEAR), []
+    for word in dict.fromkeys(words):
+        others = tuple(other for other in near.get(word, ()) if other != word.exact)
+        grams = tuple(Clause((gram,)) for gram in word.grams[:_MOST_GRAMS])
+        recurring = min(near.get(word, {}).get(word.exact, word.lines), rescore)
+        cuts = range(_SHORTEST_PART, len(word.exact) // 2 + 1) if word in near else ()
+        halves = tuple(half for cut in cuts for half in (word.exact[cut:], word.exact[:-cut]))
+        result += [
+            Lead(Selection(Rank.ODDS, (Clause(word.spellings),), rescore), looks_back=word.looks_back),
+            Lead(Selection(Rank.ODDS, (Clause(others),), few), looks_back=word.looks_back),
+            Lead(Selection(Rank.ANY, grams, rescore + recurring), looks_back=word.looks_back),
+            Lead(Selection(Rank.ODDS, (Clause(halves),), few), looks_back=True),
+        ]
+    return [
+        lead for lead in result if lead.selection.limit and any(clause.features for clause in lead.selection.clauses)
+    ]

@@ -1,0 +1,135 @@
+"""The index finds what a scan finds, or says that it may not have."""
+
+import random
+import shutil
+
+import pytest
+
+from kws_index import Index
+from kws_index.query.retrieval import candidates
+from kws_index.store import features
+from tests.query.oracle import Text, random_pages, random_query, written
+from tests.support import STORES, scores, shared, write_pages
+
+PAGES = random_pages(random.Random(0), 150)
+INDEX_ALONE = {"strategy": "index", "rescore": 2}  # so small that no scan takes over
+
+
+def text_pages(folder, pages):
+    write_pages(folder, {name: [f"text:{line}" for line in lines] for name, lines in pages.items()})
+    return folder
+
+
+def names(hits):
+    return [(hit.page, hit.line) for hit in hits]
+
+
+@pytest.fixture(scope="module", params=STORES)
+def texts(request, new_address, tmp_path_factory):
+    with Index(new_address(request.param)) as index:
+        index.add(text_pages(tmp_path_factory.mktemp("texts"), PAGES))
+        yield index
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_generated_queries_against_the_oracle(texts, seed):
+    chance, text, answered = random.Random(seed), Text(PAGES), 0
+    for _ in range(50):
+        query = random_query(chance)
+        meaning = {
+            "scope": chance.choice(["line", "line", "segment", "page"]),
+            "segment_lines": chance.choice([2, 6, 9]),
+            "ordered": chance.random() < 0.3,
+            "pages": chance.choice([None, None, "p1*", "p?7", "*3"]),
+        }
+        limit, offset, sort = (
+            chance.choice([0, 1, 3, 20]),
+            chance.choice([0, 0, 2]),
+            chance.choice(["score", "score", "order"]),
+        )
+        expected = text.search(query, **meaning)[offset:][: limit or None]
+        answered += bool(expected)
+        for how in (INDEX_ALONE, chance.choice([{"strategy": "scan"}, {"scoring": "ctc"}, {"rescore": 0}])):
+            hits = texts.search(
+                written(query), limit=limit, offset=offset, sort=sort, merge_segments=False, **meaning, **how
+            )
+            assert (names(hits), hits.warnings) == (expected, []), (written(query), meaning, limit, offset, sort, how)
+            assert [hit for hit in hits if hit.score != 1 or not hit.spots] == [], (written(query), meaning, how)
+            assert how is not INDEX_ALONE or "scan" not in "".join(hits.plan)
+    assert answered > 20
+
+
+def test_merged_segments_are_those_of_a_scan(texts):
+    chance = random.Random(0)
+    for _ in range(30):
+        query, options = written(random_query(chance, depth=1)), {"scope": "segment", "limit": chance.choice([2, 10])}
+        assert texts.search(query, **options, **INDEX_ALONE) == texts.search(query, **options, strategy="scan"), query
+
+
+@pytest.mark.parametrize(
+    ("pages", "query", "options", "expected"),
+    [
+        *(({"p1": ["Gar-", "dens"]}, query, {}, ["p1/l1"]) for query in ("garden*", "gardens~1", "/gardens?/")),
+        ({"p1": ["Gar-"], "p2": ["dens"]}, "garden*", {}, ["p1/l1"]),
+        ({"p1": ["Gar-", "de-", "ns"]}, "gardens", {}, ["p1/l1"]),
+        ({"p1": ["Gar-", "dens"] * 30}, "gardens", {"limit": 0}, [f"p1/l{n}" for n in range(1, 60, 2)]),
+        ({"p1": ["alpha", "and", "omega"]}, '"alpha omega"~1', {}, ["p1/l1"]),
+        ({"p1": ["one"], "p2": ["kew"]}, "kew", {"scope": "segment", "pages": "p1"}, ["p1/l1"]),
+        ({"p1": ["z" * 120]}, "zzz*", {}, ["p1/l1"]),
+        ({"p1": ["z" * 900]}, "z" * 900, {}, ["p1/l1"]),
+        ({"p1": ["royal and ancient botanic", "and other gardens"]}, '"royal botanic gardens"~10', {}, ["p1/l1"]),
+        ({"p1": ["the cat", "The cat, the dog"]}, "The the", {}, ["p1/l2"]),
+    ],
+    ids=lambda value: value[:30] if isinstance(value, str) else "",
+)
+def test_hard_cases(any_index, tmp_path, pages, query, options, expected):
+    any_index.add(text_pages(tmp_path / "letters", pages | {"q": ["other words"] * 200}))
+    for how in (INDEX_ALONE, {"strategy": "scan", "scoring": "ctc"}):
+        hits = any_index.search(query, **options, **how)
+        assert (list(scores(hits)), hits.warnings) == (expected, [])
+
+
+def test_a_collection_with_older_features_warns_where_they_fall_short(index, tmp_path, monkeypatch):
+    monkeypatch.setattr("kws_index.ingest.indexing.builds.FEATURES_VERSION", features.FEATURES_VERSION - 1)
+    index.add(text_pages(tmp_path / "letters", {"p1": ["Gar-", "dens"] + ["other words"] * 200}))
+    assert "may be missing" in index.search("garden*", **INDEX_ALONE).warnings[0]
+    assert not index.search("gardens", **INDEX_ALONE).warnings + index.search("garden*", rescore=0).warnings
+
+
+def test_giving_up_is_said(texts, monkeypatch):
+    monkeypatch.setattr(candidates, "MOST_LINES_READ", 5)
+    assert "stopped after" in texts.search("the -the", limit=1, **INDEX_ALONE).warnings[0]
+
+
+def missed(found, scanned, least):
+    """A hit that was left out for one as good does not count."""
+    last = found[-1].score if len(found) == len(scanned) > 0 else 0
+    return [hit for hit in scanned if hit.score >= max(least, last + 0.02) and (hit.page, hit.line) not in names(found)]
+
+
+@pytest.mark.parametrize("scope", ["line", "segment"])
+def test_on_real_matrices_the_index_alone_keeps_the_contract(real_store, scope):
+    rows = shared("collections/hooker/task", f"{scope}-queries.txt").read_text().splitlines()
+    queries = [row.split("\t")[1] for row in random.Random(0).sample(rows, 120)]
+    options = {"scope": scope, "min_score": 0.1, "spots": False, "merge_segments": False}
+    with Index(real_store("hooker")) as index:
+        scanned = list(index.search_many(queries, strategy="scan", **options))
+        found = list(index.search_many(queries, strategy="index", rescore=40, **options))
+    pairs = list(zip(found, scanned, strict=True))
+    assert [missed(ours, all_, 0.5) for ours, all_ in pairs if not ours.warnings and missed(ours, all_, 0.5)] == []
+    assert sum(len(missed(ours, all_, 0.1)) for ours, all_ in pairs) <= 0.02 * sum(map(len, scanned))
+    assert sum(bool(ours.warnings) for ours in found) < len(queries) / 2
+
+
+@pytest.mark.parametrize("rescore", [10, 100])
+def test_a_word_at_the_start_of_a_line(real_store, rescore):
+    with Index(real_store("hooker")) as index:
+        found, scanned = (index.search("/^the/", strategy=it, rescore=rescore) for it in ("index", "scan"))
+    assert (len(found), missed(found, scanned, 0.5)) == (20, [])
+
+
+def test_a_broken_word_among_many_lines(real_store, tmp_path):
+    with Index(shutil.copy(real_store("washington"), tmp_path / "copy.db")) as index:
+        index.add(text_pages(tmp_path / "more", {"z": ["other words"] * 400}), collection="washington")
+        for how in ({}, {"strategy": "index", "rescore": 9}):
+            assert index.search("acquainted", **how)[0].score > 0.99
