@@ -49,24 +49,34 @@ def each(work, inputs: list) -> tuple[float, list]:
     return 1e6 * seconds(lambda: results.extend(map(work, inputs))) / len(inputs), results[1:]
 
 
+def blank_second(probabilities: np.ndarray) -> np.ndarray:
+    """The blank raised, where it is not that likely already, so that condition (b) of Theorem 6.6 holds."""
+    raised = probabilities.astype(float)
+    raised[:, 0] = np.maximum(raised[:, 0], 1.01 * np.sort(raised[:, 1:])[:, -2])
+    return raised / raised.sum(1, keepdims=True)
+
+
 def numbers() -> None:
     """As in the thesis, 4 to 9 digits stand where 3 to 5 are allowed. Here they are spliced from real ones."""
     (alphabet, digits), chance = stretches("bronod", r"\d"), random.Random(0)
     graph = build_graph(parse_regex(NUMBER).body, alphabet, True)
     by_length = {size: [np.concatenate(chance.choices(digits, k=size)) for _ in range(1000)] for size in range(4, 10)}
-    differing = []
-    for written in by_length.values():
-        pairs = [
+
+    def differing(written: list[np.ndarray]) -> float:
+        matrices = [Matrix.from_probabilities(it, prune=False) for it in written]
+        pairs = [[decode_regex(it, graph, alphabet, exact=exact) for exact in (False, True)] for it in matrices]
+        return 100 * float(np.mean([quick.log_probability != exact.log_probability for quick, exact in pairs]))
+
+    print_table(
+        ["Algorithm 8 differs from exact decoding, %; digits written:", *map(str, by_length)],
+        [
+            ["the matrices as they are", *map(differing, by_length.values())],
             [
-                decode_regex(Matrix.from_probabilities(it, prune=False), graph, alphabet, exact=exact)
-                for exact in (False, True)
-            ]
-            for it in written
-        ]
-        differing.append(
-            100 * float(np.mean([quick.log_probability != exact.log_probability for quick, exact in pairs]))
-        )
-    print_table(["digits written", *map(str, by_length)], [["Algorithm 8 differs from exact decoding, %", *differing]])
+                "with the blank second in each frame",
+                *(differing(list(map(blank_second, it))) for it in by_length.values()),
+            ],
+        ],
+    )
 
     sample = [it for written in by_length.values() for it in written[:50]]
     matrices, logs = (
@@ -75,7 +85,7 @@ def numbers() -> None:
     )
     tree = prefix_tree([alphabet.labels_of(f"{n:0{size}}") for size in (3, 4, 5) for n in range(10**size)])
     times = {
-        "Algorithm 8": each(lambda it: decode_regex(it, graph, alphabet), matrices)[0],
+        "Algorithm 8": each(lambda it: decode_regex(it, graph, alphabet, exact=False), matrices)[0],
         "exact": each(lambda it: decode_regex(it, graph, alphabet, exact=True), matrices)[0],
         "vocabulary automaton with the limit": each(lambda it: best_words(it, tree, Collapse.F, 1), logs)[0],
         "beam 100": each(lambda it: beam_search(it, graph, alphabet, 100), matrices)[0],

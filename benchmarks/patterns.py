@@ -24,7 +24,7 @@ from kws_index.tasks.quality.word_task import lines_by_word
 
 PATTERNS = ["*tion", "*ly", "a*", "Bentham~2", "/[a-z]+dendrons?/"]
 AS_THE_SEARCH_PAGE_ASKS = {"limit": 1000, "min_score": 0.001}
-NOISE = 2.35  # on each logarithm; this takes bronod to a CER of about 55
+FLATTENING, NOISE = 0.35, 1.55  # of each logarithm; these take bronod to a CER of about 55
 
 # Runs under either commit, so it uses only what both export. The first searches load the kernels.
 WORKER = """
@@ -103,7 +103,7 @@ def with_noise(pages: Path) -> Path:
         with np.load(file) as lines:
             np.savez(
                 folder / file.name,
-                **{name: 0.6 * it + NOISE * random.standard_normal(it.shape) for name, it in lines.items()},
+                **{name: FLATTENING * it + NOISE * random.standard_normal(it.shape) for name, it in lines.items()},
             )
     return folder
 

@@ -139,6 +139,7 @@ def _labels_out(pattern: Pattern, alphabet: Alphabet, labels: Bools) -> Ints:
     return (dfa.next_state != DEAD) @ np.bincount(dfa.column_of[labels], minlength=dfa.next_state.shape[1])
 
 
+@lru_cache(maxsize=2**14)
 def accepts(pattern: Pattern, text: str) -> bool:
     """Whether a text, whole, is a match."""
     text = text if pattern.match_case else fold(text)

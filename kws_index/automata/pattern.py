@@ -97,6 +97,13 @@ class Pattern:
     also: tuple[Node, ...] = ()
     """What the same text must match besides."""
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.body, self.also))
+
     @classmethod
     def of_word(cls, word: str, match_case: bool = False) -> "Pattern":
         return cls(literal(word, match_case), match_case, word=word)

@@ -84,6 +84,10 @@ class Network:
     def candidates(self) -> list[Candidate]:
         return list(map(Candidate, self.words, self.probabilities, self.starts, self.ends, self.slots))
 
+    def words_at(self, start: int, end: int) -> list[str]:
+        spans = zip(self.words, self.starts, self.ends, strict=True)
+        return [word for word, first, last in spans if first < end and last > start]
+
     def places_of(self, word: str) -> list[Candidate]:
         places = [place for place, other in enumerate(self.words) if other == word]
         return [

@@ -135,10 +135,9 @@ def _reading(pieces: list[_Piece], transcript: str, term: Term, alphabet: Alphab
             return transcript, {}
         if all(term.words) and not term.gap:
             return " ".join(term.words), {}
-        likely = (word for word in pieces[0].line.reading.network.candidates() if len(pieces) == 1)
-        for word in likely:
-            if word.start < pieces[0].end and word.end > pieces[0].start and accepts(pattern, word.word):
-                return word.word, {}
+        for word in pieces[0].line.reading.network.words_at(pieces[0].start, pieces[0].end) if len(pieces) == 1 else ():
+            if accepts(pattern, word):
+                return word, {}
 
     from kws_index.automata.graph import build_graph
     from kws_index.decoding.best_path.regex_decoder import decode_regex

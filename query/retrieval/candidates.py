@@ -27,6 +27,7 @@ _DEEPENING = 4  # each round reads this many times as far, so the earlier ones a
 _WORTH_A_ROUND = 0.1  # fainter hits are taken where they turn up, but not read on for
 _PRECISION = 0.002  # of a score from matrices; below it, pruning and rounding decide the order
 _ROUNDING = 0.01  # a posting that promises this much more than the line's own words give counts a broken one
+_UNLISTED = "a match may be too faint, or too varied in its spelling, to be in the index"
 
 
 class Outcome(NamedTuple):
@@ -56,8 +57,8 @@ def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
     """
     search = _Search(query, context, steps)
     will_scan = quick_to_scan(context)
-    if will_scan and search.plan.unlisted == 1 and not search.slack:
-        return Outcome([], "the index has no bound for this query")
+    if will_scan and search.is_bound_to_doubt():
+        return Outcome([], _UNLISTED)
 
     search.read(search.plan.shortcuts, search.surroundings.page_ends())
     leads = list(dict.fromkeys(search.plan.leads))
@@ -71,7 +72,7 @@ def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
     if leads and search.could_gain(unread, LIKELY):
         doubt = f"the index stopped after {counted(search.lines_read, 'line')}"
     elif search.plan.unlisted >= LIKELY and search.could_enter(search.plan.unlisted):
-        doubt = "a match may be too faint, or too varied in its spelling, to be in the index"
+        doubt = _UNLISTED
     if not (doubt and will_scan) and search.could_enter(search.plan.faint):
         search.read(search.plan.guesses())
     steps.append(search.summary())
@@ -94,6 +95,15 @@ class _Search:
         self._scored: set[tuple[LineKey, bool]] = set()
         self._last: Match | None = None
         """The last of the matches that were asked for, once there are that many."""
+
+    def is_bound_to_doubt(self) -> bool:
+        """Whether it shows at little cost that the leads will not do. A wrong yes only costs a scan."""
+        if self.plan.unlisted < LIKELY:
+            return False
+        if not self._by_postings:
+            return not self.slack
+        self._score_postings(self._select(self.plan.leads[:1])[0])
+        return self.could_enter(self.plan.unlisted)
 
     def read(self, leads: Sequence[Lead], lines: Sequence[StoredLine] = ()) -> None:
         """Score the lines of some leads as far as their limits, and any others given."""

@@ -91,9 +91,11 @@ class Surroundings:
 
     def _lets_through(self, line: StoredLine) -> bool:
         """Whether a match may take in this whole line and go on. A wrong no loses matches."""
-        words = len(folded_words(line.reading.text))
-        return (self._phrase_words > 0 and words <= self._phrase_words) or (
-            _is_broken(line) and (self._has_regex or words <= 1)
+        is_broken = _is_broken(line)
+        if is_broken and self._has_regex:
+            return True
+        return (is_broken or self._phrase_words > 0) and len(folded_words(line.reading.text)) <= max(
+            self._phrase_words, 1
         )
 
     def _read(self, windows: Sequence[Window]) -> list[list[StoredLine]]:

@@ -13,12 +13,25 @@ import numpy as np
 
 from kws_index.core.arrays import Array, Floats
 from kws_index.core.occurrence import OCCURRENCE, log_absent
-from kws_index.query.scoring.conditions import Condition, Terms, after_last, after_occurrence, condition_of, may_hold
+from kws_index.query.scoring.conditions import (
+    Condition,
+    Terms,
+    after_last,
+    after_occurrence,
+    awaited,
+    condition_of,
+    may_hold,
+)
 from kws_index.query.scoring.events import Event, find_events
 from kws_index.query.scoring.finder import Finder
 from kws_index.query.scoring.slots import Link, chain_of, slots_of
 from kws_index.query.scoring.units import Units
 from kws_index.query.syntax.tree import Query, Term, terms_of
+
+_SURE = 0.9
+_FEW_TERMS = 4  # up to here the conditions are few enough to keep them all
+_NEGLIGIBLE = 1e-5  # of the best weight; below what the matrices were pruned at
+_MOST_CONDITIONS = 256
 
 Weights = dict[int, float]
 """For the number of each condition, the weight of the readings that leave it."""
@@ -59,24 +72,39 @@ class _Evaluator:
     def __init__(self, condition: Condition, terms: Terms, ordered: bool) -> None:
         self._terms, self._ordered = terms, ordered
         self._conditions: list[Condition] = []
+        self._awaited: list[Terms] = []
         self._numbers: dict[Condition, int] = {}
         self._start, self._true = self._number(condition), self._number(True)
         self._step = cache(lambda change, number, *given: self._number(change(self._conditions[number], *given)))
 
     def probability(self, events: list[Event]) -> float:
         slots = slots_of(events)
-        if not self._ordered:  # finishing one term after another keeps the conditions few
-            slots.sort(key=lambda slot: min(min(event.terms) for event in slot))
-        last_slot = {term: place for place, slot in enumerate(slots) for event in slot for term in event.terms}
+        if not self._ordered:  # the sure slots first, then one term after another: that keeps the conditions few
+            slots.sort(key=lambda slot: min([-1 if event.probability > _SURE else min(event.terms) for event in slot]))
+        terms_of_slots = [frozenset([term for event in slot for term in event.terms]) for slot in slots]
+        last_slot = {term: place for place, terms in enumerate(terms_of_slots) for term in terms}
         weights = {self._step(after_last, self._start, self._terms.difference(last_slot)): 1.0}
-        for place, slot in enumerate(slots):
-            finished = frozenset([term for event in slot for term in event.terms if last_slot[term] == place])
-            outcomes = self._read_one(weights, slot[0]) if len(slot) == 1 else self._read_chain(weights, chain_of(slot))
+        for place, (slot, terms) in enumerate(zip(slots, terms_of_slots, strict=True)):
+            if all(terms.isdisjoint(self._awaited[number]) for number in weights):
+                outcomes = list(weights.items())
+            else:
+                outcomes = (
+                    self._read_one(weights, slot[0]) if len(slot) == 1 else self._read_chain(weights, chain_of(slot))
+                )
+            finished = frozenset([term for term in terms if last_slot[term] == place])
             weights, total = defaultdict(float), sum([weight for _, weight in outcomes])
             for number, weight in outcomes:
                 if weight:
                     weights[self._step(after_last, number, finished)] += weight / total
+            weights = self._pruned(weights) if len(self._terms) > _FEW_TERMS else weights
         return weights.get(self._true, 0.0) / sum(weights.values())
+
+    def _pruned(self, weights: Weights) -> Weights:
+        """Each further term may double the open conditions, nearly all of them with no weight to speak of."""
+        still_open = sorted((weight for number, weight in weights.items() if self._awaited[number]), reverse=True)
+        least = _NEGLIGIBLE * max([weights.get(self._true, 0.0), *still_open[:1]])
+        least = max([least, *still_open[_MOST_CONDITIONS : _MOST_CONDITIONS + 1]])
+        return {number: weight for number, weight in weights.items() if weight >= least or not self._awaited[number]}
 
     def _read_one(self, weights: Weights, event: Event) -> list[tuple[int, float]]:
         """As `_read_chain`, for a slot that holds nothing else, as most do."""
@@ -112,4 +140,5 @@ class _Evaluator:
         if condition not in self._numbers:
             self._numbers[condition] = len(self._conditions)
             self._conditions.append(condition)
+            self._awaited.append(awaited(condition))
         return self._numbers[condition]

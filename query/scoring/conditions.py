@@ -95,6 +95,18 @@ def after_last(condition: Condition, terms: Terms) -> Condition:
     return _rewritten(condition, give_up)
 
 
+def awaited(condition: Condition) -> Terms:
+    """The terms whose next occurrence can change the condition."""
+    match condition:
+        case Needs(steps):
+            return steps[0]
+        case AllOf(parts) | AnyOf(parts):
+            return frozenset(term for part in parts for term in awaited(part))
+        case Unless(part):
+            return awaited(part)
+    return frozenset()
+
+
 def may_hold(condition: Condition, present: Bools) -> Bools:
     """For each unit, given whether each term occurs in it at all. A wrong yes only costs time."""
     match condition:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -57,7 +57,7 @@ class Finder:
 
     def _posted(self, term: Term) -> Array:
         """From what was stored when the lines were indexed."""
-        matches = term.word.__eq__ if term.word else cache(partial(accepts, replace(term.pattern, match_case=False)))
+        matches = term.word.__eq__ if term.word else partial(accepts, replace(term.pattern, match_case=False))
         rows = []
         words: Sequence[Candidate | FieldWord]
         for number, reading in enumerate(line.reading for line in self.passage.lines):

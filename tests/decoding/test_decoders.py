@@ -109,3 +109,23 @@ def test_decode_command(tmp_path):
     best, second = kws("decode", matrix, "--vocabulary", "words.txt", "--limit", 2, "--format", "jsonl").rows
     assert best["text"] == "supposed" != second["text"]
     assert re.search(r"sappond +1: sap \(\d+-\d+\)", kws("decode", matrix, "--regex", "(...).*").out)
+
+
+@pytest.mark.parametrize("method", [{}, {"method": "algorithm-8"}])
+def test_a_held_label_does_not_crowd_out_the_best_path(method):
+    matrix = [
+        [0.16, 0.34, 0.02, 0.38, 0.08, 0.02],
+        [0.13, 0.08, 0.33, 0.11, 0.24, 0.11],
+        [0.29, 0.09, 0.01, 0.08, 0.41, 0.12],
+    ]
+    assert Decoder(["", *"abcde"]).regex(matrix, "[a-e]", **method).text == "d"
+
+
+def test_the_default_is_exact_where_algorithm_8_is_not():
+    decoder, matrix = (
+        Decoder(["", *"abc"]),
+        [[0.001, 0.9, 0.05, 0.049], [0.001, 0.2, 0.4, 0.399], [0.001, 0.9, 0.05, 0.049]],
+    )
+    quick, default = decoder.regex(matrix, "[abc]", "algorithm-8"), decoder.regex(matrix, "[abc]")
+    assert math.exp(default.log_probability) == pytest.approx(0.9 * 0.2 * 0.9, rel=0.01)
+    assert quick.log_probability < default.log_probability

@@ -1,14 +1,17 @@
 """Each kernel against the enumeration of every path."""
 
+import itertools
 import math
 import re
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import assume, given, strategies as st
 
-from kws_index.automata.dfa import line_dfa
+from kws_index import Index
+from kws_index.automata.dfa import accepts, line_dfa
 from kws_index.automata.graph import build_graph
 from kws_index.automata.pattern import Pattern
 from kws_index.automata.regex_parser import parse_regex
@@ -19,6 +22,7 @@ from kws_index.core.packing import pack, unpack_matrix
 from kws_index.core.text import folded_words
 from kws_index.decoding.best_path.regex_decoder import Capture, decode_regex
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
+from kws_index.decoding.spotting import tokens
 from kws_index.decoding.spotting.batch import code_tables
 from kws_index.decoding.spotting.ctc import log_match_probabilities, match_probabilities
 from kws_index.decoding.spotting.sieve import build_sieve, sift
@@ -40,7 +44,7 @@ from tests.reference import (
     patterns,
     text_of,
 )
-from tests.support import CHARACTERS, spell
+from tests.support import CHARACTERS, scores, spell
 
 MODEL = WordModel({"a": 5, "ab": 3, "aab": 1, "b1": 2, "ba": 0.5})
 LATIN = Alphabet.of(CHARACTERS)
@@ -51,10 +55,14 @@ def close(expected):
     return pytest.approx(expected, rel=5e-3, abs=1e-9)
 
 
-def exact_pass(pattern, batch):
+def expected_counts(found, lines):
+    return np.bincount(found["line"], found["probability"], lines)
+
+
+def exact_pass(pattern, batch, prune=False):
     floors = np.full(len(batch.follows), 1e-30)
     tables = code_tables(MODEL.weighting.temperature)
-    return follow_tokens(pattern, batch, floors, ALPHABET, word_automaton(MODEL, ALPHABET), tables)
+    return follow_tokens(pattern, batch, floors, ALPHABET, word_automaton(MODEL, ALPHABET), tables, prune)
 
 
 @given(st.lists(matrices(), min_size=1, max_size=3), patterns(), st.booleans())
@@ -124,17 +132,21 @@ def test_regex_decoders_against_the_best_matching_path(matrix, source, match_cas
     assert quick is None or (matches(quick.text) and quick.log_probability <= exact.log_probability)
 
 
-@given(st.lists(st.lists(st.integers(1, 60), min_size=6, max_size=6), min_size=1, max_size=5), patterns())
-def test_algorithm_8_is_exact_where_the_theorem_says_so(rows, source):
-    frames = np.array([[sorted(row)[-2] + 0.5, *row] for row in rows])  # the blank is second or better
-    matrix, graph = (
-        matrix_of(frames / frames.sum(1, keepdims=True)),
-        build_graph(parse_regex(source).body, ALPHABET, False),
-    )
-    exact, quick = (decode_regex(matrix, graph, ALPHABET, exact=it) for it in (True, False))
-    labels = matrix.labels[matrix.frame_starts[:-1]]
-    assume(exact and not ((labels[2:] == labels[1:-1]) & (labels[2:] == labels[:-2])).any())
-    assert quick.log_probability == exact.log_probability
+def test_algorithm_8_is_exact_where_the_theorem_says_so():
+    """The blank is among each frame's three likeliest, and the best path holds no label for three frames."""
+    random, alphabet, checked = np.random.default_rng(0), Alphabet.of("abcde"), 0
+    for source in ["[a-e]", "[a-e]{2}", "[a-d]e?", "[b-e]+a"] * 100:
+        frames = random.random((4, 6)) ** 2 + 0.01
+        frames[:, 0] = np.sort(frames[:, 1:])[:, -random.integers(2, 4)] + 0.005
+        matrix = matrix_of(frames / frames.sum(1, keepdims=True))
+        best, path = max(
+            (p, it) for it, p in every_path(matrix, alphabet) if re.fullmatch(source, text_of(it, alphabet))
+        )
+        if not any(label and len(list(run)) > 2 for label, run in itertools.groupby(path)):
+            quick = decode_regex(matrix, build_graph(parse_regex(source).body, alphabet, True), alphabet, exact=False)
+            assert math.exp(quick.log_probability) == close(best)
+            checked += 1
+    assert checked > 250
 
 
 @pytest.mark.parametrize(
@@ -222,3 +234,31 @@ def test_a_matrix_that_says_nothing_still_gets_a_network():
 def test_packing_loses_nothing(matrix, alphabet):
     for copy in (unpack_matrix(pack(matrix, alphabet)), Matrix(*batch_of([matrix], alphabet)[1:4])):
         assert all(np.array_equal(vars(copy)[name], array) for name, array in vars(matrix).items())
+
+
+@given(st.lists(matrices(), min_size=1, max_size=3), patterns(), st.booleans(), st.booleans())
+def test_pruning_by_prospects_loses_no_match(lines, source, at_end, crosses_lines):
+    assume(not re.fullmatch(source, ""))
+    pattern, batch = (
+        replace(parse_regex(source), at_end=at_end, crosses_lines=crosses_lines),
+        batch_of(lines, model=MODEL),
+    )
+    with mock.patch.object(tokens, "_BEAM", 0.0), mock.patch.object(tokens, "_LINES_A_THREAD", 1):
+        pruned = exact_pass(pattern, batch, prune=True)
+    assert expected_counts(pruned, len(lines)) == close(expected_counts(exact_pass(pattern, batch), len(lines)))
+
+
+@pytest.mark.parametrize("query", ["*tion", "con*", "letter~2"])
+def test_a_pruned_pattern_scores_no_less_than_its_posted_words(real_store, query):
+    pattern = parse_query(query).pattern
+    with Index(real_store("hooker")) as index:
+        found = scores(index.search(query, strategy="scan", limit=0, spots=False))
+        lines = {
+            f"{page.name}/{it.id}": it for page in index.pages("hooker") for it in index.lines("hooker", page.name)
+        }
+    posted = {
+        name: max((sum(p for text, p in word.readings if accepts(pattern, text)) for word in line.words), default=0)
+        for name, line in lines.items()
+    }
+    assert [name for name, least in posted.items() if found.get(name, 0) < least - 0.03] == []
+    assert sum(posted.values()) > 5

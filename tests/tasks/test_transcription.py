@@ -72,3 +72,9 @@ def test_page_output_keeps_the_rest_and_never_replaces_its_input(tmp_path):
     written = (tmp_path / "transcribed" / "1.xml").read_text()
     assert ('<!-- mine --><ImageRegion id="seal"/>' in written, ">old<" in written) == (True, False)
     assert ">old<" in (folder / "1.xml").read_text()
+
+
+def test_lines_that_do_not_match_the_regex_are_named(tmp_path):
+    folder = write_pages(tmp_path / "letters", {"1": ["1867", "kew", "text:as it is"]})
+    outcome = kws("transcribe", folder, "--method", "regex", "--regex", r"\d+")
+    assert (outcome.out, re.findall(r"no reading of (\S+ \S+)", outcome.err)) == ("1867\nkew\nas it is\n", ["1 l2"])

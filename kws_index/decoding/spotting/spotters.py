@@ -16,13 +16,14 @@ from kws_index.decoding.spotting.ctc import match_probabilities
 from kws_index.decoding.spotting.sieve import build_sieve, sift
 from kws_index.decoding.spotting.tokens import follow_tokens
 from kws_index.decoding.spotting.word_estimate import WordEstimator
-from kws_index.language.score import FLAT
+from kws_index.language.score import BROKEN_ODDS, FLAT
 from kws_index.language.word_automaton import word_automaton
 from kws_index.language.word_model import WordModel
 
 FAINT = WORD_FLOOR  # below this, a plain word's estimate stands for its probability
 FAINT_LINES = 100  # how many such lines a batch reports
 
+_FAINT_BROKEN = 20  # likewise for a broken word; in an uncertain matrix, every line may end in one
 _FAINTEST = 1e-18
 _NARROW_FLOOR = 1e-11
 _BROAD_FLOOR = 1e-7  # for a pattern with wildcards, which would else keep every spelling alive
@@ -77,7 +78,8 @@ class PosteriorSpotter:
 
     def _floors_of_parts(self, estimates: Floats) -> Floats:
         """For the lines on which a broken word may lie, from its estimate at each line's end."""
-        floors = np.where(estimates >= _BROAD_FLOOR, np.minimum(estimates, 1) * _TOKEN_SHARE**2, np.inf)
+        least = min(FAINT / BROKEN_ODDS, np.sort(estimates)[-_FAINT_BROKEN:][0])
+        floors = np.where(estimates >= max(least, _BROAD_FLOOR), np.minimum(estimates, 1) * _TOKEN_SHARE**2, np.inf)
         middles = self._estimator.middles
         floors = np.minimum(floors, np.where(middles | np.roll(middles, -1), _BROAD_FLOOR, np.inf))
         return np.minimum(floors, np.roll(floors, 1))

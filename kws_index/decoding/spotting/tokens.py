@@ -12,7 +12,7 @@ import numpy as np
 from kws_index.automata.dfa import DEAD, INITIAL, Dfa, match_dfa
 from kws_index.automata.pattern import Pattern
 from kws_index.core.alphabet import BLANK, Alphabet, Kind
-from kws_index.core.arrays import Array, Floats, Ints, Records
+from kws_index.core.arrays import Array, Bools, Floats, Ints, Records
 from kws_index.core.jit import inline, lean_kernel
 from kws_index.core.limits import MAX_MATCH_LINES
 from kws_index.core.occurrence import OCCURRENCE
@@ -39,6 +39,9 @@ class _Rules(NamedTuple):
     at_end: bool
     line_end_column: int
     """The DFA's column for a line's end, or -1 if a match must not run over one."""
+    is_read: Bools
+    """For each column, whether any state can read it."""
+    starts_with_separator: bool
     prospects: Prospects
     beam: float
 
@@ -81,6 +84,9 @@ def follow_tokens(
     """
     dfa, lines = match_dfa(pattern, alphabet), np.flatnonzero(floors < np.inf)
     line_end_column = int(dfa.column_of[alphabet.number_of[" "]]) if pattern.crosses_lines else -1
+    is_read = (dfa.next_state != DEAD).any(0)
+    starts_with_separator = bool(dfa.next_state[INITIAL, dfa.column_of[alphabet.kinds >= Kind.SPACE]].any())
+    fixed = (alphabet.kinds, dfa, words, tables, pattern.at_start, pattern.at_end, line_end_column)
     share = max(_LINES_A_THREAD, math.ceil(len(lines) / cores()))
 
     def follow_from(first: int) -> Array:
@@ -89,9 +95,8 @@ def follow_tokens(
         frames = np.diff(batch.line_starts)[read]
         prospects = Prospects.of(dfa, frames.max(), pattern.at_end, line_end_column, prune)
         beam = _BEAM if len(prospects.chances) > 1 and not pattern.crosses_lines else 0.0
-        anchors = (pattern.at_start, pattern.at_end, line_end_column)
         room = Room.for_lines(frames)
-        _find(batch, read, floors, _Rules(alphabet.kinds, dfa, words, tables, *anchors, prospects, beam), room)
+        _find(batch, read, floors, _Rules(*fixed, is_read, starts_with_separator, prospects, beam), room)
         found = room.occurrences()
         return found[found["line"] <= last]
 
@@ -157,13 +162,16 @@ def _read_frame(
     cutoff = _cutoff(tokens, rules.prospects.chances[min(frame, last_row)], line.floor, rules.beam)
     chances = rules.prospects.chances[min(frame + 1, last_row)]
     for number in range(batch.frame_starts[place], batch.frame_starts[place + 1]):
-        label, value = batch.labels[number], values[batch.costs[number]] * scale
+        label = batch.labels[number]
+        if rules.kinds[label] == Kind.LETTER and not rules.is_read[rules.dfa.column_of[label]]:
+            continue
+        value = values[batch.costs[number]] * scale
         cell = _Cell(
             frame, label, rules.kinds[label], rules.dfa.column_of[label], rules.words.column_of[label], value, leaving
         )
         if cell.kind >= Kind.SPACE and not rules.at_start and entering * value * chances[INITIAL] >= cutoff:
             following[added] = room.idle[0]
-            following[added].label = label
+            following[added].label = label if rules.starts_with_separator else BLANK  # else all are alike
             added = add_token(following, room.table, serial, added, entering * value)
         for token in range(len(tokens)):
             if tokens[token].probability * value >= cutoff:

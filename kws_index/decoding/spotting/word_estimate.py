@@ -16,6 +16,7 @@ from kws_index.core.jit import kernel
 from kws_index.decoding.spotting.batch import Batch, CodeTables
 
 _BLANK, _ENTER, _LEAVE, _BREAK, _RESUME, _SCALE = range(6)
+_ROWS_AT_ONCE = 4  # their sums stay in registers, however many cells a frame has
 _TINY = 1e-40  # keeps the sums clear of subnormal numbers, which are slow
 _DOUBLED = 0.02  # a doubled letter needs a blank, unless the two differ in case or accent
 
@@ -46,14 +47,14 @@ class WordEstimator:
         return _locate(self._batch.line_starts, lines, self._rows(word), self._edges, self._closing)
 
     def _rows(self, word: str) -> Floats:
-        if missing := sorted(set(word) - self._letter_rows.keys()):
-            shares = np.zeros((2, len(self._alphabet), len(missing)), np.float32)
+        while missing := sorted(set(word) - self._letter_rows.keys())[:_ROWS_AT_ONCE]:
+            shares = np.zeros((2, len(self._alphabet), _ROWS_AT_ONCE), np.float32)
             for row, letter in enumerate(missing):
                 for other, share in self._confusions.get(letter, {}).items():
                     shares[1, self._alphabet.labels_folding_to.get(other, []), row] = share
                 shares[:, self._alphabet.labels_folding_to.get(letter, []), row] = 1.0
             rows = _letter_rows(self._batch, shares, self._tables, self._edges)
-            self._letter_rows.update(zip(missing, rows, strict=True))
+            self._letter_rows.update(zip(missing, rows, strict=False))
         return np.stack([self._letter_rows[letter] for letter in word])
 
 
@@ -107,15 +108,17 @@ def _edge_rows(batch: Batch, kinds: Ints, tables: CodeTables) -> tuple[Floats, F
 def _letter_rows(batch: Batch, shares: Floats, tables: CodeTables, edges: Floats) -> Floats:
     """`shares` says how much of each label goes to each row: in a text line, and in a weighted one."""
     line_starts, frame_starts, labels, costs = batch[:4]
-    count = np.uint64(shares.shape[2])
-    rows = np.zeros((shares.shape[2], line_starts[-1]), np.float32)
+    rows = np.empty((_ROWS_AT_ONCE, line_starts[-1]), np.float32)
     for line, weighted in enumerate(batch.weighted):
         values, share = tables.softened if weighted else tables.plain, shares[np.int64(weighted)]
         for frame in range(np.uint64(line_starts[line]), np.uint64(line_starts[line + 1])):
+            first = second = third = fourth = np.float32(0)
             for cell in range(np.uint64(frame_starts[frame]), np.uint64(frame_starts[frame + np.uint64(1)])):
-                value, label = np.float32(values[costs[cell]]) * edges[frame, _SCALE], labels[cell]
-                for row in range(count):
-                    rows[row, frame] += value * share[label, row]
+                value, label = np.float32(values[costs[cell]]), labels[cell]
+                first, second = first + value * share[label, 0], second + value * share[label, 1]
+                third, fourth = third + value * share[label, 2], fourth + value * share[label, 3]
+            for row, total in enumerate((first, second, third, fourth)):
+                rows[row, frame] = total * edges[frame, _SCALE]
     return rows
 
 
