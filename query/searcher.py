@@ -128,7 +128,7 @@ def _served_by_index(run: Run, query: Query, context: Context) -> bool:
     steps: list[str] = []
     matches, doubt = search_index(query, context, steps)
     run.plan += [f"  {step}" for step in steps]
-    if doubt and quick_to_scan(context):
+    if doubt and quick_to_scan(query, context):
         run.plan.append(f"  scanned after all, since {doubt}")
         return False
     if doubt:

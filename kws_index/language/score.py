@@ -24,7 +24,7 @@ from kws_index.core.occurrence import with_odds_times
 BROKEN_ODDS = 30.0
 """The word model takes the halves of a broken word for two unlikely words. This makes up for it."""
 
-_MOST_LOG_WEIGHT = 80  # only a known word of over 90 letters gets here, and a longer one would overflow
+_MOST_LOG_WEIGHT = 40  # no word of under 44 letters gets here; beyond, its weight would magnify mere rounding
 _LEAST_COUNT = 1e-9  # bounds the gain of a word that the model finds all but impossible
 
 

@@ -83,6 +83,8 @@ class Store(Protocol):
     """Fit to print: it holds no secret."""
     batch_lines: int
     """How many lines it likes in one `write`."""
+    quick_scan_lines: int
+    """How many lines a search can scan for a word in a second or two."""
 
     def collections(self) -> list[Collection]:
         """The live collections, by name."""

@@ -17,11 +17,11 @@ from kws_index.query.scoring.finder import Finder
 from kws_index.query.scoring.matches import Match, find_matches, ranked_matches
 from kws_index.query.scoring.passage import Passage
 from kws_index.query.scoring.units import units_of
-from kws_index.query.syntax.tree import Query, Term
+from kws_index.query.syntax.tree import Query, Term, terms_of
 from kws_index.store.features import LONGEST_FEATURE
 from kws_index.store.protocol import Selected
 
-_QUICK_SCAN_LINES = 20_000  # a second or two
+_PATTERN_COST = 5  # of scanning a line, beside that for a plain word
 _SCANNED_PER_RESCORED = 50  # a scan of so many lines costs a few times what finding and rescoring one guess does
 _DEEPENING = 4  # each round reads this many times as far, so the earlier ones add a third to the last at most
 _WORTH_A_ROUND = 0.1  # fainter hits are taken where they turn up, but not read on for
@@ -36,9 +36,10 @@ class Outcome(NamedTuple):
     """Why a hit from `LIKELY` up may be missing; empty if none can be."""
 
 
-def quick_to_scan(context: Context) -> bool:
-    is_auto = context.options.strategy == Strategy.AUTO
-    return _instant_to_scan(context) or (is_auto and context.collection.lines <= _QUICK_SCAN_LINES)
+def quick_to_scan(query: Query, context: Context) -> bool:
+    cost = 1 if all(all(term.words) for term in terms_of(query)) else _PATTERN_COST
+    is_quick = context.collection.lines * cost <= context.store.quick_scan_lines
+    return _instant_to_scan(context) or (is_quick and context.options.strategy == Strategy.AUTO)
 
 
 def _instant_to_scan(context: Context) -> bool:
@@ -56,7 +57,7 @@ def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
     The caller settles a doubt by a scan where that is `quick_to_scan`, and else warns.
     """
     search = _Search(query, context, steps)
-    will_scan = quick_to_scan(context)
+    will_scan = quick_to_scan(query, context)
     if will_scan and search.is_bound_to_doubt():
         return Outcome([], _UNLISTED)
 

@@ -22,6 +22,7 @@ _UNFINISHED = "unfinished"
 
 class ElasticStore:
     batch_lines = 1000
+    quick_scan_lines = 20_000
 
     def __init__(self, address: Address, create: bool = False) -> None:
         self.address, self._name = str(address), address.name

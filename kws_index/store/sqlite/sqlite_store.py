@@ -42,6 +42,7 @@ class _Catalogue:
 
 class SqliteStore:
     batch_lines = 8000
+    quick_scan_lines = 100_000
 
     def __init__(self, path: Path, create: bool = False) -> None:
         self.address = str(path)
