@@ -24,7 +24,7 @@ from kws_index.tasks.quality.word_task import lines_by_word
 
 PATTERNS = ["*tion", "*ly", "a*", "Bentham~2", "/[a-z]+dendrons?/"]
 AS_THE_SEARCH_PAGE_ASKS = {"limit": 1000, "min_score": 0.001}
-FLATTENING, NOISE = 0.35, 1.55  # of each logarithm; these take bronod to a CER of about 55
+FLATTENING, NOISE = 0.35, 1.6  # of each logarithm; these take bronod to a CER of about 55
 
 # Runs under either commit, so it uses only what both export. The first searches load the kernels.
 WORKER = """

@@ -1,7 +1,7 @@
 """From a match to a hit: the text, the box and the groups of each spot."""
 
 from bisect import bisect_left
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ class _Piece(NamedTuple):
 
     line: StoredLine
     matrix: Matrix
+    character_frames: list[int]
     start: int
     end: int
 
@@ -85,15 +86,22 @@ def _located(match: Match, term: Term, found: np.void) -> list[np.void]:
 
 def _pieces(match: Match, found: np.void, alphabet: Alphabet) -> list[_Piece]:
     lines = match.lines[found["line"] - match.first_line : found["last_line"] - match.first_line + 1]
-    matrices = [matrix_of(line, alphabet) for line in lines]
+    matrices, frames = zip(*(_unpacked(line, alphabet) for line in lines), strict=True)
     starts, ends = [0] * len(lines), [matrix.frames for matrix in matrices]
     starts[-1], ends[0] = max(0, int(found["tail_start"])), int(found["head_end"])
     starts[0], ends[-1] = int(found["start"]), int(found["end"])
-    return [piece for piece in map(_Piece, lines, matrices, starts, ends) if piece.start < piece.end]
+    return [piece for piece in map(_Piece, lines, matrices, frames, starts, ends) if piece.start < piece.end]
+
+
+@lru_cache(maxsize=16)
+def _unpacked(line: StoredLine, alphabet: Alphabet) -> tuple[Matrix, list[int]]:
+    """Kept for the other spots of the same line."""
+    matrix = matrix_of(line, alphabet)
+    return matrix, matrix.character_frames(alphabet)
 
 
 def _spots(pieces: list[_Piece], found: np.void, term: Term, place: int, alphabet: Alphabet) -> list[Spot]:
-    spans = [_characters(piece, alphabet) for piece in pieces]
+    spans = [_characters(piece) for piece in pieces]
     read = [piece.line.reading.text[slice(*span)] for piece, span in zip(pieces, spans, strict=True)]
     text, groups = _reading(pieces, ("" if found["broken"] else " ").join(read), term, alphabet)
     return [
@@ -115,9 +123,9 @@ def _spots(pieces: list[_Piece], found: np.void, term: Term, place: int, alphabe
     ]
 
 
-def _characters(piece: _Piece, alphabet: Alphabet) -> tuple[int, int]:
+def _characters(piece: _Piece) -> tuple[int, int]:
     """The part of the best transcript that was read in a piece's frames."""
-    frames, text = piece.matrix.character_frames(alphabet), piece.line.reading.text
+    frames, text = piece.character_frames, piece.line.reading.text
     start, end = bisect_left(frames, piece.start), bisect_left(frames, piece.end)
     path = piece.matrix.labels[piece.matrix.frame_starts[frames[start - 1] : piece.start + 1]].tolist() if start else []
     start -= len(set(path)) == 1  # the label before is still being read

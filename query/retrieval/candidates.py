@@ -61,7 +61,6 @@ def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
     if will_scan and search.is_bound_to_doubt():
         return Outcome([], _UNLISTED)
 
-    search.read(search.plan.shortcuts, search.surroundings.page_ends())
     leads = list(dict.fromkeys(search.plan.leads))
     unread: dict[Lead, Selected] = {}
     while leads and search.lines_read <= MOST_LINES_READ + context.options.rescore:
@@ -75,7 +74,7 @@ def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
     elif search.plan.unlisted >= LIKELY and search.could_enter(search.plan.unlisted):
         doubt = _UNLISTED
     if not (doubt and will_scan) and search.could_enter(search.plan.faint):
-        search.read(search.plan.guesses())
+        search.try_guesses()
     steps.append(search.summary())
     return Outcome(list(search.matches.values()), doubt)
 
@@ -88,7 +87,7 @@ class _Search:
         word = query if simple and isinstance(query, Term) and query.word and not query.field else None
         self._by_postings = word is not None and len(word.word) < LONGEST_FEATURE
         self.plan = plan_word(word, context) if word else plan_query(query, context, steps)
-        self.surroundings = Surroundings(query, context)
+        self._surroundings = Surroundings(query, context)
         self.slack = _PRECISION if collection.has_matrices and not _instant_to_scan(context) else 0.0
         """Hits this close count as equally good. Where the exact order is cheap, there is none."""
         self.matches: dict[tuple[str, tuple[str, int], int], Match] = {}
@@ -103,25 +102,24 @@ class _Search:
             return False
         if not self._by_postings:
             return not self.slack
-        self._score_postings(self._select(self.plan.leads[:1])[0])
+        (postings,) = self._select(self.plan.leads[:1]).values()
+        self._score_postings(postings)
         return self.could_enter(self.plan.unlisted)
 
-    def read(self, leads: Sequence[Lead], lines: Sequence[StoredLine] = ()) -> None:
-        """Score the lines of some leads as far as their limits, and any others given."""
-        found = zip(leads, self._select(leads), strict=True)
-        self._score(
-            [(selected.line, lead.looks_back) for lead, listed in found for selected in listed]
-            + [(line, True) for line in lines]
-        )
+    def try_guesses(self) -> None:
+        self._score(_lines_of(self._select(self.plan.guesses())), guessed=True)
 
     def follow(self, leads: Sequence[Lead]) -> dict[Lead, Selected]:
-        """As `read`. Returns the last line of each lead that has more."""
-        found = dict(zip(leads, self._select(leads), strict=True))
+        """Score the lines of some leads as far as their limits. Returns the last line of each that has more."""
+        is_first = not self._scored
+        found = self._select([*leads, *self.plan.shortcuts] if is_first else leads)
         if self._by_postings:
             self._score_word(found)
         else:
-            self._score([(selected.line, lead.looks_back) for lead, listed in found.items() for selected in listed])
-        return {lead: listed[-1] for lead, listed in found.items() if len(listed) == lead.selection.limit}
+            self._score(
+                _lines_of(found) + [(line, True) for line in (self._surroundings.page_ends() if is_first else ())]
+            )
+        return {lead: found[lead][-1] for lead in leads if len(found[lead]) == lead.selection.limit}
 
     def could_gain(self, unread: Mapping[Lead, Selected], least: float) -> bool:
         """Whether the rest of these leads could hold a hit, from a `least` score up, that belongs in the results."""
@@ -147,9 +145,10 @@ class _Search:
     def _ties_and_comes_first(self, lead: Lead, selected: Selected) -> bool:
         return self._last is not None and self._ties(lead, selected) and selected.line.order < self._last.lines[0].order
 
-    def _select(self, leads: Sequence[Lead]) -> list[list[Selected]]:
+    def _select(self, leads: Sequence[Lead]) -> dict[Lead, list[Selected]]:
         context, selections = self._context, [lead.selection for lead in leads]
-        return context.store.select(context.collection, selections, context.options.pages) if leads else []
+        found = context.store.select(context.collection, selections, context.options.pages) if leads else []
+        return dict(zip(leads, found, strict=True))
 
     def _score_word(self, found: Mapping[Lead, list[Selected]]) -> None:
         """A word's postings are its scores. Only a line on which it may be broken needs the matrices."""
@@ -175,15 +174,15 @@ class _Search:
         self._keep([match for match in matches if match.order not in self.matches])
         return {match.lines[0].key: match.score for match in matches}
 
-    def _score(self, lines: Sequence[tuple[StoredLine, bool]]) -> None:
+    def _score(self, lines: Sequence[tuple[StoredLine, bool]], guessed: bool = False) -> None:
         """Each line comes with whether a match that reaches it may start earlier."""
         fresh = {
             (line.key, looks_back): line for line, looks_back in lines if (line.key, looks_back) not in self._scored
         }
         if fresh:
             self._scored.update(fresh)
-            earlier = self.surroundings.starts_before([line for (_, looks_back), line in fresh.items() if looks_back])
-            passage = self.surroundings.passage([*fresh.values(), *earlier])
+            earlier = self._surroundings.starts_before([line for (_, looks_back), line in fresh.items() if looks_back])
+            passage = self._surroundings.passage([*fresh.values(), *earlier], guessed)
             self.lines_read += len(passage.lines)
             self._keep(find_matches(self._query, Finder(passage), units_of(passage)) if passage.lines else [])
 
@@ -196,3 +195,7 @@ class _Search:
 
 def _deeper(lead: Lead) -> Lead:
     return replace(lead, selection=replace(lead.selection, limit=min(lead.selection.limit * _DEEPENING, MOST_SELECTED)))
+
+
+def _lines_of(found: Mapping[Lead, list[Selected]]) -> list[tuple[StoredLine, bool]]:
+    return [(selected.line, lead.looks_back) for lead, listed in found.items() for selected in listed]

@@ -26,6 +26,7 @@ class Surroundings:
         self._context, terms = context, terms_of(query)
         self._has_regex = any(term.is_regex for term in terms)
         self._phrase_words = max(map(_most_words, terms))
+        self._is_lone_word = isinstance(query, Term) and bool(query.word)
         self._opened: set[LineKey] = set()
 
     def starts_before(self, lines: Sequence[StoredLine]) -> list[StoredLine]:
@@ -59,11 +60,14 @@ class Surroundings:
             for line in run
         ]
 
-    def passage(self, starts: Iterable[StoredLine]) -> Passage:
-        """It opens every unit that holds one of these lines, unless an earlier passage did."""
+    def passage(self, starts: Iterable[StoredLine], guessed: bool) -> Passage:
+        """It opens every unit that holds one of these lines, unless an earlier passage did.
+
+        A lone word that is only `guessed` to be there is not worth following over three lines.
+        """
         reaches = _merged(sorted({self._reach(line) for line in starts}))
         runs = self._read([window for window, _ in reaches])
-        if self._context.options.scope != Scope.SEGMENT:  # a segment's matches end inside it
+        if self._context.options.scope != Scope.SEGMENT and not (guessed and self._is_lone_word):
             short = [place for place, run in enumerate(runs) if run and self._lets_through(run[-1])]
             longer = [reaches[place][0]._replace(last=reaches[place][0].last + MAX_MATCH_LINES) for place in short]
             for place, run in zip(short, self._read(longer), strict=True):

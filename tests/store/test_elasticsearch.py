@@ -95,11 +95,14 @@ QUERIES = [
 
 @pytest.mark.parametrize("query", QUERIES)
 def test_top_hits_equal_the_embedded_stores_in_few_small_requests(proxy, hooker, real_store, query):
+    """By default a scan would settle every doubt on so few lines. It never does on a large collection."""
+    index_alone = {"strategy": "index", "rescore": 40}
     with Index(f"{proxy.url}/{hooker}") as remote, Index(real_store("hooker")) as local:
-        assert remote.search(query) == local.search(query)
+        for options in ({}, index_alone):
+            assert remote.search(query, **options) == local.search(query, **options)
         proxy.answers.clear()
-        remote.search(query)
-    assert len(proxy.answers) <= 5
+        remote.search(query, **index_alone)
+    assert len(proxy.answers) <= (12 if query == '"of the"' else 7)  # that phrase takes a second round
     assert sum(answer.count(b'"matrix"') for answer in proxy.answers) < 1000
 
 

@@ -27,10 +27,11 @@ _FAINT_BROKEN = 20  # likewise for a broken word; in an uncertain matrix, every 
 _FAINTEST = 1e-18
 _NARROW_FLOOR = 1e-11
 _BROAD_FLOOR = 1e-7  # for a pattern with wildcards, which would else keep every spelling alive
-_WILDCARD_FLOOR = 1e-5
+_WILDCARD_FLOOR = 2e-5
 """For such a pattern within a line. Indexing pruned below this too, so what lies there would be counted in a
 match but not in the line's total. A phrase stays lower, since asking for its words multiplies its odds."""
 _TOKEN_SHARE = 1e-4  # where a line's result is roughly known, tokens below this share of it do not matter
+_ESTIMATE_EXCESS = 10  # an estimate counts confused letters too, and so may be this many times too high
 _ROUNDING = 1e-3
 _FLAT_MODEL = WordModel({}, FLAT)
 
@@ -53,7 +54,7 @@ class PosteriorSpotter:
     def _find_word(self, pattern: Pattern) -> Array:
         word = fold(pattern.word)
         within, broken = self._estimator.estimate(word, self.model.weight(word))
-        floors = np.where(within >= FAINT, np.minimum(within, 1) * _TOKEN_SHARE / 10, np.inf)
+        floors = np.where(within >= FAINT, np.minimum(within, 1) * _TOKEN_SHARE / _ESTIMATE_EXCESS, np.inf)
         found = self._follow(pattern, np.minimum(floors, self._floors_of_parts(broken)))
 
         whole = found["line"] == found["last_line"]
@@ -79,7 +80,9 @@ class PosteriorSpotter:
     def _floors_of_parts(self, estimates: Floats) -> Floats:
         """For the lines on which a broken word may lie, from its estimate at each line's end."""
         least = min(FAINT / BROKEN_ODDS, np.sort(estimates)[-_FAINT_BROKEN:][0])
-        floors = np.where(estimates >= max(least, _BROAD_FLOOR), np.minimum(estimates, 1) * _TOKEN_SHARE**2, np.inf)
+        floors = np.where(
+            estimates >= max(least, _BROAD_FLOOR), np.minimum(estimates, 1) * _TOKEN_SHARE / _ESTIMATE_EXCESS, np.inf
+        )
         middles = self._estimator.middles
         floors = np.minimum(floors, np.where(middles | np.roll(middles, -1), _BROAD_FLOOR, np.inf))
         return np.minimum(floors, np.roll(floors, 1))
