@@ -10,7 +10,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from statistics import fmean, median
+from statistics import fmean
 
 import numpy as np
 
@@ -118,14 +118,15 @@ def error_rate(pages: Path, transcripts: Path) -> float:
 def uncertain_matrices(baseline: Path) -> None:
     source = COLLECTIONS / "bronod"
     words = list(read_queries(source / "task" / "line-queries.txt").values())[::40]
+    folders = (source / "pages", with_noise(source / "pages"))
     rows = []
-    for pages in (source / "pages", with_noise(source / "pages")):
-        runs = (timed(package, pages, source / "lm-text.txt", words, {}) for package in (baseline, None))
-        rows.append(
-            [error_rate(pages, source / "transcripts"), *(1000 * median(took for took, _ in run) for run in runs)]
-        )
-    rows.append(["times as long", *(poor / good for good, poor in list(zip(*rows, strict=True))[1:])])
-    print_table(["bronod, a word's top 20: CER", "baseline, ms", "now, ms"], rows)
+    for strategy in ("auto", "scan"):
+        for name, package in (("baseline", baseline), ("now", None)):
+            runs = (timed(package, pages, source / "lm-text.txt", words, {"strategy": strategy}) for pages in folders)
+            good, poor = (1000 * fmean(took for took, _ in run) for run in runs)
+            rows.append([f"`{strategy}`, {name}", good, poor, poor / good])
+    rates = (f"ms at CER {error_rate(pages, source / 'transcripts'):.1f}" for pages in folders)
+    print_table(["bronod, a word's top 20", *rates, "times as long"], rows)
 
 
 if __name__ == "__main__":

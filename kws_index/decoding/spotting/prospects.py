@@ -1,7 +1,8 @@
 """What a token can still reach: a backward pass over the pattern's automaton alone.
 
-A wildcard keeps every spelling of every word alive, though few words can end as the pattern must. This pass
-is cheap, since it knows no word model, and lets the exact pass drop those tokens before they multiply.
+A wildcard keeps every spelling of every word alive, and an uncertain matrix lets a word begin anywhere, though
+few can end as the pattern must. This pass is cheap, since it knows no word model, and lets the exact pass drop
+those tokens before they multiply.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from kws_index.automata.dfa import DEAD, INITIAL, Dfa
 from kws_index.core.alphabet import BLANK, Kind
-from kws_index.core.arrays import Floats, Ints
+from kws_index.core.arrays import Bools, Floats, Ints
 from kws_index.core.jit import inline, lean_kernel
 from kws_index.decoding.spotting.batch import Batch
 
@@ -27,6 +28,8 @@ class Prospects(NamedTuple):
     """The DFA's table, by column and then state."""
     entered: Floats
     """1 for each column that leads into each state, and whose label may therefore be held there."""
+    is_read: Bools
+    """For each column, whether any state can read it."""
     accepting: Floats
     at_line_end: Floats
     fresh: Floats
@@ -42,7 +45,8 @@ class Prospects(NamedTuple):
         goes_on = dfa.next_state[:, line_end_column] != DEAD if line_end_column >= 0 else False
         accepting, at_line_end = (dfa.accepting & (not at_end)).astype(float), (dfa.accepting | goes_on).astype(float)
         next_state = np.ascontiguousarray(dfa.next_state.T, np.uint32)
-        return cls(chances, next_state, entered, accepting, at_line_end, np.zeros(columns), np.zeros(columns))
+        is_read = (dfa.next_state != DEAD).any(0)
+        return cls(chances, next_state, entered, is_read, accepting, at_line_end, np.zeros(columns), np.zeros(columns))
 
 
 @lean_kernel
@@ -61,7 +65,12 @@ def fill_prospects(prospects: Prospects, batch: Batch, line: int, values: Floats
             total += values[batch.costs[cell]]
         for cell in cells:
             label, share = batch.labels[cell], values[batch.costs[cell]] / total
-            may_be_held = label != BLANK and frame > first and _has_label(batch, frame - 1, label)
+            may_be_held = (
+                label != BLANK
+                and prospects.is_read[column_of[label]]
+                and frame > first
+                and _has_label(batch, frame - 1, label)
+            )
             (prospects.held if may_be_held else prospects.fresh)[column_of[label]] += share
             separators += share * (kinds[label] >= Kind.SPACE)
             hyphens += share * (kinds[label] == Kind.HYPHEN)
@@ -72,10 +81,10 @@ def fill_prospects(prospects: Prospects, batch: Batch, line: int, values: Floats
 
 @inline
 def _has_label(batch: Batch, frame: int, label: int) -> bool:
-    found = False
-    for cell in range(batch.frame_starts[frame], batch.frame_starts[frame + 1]):
-        found |= batch.labels[cell] == label
-    return found
+    for cell in range(batch.frame_starts[frame], batch.frame_starts[frame + 1]):  # noqa: SIM110 - numba has no `any`
+        if batch.labels[cell] == label:
+            return True
+    return False
 
 
 @inline
@@ -86,11 +95,11 @@ def _step_back(here: Floats, after: Floats, prospects: Prospects, ending: float,
         here[state] = ending * prospects.accepting[state] + breaking
     for column in range(len(prospects.fresh)):
         fresh, held, targets = prospects.fresh[column], prospects.held[column], prospects.next_state[column]
-        if fresh + held > 0:
+        if fresh + held > 0 and prospects.is_read[column]:
             for state in range(states):
                 reading = after[targets[state]]
                 here[state] += fresh * reading + held * max(reading, prospects.entered[column, state] * after[state])
-            prospects.fresh[column] = prospects.held[column] = 0.0
+        prospects.fresh[column] = prospects.held[column] = 0.0
     for state in range(states):
         here[state] = min(here[state], 1.0)
     here[DEAD] = 0.0

@@ -92,9 +92,7 @@ class PosteriorSpotter:
 
     def _follow(self, pattern: Pattern, floors: Floats, batch: Batch | None = None) -> Array:
         words = _word_automaton(self.model, self.alphabet)
-        return follow_tokens(
-            pattern, batch or self.batch, floors, self.alphabet, words, self._tables, is_broad(pattern, self.alphabet)
-        )
+        return follow_tokens(pattern, batch or self.batch, floors, self.alphabet, words, self._tables, prune=True)
 
     @cached_property
     def _estimator(self) -> WordEstimator:

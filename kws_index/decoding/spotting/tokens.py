@@ -12,7 +12,7 @@ import numpy as np
 from kws_index.automata.dfa import DEAD, INITIAL, Dfa, match_dfa
 from kws_index.automata.pattern import Pattern
 from kws_index.core.alphabet import BLANK, Alphabet, Kind
-from kws_index.core.arrays import Array, Bools, Floats, Ints, Records
+from kws_index.core.arrays import Array, Floats, Ints, Records
 from kws_index.core.jit import inline, lean_kernel
 from kws_index.core.limits import MAX_MATCH_LINES
 from kws_index.core.occurrence import OCCURRENCE
@@ -39,8 +39,6 @@ class _Rules(NamedTuple):
     at_end: bool
     line_end_column: int
     """The DFA's column for a line's end, or -1 if a match must not run over one."""
-    is_read: Bools
-    """For each column, whether any state can read it."""
     starts_with_separator: bool
     prospects: Prospects
     beam: float
@@ -84,7 +82,6 @@ def follow_tokens(
     """
     dfa, lines = match_dfa(pattern, alphabet), np.flatnonzero(floors < np.inf)
     line_end_column = int(dfa.column_of[alphabet.number_of[" "]]) if pattern.crosses_lines else -1
-    is_read = (dfa.next_state != DEAD).any(0)
     starts_with_separator = bool(dfa.next_state[INITIAL, dfa.column_of[alphabet.kinds >= Kind.SPACE]].any())
     fixed = (alphabet.kinds, dfa, words, tables, pattern.at_start, pattern.at_end, line_end_column)
     share = max(_LINES_A_THREAD, math.ceil(len(lines) / cores()))
@@ -96,7 +93,7 @@ def follow_tokens(
         prospects = Prospects.of(dfa, frames.max(), pattern.at_end, line_end_column, prune)
         beam = _BEAM if len(prospects.chances) > 1 and not pattern.crosses_lines else 0.0
         room = Room.for_lines(frames)
-        _find(batch, read, floors, _Rules(*fixed, is_read, starts_with_separator, prospects, beam), room)
+        _find(batch, read, floors, _Rules(*fixed, starts_with_separator, prospects, beam), room)
         found = room.occurrences()
         return found[found["line"] <= last]
 
@@ -163,7 +160,7 @@ def _read_frame(
     chances = rules.prospects.chances[min(frame + 1, last_row)]
     for number in range(batch.frame_starts[place], batch.frame_starts[place + 1]):
         label = batch.labels[number]
-        if rules.kinds[label] == Kind.LETTER and not rules.is_read[rules.dfa.column_of[label]]:
+        if rules.kinds[label] == Kind.LETTER and not rules.prospects.is_read[rules.dfa.column_of[label]]:
             continue
         value = values[batch.costs[number]] * scale
         cell = _Cell(
