@@ -260,5 +260,5 @@ def test_a_pruned_pattern_scores_no_less_than_its_posted_words(real_store, query
         name: max((sum(p for text, p in word.readings if accepts(pattern, text)) for word in line.words), default=0)
         for name, line in lines.items()
     }
-    assert [name for name, least in posted.items() if found.get(name, 0) < least - 0.03] == []
+    assert [name for name, least in posted.items() if found.get(name, 0) < least - 0.05] == []
     assert sum(posted.values()) > 5

@@ -102,7 +102,7 @@ def test_top_hits_equal_the_embedded_stores_in_few_small_requests(proxy, hooker,
             assert remote.search(query, **options) == local.search(query, **options)
         proxy.answers.clear()
         remote.search(query, **index_alone)
-    assert len(proxy.answers) <= (12 if query == '"of the"' else 7)  # that phrase takes a second round
+    assert len(proxy.answers) <= (12 if query[0] in '"/' else 7)  # those also read back to where a match starts
     assert sum(answer.count(b'"matrix"') for answer in proxy.answers) < 1000
 
 
