@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CHECK := build/check
 
-.PHONY: demo test lint test-install test-kraken test-mirador fuzz bench clean
+.PHONY: demo test lint test-install test-kraken test-mirador test-cluster fuzz bench clean
 
 demo: $(VENV)/.product
 	$(BIN)/kws demo
@@ -29,6 +29,9 @@ test-kraken: $(VENV)/.dev $(VENV)/.kraken
 test-mirador: $(VENV)/.dev
 	mkdir -p build/mirador && cd build/mirador && tar -xzf "$$(npm pack --silent mirador@3.4.3)"
 	$(BIN)/pytest -m mirador
+
+test-cluster: $(VENV)/.dev
+	$(BIN)/pytest -m cluster
 
 fuzz: $(VENV)/.dev $(VENV)/.fuzz
 	for target in regex query ark citlab pero; do $(BIN)/python -m tests.fuzz $$target -max_total_time=180 || exit; done

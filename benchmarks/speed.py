@@ -100,7 +100,7 @@ def scanning() -> Rows:
         )
 
         def scan(dfa=dfa, sieve=sieve) -> np.ndarray:
-            batch = make_batch(packed)
+            batch = make_batch(packed, len(alphabet))
             return match_probabilities(batch, dfa, sift(sieve, batch)[0])
 
         exact, ours = scan()[: len(matrices) : 4], min(seconds(scan) for _ in range(3)) / len(packed)

@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from kws_index.core.csv_writer import CsvWriter as CsvWriter
     from kws_index.core.errors import (
+        DamageError as DamageError,
         InputError as InputError,
         KwsError as KwsError,
         QueryError as QueryError,
         ServerError as ServerError,
         StoreError as StoreError,
+        WorkerError as WorkerError,
     )
     from kws_index.core.geometry import Box as Box
     from kws_index.core.page import Notes as Notes
-    from kws_index.core.stored import PageInfo as PageInfo
+    from kws_index.core.stored import Damage as Damage, PageInfo as PageInfo
     from kws_index.decoder import Decoder as Decoder
     from kws_index.decoding import Objective as Objective, RegexMethod as RegexMethod
     from kws_index.decoding.best_path.regex_decoder import Decoding as Decoding
@@ -65,10 +67,10 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "core.csv_writer": ["CsvWriter"],
-    "core.errors": ["InputError", "KwsError", "QueryError", "ServerError", "StoreError"],
+    "core.errors": ["InputError", "KwsError", "QueryError", "ServerError", "StoreError", "WorkerError", "DamageError"],
     "core.geometry": ["Box"],
     "core.page": ["Notes"],
-    "core.stored": ["PageInfo"],
+    "core.stored": ["Damage", "PageInfo"],
     "decoder": ["Decoder"],
     "decoding": ["Objective", "RegexMethod"],
     "decoding.best_path.regex_decoder": ["Decoding"],

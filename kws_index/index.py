@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 import os
+import re
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 from kws_index.core.choices import chosen
 from kws_index.core.errors import InputError
 from kws_index.core.progress import Progress, no_progress
-from kws_index.core.stored import PageInfo
+from kws_index.core.stored import Damage, PageInfo
 from kws_index.core.textfile import PathLike, optional_path
 from kws_index.ingest.indexing.job import IndexReport, IndexSettings
 from kws_index.ingest.sources.settings import ReadSettings
@@ -25,7 +26,7 @@ from kws_index.query.results.shortlist import Shortlist
 from kws_index.query.searcher import Searcher, choose_collections
 from kws_index.store import open_store
 from kws_index.store.elastic.address import Credentials
-from kws_index.store.protocol import FORMAT_VERSION, Store
+from kws_index.store.protocol import Store, Window
 
 if TYPE_CHECKING:
     from kws_index.query.results.suggestions import Completion
@@ -88,6 +89,8 @@ class Index:
         rebuild: bool = False,
         prune: bool = False,
         strict: bool = False,
+        replace: bool = False,
+        part: str | None = None,
         reading: ReadSettings | None = None,
         prefer_text: bool = False,
         alphabet: PathLike | None = None,
@@ -115,7 +118,16 @@ class Index:
             raise InputError(f"{name!r} cannot name a collection. Choose a name without / with --collection.")
         annotators = read_annotators({"sentences": sentences, "records": records})
         settings = IndexSettings(
-            name, read, optional_path(lm_text), annotators, load_annotators, rebuild, prune, strict
+            name,
+            read,
+            optional_path(lm_text),
+            annotators,
+            load_annotators,
+            rebuild,
+            prune,
+            strict,
+            replace,
+            _part(part),
         )
         survey = discover(Path(path), read)
         return index_pages(self._open(create=True).store, survey, settings, progress or no_progress)
@@ -185,11 +197,12 @@ class Index:
     def lines(self, collection: str, page: str) -> list[LineDetails]:
         """A page's lines, with the readings of each word."""
         (found,) = choose_collections(self._store, collection)
-        return list(map(line_details, self._store.scan(found, page, page)))
+        windows = [Window(page, info.lines, 0, info.lines - 1) for info in self._store.pages(found, [page])]
+        return [line_details(line) for run in self._store.windows(found, windows) for line in run]
 
     @property
     def format_version(self) -> int:
-        return FORMAT_VERSION
+        return self._store.format_version()
 
     @property
     def address(self) -> str:
@@ -197,8 +210,15 @@ class Index:
         return self._store.address
 
     def size(self) -> int:
-        """The store's size in bytes."""
+        """The store's size in bytes; 0 if this user may not know it."""
         return self._store.size()
+
+    def check(self) -> list[Damage]:
+        """Verify the whole store. Pages that were set aside or half written are listed too."""
+        damage = self._store.check()
+        for collection in self._store.collections() if all(found.collection for found in damage) else ():
+            damage += [Damage(collection.name, page, "it is not whole") for page in collection.unfinished]
+        return damage
 
     def remove(self, collection: str, pages: Sequence[str] | None = None) -> None:
         """Remove a collection, or the pages of it that are named."""
@@ -265,3 +285,10 @@ class Index:
                 store = open_store(self._address, create=create, credentials=self._credentials)
                 self._searcher, self._may_create = Searcher(store), create
             return self._searcher
+
+
+def _part(text: str | None) -> tuple[int, int]:
+    found = re.fullmatch(r"\s*([0-9]{1,6})\s*/\s*([0-9]{1,6})\s*", "1/1" if text is None else text)
+    if not found or not 1 <= int(found[1]) <= int(found[2]):
+        raise InputError(f"--part cannot be {text!r}. Give K/N with K from 1 to N, such as 2/8.")
+    return int(found[1]), int(found[2])

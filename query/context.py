@@ -10,7 +10,7 @@ from kws_index.core.stored import Collection
 from kws_index.core.text import fold, page_pattern
 from kws_index.language.bundle import Models
 from kws_index.query.options import Scope, SearchOptions
-from kws_index.store.protocol import Store
+from kws_index.store.protocol import Store, sound_model
 
 _SENTENCE_LINES = 2 * MAX_SENTENCE_LINES  # a sentence may run on over the end of a page
 
@@ -28,7 +28,7 @@ class Context:
     def models(self) -> Models:
         digest = self.collection.model_digest
         if digest not in self.loaded_models:
-            self.loaded_models[digest] = Models(self.store.model(self.collection))
+            self.loaded_models[digest] = Models(sound_model(self.store, self.collection))
         return self.loaded_models[digest]
 
     @property

@@ -4,6 +4,7 @@ import string
 import time
 import unicodedata
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -32,6 +33,8 @@ from kws_index.store.protocol import Store
 _READ_IN_ORDER = 10
 _READ_AT_RANDOM = 25
 
+_RETRIES = 3
+
 
 @dataclass
 class Run:
@@ -58,10 +61,10 @@ class Searcher:
 
     def rank(self, texts: Sequence[str], options: SearchOptions) -> list[Run]:
         """The matches of each query, in their final order, before the work of making hits."""
-        try:
-            return self._rank(texts, options)
-        except CollectionChangedError:  # a rebuild went live meanwhile
-            return self._rank(texts, options)
+        for _ in range(_RETRIES):
+            with suppress(CollectionChangedError):  # a rebuild went live meanwhile, or a writer began
+                return self._rank(texts, options)
+        return self._rank(texts, options)
 
     def _rank(self, texts: Sequence[str], options: SearchOptions) -> list[Run]:
         runs = [Run(text) for text in texts]
@@ -109,11 +112,7 @@ def _search_collection(runs: list[Run], context: Context) -> None:
         run.warnings += _unwritable(query, collection, options.match_case)
         if options.scoring == Scoring.THESIS and (options.match_case or not all(it.word for it in terms_of(query))):
             run.warnings.append("The thesis scores plain words in any case. Other terms get their CTC probability.")
-        if collection.unfinished:
-            run.warnings.append(
-                f"{collection.name}: left out {counted(len(collection.unfinished), 'page')} still being written. "
-                "If no indexer is running, run the same `kws index` again."
-            )
+        run.warnings += _incomplete(collection)
         strategy, reason = _choose_strategy(query, context, len(runs))
         run.plan.append(f"{collection.name}: {strategy} over {counted(collection.lines, 'line')}, {reason}")
         if strategy == Strategy.SCAN or not _served_by_index(run, query, context):
@@ -165,6 +164,19 @@ def _check_size(query: Query, context: Context) -> None:
             line_dfa(pattern, alphabet)
         elif may_overlap(pattern, alphabet):
             match_dfa(pattern.as_line(), alphabet)
+
+
+def _incomplete(collection: Collection) -> list[str]:
+    warnings = [
+        f"{collection.name}: the indexing of {run} has not finished, so pages may be missing. "
+        "If no indexer is running, run the same `kws index` again."
+        for run in collection.open_runs[:1]
+    ]
+    if collection.unfinished:
+        pages = counted(len(collection.unfinished), "page")
+        remedy = "If no indexer is running, run the same `kws index` again."
+        warnings.insert(0, f"{collection.name}: left out {pages} damaged or still being written. {remedy}")
+    return warnings
 
 
 def _unwritable(query: Query, collection: Collection, match_case: bool) -> list[str]:

@@ -6,6 +6,7 @@ prints the address and runs until interrupted. The tests and benchmarks use the 
 """
 
 import contextlib
+import json
 import os
 import pwd
 import shutil
@@ -15,6 +16,8 @@ import subprocess
 import tempfile
 import time
 import zipfile
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 VERSION = os.environ.get("KWS_TEST_ELASTICSEARCH", "8.19.16")
@@ -45,9 +48,19 @@ def free_port() -> int:
 
 
 class Server:
-    """With a `password` for the user `elastic` and a PEM `key` and `certificate`, it asks for both TLS and a login."""
+    """With a `password` for the user `elastic` and a PEM `key` and `certificate`, it asks for both TLS and a login.
 
-    def __init__(self, heap: str = "768m", password: str = "", key: bytes = b"", certificate: bytes = b"") -> None:
+    `discovery` holds the settings that make it a node of a cluster.
+    """
+
+    def __init__(
+        self,
+        heap: str = "768m",
+        password: str = "",
+        key: bytes = b"",
+        certificate: bytes = b"",
+        discovery: Mapping[str, object] | None = None,
+    ) -> None:
         self.port, self.heap = free_port(), heap
         self.url = f"{'https' if password else 'http'}://127.0.0.1:{self.port}"
         self.folder = Path(tempfile.mkdtemp(prefix="kws-elasticsearch-"))
@@ -58,12 +71,12 @@ class Server:
             archive.extractall(self.folder)
         (self.folder / "tmp").mkdir()
         settings = {
-            "discovery.type": "single-node",
             "network.host": "127.0.0.1",
             "http.port": self.port,
             "transport.port": free_port(),
             "cluster.routing.allocation.disk.threshold_enabled": "false",
             "xpack.security.enabled": str(bool(password)).lower(),
+            **(discovery or {"discovery.type": "single-node"}),
         }
         if password:
             (self.home / "config" / "http.key").write_bytes(key)
@@ -78,6 +91,12 @@ class Server:
         if password:
             keystore = self._run("elasticsearch-keystore", "add", "-x", "-f", "bootstrap.password")
             keystore.communicate(password.encode())
+
+    def add_user(self, name: str, password: str, indices: str, privileges: list[str]) -> None:
+        """Before `start`. The user has these privileges on these indices, and no others."""
+        with (self.home / "config" / "roles.yml").open("a") as roles:
+            roles.write(f"\n{name}: {json.dumps({'indices': [{'names': [indices], 'privileges': privileges}]})}\n")
+        self._run("elasticsearch-users", "useradd", name, "-p", password, "-r", name).communicate()
 
     def start(self) -> None:
         self.process = self._run("elasticsearch")
@@ -124,6 +143,23 @@ class Server:
                 extra_groups=self.user and [],
                 start_new_session=True,
             )
+
+
+@contextlib.contextmanager
+def cluster(size: int, heap: str = "512m") -> Iterator[list[Server]]:
+    ports = {f"node-{number}": free_port() for number in range(size)}
+    common = {
+        "discovery.seed_hosts": [f"127.0.0.1:{port}" for port in ports.values()],
+        "cluster.initial_master_nodes": list(ports),
+    }
+    with contextlib.ExitStack() as stack:
+        nodes = [
+            stack.push(Server(heap, discovery=common | {"node.name": name, "transport.port": port}))
+            for name, port in ports.items()
+        ]
+        with ThreadPoolExecutor(size) as pool:  # each waits for the others
+            list(pool.map(Server.start, nodes))
+        yield nodes
 
 
 if __name__ == "__main__":

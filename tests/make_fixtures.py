@@ -6,12 +6,15 @@ import sqlite3
 import sys
 import tempfile
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
 from elastic_transport import Transport
 
 from kws_index import Index
+from kws_index.core.stored import StoredPage
+from kws_index.store.sqlite.sqlite_store import SqliteStore
 from scripts.elasticsearch_server import Server
 from tests.support import EXAMPLES, ROOT, kws, write_pages
 
@@ -35,8 +38,13 @@ def write_store(folder):
     with tempfile.TemporaryDirectory() as scratch, Index(folder / "store.db") as index:
         models = {name: folder / f"{name}.model" for name in ("sentences", "records")}
         index.add(write_pages(Path(scratch, "letters"), PAGES), lm_text=EXAMPLES / "sentences.txt", **models)
-    with closing(sqlite3.connect(folder / "store.db", isolation_level=None)) as store:
-        store.executescript("UPDATE pages SET folder = '/letters'; VACUUM")
+    with closing(SqliteStore(folder / "store.db")) as store:
+        (letters,) = store.collections()
+        for page in store.pages(letters):
+            lines = list(store.scan(letters, page.name, page.name))
+            store.write(letters, [StoredPage(replace(page, folder="/letters"), lines)])
+    with closing(sqlite3.connect(folder / "store.db", isolation_level=None)) as connection:
+        connection.execute("VACUUM")
 
 
 def write_requests(folder):

@@ -77,4 +77,4 @@ def batch_of(lines, alphabet=ALPHABET, model=None):
     """Consecutive lines, weighted by a word model if one is given."""
     analyser = model and LineAnalyser(model, alphabet, UNPRUNED)
     packed = [pack(matrix, alphabet, analyser and analyser.analyse(matrix)[0]) for matrix in lines]
-    return make_batch(packed, [place > 0 for place in range(len(lines))])
+    return make_batch(packed, len(alphabet), [place > 0 for place in range(len(lines))])

@@ -38,6 +38,7 @@ def test_a_released_store_opens_whole(request, version, kind, tmp_path):
     else:
         replay(url := request.getfixturevalue("elasticsearch").url, version / "elasticsearch.json.gz")
         address = f"{url}/fixture"
+        request.addfinalizer(lambda: httpx.delete(f"{url}/fixture-kws", trust_env=False))
     expected = {
         "kew": "2/l1",
         "herbarium": "1/l2",
@@ -52,10 +53,15 @@ def test_a_released_store_opens_whole(request, version, kind, tmp_path):
             assert {
                 query: "".join(scores(index.search(query, strategy=strategy, min_score=0.3))) for query in expected
             } == expected
+        assert (index.check(), f"v{index.format_version}") == ([], version.name)
         assert index.search("kew")[0].spots[0].box.y == 20
         assert index.search("boiler", scope="sentence")[0].text == "The boiler was mended."
         index.add(write_pages(tmp_path / "letters", {"3": ["more from Kew"]}))
         assert set(scores(index.search("kew"))) == {"2/l1", "3/l1"}
+        assert index.check() == []
+        assert index.add(tmp_path / "letters", rebuild=True).kept == 2
+        assert (set(scores(index.search("kew"))), index.check()) == ({"2/l1", "3/l1"}, [])
+        assert index.format_version == protocol.FORMAT_VERSION
         index.remove("letters")
 
 

@@ -1,24 +1,29 @@
-"""Brings a collection in a store up to date with its source files."""
+"""Brings a collection in a store up to date with its source files. No stored page goes unless that was asked for."""
 
 import time
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
-from kws_index.core.alphabet import Alphabet
-from kws_index.core.errors import InputError
+from kws_index.core.errors import DamageError, InputError
 from kws_index.core.jit import has_compiled
-from kws_index.core.page import Notes
 from kws_index.core.parallel import in_parallel
 from kws_index.core.progress import Progress
 from kws_index.core.stored import Collection, PageInfo, StoredPage
+from kws_index.core.text import natural_key
 from kws_index.decoding.warm_up import warm_up
-from kws_index.ingest.indexing.analysis import PageAnalyser, stored_page
 from kws_index.ingest.indexing.builds import choose_build, live_collection
 from kws_index.ingest.indexing.job import IndexReport, IndexSettings
+from kws_index.ingest.indexing.kept_pages import KeptPage
+from kws_index.ingest.indexing.origins import moved_pages, pages_gone
+from kws_index.ingest.indexing.page_job import Analysed, Carried, Fresh, PageJob
 from kws_index.ingest.sources.discovery import FOLDERS_BY_KIND, Survey
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.language.bundle import Models
-from kws_index.store.protocol import Store
+from kws_index.store.protocol import Store, sound_model
 
 _PAGES_AHEAD = 200  # keeps the workers busy while a batch is written
 _FIRST_BATCH_LINES = 250  # batches double from here, so that little is lost if a short run is killed
@@ -32,80 +37,193 @@ def default_collection(path: Path) -> str:
 
 
 def index_pages(store: Store, survey: Survey, settings: IndexSettings, progress: Progress) -> IndexReport:
-    started = time.perf_counter()
-    report = IndexReport(settings.collection, notes=survey.notes)
-    for error in survey.errors:
-        _skip(error, report, settings)
-    progress(0, len(survey.pages))
-    collection, staged = choose_build(store, survey.pages, settings, report.notes)
-    stored = {page.name: page for page in store.pages(collection)}
-    job = _PageJob(collection.alphabet, Models(store.model(collection)), settings)
-    tasks = ((source, stored[source.name].digest if source.name in stored else "") for source in survey.pages)
-
-    batch: list[StoredPage] = []
-    due = _FIRST_BATCH_LINES
-    for done, outcome in enumerate(in_parallel(job, tasks, fork=True, ahead=_PAGES_AHEAD), 1):
-        if isinstance(outcome, InputError):
-            _skip(outcome, report, settings)
-        elif outcome is None:
-            report.unchanged += 1
-        elif _would_be_emptied(outcome[0], stored):
-            reason = "has no matrix and no text now, so the stored page was kept. Restore them, or use `kws remove`."
-            _skip(InputError(f"{survey.pages[done - 1]}: {reason}"), report, settings)
-        else:
-            page, notes = outcome
-            _count(page, notes, report)
-            if page.info.name in stored and stored[page.info.name].folder != page.info.folder:
-                report.notes.warn("Pages that replaced one of the same name from another folder", page.info.name)
-            batch.append(page)
-            if report.lines >= due:
-                store.write(collection, batch)
-                batch, due = [], report.lines + min(report.lines, store.batch_lines)
-        progress(done, len(survey.pages))
-    store.write(collection, batch)
-
-    names, folders = (
-        {page.name for page in survey.pages},
-        {str(root.resolve()) for root in {page.root for page in survey.pages}},
-    )
-    gone = [page.name for page in stored.values() if page.name not in names and (staged or page.folder in folders)]
-    if gone and (staged or (settings.prune and not survey.errors)):
-        store.remove_pages(collection, gone)
-        report.removed = len(gone)
-    elif gone:
-        report.notes.warn("Stored pages whose files were not found, kept unless you pass --prune", gone[0], len(gone))
-    store.flush(collection)
-    if staged and report.skipped and (lost := _lost_by_publishing(store, collection, names)):
-        report.skipped.append(
-            f"The old build stays live, since {lost} is in it but was skipped. Mend it and run again."
-        )
-    elif staged:
-        store.publish(collection)
-    report.store_bytes, report.seconds = store.size(), time.perf_counter() - started
+    started, run = time.perf_counter(), _IndexRun(store, survey, settings)
+    run.bring_up_to_date(progress)
+    run.report.store_bytes, run.report.seconds = store.size(), time.perf_counter() - started
     if has_compiled():  # a first run, after which no search should have to wait again
         warm_up()
-    return report
+    return run.report
 
 
-class _PageJob:
-    """Reads and analyses one page, unless its digest is the one that is stored."""
+class _IndexRun:
+    def __init__(self, store: Store, survey: Survey, settings: IndexSettings) -> None:
+        self._store, self._survey, self._settings = store, survey, settings
+        self._own = [source for source in survey.pages if settings.takes(source.name)]
+        self._damaged: set[str] = set()
+        self._moved_from: set[Path] = set()
+        self._open_in: set[str] = set()
+        self.report = IndexReport(settings.collection, notes=survey.notes)
 
-    def __init__(self, alphabet: Alphabet, models: Models, settings: IndexSettings) -> None:
-        self._settings = settings.read
-        self._analyser = PageAnalyser(alphabet, models.words, settings.load_annotators(models))
+    def bring_up_to_date(self, progress: Progress) -> None:
+        for error in self._survey.errors:
+            self._skip(error)
+        progress(0, len(self._own))
+        live, before = self._sound_pages()
+        if live and (moved := moved_pages(self._survey, before, self._settings)):
+            self._move(live, moved)
+            self._moved_from = {Path(before[page.name].folder) for page in moved}
+            before |= {page.name: page for page in moved}
+        pruned = self._to_prune(before)
+        at_hand = pruned | {source.name for source in self._survey.pages}
+        kept = [KeptPage(self._store, live, page) for page in before.values() if live and page.name not in at_hand]
+        every_page: list[PageSource | KeptPage] = [*self._survey.pages, *kept]
+        every_page.sort(key=lambda page: natural_key(page.name))
+        build, staged = choose_build(self._store, every_page, self._settings, self.report.notes)
 
-    def __call__(self, task: tuple[PageSource, str]) -> tuple[StoredPage, Notes] | InputError | None:
-        source, stored_digest = task
+        self._write_pages(build, kept if staged else [], progress)
+        if staged:
+            self._publish(build, {page.name for page in every_page}, pruned)
+        else:
+            own_pruned = sorted(filter(self._settings.takes, pruned))
+            self._store.remove_pages(build, own_pruned)
+            self.report.removed = len(own_pruned)
+            self._close_runs(build)
+            self._store.flush(build)
+
+    def _sound_pages(self) -> tuple[Collection | None, dict[str, PageInfo]]:
+        """A run that meets pages of its own first has the store verify them, and set the bad ones aside."""
+        with suppress(DamageError):
+            live, pages = self._stored_pages()
+            if not any(source.name in pages for source in self._own):
+                return live, pages
+        own = {source.name for source in self._own}
+        for damage in self._store.mend(self._settings.collection, sorted(own)):
+            if not damage.page:
+                self.report.notes.warn(
+                    "Damaged parts of the store, other than pages", f"{damage.collection}: {damage.cause}"
+                )
+            elif damage.collection == self._settings.collection and damage.page in own:
+                self._damaged.add(damage.page)
+            else:
+                self.report.notes.warn(
+                    "Damaged pages that are left out until their own folder is indexed",
+                    f"{damage.collection}: {damage.page}",
+                )
+        return self._stored_pages()
+
+    def _stored_pages(self) -> tuple[Collection | None, dict[str, PageInfo]]:
+        live = live_collection(self._store, self._settings.collection)
+        return live, {page.name: page for page in self._store.pages(live)} if live else {}
+
+    def _move(self, live: Collection, moved: Sequence[PageInfo]) -> None:
+        for first in range(0, len(moved), _PAGES_AHEAD):
+            pages = moved[first : first + _PAGES_AHEAD]
+            self._store.write(live, [StoredPage(page, KeptPage(self._store, live, page).lines()) for page in pages])
+        self._store.flush(live)
+
+    def _to_prune(self, stored: Mapping[str, PageInfo]) -> set[str]:
+        gone = pages_gone(self._survey, stored.values())
+        if self._settings.prune and not self._survey.errors:
+            return set(gone)
+        if gone:
+            self.report.notes.warn(
+                "Stored pages whose files were not found, kept unless you pass --prune", gone[0], len(gone)
+            )
+        return set()
+
+    def _write_pages(self, build: Collection, kept: Sequence[KeptPage], progress: Progress) -> None:
+        stored = {page.name: page for page in self._store.pages(build)}
+        digests = defaultdict(str, {name: page.digest for name, page in stored.items()})
+        kept = [page for page in kept if self._settings.takes(page.name)]
+        to_carry = [page for page in kept if page.name not in stored or digests[page.name] != page.info.digest]
+        self.report.kept = len(kept) - len(to_carry)
+        if any(source.name not in stored for source in self._own):
+            self._open_run(build)
+        job = PageJob(build.alphabet, Models(sound_model(self._store, build)), self._settings)
+        tasks = chain((Fresh(source, digests[source.name]) for source in self._own), map(self._carried, to_carry))
+
+        batch: list[StoredPage] = []
+        lines, due = 0, _FIRST_BATCH_LINES
+        for done, outcome in enumerate(in_parallel(job, tasks, fork=True, ahead=_PAGES_AHEAD), 1):
+            if page := self._accepted(outcome, self._own[done - 1] if done <= len(self._own) else None, stored):
+                self._open_run(build)
+                batch.append(page)
+                lines += page.info.lines
+            if lines >= due:
+                self._store.write(build, batch)
+                batch, due = [], lines + min(lines, self._store.batch_lines)
+            progress(done, len(self._own) + len(to_carry))
+        self._store.write(build, batch)
+
+    def _carried(self, kept: KeptPage) -> Carried | InputError:
         try:
-            loaded = source.load(self._settings)
-            digest = loaded.digest()
-            if digest == stored_digest:
-                return None
-            page = loaded.parse()
-            readings = self._analyser.readings(page, str(source))
-            return stored_page(page, readings, digest, str(source.root.resolve())), page.notes
+            return Carried(kept.read(self._settings.read), kept.info)
         except InputError as error:
             return error
+
+    def _accepted(
+        self, outcome: Analysed | InputError | None, source: PageSource | None, stored: Mapping[str, PageInfo]
+    ) -> StoredPage | None:
+        """Count an outcome, and return its page if that is to be written."""
+        if outcome is None:
+            self.report.unchanged += 1
+            return None
+        if isinstance(outcome, InputError):
+            self._skip(outcome)
+            return None
+        page, notes = outcome
+        if source is None:
+            self.report.kept += 1
+            return page
+        if _would_be_emptied(page, stored):
+            reason = "has no matrix and no text now, so the stored page was kept. Restore them, or use `kws remove`."
+            self._skip(InputError(f"{source}: {reason}"))
+            return None
+        self.report.pages += 1
+        self.report.lines += page.info.lines
+        self.report.postings += page.info.postings
+        self.report.mended += page.info.name in self._damaged
+        self.report.notes.absorb(notes)
+        return page
+
+    def _publish(self, staged: Collection, wanted: set[str], pruned: set[str]) -> None:
+        """Only a build that has every page of the old one goes live, so the last part to finish does it."""
+        self._close_runs(staged)
+        self._store.flush(staged)
+        live, old = self._stored_pages()
+        built = {page.name for page in self._store.pages(staged) if page.digest}
+        missing = sorted(old.keys() - built - pruned, key=natural_key)
+        if own := [name for name in missing if self._settings.takes(name)]:
+            self.report.skipped.append(
+                f"The old build stays live, since {own[0]} is in it but was skipped. Mend it and run again."
+            )
+        elif missing:
+            self.report.notes.inferred["The new build goes live when the other parts have run"] = 0
+        else:
+            self._store.remove_pages(staged, sorted(built - wanted - (old.keys() - pruned)))
+            for name in live.open_runs if live and live.key != staged.key else ():
+                self._store.mark_run(staged, name, not self._ends(name))
+            self._store.flush(staged)
+            self._store.publish(staged)
+            self.report.removed = len(pruned)
+
+    @cached_property
+    def _name(self) -> str:
+        """Of this run, in the mark that makes searches warn until it has ended."""
+        number, parts = self._settings.part
+        folder = self._survey.folder or next((source.folder / source.file.path for source in self._survey.pages), "")
+        return f"{folder}" + (f" --part {number}/{parts}" if parts > 1 else "")
+
+    def _open_run(self, build: Collection) -> None:
+        if build.key not in self._open_in:
+            self._open_in.add(build.key)
+            self._store.mark_run(build, self._name, True)
+
+    def _close_runs(self, build: Collection) -> None:
+        for name in {self._name, *filter(self._ends, build.open_runs)} if self._open_in or build.open_runs else ():
+            self._store.mark_run(build, name, False)
+
+    def _ends(self, run: str) -> bool:
+        """Whether this run does what another left undone: one on the same folder, or on where that used to be."""
+        if run == self._name or self._settings.part != (1, 1) or not self._survey.folder:
+            return run == self._name
+        folder = Path(run.partition(" --part ")[0])
+        return folder.is_relative_to(self._survey.folder) or folder in self._moved_from
+
+    def _skip(self, error: InputError) -> None:
+        if self._settings.strict:
+            raise error
+        self.report.skipped.append(str(error))
 
 
 def _would_be_emptied(page: StoredPage, stored: Mapping[str, PageInfo]) -> bool:
@@ -113,22 +231,3 @@ def _would_be_emptied(page: StoredPage, stored: Mapping[str, PageInfo]) -> bool:
     return bool(before and before.postings and page.lines) and not any(
         it.packed_matrix or it.reading.text for it in page.lines
     )
-
-
-def _lost_by_publishing(store: Store, staged: Collection, names: set[str]) -> str | None:
-    live = live_collection(store, staged.name)
-    missing = names - {page.name for page in store.pages(staged)}
-    return next((page.name for page in store.pages(live, sorted(missing))), None) if live else None
-
-
-def _skip(error: InputError, report: IndexReport, settings: IndexSettings) -> None:
-    if settings.strict:
-        raise error
-    report.skipped.append(str(error))
-
-
-def _count(page: StoredPage, notes: Notes, report: IndexReport) -> None:
-    report.pages += 1
-    report.lines += page.info.lines
-    report.postings += page.info.postings
-    report.notes.absorb(notes)

@@ -1,5 +1,6 @@
 """What one run of indexing is asked to do, and what it did."""
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -31,6 +32,15 @@ class IndexSettings:
     """Remove the pages of this folder whose files are gone."""
     strict: bool = False
     """Stop at the first bad page."""
+    replace: bool = False
+    """Let pages take the place of those of the same name from another folder."""
+    part: tuple[int, int] = (1, 1)
+    """This run takes the K-th of N shares of the pages."""
+
+    def takes(self, page: str) -> bool:
+        """By the name alone, so that a page keeps its part when others come and go."""
+        number, parts = self.part
+        return int.from_bytes(hashlib.sha256(page.encode()).digest()[:8]) % parts == number - 1
 
 
 @dataclass
@@ -47,3 +57,7 @@ class IndexReport:
     notes: Notes = field(default_factory=Notes)
     store_bytes: int = 0
     seconds: float = 0.0
+    kept: int = 0
+    """Pages that a rebuild took over from the store, since their files are elsewhere or gone."""
+    mended: int = 0
+    """Damaged pages that this run indexed again."""

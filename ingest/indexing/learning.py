@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from itertools import islice
+from typing import Protocol
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from kws_index.core.page import Page
 from kws_index.core.parallel import in_parallel
 from kws_index.core.text import running_words
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
-from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language.ngram import NGram
 from kws_index.language.score import FLAT, SELF_TAUGHT, Weighting
@@ -38,8 +38,17 @@ _QUICK = Pruning(beam=1e-3, prefix_floor=5e-3, word_floor=0.05)
 _LINES_A_TASK = 200
 
 
+class Readable(Protocol):
+    """A page's files, or a stored page."""
+
+    @property
+    def alphabet_source(self) -> object: ...
+
+    def read(self, settings: ReadSettings) -> Page: ...
+
+
 def learn(
-    sources: Sequence[PageSource],
+    sources: Sequence[Readable],
     settings: ReadSettings,
     text: LanguageText | None,
     known: Mapping[str, int] | None = None,
@@ -54,10 +63,10 @@ def learn(
     )
 
 
-def _read_sample(sources: Sequence[PageSource], settings: ReadSettings, size: int) -> list[Page]:
+def _read_sample(sources: Sequence[Readable], settings: ReadSettings, size: int) -> list[Page]:
     """Pages spread evenly over a collection, and one for each alphabet file. Bad ones are passed over."""
     places = {place * len(sources) // size for place in range(size) if sources}
-    places.update({source.parts[0].symbols: n for n, source in enumerate(sources) if source.parts}.values())
+    places.update({source.alphabet_source: n for n, source in enumerate(sources) if source.alphabet_source}.values())
     pages = []
     for place in sorted(places):
         with suppress(InputError):

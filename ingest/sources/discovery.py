@@ -62,6 +62,8 @@ class Survey:
     errors: list[InputError] = field(default_factory=list)
     """Files that could not be given to any page."""
     notes: Notes = field(default_factory=Notes)
+    folder: Path | None = None
+    """The folder or archive, if all of it was surveyed."""
 
 
 def discover(path: Path, settings: ReadSettings) -> Survey:
@@ -69,7 +71,7 @@ def discover(path: Path, settings: ReadSettings) -> Survey:
     if not path.exists():
         raise InputError(f"{path}: no such file or folder. Check the path.")
     single = path.is_file() and path.suffix.lower() != ".zip"
-    survey = Survey()
+    survey = Survey(folder=None if single else path.resolve())
     files = list_files(path.parent, recursive=False) if single else _with_archives(path, survey)
     volumes = _Matcher(path.parent if single else path, files, settings, survey).match()
     if single:

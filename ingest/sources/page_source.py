@@ -50,7 +50,20 @@ class PageSource:
     image: PurePosixPath | None = None
 
     def __str__(self) -> str:
-        return str(self.layout or self.parts[0].file)
+        return str(self.file)
+
+    @property
+    def file(self) -> SourceFile:
+        return self.layout or self.parts[0].file
+
+    @property
+    def folder(self) -> Path:
+        return self.root.resolve()
+
+    @property
+    def alphabet_source(self) -> object:
+        """Pages for which this is equal have the same labels. None if there is no matrix."""
+        return (self.parts[0].symbols,) if self.parts else None
 
     def load(self, settings: ReadSettings) -> "LoadedSource":
         symbols = {file: file.read() for file in dict.fromkeys(part.symbols for part in self.parts) if file}
@@ -76,9 +89,10 @@ class LoadedSource:
     parts: list[bytes]
     symbols: dict[SourceFile, bytes]
 
-    def digest(self) -> str:
+    def digest(self, folder: Path | None = None) -> str:
+        """With a `folder`, the digest that the same files would have there."""
         source = self.source
-        context = (source.root.resolve(), source.image, [part.key for part in source.parts])
+        context = (folder or source.folder, source.image, [part.key for part in source.parts])
         digest = hashlib.sha256(repr((context, replace(self.settings, alphabet=None))).encode())
         for data in (self.layout, *self.parts, *self.symbols.values()):
             digest.update(len(data).to_bytes(8))

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from kws_index import KwsError, ServerError, __version__
+from kws_index import KwsError, ServerError, WorkerError, __version__
 from kws_index.cli import connection
 from kws_index.cli.output import say
 
@@ -18,7 +18,7 @@ _SERVER = "Elasticsearch login (before the command)"
 _COMMANDS = {
     "Index and search": ("demo", "index", "search", "serve"),
     "Get pages in": ("inspect", "recognize"),
-    "Stores": ("info", "remove", "copy"),
+    "Stores": ("info", "check", "remove", "copy"),
     "Measure": ("evaluate", "report"),
     "Decode and predict": ("transcribe", "decode", "suggest"),
     "Train models": ("sentences", "records", "translate", "lm"),
@@ -89,4 +89,4 @@ def main() -> None:
         say(
             f"Error: {error}" if known else f"Unexpected {type(error).__name__}: {error}. Run with --debug for details."
         )
-        sys.exit(2 if isinstance(error, KwsError) and not isinstance(error, ServerError) else 1)
+        sys.exit(2 if isinstance(error, KwsError) and not isinstance(error, ServerError | WorkerError) else 1)

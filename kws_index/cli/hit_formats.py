@@ -3,13 +3,13 @@
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import kws_index
 from kws_index import CsvWriter, Hit, Index, InputError, Results, SearchOptions
-from kws_index.cli.output import print_json, print_table, printable, say
+from kws_index.cli.output import as_field, print_json, print_table, printable, say
 
 if TYPE_CHECKING:
     from rich.text import Text
@@ -61,8 +61,10 @@ def print_results(
             for hit in results:
                 writer.write([*[name] * with_ids, *hit.as_row(), *(extra(hit) for extra in extras.values())])
     elif format == "run":
+        field = lru_cache(maxsize=2**16)(as_field)
         for name, results in answers:
-            sys.stdout.write("".join([f"{name}\t{hit.page}\t{hit.line}\t{hit.score!r}\n" for hit in results]))
+            rows = [f"{field(name)}\t{field(hit.page)}\t{field(hit.line)}\t{hit.score!r}\n" for hit in results]
+            sys.stdout.write("".join(rows))
     else:
         names = options.collection or [collection.name for collection in index.collections()]
         if len(names) != 1:

@@ -26,6 +26,8 @@ def index(
     prefer_text: Annotated[bool, Option("--prefer-text", help="Use a line's text where it has a matrix too.")] = False,
     rebuild: Annotated[bool, Option("--rebuild", help="Learn the models anew and index every page.")] = False,
     prune: Annotated[bool, Option("--prune", help="Remove pages whose files are gone from this folder.")] = False,
+    replace: Annotated[bool, Option("--replace", help="Replace pages of the same name from another folder.")] = False,
+    part: Annotated[str | None, Option(help="K/N: index only the K-th of N shares of the pages.")] = None,
     strict: options.Strict = False,
     *,
     reading: ReadSettings,
@@ -40,6 +42,8 @@ def index(
             records=records,
             rebuild=rebuild,
             prune=prune,
+            replace=replace,
+            part=part,
             strict=strict,
             prefer_text=prefer_text,
             reading=reading,
@@ -55,9 +59,13 @@ def index(
 
 def summary(report: "IndexReport") -> str:
     written = [counted(report.pages, "page"), counted(report.lines, "line"), counted(report.postings, "posting")]
-    others = {"unchanged": report.unchanged, "removed": report.removed, "skipped": len(report.skipped)}
+    others = {
+        "mended": report.mended,
+        "unchanged": report.unchanged,
+        "kept from the store": report.kept,
+        "removed": report.removed,
+        "skipped": len(report.skipped),
+    }
     rest = "".join(f"; {count:,} {what}" for what, count in others.items() if count)
-    return (
-        f"{report.collection}: indexed {', '.join(written)} in {report.seconds:.1f} s{rest}. "
-        f"The store takes {megabytes(report.store_bytes)}."
-    )
+    size = f" The store takes {megabytes(report.store_bytes)}." if report.store_bytes else ""
+    return f"{report.collection}: indexed {', '.join(written)} in {report.seconds:.1f} s{rest}.{size}"

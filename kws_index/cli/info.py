@@ -24,4 +24,5 @@ def info(
         return
     rows = [[name, *(f"{count:,}" for count in counts)] for name, *counts in map(astuple, collections)]
     print_table(["collection", "pages", "lines", "postings", "labels"], rows, numeric=range(1, 5))
-    print(f"{counted(len(collections), 'collection')}, {megabytes(size)}, format version {version}")
+    sizes = [megabytes(size)] if size else []  # a user who may only read is not told
+    print(", ".join([counted(len(collections), "collection"), *sizes, f"format version {version}"]))

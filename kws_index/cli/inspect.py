@@ -7,7 +7,7 @@ from typer import Option
 import kws_index
 from kws_index import ReadSettings
 from kws_index.cli import options
-from kws_index.cli.output import counted, finish, print_json, print_table, say
+from kws_index.cli.output import counted, finish, print_json, print_table, printable, say
 from kws_index.cli.reading import reads_matrices
 
 _TABLE_ROWS = 60
@@ -41,5 +41,5 @@ def inspect(
         print(f"... and {lines - len(rows):,} more; --format jsonl lists them all.\n" if lines > len(rows) else "")
     tell(f"{counted(pages, 'page')}, {counted(lines, 'line')}, {counted(matrices, 'matrix', 'matrices')}.")
     for inference, count in source.notes.inferred.items():
-        tell(f"{inference} ({count:,}).")
+        tell(printable(f"{inference} ({count:,})."))
     finish(source)

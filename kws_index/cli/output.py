@@ -17,12 +17,18 @@ if TYPE_CHECKING:
     from kws_index import Notes, Pages
 
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_NOT_IN_A_FIELD = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _ERRORS_SHOWN = 20
 
 
 def printable(text: str) -> str:
     """Without the control characters that would steer a terminal."""
     return _CONTROLS.sub(" ", text)
+
+
+def as_field(text: str) -> str:
+    """For a row of fields: tabs, line breaks and other controls are spelled out, as in `\\t`."""
+    return _NOT_IN_A_FIELD.sub(lambda control: ascii(control[0])[1:-1], text)
 
 
 def say(message: str) -> None:
@@ -60,7 +66,7 @@ def print_figures(figures: Mapping[str, Mapping[str, float]], format: str) -> No
 
 
 def print_json(fields: Any) -> None:
-    print(json.dumps(fields, ensure_ascii=False))
+    print(_NOT_IN_A_FIELD.sub(lambda control: f"\\u{ord(control[0]):04x}", json.dumps(fields, ensure_ascii=False)))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence["str | Text"]], numeric: Iterable[int] = ()) -> None:
@@ -72,7 +78,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence["str | Text"]], n
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     right = set(numeric)
     for place, title in enumerate(header):
-        table.add_column(Text(title), justify="right" if place in right else "left", overflow="fold")
+        table.add_column(Text(as_field(title)), justify="right" if place in right else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) if isinstance(cell, str) else cell for cell in row))
     console = Console(width=None if sys.stdout.isatty() else 1000)

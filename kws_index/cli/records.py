@@ -11,7 +11,7 @@ from typer import Argument, Option, Typer
 import kws_index
 from kws_index import ReadSettings, RecordUnit
 from kws_index.cli import options
-from kws_index.cli.output import finish, print_figures
+from kws_index.cli.output import finish, print_figures, printable
 from kws_index.cli.reading import pages_or_path, reads_matrices
 
 app = Typer(name="records", help="Find the fields of register entries.", no_args_is_help=True)
@@ -62,7 +62,7 @@ def apply(
             writer.write([found.page, found.line, *_field_cells(found, tagger.labels), found.text])
     else:
         for found in records:
-            print(found.tagged)
+            print(printable(found.tagged))
     finish(source)
 
 

@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 import kws_index
 from kws_index import ReadSettings, SentenceMethod
 from kws_index.cli import options
-from kws_index.cli.output import finish, print_figures
+from kws_index.cli.output import as_field, finish, print_figures, printable
 from kws_index.cli.reading import pages_or_path, reads_matrices
 
 app = Typer(name="sentences", help="Find where sentences end.", no_args_is_help=True)
@@ -37,7 +37,7 @@ def apply(
     """Print each row again, with <s> after each sentence."""
     splitter, source = kws_index.SentenceSplitter(model), pages_or_path(path, reading)
     for row in splitter.apply(source, method=method, recognised=recognised):
-        print("\t".join(row) if row.page else row.text)
+        print("\t".join(map(as_field, row)) if row.page else printable(row.text))
     finish(source)
 
 

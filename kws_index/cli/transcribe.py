@@ -10,7 +10,7 @@ from typer import Option
 import kws_index
 from kws_index import ReadSettings, Transcription
 from kws_index.cli import options
-from kws_index.cli.output import counted, finish, print_json, progress_bar, say
+from kws_index.cli.output import counted, finish, print_json, printable, progress_bar, say
 from kws_index.cli.reading import reads_matrices
 
 
@@ -54,7 +54,7 @@ def transcribe(
                 if format is Format.JSONL:
                     print_json({"page": page.name, "line": line, "text": text})
                 elif format is Format.TEXT:
-                    print(" ".join(text.splitlines()))
+                    print(printable(" ".join(text.splitlines())))
     if format is Format.PAGE:
         say(f"Wrote PAGE-XML to {output}.")
     if rates.lines or transcripts:

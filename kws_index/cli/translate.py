@@ -9,7 +9,7 @@ from typer import Argument, Option, Typer
 import kws_index
 from kws_index import ReadSettings
 from kws_index.cli import options
-from kws_index.cli.output import counted, finish, print_figures, print_json, say
+from kws_index.cli.output import counted, finish, print_figures, print_json, printable, say
 from kws_index.cli.reading import pages_or_path, reads_matrices
 
 app = Typer(name="translate", help="Translate or expand formulaic entries, from examples.", no_args_is_help=True)
@@ -53,7 +53,7 @@ def apply(
                 {"page": page or None, "line": line, "text": text, "translation": found.text, "edits": found.edits}
             )
             continue
-        print(found.text)
+        print(printable(found.text))
         if found.edits:
             say(f"Flagged: {page or 'row'} {line} is outside the grammar, and took {counted(found.edits, 'edit')}.")
     finish(source)

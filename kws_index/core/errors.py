@@ -30,3 +30,16 @@ class ServerError(StoreError):
 
 class CollectionChangedError(StoreError):
     """A collection was removed or rebuilt between two requests about it."""
+
+
+class DamageError(StoreError):
+    """What a store gave back is not what was written to it."""
+
+    def __init__(self, cause: str, address: str = "") -> None:
+        remedy = "`kws check` names the bad pages, and `kws index` on their folder mends them."
+        super().__init__(f"{address}{': the' if address else 'The'} store is damaged: {cause}. {remedy}")
+        self.cause = cause
+
+
+class WorkerError(KwsError):
+    """A worker process died. The same work may succeed the next time."""

@@ -7,11 +7,13 @@ goes on with a scale for each frame (int8), the masses before and after each fra
 """
 
 import struct
+from typing import Any
 
 import numpy as np
 
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import offsets
+from kws_index.core.errors import DamageError
 from kws_index.core.line import Boundaries
 from kws_index.core.matrix import Matrix
 
@@ -34,9 +36,25 @@ def pack(matrix: Matrix, alphabet: Alphabet, boundaries: Boundaries | None = Non
     return HEADER.pack(matrix.frames, len(matrix.labels), flags) + b"".join(a.tobytes() for a in arrays + weights)
 
 
-def unpack_matrix(data: bytes) -> Matrix:
-    frames, cells, flags = HEADER.unpack_from(data)
-    counts = np.frombuffer(data, "u1", frames, HEADER.size) % HAS_SEPARATOR
+def unpack_matrix(data: bytes, label_count: int) -> Matrix:
+    frames, cells, flags = HEADER.unpack_from(data.ljust(HEADER.size))
+    counts = np.frombuffer(data, "u1")[HEADER.size :][:frames]
+    separators = np.count_nonzero(counts >= HAS_SEPARATOR)
+    counts = counts % HAS_SEPARATOR
+    if len(data) != packed_size(frames, cells, flags, separators) or counts.sum() != cells or not counts.all():
+        raise malformed_matrix()
     labels = np.frombuffer(data, "<u2" if flags & WIDE else "u1", cells, HEADER.size + frames)
     costs = np.frombuffer(data, "<u2", cells, HEADER.size + frames + labels.nbytes)
+    if labels.max(initial=0) >= label_count:
+        raise malformed_matrix()
     return Matrix(offsets(counts), labels.astype(np.uint16), costs.astype(np.uint16))
+
+
+def packed_size(frames: Any, cells: Any, flags: Any, separators: Any) -> Any:
+    """For numbers or arrays. `separators` counts the frames that have one."""
+    weights = (flags & WEIGHTED > 0) * (frames + 4 * separators + 2)
+    return HEADER.size + frames + cells * (3 + (flags & WIDE)) + weights
+
+
+def malformed_matrix() -> DamageError:
+    return DamageError("a line's matrix does not have the form that it was written in")

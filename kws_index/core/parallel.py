@@ -7,9 +7,11 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from itertools import chain, islice
 from typing import Any, TypeVar
+
+from kws_index.core.errors import WorkerError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -49,6 +51,11 @@ def in_parallel(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+    except BrokenExecutor:
+        raise WorkerError(
+            "A worker process was killed, perhaps for want of memory. What was finished is kept. "
+            "Run the same command again to do the rest."
+        ) from None
     finally:
         pool.shutdown(cancel_futures=True)
 

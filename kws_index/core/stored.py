@@ -1,5 +1,6 @@
 """Lines, pages and collections as a store keeps them."""
 
+import hashlib
 import json
 import zlib
 from collections.abc import Mapping, Sequence
@@ -8,9 +9,19 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from kws_index.core.alphabet import Alphabet
+from kws_index.core.errors import DamageError
 from kws_index.core.geometry import Box, Geometry
 from kws_index.core.line import FieldWord, Network, SentenceEnd
 from kws_index.core.text import natural_key
+
+
+def digest_of(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:32]
+
+
+def checksum_of(values: object) -> int:
+    """Of numbers and strings in tuples or lists, by a spelling that no version of Unicode changes."""
+    return zlib.crc32(ascii(values).encode())
 
 
 @dataclass(frozen=True)
@@ -74,7 +85,14 @@ class StoredLine:
 
     @cached_property
     def reading(self) -> Reading:
-        return Reading.unpack(self.packed_reading)
+        try:
+            return Reading.unpack(self.packed_reading)
+        except zlib.error:
+            raise DamageError(f"line {self.number + 1} of page {self.page} cannot be unpacked") from None
+
+    def checksum(self) -> int:
+        named = checksum_of((self.page, self.number, self.page_lines, self.id, len(self.packed_reading)))
+        return zlib.crc32(self.packed_matrix, zlib.crc32(self.packed_reading, named))
 
     @property
     def key(self) -> tuple[str, int]:
@@ -121,9 +139,14 @@ class Collection:
     lines: int = field(default=0, compare=False)
     postings: int = field(default=0, compare=False)
     unfinished: tuple[str, ...] = field(default=(), compare=False)
-    """Pages that are being written, or whose writer died. Readers leave them out."""
+    """Pages that are being written, whose writer died, or that were found damaged. Readers leave them out."""
+    open_runs: tuple[str, ...] = field(default=(), compare=False)
+    """The folders whose indexing has begun and not ended."""
     features_version: int = 1
     """That of `store.features` when the collection was begun. Every page has at least those features."""
+
+    def is_its_model(self, data: bytes) -> bool:
+        return digest_of(data) == self.model_digest
 
     @property
     def has_matrices(self) -> bool:
@@ -147,3 +170,12 @@ def _parse_description(description: str) -> Collection:
     alphabet = Alphabet(tuple(labels), tuple(map(tuple, alternatives)))
     version = fields.get("features_version", 1)
     return Collection(fields["name"], alphabet, fields["recipe"], fields["model_digest"], features_version=version)
+
+
+@dataclass(frozen=True)
+class Damage:
+    collection: str
+    """Empty for the store's own structure."""
+    page: str
+    """Empty for what belongs to no one page."""
+    cause: str

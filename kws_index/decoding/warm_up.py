@@ -16,7 +16,7 @@ from kws_index.language.word_model import WordModel
 def warm_up() -> None:
     alphabet = Alphabet.of("a ")
     matrix = Matrix.from_probabilities(np.full((2, 3), 1 / 3))
-    batch = make_batch([pack(matrix, alphabet)])
+    batch = make_batch([pack(matrix, alphabet)], len(alphabet))
     for spotter in (PosteriorSpotter(batch, alphabet, WordModel({"a": 1})), CtcSpotter(batch, alphabet)):
         spotter.find(Pattern.of_word("a"))
     decode_regex(matrix, build_graph(literal("a", False), alphabet, False), alphabet)

@@ -5,14 +5,14 @@ from itertools import groupby
 
 from kws_index.core.errors import StoreError
 from kws_index.core.stored import Collection, StoredPage
-from kws_index.store.protocol import Store
+from kws_index.store.protocol import Store, sound_model
 
 
 def copy_collection(source: Store, target: Store, collection: Collection, progress: Callable[[int, int], None]) -> None:
     """The copy goes live only when it is whole. One that was interrupted is resumed."""
     if collection.unfinished:
         raise StoreError(f"{source.address}: {collection.name} has half-written pages. Run `kws index` again first.")
-    staged = target.stage(collection, source.model(collection))
+    staged = target.stage(collection, sound_model(source, collection))
     infos = {page.name: page for page in source.pages(collection)}
     copied = set(target.pages(staged))
     target.remove_pages(staged, [page.name for page in copied if page.name not in infos])
@@ -33,5 +33,7 @@ def copy_collection(source: Store, target: Store, collection: Collection, progre
     if seen < len(infos) or source.pages(collection) != list(infos.values()):
         raise StoreError(f"{source.address}: {collection.name} changed while it was copied. Run the copy again.")
     target.write(staged, batch)
+    for run in collection.open_runs:
+        target.mark_run(staged, run, True)
     target.flush(staged)
     target.publish(staged)

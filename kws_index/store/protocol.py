@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple, Protocol
 
-from kws_index.core.errors import StoreError
-from kws_index.core.stored import Collection, PageInfo, StoredLine, StoredPage
+from kws_index.core.errors import DamageError, StoreError
+from kws_index.core.packing import malformed_matrix, unpack_matrix
+from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 adds checksums and the marks of open runs. Format 1 is still read."""
 
 
 class Reach(Enum):
@@ -127,15 +129,48 @@ class Store(Protocol):
     def scan(self, collection: Collection, first: str | None = None, last: str | None = None) -> Iterator[StoredLine]:
         """Every line in reading order, or those from one page to another."""
 
+    def mark_run(self, collection: Collection, name: str, is_open: bool) -> None:
+        """Add a name to the collection's `open_runs`, or take it out."""
+
+    def check(self) -> list[Damage]:
+        """Verify every live collection."""
+
+    def mend(self, collection: str, pages: Sequence[str]) -> list[Damage]:
+        """Verify at least these pages, and return what was amiss.
+
+        What can be derived again is. A damaged page becomes `unfinished`, with no digest, so it is indexed anew.
+        """
+
+    def format_version(self) -> int: ...
+
     def size(self) -> int:
-        """In bytes."""
+        """In bytes; 0 if this user may not know."""
 
     def close(self) -> None: ...
 
 
 def check_version(address: str, found: object) -> None:
-    if found != FORMAT_VERSION:
+    if found not in range(1, FORMAT_VERSION + 1):
         raise StoreError(
-            f"{address}: the store has format version {found}, but this kws-index reads version "
-            f"{FORMAT_VERSION}. Upgrade kws-index, or index into a new store."
+            f"{address}: the store has format version {found}, but this kws-index reads up to version "
+            f"{FORMAT_VERSION}. Upgrade kws-index, or, if no newer one wrote it, restore this damaged store."
         )
+
+
+def sound_model(store: Store, collection: Collection) -> bytes:
+    model = store.model(collection)
+    if not collection.is_its_model(model):
+        raise DamageError(f"the models of {collection.name} fail their checksum", store.address)
+    return model
+
+
+def verify_page(collection: Collection, page: PageInfo, lines: Sequence[StoredLine]) -> None:
+    """What can be known of a page's lines without a checksum."""
+    if [(line.page, line.number, line.page_lines) for line in lines] != [
+        (page.name, number, page.lines) for number in range(page.lines)
+    ]:
+        raise DamageError(f"page {page.name} lacks some of its lines")
+    for line in lines:
+        frames = line.reading.frames
+        if line.packed_matrix and unpack_matrix(line.packed_matrix, len(collection.alphabet)).frames != frames:
+            raise malformed_matrix()

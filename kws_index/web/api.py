@@ -1,11 +1,14 @@
 """The JSON API. The search page uses nothing else."""
 
 import io
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Annotated
+from urllib.parse import quote
 
 from fastapi import APIRouter, Query, Response
+from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
 from kws_index import Box, CsvWriter, Hit, LineDetails, Scope, SearchOptions, Shortlist, Sort
@@ -80,7 +83,7 @@ def collections(site: CurrentSite) -> list[CollectionSummary]:
 @router.get("/search")
 def search(site: CurrentSite, wanted: Annotated[PagedRequest, Query()]) -> Answer:
     """Boxes are in the layout's pixels; `/api/page` gives the size that they refer to."""
-    shortlist = _shortlist(site, wanted)
+    shortlist = site.index.shortlist(wanted.q, _options(site, wanted))
     scores = [hit.score for hit in shortlist.hits if hit.score >= wanted.min_score]
     searched = [found for found in site.index.collections() if wanted.collection in ("", found.name)]
     places = {found.name: site.places(found) for found in searched}
@@ -110,13 +113,26 @@ def search(site: CurrentSite, wanted: Annotated[PagedRequest, Query()]) -> Answe
 
 @router.get("/search.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 def export(site: CurrentSite, wanted: Annotated[SearchRequest, Query()]) -> Response:
-    """With a byte-order mark, by which spreadsheets know UTF-8."""
-    text = io.StringIO()
-    writer = CsvWriter(text, Hit.COLUMNS, line_end="\r\n")
-    for hit in _shortlist(site, wanted).show(min_score=wanted.min_score, sort=wanted.sort):
-        writer.write(hit.as_row())
+    """Every hit from `min_score` up. The header `X-Warning` says if some may be missing."""
+    options = replace(_options(site, wanted), limit=0, min_score=wanted.min_score, sort=wanted.sort)
+    shortlist = site.index.shortlist(wanted.q, options)
     headers = {"Content-Disposition": 'attachment; filename="hits.csv"'}
-    return Response(text.getvalue().encode("utf-8-sig"), media_type="text/csv; charset=utf-8", headers=headers)
+    if shortlist.warnings:
+        headers["X-Warning"] = quote(" ".join(shortlist.warnings), safe=" ,.:")
+    return StreamingResponse(_csv_parts(shortlist, wanted.sort), media_type="text/csv; charset=utf-8", headers=headers)
+
+
+def _csv_parts(shortlist: Shortlist, sort: Sort) -> Iterator[str]:
+    """After a byte-order mark, by which spreadsheets know UTF-8."""
+    text = io.StringIO()
+    text.write("\ufeff")
+    writer = CsvWriter(text, Hit.COLUMNS, line_end="\r\n")
+    for offset in range(0, len(shortlist.hits) + 1, MAX_HITS):
+        for hit in shortlist.show(sort=sort, offset=offset, limit=MAX_HITS):
+            writer.write(hit.as_row())
+        yield text.getvalue()
+        text.seek(0)
+        text.truncate()
 
 
 @router.get("/suggest")
@@ -143,9 +159,9 @@ def image(
     return Response(data, media_type="image/jpeg", headers={"Cache-Control": "max-age=600"})
 
 
-def _shortlist(site: Site, wanted: SearchRequest) -> Shortlist:
-    """All hits that the slider can reach."""
-    options = SearchOptions(
+def _options(site: Site, wanted: SearchRequest) -> SearchOptions:
+    """For all hits that the slider can reach."""
+    return SearchOptions(
         scope=wanted.scope,
         ordered=wanted.ordered,
         match_case=wanted.match_case,
@@ -155,4 +171,3 @@ def _shortlist(site: Site, wanted: SearchRequest) -> Shortlist:
         min_score=min(wanted.min_score, FAINTEST),
         seconds=site.settings.seconds,
     )
-    return site.index.shortlist(wanted.q, options)

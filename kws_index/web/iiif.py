@@ -6,7 +6,7 @@ from urllib.parse import quote, urlencode
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from kws_index import Box, Hit, InputError, PageInfo, QueryError, Scope, SearchOptions, Spot
+from kws_index import Box, InputError, PageInfo, QueryError, Results, Scope, SearchOptions, Spot
 from kws_index.web.site import LONGEST_QUERY, CurrentSite, Site
 
 router = APIRouter(prefix="/iiif/{collection}")
@@ -84,15 +84,19 @@ def content_search(
     site.check_collection(collection)
     base, problem = _base(request, collection), {}
     options = SearchOptions(
-        scope, collection=collection, limit=_MOST_HITS, min_score=min_score, seconds=site.settings.seconds
+        scope, collection=collection, limit=_MOST_HITS + 1, min_score=min_score, seconds=site.settings.seconds
     )
-    hits: list[Hit] = []
+    hits = Results()
     try:
         if len(q) > LONGEST_QUERY:
             raise QueryError(f"The query is longer than {LONGEST_QUERY} characters. Shorten it.")
         (hits,) = site.index.search_many([q], options)
     except (QueryError, InputError) as error:
         problem = {"error": getattr(error, "reason", str(error))}
+    if len(hits) > _MOST_HITS:
+        del hits[_MOST_HITS:]
+        hits.warnings.append(f"The list was cut at the best {_MOST_HITS} hits. Raise min_score, or narrow the query.")
+    remarks = {"label": " ".join(hits.warnings), "warnings": hits.warnings} if hits.warnings else {}
     pages = site.pages(collection, list({spot.page for hit in hits for spot in hit.spots}))
     sizes = {page.name: site.scans.size(collection, page) for page in pages}
     resources: list[Json] = []
@@ -115,6 +119,7 @@ def content_search(
         "startIndex": 0,
         "resources": resources,
         "hits": matches,
+        **remarks,
         **problem,
     }
 

@@ -37,7 +37,7 @@ class Passage:
 
         alphabet = self.alphabet
         packed = [line.packed_matrix or pack(matrix_of(line, alphabet), alphabet) for line in self.lines]
-        return make_batch(packed, self.follows)
+        return make_batch(packed, len(alphabet), self.follows)
 
 
 def alphabet_for(alphabet: Alphabet, lines: Sequence[StoredLine]) -> Alphabet:
@@ -49,4 +49,8 @@ _extended = lru_cache(maxsize=64)(Alphabet.extended)
 
 
 def matrix_of(line: StoredLine, alphabet: Alphabet) -> Matrix:
-    return unpack_matrix(line.packed_matrix) if line.packed_matrix else Matrix.from_text(line.reading.text, alphabet)
+    return (
+        unpack_matrix(line.packed_matrix, len(alphabet))
+        if line.packed_matrix
+        else Matrix.from_text(line.reading.text, alphabet)
+    )

@@ -232,7 +232,7 @@ def test_a_matrix_that_says_nothing_still_gets_a_network():
 
 @given(matrices(), st.sampled_from([ALPHABET, Alphabet.of([*"abA1 -", *map(chr, range(0x4E00, 0x5000))])]))
 def test_packing_loses_nothing(matrix, alphabet):
-    for copy in (unpack_matrix(pack(matrix, alphabet)), Matrix(*batch_of([matrix], alphabet)[1:4])):
+    for copy in (unpack_matrix(pack(matrix, alphabet), len(alphabet)), Matrix(*batch_of([matrix], alphabet)[1:4])):
         assert all(np.array_equal(vars(copy)[name], array) for name, array in vars(matrix).items())
 
 

@@ -118,3 +118,12 @@ def test_an_imageclef_run_has_the_official_form(tmp_path):
     assert {re.sub(r"\d+x\d+\+\d+\+\d+", "B", re.sub(r"\d\.\d+", "S", row)) for row in rows[4:]} == {
         f"7 {segment} S 2:B,2:B 3:B/4:B" for segment in (1, 2)
     }
+
+
+def test_every_row_of_an_imageclef_run_has_a_box(tmp_path):
+    kws("index", write_pages(tmp_path / "letters", {"1": ["kew"] + ["frost"] * 6 + ["gardens"] + ["frost"] * 6}))
+    (tmp_path / "queries.txt").write_text("1\tkew OR gardens\n2\tkew -gardens\n")
+    output = kws("search", "--queries", "queries.txt", "--format", "imageclef").out
+    rows = [row.split() for row in output.splitlines() if row[0] != "#"]
+    assert [row[0] for row in rows] == ["1"] * 7 + ["2"]
+    assert all(len(row) == 4 and re.fullmatch(r"\d+:\d+x\d+\+\d+\+\d+", row[3]) for row in rows)

@@ -3,10 +3,11 @@ import signal
 import sqlite3
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
-from kws_index import Index, InputError, StoreError
+from kws_index import Index, StoreError
 from tests.support import DEMO, KWS, kws, page_xml, scores, shared, write_pages
 
 
@@ -51,10 +52,8 @@ def test_a_new_lm_text_rebuilds_but_never_drops_pages_unasked(index, tmp_path):
     assert index.search("kew")[0].score < 0.5 < before
 
     index.add(write_pages(tmp_path / "more", {"2": ["kew"]}), collection="letters")
-    with pytest.raises(InputError, match="would drop 1 page"):
-        index.add(folder, lm_text=tmp_path / "kew.txt")
-    index.add(folder, lm_text=tmp_path / "kew.txt", rebuild=True)
-    assert scores(index.search("kew")) == {"1/l1": before}
+    assert index.add(folder, lm_text=tmp_path / "kew.txt").kept == 1
+    assert scores(index.search("kew")) == {"1/l1": before, "2/l1": pytest.approx(1, abs=0.01)}
 
 
 def test_a_rebuild_that_skips_a_stored_page_does_not_go_live(index, tmp_path):
@@ -97,10 +96,25 @@ def test_a_killed_run_leaves_a_store_that_opens_and_the_same_command_finishes(tm
         process.kill()
         assert process.wait() == -signal.SIGKILL
         assert 0 < index.collections()[0].pages < 30
+        assert "has not finished" in index.search("quittance").warnings[0]
         assert "unchanged" in kws(*command).err
+        assert not index.search("quittance").warnings
         assert index.collections() == clean.collections()
         for query in ("quittance", "ma*", '"sa femme"'):
             assert index.search(query, limit=200, strategy="index") == clean.search(query, limit=200, strategy="index")
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="one core has no workers")
+def test_a_killed_worker_says_to_run_the_command_again():
+    command = ["index", shared("collections", "bronod") / "pages"]
+    with subprocess.Popen([*KWS, *command], stderr=subprocess.PIPE, text=True) as process:
+        children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
+        while process.poll() is None and len(workers := children.read_text().split()) < 2:
+            time.sleep(0.005)
+        os.kill(int(workers[-1]), signal.SIGKILL)
+        assert "Run the same command again" in process.communicate()[1]
+    assert (process.returncode, kws(*command).status) == (1, 0)
+    assert Index().collections()[0].pages == 30
 
 
 def test_a_store_of_another_version_says_what_to_do():
@@ -108,7 +122,7 @@ def test_a_store_of_another_version_says_what_to_do():
         index.add(DEMO / "pages")
     with sqlite3.connect("kws.db") as connection:
         connection.execute("PRAGMA user_version = 99")
-    with pytest.raises(StoreError, match=r"version 99.*version 1.*Upgrade"):
+    with pytest.raises(StoreError, match=r"version 99.*version 2.*Upgrade"):
         index.search("frost")
 
 

@@ -1,5 +1,6 @@
 """What only a server can do wrong. A proxy stands in for the faults that a healthy one will not show."""
 
+import itertools
 import json
 import re
 import shutil
@@ -226,24 +227,45 @@ def test_a_bad_address_never_shows_its_password(tail, message):
     assert (message in errors, "s3cret" in errors, "p@ss" in errors) == (True, False, False)
 
 
-def test_tls_and_logins(elasticsearch, tmp_path, monkeypatch):
+def test_tls_logins_and_the_least_privileges(elasticsearch, tmp_path, monkeypatch):
     authority, ca_file = trustme.CA(), str(tmp_path / "ca.pem")
     authority.cert_pem.write_to_path(ca_file)
     issued = authority.issue_cert("127.0.0.1")
-    with Server("512m", SECRET, issued.private_key_pem.bytes(), issued.cert_chain_pems[0].bytes()) as server:
+    server = Server("512m", SECRET, issued.private_key_pem.bytes(), issued.cert_chain_pems[0].bytes())
+    server.add_user("reader", SECRET, "locked*", ["read"])
+    server.add_user("indexer", SECRET, "locked*", ["read", "write", "manage"])
+    with server:
         store = ["--store", f"{server.url}/locked"]
         assert "--ca-file" in kws("info", *store).err
         monkeypatch.setenv("KWS_CA_FILE", ca_file)
         refused = kws("--user", "elastic", "--password", "wrong-password", "info", *store)
         assert ("refused" in refused.err, "wrong-password" in refused.err) == (True, False)
-        assert kws("--user", "elastic", "--password", SECRET, "index", DEMO / "pages", *store).status == 0
+        for options in ([], ["--rebuild"]):
+            assert kws("--user", "indexer", "--password", SECRET, "index", DEMO / "pages", *store, *options).status == 0
         monkeypatch.setenv("KWS_API_KEY", API_KEY)
         refused = kws("info", *store)
         assert ("refused" in refused.err, API_KEY in refused.err) == (True, False)
         monkeypatch.delenv("KWS_API_KEY")
-        monkeypatch.setenv("KWS_USER", "elastic")
+        monkeypatch.setenv("KWS_USER", "reader")
         monkeypatch.setenv("KWS_PASSWORD", SECRET)
-        assert "magnolia" in kws("search", "magnolia", *store).out
+        for query, strategy in itertools.product(("magnolia", "magn*"), ("index", "scan")):
+            assert "magnolia" in kws("search", query, "--strategy", strategy, *store).out
+        assert (kws("info", *store).status, kws("check", *store).status) == (0, 0)
+        assert "`read` to search; to index, also `write` and `manage`" in kws("index", DEMO / "pages", *store).err
+        assert kws("--user", "indexer", "remove", "demo", *store).status == 0
+
+
+def test_shard_settings_are_sent_only_when_asked_for(elasticsearch, api, tmp_path):
+    settings = {"number_of_shards": "2", "number_of_replicas": "2"}
+    api.indices.put_index_template(name="house", index_patterns=["house*"], template={"settings": settings})
+    for name, tail, expected in (("house1", "", ("2", "2")), ("house2", "?shards=1&replicas=0", ("1", "0"))):
+        Index(f"{elasticsearch.url}/{name}{tail}").add(write_pages(tmp_path / "letters", {"1": ["kew"]}))
+        (build,) = api.indices.get(index=f"{name}-kws-*-1").values()
+        assert tuple(build["settings"]["index"][key] for key in settings) == expected
+
+
+def test_a_node_that_is_down_is_passed_over(elasticsearch, hooker):
+    assert Index(f"http://127.0.0.1:{free_port()},127.0.0.1:{elasticsearch.port}/{hooker}").search("herbarium")
 
 
 def test_an_api_key_goes_with_every_request(proxy, hooker):

@@ -148,3 +148,12 @@ def test_a_slow_regex_times_out_and_holds_nobody_up(real_store):
             True,
             True,
         )
+
+
+def test_a_long_export_is_whole_and_a_cut_list_says_so(index, tmp_path):
+    index.add(write_pages(tmp_path / "long", {str(page): ["text:kew"] * 100 for page in range(21)}))
+    client = client_of(index)
+    rows = list(csv.DictReader(io.StringIO(client.get("/api/search.csv?q=kew").content.decode("utf-8-sig"))))
+    assert len({(row["page"], row["line"]) for row in rows}) == len(rows) == 2100
+    answer = client.get("/iiif/long/search?q=kew").json()
+    assert (len(answer["hits"]), "cut at the best 500" in answer["label"]) == (500, True)

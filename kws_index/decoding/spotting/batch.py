@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_index.core.arrays import Bools, Floats, Ints, offsets
-from kws_index.core.jit import inline, lean_kernel
+from kws_index.core.jit import inline, kernel, lean_kernel
 from kws_index.core.line import MASS_OFFSET, SCALE_STEPS
 from kws_index.core.matrix import cost_table
-from kws_index.core.packing import HAS_SEPARATOR, HEADER, WEIGHTED, WIDE
+from kws_index.core.packing import HAS_SEPARATOR, HEADER, WEIGHTED, WIDE, malformed_matrix, packed_size
+
+_HEADER_BYTES = HEADER.size
 
 
 class Batch(NamedTuple):
@@ -52,11 +54,16 @@ def code_tables(temperature: float) -> CodeTables:
     return CodeTables(cost_table(), cost_table(temperature), masses, scales)
 
 
-def make_batch(packed: Sequence[bytes], follows: Sequence[bool] | Bools | None = None) -> Batch:
-    """From matrices as `core.packing.pack` writes them."""
+def make_batch(packed: Sequence[bytes], label_count: int, follows: Sequence[bool] | Bools | None = None) -> Batch:
+    """From matrices as `core.packing.pack` writes them. Kernels check no bounds, so that is done here."""
     data = np.frombuffer(b"".join(packed), np.uint8)
     starts = offsets([len(matrix) for matrix in packed])
+    if np.diff(starts).min(initial=HEADER.size) < HEADER.size:
+        raise malformed_matrix()
     frames, cells, flags = data[starts[:-1, None] + np.arange(HEADER.size)].view("<u4").astype(np.int64).T
+    counted_cells, separators = _count(data, starts, frames)
+    if (counted_cells != cells).any() or (packed_size(frames, cells, flags, separators) != np.diff(starts)).any():
+        raise malformed_matrix()
     line_starts = offsets(frames)
     batch = Batch(
         line_starts,
@@ -71,7 +78,22 @@ def make_batch(packed: Sequence[bytes], follows: Sequence[bool] | Bools | None =
         np.zeros(1, bool),
     )
     _unpack(data, starts + HEADER.size, flags & WIDE > 0, batch)
+    if batch.labels.max(initial=0) >= label_count:
+        raise malformed_matrix()
     return batch
+
+
+@kernel
+def _count(data: Ints, starts: Ints, frames: Ints) -> Ints:
+    """For each line, its cells, or -1 if a frame has none; and its frames that have a separator."""
+    totals = np.zeros((2, len(frames)), np.int64)
+    for line in range(len(frames)):
+        cells, separators, has_empty = 0, 0, False
+        for count in data[starts[line] + _HEADER_BYTES : starts[line + 1]][: frames[line]]:
+            cells, separators = cells + count % HAS_SEPARATOR, separators + (count >= HAS_SEPARATOR)
+            has_empty |= count % HAS_SEPARATOR == 0
+        totals[0, line], totals[1, line] = -1 if has_empty else cells, separators
+    return totals
 
 
 @lean_kernel

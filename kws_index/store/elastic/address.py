@@ -21,16 +21,17 @@ class Credentials:
 
 @dataclass(frozen=True)
 class Address:
-    server: str
+    servers: tuple[str, ...]
+    """Nodes of one cluster. A request that one does not take goes to another."""
     name: str
     credentials: Credentials
-    shards: int = 1
-    """For each collection that is made."""
+    shards: int | None = None
+    """For each collection that is made. What is not given is left to the cluster."""
     replicas: int | None = None
     timeout: int = 60
 
     def __str__(self) -> str:
-        return f"{self.server}/{self.name}"
+        return f"{self.servers[0]}/{self.name}"
 
 
 def is_remote(address: str) -> bool:
@@ -43,12 +44,20 @@ def parse_address(address: str, given: Credentials) -> Address:
     login, _, rest = rest.rpartition("@")
     user, _, password = map(unquote, login.partition(":"))
     try:
-        parts = urlsplit(f"{scheme}://{rest}")
+        hosts, slash, rest = rest.partition("/")
+        nodes = [urlsplit(f"{scheme}://{host}{slash}{rest}") for host in hosts.split(",")]
+        parts = nodes[0]
         prefix, _, name = parts.path.rstrip("/").rpartition("/")
-        host = parts.netloc if parts.port else f"{parts.netloc}:{443 if parts.scheme == 'https' else 80}"
+        port = 443 if parts.scheme == "https" else 80
+        servers = tuple(f"{parts.scheme}://{node.netloc}{'' if node.port else f':{port}'}{prefix}" for node in nodes)
         settings = {key: int(value) for key, value in parse_qsl(parts.query, strict_parsing=bool(parts.query))}
         sound = all(value >= _SETTINGS.get(key, value + 1) for key, value in settings.items())
-        if not (sound and parts.scheme in ("http", "https") and parts.hostname and _NAME.fullmatch(name)):
+        if not (
+            sound
+            and parts.scheme in ("http", "https")
+            and all(node.hostname for node in nodes)
+            and _NAME.fullmatch(name)
+        ):
             raise ValueError
     except ValueError:
         raise StoreError(
@@ -62,4 +71,4 @@ def parse_address(address: str, given: Credentials) -> Address:
         given.password or password or os.environ.get("KWS_PASSWORD"),
         given.ca_file or os.environ.get("KWS_CA_FILE"),
     )
-    return Address(f"{parts.scheme}://{host}{prefix}", name, credentials, **settings)
+    return Address(servers, name, credentials, **settings)

@@ -1,8 +1,10 @@
 """Requests to Elasticsearch that either succeed in full or raise one of our errors."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import elasticsearch as es
 from elasticsearch.helpers import streaming_bulk
@@ -16,15 +18,28 @@ PAGE_SIZE = 2000  # hits in one response; the server allows 10,000
 FIRST_BACKOFF_SECONDS = 0.5
 
 _BULK_RETRIES = 8
+_SHARD_RETRIES = 3  # a replica takes over within a few seconds
+_LAST_DOCUMENT = 2**63 - 1
 _BULK_BYTES = 8 * 2**20
 _SEARCHES_A_REQUEST = 500
+
+
+Answer = TypeVar("Answer")
+
+
+class AccessError(StoreError):
+    """The user lacks a privilege."""
+
+
+class _ShardError(ServerError):
+    """A shard failed or is unavailable. After the loss of a node, that passes."""
 
 
 class Client:
     def __init__(self, address: Address) -> None:
         self.address = address
         login = address.credentials
-        options: Json = {"ca_certs": login.ca_file} if login.ca_file and address.server.startswith("https") else {}
+        options: Json = {"ca_certs": login.ca_file} if login.ca_file and address.servers[0].startswith("https") else {}
         if login.api_key:
             options["api_key"] = login.api_key.strip()
         elif login.user:
@@ -33,7 +48,7 @@ class Client:
             raise StoreError(f"{address}: the API key has characters that none can have. Give its encoded form.")
         try:
             self._api = es.Elasticsearch(
-                address.server, request_timeout=address.timeout, connections_per_node=32, **options
+                list(address.servers), request_timeout=address.timeout, connections_per_node=32, **options
             )
         except (ValueError, OSError):
             raise StoreError(f"{address}: the host or the CA file cannot be used. Check both.") from None
@@ -56,35 +71,52 @@ class Client:
             body = error.body if isinstance(error.body, dict) else {}
             raise self._refusal(error.status_code, body.get("error")) from None
 
+    def ask(self, request: Callable[[es.Elasticsearch], Answer]) -> Answer:
+        """Make a request that may be repeated, and do repeat it while a replica may still take over."""
+        for attempt in range(_SHARD_RETRIES):
+            with suppress(_ShardError), self.api() as api:
+                return request(api)
+            time.sleep(FIRST_BACKOFF_SECONDS * 2**attempt)
+        with self.api() as api:
+            return request(api)
+
     def search_all(self, index: str, bodies: Sequence[Json]) -> list[Json]:
         """Several searches in one round trip."""
-        responses: list[Json] = []
-        for first in range(0, len(bodies), _SEARCHES_A_REQUEST):
+
+        def search(chunk: Sequence[Json], api: es.Elasticsearch) -> list[Json]:
             header = {"allow_partial_search_results": False}
-            lines = [it for body in bodies[first : first + _SEARCHES_A_REQUEST] for it in (header, self._bounded(body))]
-            with self.api() as api:
-                responses += map(self._whole, api.msearch(index=index, searches=lines)["responses"])
-        return responses
+            lines = [line for body in chunk for line in (header, self._bounded(body))]
+            return list(map(self._whole, api.msearch(index=index, searches=lines)["responses"]))
+
+        chunks = (bodies[first : first + _SEARCHES_A_REQUEST] for first in range(0, len(bodies), _SEARCHES_A_REQUEST))
+        return [response for chunk in chunks for response in self.ask(partial(search, chunk))]
 
     def stream(self, index: str, body: Json, limit: int | None = None) -> Iterator[Json]:
-        """The hits of a sorted search of any length, all from one state of the index."""
-        with self.api() as api:
-            point = api.open_point_in_time(index=index, keep_alive="10m")["id"]
+        """The hits of a sorted search of any length, from one state of the index unless a node is lost meanwhile."""
+        point: str | None = None
+
+        def search(page: Json, api: es.Elasticsearch) -> list[Json]:
+            nonlocal point
+            current, point = point or api.open_point_in_time(index=index, keep_alive="10m")["id"], None
+            page = self._bounded(page | {"pit": {"id": current, "keep_alive": "10m"}})
+            response = self._whole(api.search(body=page, allow_partial_search_results=False).body)
+            point = response["pit_id"]  # after a failure there is none, and the next attempt opens another
+            return response["hits"]["hits"]
+
         try:
             after: Json = {}
             while limit is None or limit > 0:
                 size = min(PAGE_SIZE, limit or PAGE_SIZE)
-                page = self._bounded(body | after | {"size": size, "pit": {"id": point, "keep_alive": "10m"}})
-                with self.api() as api:
-                    response = self._whole(api.search(body=page, allow_partial_search_results=False).body)
-                point, hits = response["pit_id"], response["hits"]["hits"]
+                hits = self.ask(partial(search, body | after | {"size": size}))
                 yield from hits
                 if len(hits) < size:
                     return
-                after, limit = {"search_after": hits[-1]["sort"]}, limit and limit - size
+                own_order = hits[-1]["sort"][:-1]  # it is unique; the server's tie-break holds in one snapshot only
+                after, limit = {"search_after": [*own_order, _LAST_DOCUMENT]}, limit and limit - size
         finally:
             with suppress(StoreError), self.api() as api:  # it expires by itself
-                api.close_point_in_time(id=point)
+                if point:
+                    api.close_point_in_time(id=point)
 
     def bulk(self, alias: str, actions: Iterable[Json]) -> None:
         """Through an alias, so that writing to an index that was just removed cannot make a new one."""
@@ -99,6 +131,7 @@ class Client:
                 max_retries=_BULK_RETRIES,
                 initial_backoff=FIRST_BACKOFF_SECONDS,
                 max_backoff=30,
+                retry_on_status=(429, 503),
                 raise_on_error=False,  # or rejected items would not be retried
                 yield_ok=False,
             ):
@@ -137,13 +170,19 @@ class Client:
             advice = "Set KWS_API_KEY, or KWS_USER and KWS_PASSWORD."
             return self._error(StoreError, f"the credentials are missing or were refused (401). {advice}")
         if cause.get("type") == "security_exception":
-            return self._error(StoreError, f"access was refused. Grant the user access to {self.address.name}*.")
+            needs = "`read` to search; to index, also `write` and `manage`"
+            return self._error(
+                AccessError, f"access was refused. On the indices {self.address.name}*, a user needs {needs}."
+            )
         if cause.get("type") == "index_not_found_exception":
             return self._error(CollectionChangedError, "a collection was removed or rebuilt just now. Try again.")
         if status == 429:
             return self._error(ServerError, f"the cluster is overloaded or full ({detail}). Try again later.")
-        problem = "a shard failed or is unavailable" if status >= 500 else "the request failed"
-        return self._error(ServerError, f"{problem} ({detail}). Check the cluster's health, then try again.")
+        is_shard = status >= 500 or cause.get("type") == "search_context_missing_exception"
+        kind, problem = (
+            (_ShardError, "a shard failed or is unavailable") if is_shard else (ServerError, "the request failed")
+        )
+        return self._error(kind, f"{problem} ({detail}). Check the cluster's health, then try again.")
 
     def _error(self, kind: type[StoreError], message: str) -> StoreError:
         for secret in (self.address.credentials.api_key, self.address.credentials.password):

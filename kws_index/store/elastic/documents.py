@@ -1,19 +1,23 @@
 """Lines and pages as Elasticsearch documents. The mapping is part of the store's format."""
 
+import dataclasses
 import hashlib
 from base64 import b64decode, b64encode
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 
 import numpy as np
 
+from kws_index.core.errors import DamageError
 from kws_index.core.line import odds_code, odds_of
-from kws_index.core.stored import PageInfo, StoredLine, StoredPage
+from kws_index.core.stored import Collection, PageInfo, StoredLine, StoredPage, checksum_of
 from kws_index.core.text import natural_key
 from kws_index.store.elastic.client import Json
 from kws_index.store.features import DICTIONARY_CODE, NEAR_LINES, features_of, is_gram, is_word, strength
 from kws_index.store.protocol import Reach
 
+UNFINISHED = "unfinished"
+"""The kind of a page's document while its lines change."""
 ODDS_FIELD = "words"
 STRENGTH_FIELDS = {Reach.LINE: "in_line", Reach.NEAR: "near_line", Reach.PAGE: "in_page"}
 
@@ -27,10 +31,22 @@ MAPPING: Json = {
         **{name: {"type": "keyword"} for name in ("kind", "page", "order", "terms")},
         **{name: {"type": "long", "index": False} for name in ("lines", "postings")},
         **{name: {"type": "binary", "store": True} for name in _BINARY},
-        **{name: {"type": "sparse_vector"} for name in _VECTORS},
+        **{name: {"type": "sparse_vector", "store": False} for name in _VECTORS},
     },
 }
-LINE_FIELDS: Json = {"_source": ["page", "number", "page_lines", "line"], "stored_fields": ["reading", "matrix"]}
+LINE_FIELDS: Json = {
+    "_source": ["page", "number", "page_lines", "line", "checksum"],
+    "stored_fields": ["reading", "matrix"],
+}
+
+
+def without_refused(mapping: Json, reason: str) -> Json:
+    """Older servers lack the option `store`, and serverless ones `excludes`. Both only save space."""
+    if "[store]" in reason:
+        return mapping | {"properties": mapping["properties"] | {name: {"type": "sparse_vector"} for name in _VECTORS}}
+    if "excludes" in reason:
+        return {key: value for key, value in mapping.items() if key != "_source"}
+    return mapping
 
 
 def order_of(page: str, number: int) -> str:
@@ -46,14 +62,21 @@ def locator(page: str, number: int | None = None) -> Json:
 def page_document(info: PageInfo, kind: str) -> Json:
     fields = asdict(info)
     return locator(info.name) | {
-        "_source": {"kind": kind, "page": fields.pop("name"), "order": order_of(info.name, 0), **fields}
+        "_source": {
+            "kind": kind,
+            "page": fields.pop("name"),
+            "order": order_of(info.name, 0),
+            "checksum": checksum_of(astuple(info)),
+            **fields,
+        }
     }
 
 
-def page_of(hit: Json) -> PageInfo:
-    fields = dict(hit["_source"])
-    del fields["kind"]
-    return PageInfo(fields.pop("page"), **fields)
+def page_of(hit: Json, collection: Collection) -> PageInfo:
+    source = hit["_source"]
+    page = PageInfo(source.get("page"), *(source.get(field.name) for field in dataclasses.fields(PageInfo)[1:]))
+    _verify(source, checksum_of(astuple(page)), collection, f"page {page.name}")
+    return page
 
 
 def line_documents(page: StoredPage) -> Iterator[Json]:
@@ -70,6 +93,7 @@ def line_documents(page: StoredPage) -> Iterator[Json]:
             "number": line.number,
             "page_lines": line.page_lines,
             "line": line.id,
+            "checksum": line.checksum(),
             "text": line.reading.text,
             "order": order_of(line.page, line.number),
             "reading": b64encode(line.packed_reading).decode(),
@@ -83,14 +107,21 @@ def line_documents(page: StoredPage) -> Iterator[Json]:
         yield locator(line.page, line.number) | {"_source": source}
 
 
-def line_of(hit: Json) -> StoredLine:
-    source = hit["_source"]
-    blobs = (binary(hit, "reading"), binary(hit, "matrix"))
-    return StoredLine(source["page"], source["number"], source["page_lines"], source["line"], *blobs)
+def line_of(hit: Json, collection: Collection) -> StoredLine:
+    page, number, page_lines, name = map(hit["_source"].get, ("page", "number", "page_lines", "line"))
+    line = StoredLine(page, number, page_lines, name, binary(hit, "reading"), binary(hit, "matrix"))
+    _verify(hit["_source"], line.checksum(), collection, f"a line of page {page}")
+    return line
+
+
+def _verify(source: Json, found: int, collection: Collection, what: str) -> None:
+    """Only a collection that was begun in format 1 has documents with no checksum."""
+    if source.get("checksum", None if collection.features_version > 1 else found) != found:
+        raise DamageError(f"the checksum of {what} is wrong")
 
 
 def binary(hit: Json, name: str) -> bytes:
-    return b64decode(hit["fields"].get(name, [""])[0])
+    return b64decode(hit.get("fields", {}).get(name, [""])[0])
 
 
 def _strongest(lines: Iterable[dict[str, float]]) -> dict[str, float]:

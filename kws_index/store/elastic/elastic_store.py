@@ -1,23 +1,36 @@
 """The Elasticsearch store. It uses the server's core only: no scripts, plugins or delete-by-query."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
+from functools import partial
+from itertools import chain, groupby
+from typing import Any
 
 from rapidfuzz.distance import Levenshtein
 
-from kws_index.core.errors import ServerError
+from kws_index.core.errors import DamageError, ServerError, StoreError
 from kws_index.core.limits import MAX_PAGE_LINES
-from kws_index.core.stored import Collection, PageInfo, StoredLine, StoredPage
+from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage, checksum_of, digest_of
 from kws_index.store.elastic.address import Address
-from kws_index.store.elastic.client import PAGE_SIZE, Client, Json
-from kws_index.store.elastic.documents import binary, line_documents, line_of, locator, order_of, page_document, page_of
+from kws_index.store.elastic.client import PAGE_SIZE, AccessError, Client, Json
+from kws_index.store.elastic.documents import (
+    UNFINISHED,
+    binary,
+    line_documents,
+    line_of,
+    locator,
+    order_of,
+    page_document,
+    page_of,
+)
 from kws_index.store.elastic.indices import DESCRIPTION_ID, Indices, write_alias
 from kws_index.store.elastic.searches import lines_search, selection_search, terms_search
-from kws_index.store.protocol import Selected, Selection, TermQuery, Window
+from kws_index.store.elastic.verification import bad_pages
+from kws_index.store.protocol import FORMAT_VERSION, Selected, Selection, TermQuery, Window, check_version
 
 _MOST_HITS = 10_000
-_UNFINISHED = "unfinished"
+_RUN = "run"
 
 
 class ElasticStore:
@@ -37,7 +50,7 @@ class ElasticStore:
         listed, counted = self._client.search_all(
             self._name,
             [
-                {"query": {"terms": {"kind": ["collection", _UNFINISHED]}}, "size": _MOST_HITS},
+                {"query": {"terms": {"kind": ["collection", UNFINISHED, _RUN]}}, "size": _MOST_HITS},
                 {"query": {"term": {"kind": "page"}}, "size": 0, "aggs": by_index},
             ],
         )
@@ -48,19 +61,28 @@ class ElasticStore:
         hits = [(hit["_index"], hit["_source"]) for hit in listed["hits"]["hits"]]
         if len(hits) == _MOST_HITS:
             raise ServerError(f"{self.address}: too many pages are being written. Wait for the indexers to finish.")
-        result = [
-            replace(
-                Collection.from_description(source["description"], index, *totals.get(index, (0, 0, 0))),
-                unfinished=tuple(it["page"] for other, it in hits if other == index and it["kind"] == _UNFINISHED),
-            )
-            for index, source in hits
-            if source["kind"] == "collection"
-        ]
+        result = []
+        for index, source in hits:
+            if source["kind"] == "collection":
+                check_version(self.address, source.get("format_version", 1))
+                if source.get("checksum", found := checksum_of(source.get("description"))) != found:
+                    raise StoreError(
+                        f"{self.address}: the description in {index} is damaged. Restore it, or delete that index."
+                    )
+                marks = [mark for other, mark in hits if other == index]
+                pages, runs = (
+                    tuple(mark[key] for mark in marks if mark["kind"] == kind)
+                    for kind, key in ((UNFINISHED, "page"), (_RUN, "name"))
+                )
+                collection = Collection.from_description(source["description"], index, *totals.get(index, (0, 0, 0)))
+                result.append(replace(collection, unfinished=pages, open_runs=runs))
         return sorted(result, key=lambda collection: collection.name)
 
     def model(self, collection: Collection) -> bytes:
-        with self._client.api() as api:
-            return binary(api.get(index=collection.key, id=DESCRIPTION_ID, stored_fields="model").body, "model")
+        return binary(
+            self._client.ask(lambda api: api.get(index=collection.key, id=DESCRIPTION_ID, stored_fields="model")).body,
+            "model",
+        )
 
     def create(self, collection: Collection, model: bytes) -> Collection:
         return self._indices.create(collection, model)
@@ -87,23 +109,27 @@ class ElasticStore:
         self._client.bulk(alias, ({"_op_type": "delete", **locator(info.name)} for info in emptied))
 
     def flush(self, collection: Collection) -> None:
-        with self._client.api() as api:
-            api.indices.refresh(index=collection.key)
+        self._client.ask(lambda api: api.indices.refresh(index=collection.key))
+
+    def mark_run(self, collection: Collection, name: str, is_open: bool) -> None:
+        mark = {"_source": {"kind": _RUN, "name": name}} if is_open else {"_op_type": "delete"}
+        self._client.bulk(write_alias(collection.key), [{"_id": f"run-{digest_of(name.encode())}", **mark}])
+        self.flush(collection)
 
     def pages(self, collection: Collection, names: Sequence[str] | None = None) -> list[PageInfo]:
         if names is not None:
             return sorted(self._named_pages(collection, names), key=lambda page: order_of(page.name, 0))
         if self._writer:
             self.flush(collection)
-        search = {"query": {"terms": {"kind": ["page", _UNFINISHED]}}, "sort": ["order"]}
-        return list(map(page_of, self._client.stream(collection.key, search)))
+        search = {"query": {"terms": {"kind": ["page", UNFINISHED]}}, "sort": ["order"]}
+        return [page_of(hit, collection) for hit in self._client.stream(collection.key, search)]
 
     def select(
         self, collection: Collection, selections: Sequence[Selection], pages: str | None = None
     ) -> list[list[Selected]]:
         searches = [selection_search(collection, it, pages) | {"size": it.limit} for it in selections]
         found = self._hits(collection, searches)
-        return [[Selected(line_of(hit), hit["sort"][0]) for hit in hits] for hits in found]
+        return [[Selected(line_of(hit, collection), hit["sort"][0]) for hit in hits] for hits in found]
 
     def terms(self, collection: Collection, queries: Sequence[TermQuery], limit: int) -> list[dict[str, int]]:
         responses = self._client.search_all(collection.key, [terms_search(query, limit) for query in queries])
@@ -130,9 +156,16 @@ class ElasticStore:
             if it.last >= it.page_lines
         }
         own = [lines_search(collection, [{"terms": {"order": chunk}}]) | {"size": len(chunk)} for chunk in chunks]
-        found = (list(map(line_of, hits)) for hits in self._hits(collection, [*before.values(), *after.values(), *own]))
+        found = (
+            [line_of(hit, collection) for hit in hits]
+            for hits in self._hits(collection, [*before.values(), *after.values(), *own])
+        )
         earlier, later = ({window: next(found) for window in side} for side in (before, after))
         by_key = {line.key: line for lines in found for line in lines}
+        for page in {
+            window.page for window in windows for number in inside(window) if (window.page, number) not in by_key
+        }:
+            self._explain_gap(collection, page)
         return [
             [
                 *reversed(earlier.get(window, [])),
@@ -145,12 +178,44 @@ class ElasticStore:
     def scan(self, collection: Collection, first: str | None = None, last: str | None = None) -> Iterator[StoredLine]:
         bounds = {"gte": first and order_of(first, 0), "lte": last and order_of(last, MAX_PAGE_LINES)}
         search = lines_search(collection, [{"range": {"order": bounds}}] if first or last else [])
-        return map(line_of, self._client.stream(collection.key, search))
+        stream = (line_of(hit, collection) for hit in self._client.stream(collection.key, search))
+        for page, group in groupby(stream, lambda line: line.page):
+            lines = list(group)
+            if all(line.page_lines == len(lines) for line in lines):
+                yield from lines
+            else:
+                self._explain_gap(collection, page)
+
+    def check(self) -> list[Damage]:
+        found = []
+        for collection in self.collections():
+            if not collection.is_its_model(self.model(collection)):
+                found.append(Damage(collection.name, "", "the checksum of its models is wrong"))
+            found += [bad.damage for bad in bad_pages(self._client, collection, None)]
+        return found
+
+    def mend(self, collection: str, pages: Sequence[str]) -> list[Damage]:
+        found = []
+        for live in (live for live in self.collections() if live.name == collection):
+            self.flush(live)
+            bad = list(bad_pages(self._client, live, pages))
+            self._client.bulk(write_alias(live.key), (page_document(page.mark, UNFINISHED) for page in bad))
+            self.flush(live)
+            found += [page.damage for page in bad]
+        return found
+
+    def format_version(self) -> int:
+        """The oldest of its collections'."""
+        (listed,) = self._client.search_all(
+            self._name, [{"query": {"term": {"kind": "collection"}}, "size": _MOST_HITS}]
+        )
+        return min((hit["_source"].get("format_version", 1) for hit in listed["hits"]["hits"]), default=FORMAT_VERSION)
 
     def size(self) -> int:
-        with self._client.api() as api:
+        with suppress(AccessError), self._client.api() as api:
             stats = api.indices.stats(index=self._name, metric="store")
-        return stats["_all"]["primaries"].get("store", {}).get("size_in_bytes", 0)
+            return stats["_all"]["primaries"].get("store", {}).get("size_in_bytes", 0)
+        return 0
 
     def close(self) -> None:
         self._client.close()
@@ -164,13 +229,27 @@ class ElasticStore:
                 next(short)["hits"]["hits"] if is_short else self._client.stream(collection.key, search, search["size"])
             )
 
+    def _explain_gap(self, collection: Collection, page: str) -> None:
+        """A search saw part of a page. That is no damage if the page is changing, and it is then left out."""
+        for info in self._named_pages(collection, [page]):
+            lines = self._documents(collection, [locator(page, number) for number in range(info.lines)])
+            if info.digest and len(lines) < info.lines and list(self._named_pages(collection, [page])) == [info]:
+                raise DamageError(f"page {page} lacks some of its lines", self.address)
+
     def _named_pages(self, collection: Collection, names: Sequence[str]) -> Iterator[PageInfo]:
-        """Read by id, which also sees what is not searchable yet."""
-        names = list(dict.fromkeys(names))
-        for first in range(0, len(names), PAGE_SIZE):
-            with self._client.api() as api:
-                found = api.mget(index=collection.key, docs=list(map(locator, names[first : first + PAGE_SIZE])))
-            yield from (page_of(it) for it in map(self._client.whole_document, found["docs"]) if it["found"])
+        found = self._documents(collection, list(map(locator, dict.fromkeys(names))))
+        return (page_of(document, collection) for document in found)
+
+    def _documents(self, collection: Collection, locators: Sequence[Json]) -> list[Json]:
+        """Those that exist, read by id, which also sees what is not searchable yet."""
+
+        def read(chunk: Sequence[Json], api: Any) -> list[Json]:
+            return list(map(self._client.whole_document, api.mget(index=collection.key, docs=chunk)["docs"]))
+
+        chunks = (locators[first : first + PAGE_SIZE] for first in range(0, len(locators), PAGE_SIZE))
+        return [
+            document for chunk in chunks for document in self._client.ask(partial(read, chunk)) if document["found"]
+        ]
 
     def _mark_unfinished(self, collection: Collection, pages: Sequence[PageInfo]) -> list[Json]:
         """Returns the deletions of the lines that the pages no longer have.
@@ -179,6 +258,6 @@ class ElasticStore:
         """
         stored = {page.name: page.lines for page in self._named_pages(collection, [page.name for page in pages])}
         marks = (replace(page, digest="", lines=max(page.lines, stored.get(page.name, 0))) for page in pages)
-        self._client.bulk(write_alias(collection.key), (page_document(mark, _UNFINISHED) for mark in marks))
+        self._client.bulk(write_alias(collection.key), (page_document(mark, UNFINISHED) for mark in marks))
         surplus = ((page.name, number) for page in pages for number in range(page.lines, stored.get(page.name, 0)))
         return [{"_op_type": "delete", **locator(*line)} for line in surplus]

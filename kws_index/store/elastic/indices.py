@@ -9,9 +9,9 @@ from base64 import b64encode
 from contextlib import suppress
 
 from kws_index.core.errors import StoreError
-from kws_index.core.stored import Collection
-from kws_index.store.elastic.client import Client, Json
-from kws_index.store.elastic.documents import MAPPING
+from kws_index.core.stored import Collection, checksum_of
+from kws_index.store.elastic.client import AccessError, Client, Json
+from kws_index.store.elastic.documents import MAPPING, without_refused
 from kws_index.store.protocol import FORMAT_VERSION, check_version
 
 DESCRIPTION_ID = "collection"
@@ -24,13 +24,18 @@ def write_alias(index: str) -> str:
 class Indices:
     def __init__(self, client: Client, create: bool) -> None:
         self._client, self._address, self._name = client, client.address, client.address.name
-        found = self._existing(self._name)
+        try:
+            found = self._existing(self._name)
+        except AccessError:
+            if create:
+                raise
+            return  # a user who may only read; each collection's document has the format version too
         for index, details in found.items():
             self._check_ours(index, details)
         if not found and not create:
             raise StoreError(f"{self._address}: there is no store here. Make one with `kws index DIR --store ...`.")
         if not found:
-            self._cover(self._ensure(f"{self._name}-kws", shards=1))
+            self._cover(self._ensure(f"{self._name}-kws", shards=None))
 
     def create(self, collection: Collection, model: bytes) -> Collection:
         live, _ = self._builds(collection)
@@ -77,17 +82,18 @@ class Indices:
         live = next((index for index, details in ours.items() if self._name in details["aliases"]), None)
         return live, sorted(ours.keys() - {live or ""})
 
-    def _ensure(self, index: str, shards: int) -> str:
+    def _ensure(self, index: str, shards: int | None, mapping: Json = MAPPING) -> str:
         """Make an index, unless another writer just did."""
-        replicas = self._address.replicas
-        settings: Json = {"auto_expand_replicas": "0-1"} if replicas is None else {"number_of_replicas": replicas}
+        settings = {"number_of_shards": shards, "number_of_replicas": self._address.replicas}
         with self._client.api() as api:
             made = api.options(ignore_status=400).indices.create(
                 index=index,
-                settings=settings | {"number_of_shards": shards},
-                mappings=MAPPING | {"_meta": {"kws_index": {"store": self._name, "format_version": FORMAT_VERSION}}},
+                settings={name: value for name, value in settings.items() if value is not None} or None,
+                mappings=mapping | {"_meta": {"kws_index": {"store": self._name, "format_version": FORMAT_VERSION}}},
                 aliases={write_alias(index): {}},
             )
+        if "error" in made and (plainer := without_refused(mapping, str(made["error"]))) != mapping:
+            return self._ensure(index, shards, plainer)
         if "error" in made:
             existing = self._existing(index).get(index)
             if existing is None:
@@ -106,7 +112,13 @@ class Indices:
 
     def _describe(self, index: str, collection: Collection, model: bytes) -> Collection:
         """Give an index its description, or return the one that it has."""
-        document = {"kind": "collection", "description": collection.describe(), "model": b64encode(model).decode()}
+        document = {
+            "kind": "collection",
+            "description": collection.describe(),
+            "model": b64encode(model).decode(),
+            "format_version": FORMAT_VERSION,
+            "checksum": checksum_of(collection.describe()),
+        }
         with self._client.api() as api:
             api.options(ignore_status=409).index(
                 index=write_alias(index), id=DESCRIPTION_ID, document=document, op_type="create", require_alias=True

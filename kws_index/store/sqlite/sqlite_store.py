@@ -1,43 +1,40 @@
 """The embedded store: one SQLite file."""
 
-import json
-import sqlite3
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from kws_index.core.arrays import Floats, Ints
-from kws_index.core.errors import CollectionChangedError
-from kws_index.core.stored import Collection, PageInfo, StoredLine, StoredPage
+from kws_index.core.arrays import Bools, Floats, Ints
+from kws_index.core.errors import CollectionChangedError, StoreError
+from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage
 from kws_index.core.text import natural_key, page_pattern
-from kws_index.store.features import features_of
 from kws_index.store.protocol import Reach, Selected, Selection, TermQuery, Window
+from kws_index.store.sqlite.catalogue import Catalogue, PageRow, lines_by_key, lines_of_page
+from kws_index.store.sqlite.checksums import Connection
 from kws_index.store.sqlite.database import SqliteFile
-from kws_index.store.sqlite.postings import BLOCK_BITS, PAGE_GAP, add_postings, remove_postings, weigh_lines
-from kws_index.store.sqlite.terms import count_terms, find_terms
+from kws_index.store.sqlite.postings import weigh_lines
+from kws_index.store.sqlite.rows import (
+    RUN_MARK,
+    add_collection,
+    drop_collection,
+    find_collection,
+    list_collections,
+    read_model,
+    replace_pages,
+    set_marks,
+)
+from kws_index.store.sqlite.salvage import BEYOND_MENDING, find_damage, salvage
+from kws_index.store.sqlite.terms import TermDictionary
 
-_COLLECTIONS = "SELECT description, CAST(id AS TEXT), pages, lines, postings FROM collections"
-_PAGES = "SELECT name, digest, folder, image, width, height, lines, postings FROM pages WHERE collection = ?"
-_LINE = "page, number, page_lines, name, reading, matrix"
-_NAMED = "sort_key IN (SELECT value FROM json_each(?))"
+Whole = TypeVar("Whole", Catalogue, TermDictionary)
 
-
-@dataclass(frozen=True)
-class _Catalogue:
-    """A collection's pages that have lines, by their first line's number."""
-
-    revision: int
-    names: list[str]
-    first_lines: Ints
-    line_counts: Ints
-    ranks: Ints
-    """Each page's place in reading order."""
-
-    def pages_of(self, lines: Ints) -> Ints:
-        return np.maximum(np.searchsorted(self.first_lines, lines, side="right") - 1, 0)
+_CHECKSUMS = {Catalogue: "pages_checksum", TermDictionary: "terms_checksum"}
 
 
 class SqliteStore:
@@ -47,273 +44,185 @@ class SqliteStore:
     def __init__(self, path: Path, create: bool = False) -> None:
         self.address = str(path)
         self._file = SqliteFile(path, create)
-        self._catalogues: dict[str, _Catalogue] = {}
+        self._wholes: dict[tuple[type, str], tuple[object, Any]] = {}
 
     def collections(self) -> list[Collection]:
-        with self._file.reading() as connection:
-            rows = connection.execute(f"{_COLLECTIONS} WHERE live ORDER BY name").fetchall()
-        return [Collection.from_description(*row) for row in rows]
+        return self._file.read(lambda connection: list_collections(connection, "live"))
 
     def model(self, collection: Collection) -> bytes:
-        with self._file.reading() as connection:
-            key = self._key(connection, collection)
-            return connection.execute("SELECT model FROM models WHERE collection = ?", (key,)).fetchone()[0]
+        return self._file.read(lambda connection: read_model(connection, self._key(connection, collection)))
 
     def create(self, collection: Collection, model: bytes) -> Collection:
         with self._file.writing() as connection:
-            return _find(connection, collection.name, live=True) or _add(connection, collection, model, live=True)
+            live = find_collection(connection, collection.name, live=True)
+            return live or add_collection(connection, collection, model, live=True)
 
     def stage(self, collection: Collection, model: bytes) -> Collection:
         with self._file.writing() as connection:
-            staged = _find(connection, collection.name, live=False)
-            if staged and staged == collection:
+            staged = find_collection(connection, collection.name, live=False)
+            if staged and staged == collection and read_model(connection, int(staged.key)) == model:
                 return staged
-            _drop(connection, staged)
-            return _add(connection, collection, model, live=False)
+            drop_collection(connection, staged)
+            return add_collection(connection, collection, model, live=False)
 
     def publish(self, collection: Collection) -> None:
         with self._file.writing() as connection:
             key = self._key(connection, collection)
-            if (live := _find(connection, collection.name, live=True)) and live.key != collection.key:
-                _drop(connection, live)
+            if (live := find_collection(connection, collection.name, live=True)) and live.key != collection.key:
+                drop_collection(connection, live)
             connection.execute("UPDATE collections SET live = 1 WHERE id = ?", (key,))
         self._file.tidy()
 
     def remove(self, collection: Collection) -> None:
         with self._file.writing() as connection:
             for live in (True, False):
-                _drop(connection, _find(connection, collection.name, live))
+                drop_collection(connection, find_collection(connection, collection.name, live))
         self._file.tidy()
 
     def write(self, collection: Collection, pages: Sequence[StoredPage]) -> None:
         with self._file.writing() as connection:
-            key = self._key(connection, collection)
-            changes: Counter[str] = Counter()
-            changes.subtract(_remove_pages(connection, key, [page.info.name for page in pages]))
-            waiting = list(reversed(pages))
-            while waiting:
-                changes.update(self._fill_block(connection, key, waiting))
-            count_terms(connection, key, changes)
-            _adjust_totals(connection, key, [page.info for page in pages], +1)
+            names = [page.info.name for page in pages]
+            replace_pages(connection, self._key(connection, collection), names, pages, self.batch_lines)
 
     def remove_pages(self, collection: Collection, names: Sequence[str]) -> None:
         with self._file.writing() as connection:
-            key = self._key(connection, collection)
-            losses = _remove_pages(connection, key, names)
-            count_terms(connection, key, {term: -count for term, count in losses.items()})
+            replace_pages(connection, self._key(connection, collection), names, [], self.batch_lines)
+
+    def mark_run(self, collection: Collection, name: str, is_open: bool) -> None:
+        with self._file.writing() as connection:
+            set_marks(connection, self._key(connection, collection), RUN_MARK, [name], is_open)
 
     def flush(self, collection: Collection) -> None:
         self._file.tidy()
 
     def pages(self, collection: Collection, names: Sequence[str] | None = None) -> list[PageInfo]:
-        with self._file.reading() as connection:
-            return _pages(connection, self._key(connection, collection), names)
+        catalogue = self._file.read(partial(self._whole, Catalogue, collection))
+        if names is None:
+            return [page.info for page in catalogue.pages]
+        return [catalogue.by_name[name].info for name in sorted(catalogue.by_name.keys() & names, key=natural_key)]
 
     def select(
         self, collection: Collection, selections: Sequence[Selection], pages: str | None = None
     ) -> list[list[Selected]]:
-        with self._file.reading() as connection:
-            return [self._select(connection, collection, selection, pages) for selection in selections]
+        return self._file.read(
+            lambda connection: [self._select(connection, collection, selection, pages) for selection in selections]
+        )
 
     def terms(self, collection: Collection, queries: Sequence[TermQuery], limit: int) -> list[dict[str, int]]:
-        with self._file.reading() as connection:
-            key = self._key(connection, collection)
-            return [find_terms(connection, key, collection.alphabet, query, limit) for query in queries]
+        if not queries:
+            return []
+        dictionary = self._file.read(partial(self._whole, TermDictionary, collection))
+        return [dictionary.find(query, limit) for query in queries]
 
     def windows(self, collection: Collection, windows: Sequence[Window]) -> list[list[StoredLine]]:
-        with self._file.reading() as connection:
-            key = self._key(connection, collection)
-            return [_window(connection, key, window) for window in windows]
+        def read(connection: Connection) -> list[list[StoredLine]]:
+            catalogue = self._whole(Catalogue, collection, connection)
+            return [catalogue.window(connection, window) for window in windows]
+
+        return self._file.read(read)
 
     def scan(self, collection: Collection, first: str | None = None, last: str | None = None) -> Iterator[StoredLine]:
+        def order(page: PageRow) -> str:
+            return natural_key(page.info.name)
+
         with self._file.reading() as connection:
-            pages = connection.execute(
-                "SELECT first_line, lines FROM pages WHERE collection = ?1 AND sort_key >= ?2 "
-                "AND (?3 IS NULL OR sort_key <= ?3) ORDER BY sort_key",
-                (self._key(connection, collection), natural_key(first) if first else "", last and natural_key(last)),
+            pages = self._whole(Catalogue, collection, connection).filled
+            start = bisect_left(pages, natural_key(first), key=order) if first else 0
+            end = bisect_right(pages, natural_key(last), key=order) if last else len(pages)
+            for page in pages[start:end]:
+                yield from lines_of_page(connection, page)
+
+    def check(self) -> list[Damage]:
+        return self._file.read(find_damage, sealed=False)
+
+    def mend(self, collection: str, pages: Sequence[str]) -> list[Damage]:
+        """The whole store, since postings belong to no one page."""
+        damage = self.check()
+        if any(found.cause == BEYOND_MENDING for found in damage):
+            raise StoreError(
+                f"{self.address}: the store is damaged: {BEYOND_MENDING}. Restore it, or index into a new one."
             )
-            for first_line, count in pages.fetchall():
-                yield from _lines(connection, first_line, first_line + count - 1)
+        if damage:
+            folder = TemporaryDirectory(dir=self._file.path.parent, prefix=".kws-mending-")
+            with folder, closing(SqliteFile(Path(folder.name, "kws.db"), create=True)) as sound:
+                with self._file.reading() as connection:
+                    state = _revisions(connection)
+                    salvage(connection, sound, damage, self.batch_lines)
+                if self._file.read(_revisions) != state:
+                    raise StoreError(f"{self.address}: another program wrote to the store meanwhile. Try again.")
+                self._file.overwrite_with(sound)
+        return damage
+
+    def format_version(self) -> int:
+        return self._file.read(lambda connection: connection.version)
 
     def size(self) -> int:
-        with self._file.reading() as connection:
-            query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
-            return connection.execute(query).fetchone()[0]
+        query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+        return self._file.read(lambda connection: connection.execute(query).fetchone()[0])
 
     def close(self) -> None:
         self._file.close()
 
-    def _key(self, connection: sqlite3.Connection, collection: Collection) -> int:
-        if not connection.execute("SELECT 1 FROM collections WHERE id = ?", (collection.key,)).fetchone():
+    def _key(self, connection: Connection, collection: Collection) -> int:
+        found = connection.execute("SELECT name FROM collections WHERE id = ?", (collection.key,)).fetchone()
+        if found != (collection.name,):
             raise CollectionChangedError(
                 f"{self.address}: {collection.name} was removed or rebuilt just now. Try again."
             )
         return int(collection.key)
 
-    def _fill_block(self, connection: sqlite3.Connection, key: int, waiting: list[StoredPage]) -> Counter[str]:
-        """Move pages from the end of `waiting` into the last block if that is small, or else a new one."""
-        last = connection.execute("SELECT id, max(id), used FROM blocks WHERE collection = ?", (key,)).fetchone()
-        block, _, used = last
-        if block is None or used > self.batch_lines:
-            block, used = connection.execute("INSERT INTO blocks VALUES (NULL, ?, 0)", (key,)).lastrowid, 0
-        numbers: list[int] = []
-        features: list[dict[str, float]] = []
-        while waiting and used + len(waiting[-1].lines) + 2 * PAGE_GAP < 2**BLOCK_BITS:
-            page = waiting.pop()
-            first = (block << BLOCK_BITS) + used + PAGE_GAP
-            row = (key, natural_key(page.info.name), first, *astuple(page.info))
-            connection.execute("INSERT INTO pages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
-            connection.executemany(
-                "INSERT INTO lines VALUES (?, ?, ?, ?, ?, ?, ?)",
-                [
-                    (first + it.number, it.page, it.number, it.page_lines, it.id, it.packed_reading, it.packed_matrix)
-                    for it in page.lines
-                ],
-            )
-            numbers += range(first, first + len(page.lines))
-            features += features_of(page)
-            used += PAGE_GAP + len(page.lines)
-        connection.execute("UPDATE blocks SET used = ? WHERE id = ?", (used, block))
-        return add_postings(connection, block, numbers, features)
+    def _whole(self, kind: type[Whole], collection: Collection, connection: Connection) -> Whole:
+        """Kept until the collection changes."""
+        key, column = self._key(connection, collection), connection.checksum_column(_CHECKSUMS[kind])
+        state = connection.execute(f"SELECT revision, {column} FROM collections WHERE id = ?", (key,)).fetchone()
+        known, whole = self._wholes.get((kind, collection.name), (None, None))
+        if known != (key, state):
+            whole = kind(connection, key, state[1])
+            self._wholes[kind, collection.name] = (key, state), whole
+        return cast(Whole, whole)
 
     def _select(
-        self, connection: sqlite3.Connection, collection: Collection, selection: Selection, pattern: str | None
+        self, connection: Connection, collection: Collection, selection: Selection, pattern: str | None
     ) -> list[Selected]:
+        catalogue = partial(self._whole, Catalogue, collection, connection)  # a short list of postings needs none
+
         def page_start(lines: Ints) -> Ints:
-            catalogue = self._catalogue(connection, collection)
-            return catalogue.first_lines[catalogue.pages_of(lines)]
+            return catalogue().first_lines[catalogue().places_of(lines)]
 
         lines, weights = weigh_lines(connection, self._key(connection, collection), selection, page_start)
         if len(lines) and (pattern or any(clause.reach is Reach.NEAR for clause in selection.clauses)):
-            catalogue = self._catalogue(connection, collection)
-            pages = catalogue.pages_of(lines)
-            numbers = lines - catalogue.first_lines[pages]
-            kept = (numbers >= 0) & (numbers < catalogue.line_counts[pages])
-            if pattern:
-                matches = page_pattern(pattern).match
-                kept &= np.isin(pages, [n for n in np.unique(pages).tolist() if matches(catalogue.names[n])])
+            kept = _on_pages(lines, catalogue(), pattern)
             lines, weights = lines[kept], weights[kept]
-        lines, weights = self._best(connection, collection, lines, weights, selection.limit)
-        rows = connection.execute(
-            f"SELECT {_LINE} FROM lines WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id",
-            (json.dumps(lines.tolist()),),
-        )
-        selected = [Selected(StoredLine(*row), weight) for row, weight in zip(rows, weights.tolist(), strict=True)]
+        if len(lines) > selection.limit:
+            kept = _best(lines, weights, selection.limit, catalogue)
+            lines, weights = lines[kept], weights[kept]
+        selected = map(Selected, lines_by_key(connection, lines.tolist()), weights.tolist())
         return sorted(selected, key=lambda found: (-found.weight, found.line.order))
 
-    def _best(
-        self, connection: sqlite3.Connection, collection: Collection, lines: Ints, weights: Floats, limit: int
-    ) -> tuple[Ints, Floats]:
-        if len(lines) <= limit:
-            return lines, weights
-        cut = np.partition(weights, -limit)[-limit]
-        kept, tied = weights > cut, np.flatnonzero(weights == cut)
-        room = limit - int(kept.sum())
-        if len(tied) > room:
-            catalogue = self._catalogue(connection, collection)
-            tied = tied[np.argsort(catalogue.ranks[catalogue.pages_of(lines[tied])], kind="stable")[:room]]
-        kept[tied] = True
-        return lines[kept], weights[kept]
 
-    def _catalogue(self, connection: sqlite3.Connection, collection: Collection) -> _Catalogue:
-        (revision,) = connection.execute("SELECT revision FROM collections WHERE id = ?", (collection.key,)).fetchone()
-        catalogue = self._catalogues.get(collection.key)
-        if catalogue is None or catalogue.revision != revision:
-            rows = connection.execute(
-                "SELECT name, first_line, lines FROM pages WHERE collection = ? AND lines ORDER BY sort_key",
-                (int(collection.key),),
-            ).fetchall()
-            first_lines, counts = (np.array([row[column] for row in rows], np.int64) for column in (1, 2))
-            ranks = np.argsort(first_lines)
-            names = [rows[rank][0] for rank in ranks.tolist()]
-            catalogue = _Catalogue(revision, names, first_lines[ranks], counts[ranks], ranks)
-            self._catalogues[collection.key] = catalogue
-        return catalogue
+def _on_pages(lines: Ints, catalogue: Catalogue, pattern: str | None) -> Bools:
+    """Which of some keys are real lines, on pages that match."""
+    places = catalogue.places_of(lines)
+    numbers = lines - catalogue.first_lines[places]
+    kept = (numbers >= 0) & (numbers < catalogue.line_counts[places])
+    if pattern:
+        matches = page_pattern(pattern).match
+        kept &= np.isin(
+            places, [place for place in np.unique(places).tolist() if matches(catalogue.filled[place].info.name)]
+        )
+    return kept
 
 
-def _find(connection: sqlite3.Connection, name: str, live: bool) -> Collection | None:
-    row = connection.execute(f"{_COLLECTIONS} WHERE name = ? AND live = ?", (name, live)).fetchone()
-    return row and Collection.from_description(*row)
+def _best(lines: Ints, weights: Floats, limit: int, catalogue: Callable[[], Catalogue]) -> Bools:
+    """Ties go to the first in reading order."""
+    cut = np.partition(weights, -limit)[-limit]
+    kept, tied = weights > cut, np.flatnonzero(weights == cut)
+    room = limit - int(kept.sum())
+    if len(tied) > room:
+        tied = tied[np.argsort(catalogue().places_of(lines[tied]), kind="stable")[:room]]
+    kept[tied] = True
+    return kept
 
 
-def _add(connection: sqlite3.Connection, collection: Collection, model: bytes, live: bool) -> Collection:
-    description = collection.describe()
-    key = connection.execute(
-        "INSERT INTO collections (name, live, description) VALUES (?, ?, ?)", (collection.name, live, description)
-    ).lastrowid
-    connection.execute("INSERT INTO models VALUES (?, ?)", (key, model))
-    return Collection.from_description(description, str(key), 0, 0, 0)
-
-
-def _drop(connection: sqlite3.Connection, collection: Collection | None) -> None:
-    if collection is None:
-        return
-    key = int(collection.key)
-    for (block,) in connection.execute("SELECT id FROM blocks WHERE collection = ?", (key,)).fetchall():
-        connection.execute("DELETE FROM postings WHERE block = ?", (block,))
-        connection.execute("DELETE FROM lines WHERE id >= ? AND id < ?", (block << BLOCK_BITS, block + 1 << BLOCK_BITS))
-    for table in ("blocks", "terms", "pages", "models"):
-        connection.execute(f"DELETE FROM {table} WHERE collection = ?", (key,))
-    connection.execute("DELETE FROM collections WHERE id = ?", (key,))
-
-
-def _pages(connection: sqlite3.Connection, key: int, names: Sequence[str] | None) -> list[PageInfo]:
-    if names is None:
-        rows = connection.execute(f"{_PAGES} ORDER BY sort_key", (key,))
-    else:
-        rows = connection.execute(f"{_PAGES} AND {_NAMED} ORDER BY sort_key", (key, _sort_keys(names)))
-    return [PageInfo(*row) for row in rows]
-
-
-def _sort_keys(names: Sequence[str]) -> str:
-    return json.dumps(list(map(natural_key, names)))
-
-
-def _remove_pages(connection: sqlite3.Connection, key: int, names: Sequence[str]) -> Counter[str]:
-    """Returns what the term dictionary loses."""
-    _adjust_totals(connection, key, _pages(connection, key, names), -1)
-    by_block: dict[int, list[int]] = {}
-    gone = f"DELETE FROM pages WHERE collection = ? AND {_NAMED} RETURNING first_line, lines"
-    for first, count in connection.execute(gone, (key, _sort_keys(names))).fetchall():
-        connection.execute("DELETE FROM lines WHERE id >= ? AND id < ?", (first, first + count))
-        by_block.setdefault(first >> BLOCK_BITS, []).extend(range(first, first + count))
-    losses: Counter[str] = Counter()
-    for block, lines in by_block.items():
-        losses.update(remove_postings(connection, block, np.array(lines, np.int64)))
-    return losses
-
-
-def _adjust_totals(connection: sqlite3.Connection, key: int, pages: Sequence[PageInfo], sign: int) -> None:
-    totals = (len(pages), sum(page.lines for page in pages), sum(page.postings for page in pages))
-    connection.execute(
-        "UPDATE collections SET revision = revision + 1, pages = pages + ?, lines = lines + ?, "
-        "postings = postings + ? WHERE id = ?",
-        (*(sign * total for total in totals), key),
-    )
-
-
-def _lines(connection: sqlite3.Connection, first: int, last: int) -> list[StoredLine]:
-    rows = connection.execute(f"SELECT {_LINE} FROM lines WHERE id BETWEEN ? AND ? ORDER BY id", (first, last))
-    return [StoredLine(*row) for row in rows]
-
-
-def _window(connection: sqlite3.Connection, key: int, window: Window) -> list[StoredLine]:
-    def pages(comparison: str, order: str, limit: int) -> list[tuple[int, int]]:
-        return connection.execute(
-            f"SELECT first_line, lines FROM pages WHERE collection = ? AND sort_key {comparison} ? AND lines "
-            f"ORDER BY sort_key {order} LIMIT ?",
-            (key, natural_key(window.page), limit),
-        ).fetchall()
-
-    result: list[StoredLine] = []
-    for first, count in pages("=", "ASC", 1):
-        missing = -window.first
-        for start, size in pages("<", "DESC", missing) if missing > 0 else []:
-            result[:0] = _lines(connection, start + max(0, size - missing), start + size - 1)
-            missing -= size
-        result += _lines(connection, first + max(0, window.first), first + min(count - 1, window.last))
-        missing = window.last - count + 1
-        for start, size in pages(">", "ASC", missing) if missing > 0 else []:
-            result += _lines(connection, start, start + min(size, missing) - 1)
-            missing -= size
-    return result
+def _revisions(connection: Connection) -> list[tuple[int, int]]:
+    return connection.execute("SELECT id, revision FROM collections").fetchall()

@@ -1,55 +1,53 @@
 """The term dictionary in SQLite."""
 
-import json
-import sqlite3
-import string
+import heapq
+from bisect import bisect_left
 from collections.abc import Mapping
 
-from kws_index.core.alphabet import Alphabet
-from kws_index.core.errors import QueryError
+from kws_index.core.errors import DamageError, QueryError
 from kws_index.store.protocol import TermQuery
+from kws_index.store.sqlite.checksums import Connection, add_to_checksum, terms_checksum
 
 _REGEX_SECONDS = 10
 _LAST_CHARACTER = "\U0010ffff"
 _LETTERS_TO_TRY = 200
 
 
-def count_terms(connection: sqlite3.Connection, collection: int, changes: Mapping[str, int]) -> None:
+def count_terms(connection: Connection, collection: int, changes: Mapping[str, int]) -> None:
     connection.executemany(
-        "INSERT INTO terms VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET lines = lines + excluded.lines",
+        "INSERT INTO terms VALUES (?, ?, ?) ON CONFLICT (collection, term) "
+        "DO UPDATE SET lines = lines + excluded.lines",
         ((collection, term, change) for term, change in sorted(changes.items()) if change),
     )
     connection.executemany(
         "DELETE FROM terms WHERE collection = ? AND term = ? AND lines = 0",
         ((collection, term) for term, change in changes.items() if change < 0),
     )
+    add_to_checksum(connection, collection, "terms_checksum", terms_checksum(changes.items()))
 
 
-def find_terms(
-    connection: sqlite3.Connection, collection: int, alphabet: Alphabet, query: TermQuery, limit: int
-) -> dict[str, int]:
-    letters = set("".join(alphabet.folded) + query.word + string.ascii_lowercase + string.digits)
-    if query.regex:
-        candidates = _matching(query.regex, _listing(connection, collection, query.prefix))
-    elif query.distance <= 1 and len(letters) <= _LETTERS_TO_TRY and len(alphabet) > 1:
-        candidates = _one_edit_away(query.word, letters) if query.distance else [query.word]
-    else:
-        candidates = _near(query, _listing(connection, collection, "").split())
-    rows = connection.execute(
-        "SELECT term, lines FROM terms WHERE collection = ? AND term IN (SELECT value FROM json_each(?)) "
-        "ORDER BY lines DESC, term LIMIT ?",
-        (collection, json.dumps(candidates), limit),
-    )
-    return dict(rows)
+class TermDictionary:
+    """All terms of a collection. It is read whole, since only their sum shows that none is missing."""
 
+    def __init__(self, connection: Connection, collection: int, checksum: int | None) -> None:
+        rows = connection.execute("SELECT term, lines FROM terms WHERE collection = ?", (collection,)).fetchall()
+        if not all(isinstance(term, str) and isinstance(lines, int) for term, lines in rows):
+            raise DamageError("a term's row does not have the form that it was written in")
+        connection.verify(checksum, terms_checksum(rows), "the term dictionary")
+        self._lines: dict[str, int] = dict(rows)
+        self._terms = sorted(self._lines)
+        self._letters = set("".join(self._terms))
 
-def _listing(connection: sqlite3.Connection, collection: int, prefix: str) -> str:
-    """One string, since a row for each term would cost ten times as much."""
-    (terms,) = connection.execute(
-        "SELECT group_concat(term, char(10)) FROM terms WHERE collection = ? AND term BETWEEN ? AND ?",
-        (collection, prefix, prefix + _LAST_CHARACTER),
-    ).fetchone()
-    return terms or ""
+    def find(self, query: TermQuery, limit: int) -> dict[str, int]:
+        if query.regex:
+            first, end = (bisect_left(self._terms, bound) for bound in (query.prefix, query.prefix + _LAST_CHARACTER))
+            candidates = _matching(query.regex, "\n".join(self._terms[first:end]))
+        elif query.distance <= 1 and len(self._letters) <= _LETTERS_TO_TRY:
+            candidates = _one_edit_away(query.word, self._letters) if query.distance else [query.word]
+        else:
+            candidates = _near(query, self._terms)
+        commonest = heapq.nsmallest(limit, self._lines.keys() & candidates, lambda term: (-self._lines[term], term))
+        return {term: self._lines[term] for term in commonest}
 
 
 def _matching(source: str, listing: str) -> list[str]:

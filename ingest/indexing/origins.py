@@ -1,0 +1,72 @@
+"""Which stored pages a folder's are: its own, its own from before it moved, or another folder's namesakes."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from kws_index.core.errors import InputError
+from kws_index.core.stored import PageInfo
+from kws_index.core.text import counted
+from kws_index.ingest.indexing.job import IndexSettings
+from kws_index.ingest.sources.discovery import Survey
+from kws_index.ingest.sources.page_source import PageSource
+
+
+def moved_pages(survey: Survey, stored: Mapping[str, PageInfo], settings: IndexSettings) -> list[PageInfo]:
+    """The stored pages whose folder has moved, as they are to be stored now. Raises if a namesake would be lost.
+
+    A folder has moved, or is a copy, if all its namesakes are the same pages. If the old files are gone, half
+    of them is enough, since pages get corrected.
+    """
+    namesakes: dict[tuple[Path, Path], list[PageSource]] = defaultdict(list)
+    for source in survey.pages:
+        page = stored.get(source.name)
+        if page and page.folder and settings.takes(page.name) and not _may_be_its_file(source, Path(page.folder)):
+            namesakes[Path(page.folder), source.folder].append(source)
+    moved = []
+    for (old, new), sources in namesakes.items():
+        digests = _digests_of_the_same(sources, old, stored, settings)
+        is_gone = not any((old / source.file.path).exists() for source in sources) and not old.is_file()
+        if len(digests) >= (len(sources) / 2 if is_gone else len(sources)):
+            survey.notes.inferred[f"These pages were indexed from {old}, and are now in {new}"] = 0
+            here = {source.name for source in sources}
+            pages = [page for page in stored.values() if Path(page.folder) == old and (page.name in here or is_gone)]
+            moved += [replace(page, folder=str(new), digest=digests.get(page.name, page.digest)) for page in pages]
+            continue
+        others = [source.name for source in sources if source.name not in digests]
+        if not settings.replace:
+            raise InputError(
+                f"{new}: {settings.collection} has {counted(len(others), 'other page')} of the same name from {old}, "
+                f"such as {others[0]}. Nothing was written. To keep both, choose another --collection, or index a "
+                "folder that holds the two. To put these in their place, pass --replace."
+            )
+        survey.notes.warn("Pages that replaced one of the same name from another folder", others[0], len(others))
+    return [page for page in moved if page.digest and settings.takes(page.name)]
+
+
+def pages_gone(survey: Survey, stored: Iterable[PageInfo]) -> list[str]:
+    """The pages from the surveyed folder whose files are no longer there."""
+    names, folder = {source.name for source in survey.pages}, survey.folder
+    return [
+        page.name for page in stored if folder and page.name not in names and Path(page.folder).is_relative_to(folder)
+    ]
+
+
+def _may_be_its_file(source: PageSource, folder: Path) -> bool:
+    """The same files may be reached from a folder above or below the one that they were indexed from."""
+    return (source.folder / source.file.path).is_relative_to(folder)
+
+
+def _digests_of_the_same(
+    sources: Iterable[PageSource], old: Path, stored: Mapping[str, PageInfo], settings: IndexSettings
+) -> dict[str, str]:
+    """The new digest of each page whose files are those that were indexed from the old folder."""
+    digests = {}
+    for source in sources:
+        with suppress(InputError):  # reported when the page itself is read
+            loaded = source.load(settings.read)
+            if loaded.digest(old) == stored[source.name].digest:
+                digests[source.name] = loaded.digest()
+    return digests

@@ -1,0 +1,74 @@
+"""How the embedded store knows that it reads what it wrote.
+
+SQLite checks nothing, and damage can hide a row as well as change one. So a row of `lines` or `pages` has a checksum,
+and whatever could be missing is summed up somewhere else: a collection's pages and terms in its own row, and a
+feature's postings in `totals`. Sums can be brought up to date without reading. The seal covers the small tables
+that all else hangs on.
+"""
+
+import sqlite3
+import zlib
+from collections.abc import Iterable
+
+import numpy as np
+
+from kws_index.core.arrays import Ints
+from kws_index.core.errors import DamageError
+from kws_index.core.stored import StoredLine, checksum_of
+from kws_index.store.protocol import FORMAT_VERSION
+
+MODULUS = 2**31
+LINE_COLUMNS = "page, number, page_lines, name, reading, matrix"
+PAGE_COLUMNS = "collection, sort_key, first_line, name, digest, folder, image, width, height, lines, postings"
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Connection(sqlite3.Connection):
+    version = FORMAT_VERSION
+    """Of the store, as the current transaction sees it."""
+
+    @property
+    def has_checksums(self) -> bool:
+        return self.version > 1
+
+    def checksum_column(self, name: str = "checksum") -> str:
+        return name if self.has_checksums else "NULL"
+
+    def verify(self, stored: object, found: int, what: str) -> None:
+        if self.has_checksums and stored != found:
+            raise DamageError(f"the checksum of {what} is wrong")
+
+
+def line_checksum(key: int, line: StoredLine) -> int:
+    return (line.checksum() + key) % MODULUS
+
+
+def terms_checksum(counts: Iterable[tuple[str, int]]) -> int:
+    return sum((zlib.crc32(term.encode()) | 1) * lines for term, lines in counts) % MODULUS
+
+
+def posting_checksums(lines: Ints, codes: Ints) -> Ints:
+    mixed = ((lines.astype(np.uint64) << np.uint64(16)) + codes + np.uint64(1)) * _MIXER
+    return ((mixed ^ mixed >> np.uint64(29)) * _MIXER >> np.uint64(33)).astype(np.int64)
+
+
+def add_to_checksum(connection: Connection, collection: int, column: str, change: int) -> None:
+    connection.execute(
+        f"UPDATE collections SET {column} = ({column} + ?) % {MODULUS} WHERE id = ?", (change % MODULUS, collection)
+    )
+
+
+def verify_seal(connection: Connection) -> None:
+    if connection.has_checksums:
+        (stored,) = connection.execute("SELECT checksum FROM seal").fetchone() or (None,)
+        connection.verify(stored, _seal(connection), "its list of collections")
+
+
+def renew_seal(connection: Connection) -> None:
+    connection.execute("UPDATE seal SET checksum = ?", (_seal(connection),))
+
+
+def _seal(connection: Connection) -> int:
+    tables = ("collections", "marks", "blocks")
+    return checksum_of([connection.execute(f"SELECT * FROM {table}").fetchall() for table in tables])

@@ -1,0 +1,86 @@
+"""The embedded store's tables. A new store is made in format 1 and upgraded, so there is one way to each format."""
+
+from kws_index.core.stored import StoredLine, checksum_of
+from kws_index.store.protocol import FORMAT_VERSION
+from kws_index.store.sqlite.checksums import (
+    LINE_COLUMNS,
+    PAGE_COLUMNS,
+    Connection,
+    add_to_checksum,
+    line_checksum,
+    renew_seal,
+    terms_checksum,
+)
+from kws_index.store.sqlite.postings import add_to_totals, block_totals
+
+APPLICATION_ID = int.from_bytes(b"kwsi")
+
+_FORMAT_1 = f"""
+PRAGMA page_size = 16384;
+PRAGMA auto_vacuum = INCREMENTAL;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = 1;
+CREATE TABLE collections (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT NOT NULL, live INTEGER NOT NULL,
+    revision INTEGER NOT NULL DEFAULT 0, pages INTEGER NOT NULL DEFAULT 0,
+    lines INTEGER NOT NULL DEFAULT 0, postings INTEGER NOT NULL DEFAULT 0, description TEXT NOT NULL
+);
+CREATE TABLE models (collection INTEGER PRIMARY KEY, model BLOB NOT NULL);
+CREATE TABLE pages (
+    collection INTEGER, sort_key TEXT, first_line INTEGER NOT NULL,
+    name TEXT NOT NULL, digest TEXT NOT NULL, folder TEXT NOT NULL, image TEXT NOT NULL,
+    width INTEGER NOT NULL, height INTEGER NOT NULL, lines INTEGER NOT NULL, postings INTEGER NOT NULL,
+    PRIMARY KEY (collection, sort_key)
+) WITHOUT ROWID;
+CREATE TABLE lines (
+    id INTEGER PRIMARY KEY, page TEXT NOT NULL, number INTEGER NOT NULL, page_lines INTEGER NOT NULL,
+    name TEXT NOT NULL, reading BLOB NOT NULL, matrix BLOB NOT NULL
+);
+CREATE TABLE blocks (id INTEGER PRIMARY KEY, collection INTEGER NOT NULL, used INTEGER NOT NULL);
+CREATE TABLE postings (
+    block INTEGER, feature TEXT, entries BLOB NOT NULL, PRIMARY KEY (block, feature)
+) WITHOUT ROWID;
+CREATE TABLE terms (
+    collection INTEGER, term TEXT, lines INTEGER NOT NULL, PRIMARY KEY (collection, term)
+) WITHOUT ROWID;
+PRAGMA journal_mode = WAL;
+"""
+
+_FORMAT_2 = (
+    "ALTER TABLE collections ADD pages_checksum INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE collections ADD terms_checksum INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE pages ADD checksum INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE lines ADD checksum INTEGER NOT NULL DEFAULT 0",
+    "CREATE TABLE totals (collection INTEGER, feature TEXT, checksum INTEGER NOT NULL, "
+    "PRIMARY KEY (collection, feature)) WITHOUT ROWID",
+    "CREATE TABLE marks (collection INTEGER, kind TEXT, name TEXT, PRIMARY KEY (collection, kind, name)) WITHOUT ROWID",
+    "CREATE TABLE seal (checksum INTEGER NOT NULL)",
+    "INSERT INTO seal VALUES (0)",
+    "PRAGMA user_version = 2",
+)
+
+
+def create_tables(connection: Connection) -> None:
+    connection.executescript(_FORMAT_1)
+    connection.execute("BEGIN")
+    upgrade(connection)
+    renew_seal(connection)
+    connection.commit()
+
+
+def upgrade(connection: Connection) -> None:
+    """From format 1, inside a transaction. What the store holds is taken to be sound."""
+    for statement in _FORMAT_2:
+        connection.execute(statement)
+    connection.version = FORMAT_VERSION
+    connection.create_function("line_checksum", -1, lambda key, *line: line_checksum(key, StoredLine(*line)))
+    connection.create_function("row_checksum", -1, lambda *row: checksum_of(row))
+    connection.execute(f"UPDATE lines SET checksum = line_checksum(id, {LINE_COLUMNS})")
+    connection.execute(f"UPDATE pages SET checksum = row_checksum({PAGE_COLUMNS})")
+    for (key,) in connection.execute("SELECT id FROM collections").fetchall():
+        pages = connection.execute("SELECT checksum FROM pages WHERE collection = ?", (key,))
+        add_to_checksum(connection, key, "pages_checksum", sum(checksum for (checksum,) in pages))
+        terms = connection.execute("SELECT term, lines FROM terms WHERE collection = ?", (key,))
+        add_to_checksum(connection, key, "terms_checksum", terms_checksum(terms))
+        for (block,) in connection.execute("SELECT id FROM blocks WHERE collection = ?", (key,)).fetchall():
+            add_to_totals(connection, key, block_totals(connection, block))
