@@ -1,7 +1,10 @@
 """How kernels are compiled and cached."""
 
+import hashlib
 import logging
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,9 +25,21 @@ def lean_kernel(function: Function) -> Function:
 
 def _compiled(function: Function, **options: object) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither folder can be written
         return cast(Function, numba.njit(**options)(function))
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        compiled._cache._cache_file._source_stamp = _package_digest()
+    return cast(Function, compiled)
+
+
+@cache
+def _package_digest() -> str:
+    """numba's own stamp covers a kernel's file only, but helpers and constants from others are compiled into it."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
 def inline(function: Function) -> Function:

@@ -81,7 +81,7 @@ def test_help_and_an_indexed_word_load_no_compiler(real_store):
     assert "numba" not in imported_by("search", "quittance", "--store", real_store("bronod"))
 
 
-def test_kernels_compile_once_even_from_a_read_only_package(tmp_path):
+def test_kernels_compile_once_for_each_state_of_even_a_read_only_package(tmp_path):
     package = tmp_path / "site" / "kws_index"
     for source, target in (("kws_index", package), ("ingest", package / "ingest"), ("query", package / "query")):
         shutil.copytree(ROOT / source, target, ignore=shutil.ignore_patterns("__pycache__", "demo"))
@@ -101,3 +101,6 @@ def test_kernels_compile_once_even_from_a_read_only_package(tmp_path):
     assert ("Compiling" in first.stderr, "Compiling" in second.stderr) == (True, False)
     assert "kew" in first.stdout == second.stdout
     assert not any(package.rglob("__pycache__"))
+    with (package / "core" / "limits.py").open("a") as upgraded:
+        upgraded.write("# a file that holds no kernel\n")
+    assert "Compiling" in subprocess.run(command, env=environment, capture_output=True, text=True).stderr

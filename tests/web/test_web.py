@@ -155,5 +155,5 @@ def test_a_long_export_is_whole_and_a_cut_list_says_so(index, tmp_path):
     client = client_of(index)
     rows = list(csv.DictReader(io.StringIO(client.get("/api/search.csv?q=kew").content.decode("utf-8-sig"))))
     assert len({(row["page"], row["line"]) for row in rows}) == len(rows) == 2100
-    answer = client.get("/iiif/long/search?q=kew").json()
+    answer = client.get("/iiif/long/search/line/0.3?q=kew").json()
     assert (len(answer["hits"]), "cut at the best 500" in answer["label"]) == (500, True)
