@@ -28,7 +28,7 @@ from kws_index.automata.graph import build_graph
 from kws_index.automata.pattern import in_line
 from kws_index.automata.regex_parser import parse_regex
 from kws_index.core.packing import pack
-from kws_index.core.text import folded_words
+from kws_index.core.words import PLAIN
 from kws_index.decoding.best_path.regex_decoder import decode_regex
 from kws_index.decoding.spotting.batch import make_batch
 from kws_index.decoding.spotting.ctc import match_probabilities
@@ -134,7 +134,7 @@ def scanning() -> Rows:
 
 def sample_queries(store: Path | str) -> tuple[list[str], list[str], list[str]]:
     """From hooker's true text: words with postings, words with none, and phrases."""
-    lines, chance = [folded_words(text) for text in true_texts(HOOKER / "transcripts").values()], random.Random(0)
+    lines, chance = [PLAIN.folded_words(text) for text in true_texts(HOOKER / "transcripts").values()], random.Random(0)
     words = sorted({word for line in lines for word in line if len(word) > 2})
     with closing(open_store(store)) as opened:
         posted = opened.select(opened.collections()[0], [Selection(Rank.ODDS, (Clause((it,)),), 1) for it in words])

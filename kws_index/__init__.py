@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from kws_index.core.geometry import Box as Box
     from kws_index.core.page import Notes as Notes
     from kws_index.core.stored import Damage as Damage, PageInfo as PageInfo
+    from kws_index.core.textfile import legacy_encoding as legacy_encoding
     from kws_index.decoder import Decoder as Decoder
     from kws_index.decoding import Objective as Objective, RegexMethod as RegexMethod
     from kws_index.decoding.best_path.regex_decoder import Decoding as Decoding
@@ -71,6 +72,7 @@ _EXPORTS = {
     "core.geometry": ["Box"],
     "core.page": ["Notes"],
     "core.stored": ["Damage", "PageInfo"],
+    "core.textfile": ["legacy_encoding"],
     "decoder": ["Decoder"],
     "decoding": ["Objective", "RegexMethod"],
     "decoding.best_path.regex_decoder": ["Decoding"],

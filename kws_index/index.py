@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from kws_index.core.choices import chosen
+from kws_index.core.conventions import checked_hyphens, read_equivalents
 from kws_index.core.errors import InputError
 from kws_index.core.progress import Progress, no_progress
 from kws_index.core.stored import Damage, PageInfo
@@ -86,6 +87,8 @@ class Index:
         lm_text: PathLike | None = None,
         sentences: PathLike | None = None,
         records: PathLike | None = None,
+        equivalents: PathLike | None = None,
+        hyphens: str | None = None,
         rebuild: bool = False,
         prune: bool = False,
         strict: bool = False,
@@ -104,8 +107,8 @@ class Index:
 
         The keywords from `prefer_text` to `logical_order` each set that field of `reading`.
         """
-        from kws_index.ingest.indexing.indexer import default_collection, index_pages
-        from kws_index.ingest.sources.discovery import discover
+        from kws_index.ingest.indexing.indexer import index_pages
+        from kws_index.ingest.sources.discovery import discover, folder_name
         from kws_index.tasks.annotators import load_annotators, read_annotators
 
         given: dict[str, Any] = {"alphabet": alphabet, "blank": blank, "values": values, "orientation": orientation}
@@ -113,7 +116,7 @@ class Index:
         read = dataclasses.replace(
             reading or ReadSettings(), **{key: value for key, value in given.items() if value is not None}
         )
-        name = collection or default_collection(Path(path))
+        name = collection or folder_name(Path(path))
         if "/" in name or not name.isprintable():
             raise InputError(f"{name!r} cannot name a collection. Choose a name without / with --collection.")
         annotators = read_annotators({"sentences": sentences, "records": records})
@@ -128,6 +131,8 @@ class Index:
             strict,
             replace,
             _part(part),
+            equivalents=read_equivalents(Path(equivalents)) if equivalents else None,
+            hyphens=None if hyphens is None else checked_hyphens(hyphens),
         )
         survey = discover(Path(path), read)
         return index_pages(self._open(create=True).store, survey, settings, progress or no_progress)
@@ -197,8 +202,8 @@ class Index:
     def lines(self, collection: str, page: str) -> list[LineDetails]:
         """A page's lines, with the readings of each word."""
         (found,) = choose_collections(self._store, collection)
-        windows = [Window(page, info.lines, 0, info.lines - 1) for info in self._store.pages(found, [page])]
-        return [line_details(line) for run in self._store.windows(found, windows) for line in run]
+        windows = [Window.on(info, 0) for info in self._store.pages(found, [page])]
+        return [line_details(line, found.alphabet) for run in self._store.windows(found, windows) for line in run]
 
     @property
     def format_version(self) -> int:

@@ -7,7 +7,8 @@ from functools import cached_property
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_SENTENCE_LINES
 from kws_index.core.stored import Collection
-from kws_index.core.text import fold, page_pattern
+from kws_index.core.text import page_pattern
+from kws_index.core.words import PLAIN
 from kws_index.language.bundle import Models
 from kws_index.query.options import Scope, SearchOptions
 from kws_index.store.protocol import Store, sound_model
@@ -41,7 +42,7 @@ class Context:
     @property
     def fields(self) -> list[str]:
         """The folded names of the record fields that can be searched."""
-        return [fold(label) for label in self.models.record_labels] if "records" in self.collection.recipe else []
+        return [PLAIN.fold(label) for label in self.models.record_labels] if "records" in self.collection.recipe else []
 
     def supports(self, scope: Scope | str) -> bool:
         return scope != Scope.SENTENCE or "sentences" in self.collection.recipe

@@ -107,7 +107,7 @@ def _search_collection(runs: list[Run], context: Context) -> None:
         return
     to_scan: list[tuple[Run, Query]] = []
     for run in runs:
-        query = parse_query(run.text, options.match_case, collection.alphabet.alternatives)
+        query = parse_query(run.text, options.match_case, collection.alphabet.alternatives, collection.rules)
         _check_size(query, context)
         run.warnings += _unwritable(query, collection, options.match_case)
         if options.scoring == Scoring.THESIS and (options.match_case or not all(it.word for it in terms_of(query))):
@@ -181,8 +181,9 @@ def _incomplete(collection: Collection) -> list[str]:
 
 def _unwritable(query: Query, collection: Collection, match_case: bool) -> list[str]:
     writable = _writable(collection.alphabet, match_case)
-    sets = [reads for term in terms_of(query) for reads in build_nfa(term.pattern.body).reads]
+    sets = [reads for term in terms_of(query) for part in term.parts for reads in build_nfa(part).reads]
     singles = [it.ranges[0][0] for it in sets if it.ranges and it == it.only(it.ranges[0][0])]
+    singles += [sign for term in terms_of(query) for sign in term.signs]
     missing = [it for it in singles if not set(unicodedata.normalize("NFD", it)) <= writable]
     return [
         f"The recogniser of {collection.name} cannot write {character!r} (U+{ord(character):04X}), so only "
@@ -194,4 +195,4 @@ def _unwritable(query: Query, collection: Collection, match_case: bool) -> list[
 
 @lru_cache(maxsize=64)
 def _writable(alphabet: Alphabet, match_case: bool) -> frozenset[str]:
-    return frozenset(unicodedata.normalize("NFD", "".join(alphabet.labels if match_case else alphabet.folded)))
+    return frozenset(unicodedata.normalize("NFD", "".join(alphabet.exact if match_case else alphabet.folded)))

@@ -41,7 +41,7 @@ def write_store(folder):
     with closing(SqliteStore(folder / "store.db")) as store:
         (letters,) = store.collections()
         for page in store.pages(letters):
-            lines = list(store.scan(letters, page.name, page.name))
+            lines = list(store.scan(letters, page, page))
             store.write(letters, [StoredPage(replace(page, folder="/letters"), lines)])
     with closing(sqlite3.connect(folder / "store.db", isolation_level=None)) as connection:
         connection.execute("VACUUM")

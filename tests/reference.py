@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.matrix import Matrix
 from kws_index.core.packing import pack
-from kws_index.core.text import folded_words
+from kws_index.core.words import PLAIN
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
 from kws_index.decoding.spotting.batch import make_batch
 
@@ -64,7 +64,7 @@ def every_reading(matrix, alphabet=ALPHABET, model=None):
         text = text_of(path, alphabet)
         if model:
             probability **= 1 / model.weighting.temperature
-            probability *= math.prod(map(model.weight, folded_words(text)))
+            probability *= math.prod(map(model.weight, PLAIN.folded_words(text)))
         weights[text] += probability
     return {text: weight / sum(weights.values()) for text, weight in weights.items()}
 

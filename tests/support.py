@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import json
 import os
 import re
@@ -78,6 +79,25 @@ def page_xml(lines, image="scan.jpg", extra=""):
         f'<Page imageFilename={quoteattr(image)} imageWidth="2000" imageHeight="3000">{extra}'
         f'<TextRegion id="r1">{"".join(elements)}</TextRegion></Page></PcGts>'
     )
+
+
+def regions_xml(regions, with_text=True):
+    """`regions` are a region's attributes and its lines. The lines are numbered through the page."""
+    numbers = itertools.count(1)
+    equiv = "<TextEquiv><Unicode>{}</Unicode></TextEquiv>" if with_text else ""
+    bodies = (
+        (
+            attributes,
+            "".join(f'<TextLine id="l{next(numbers)}">{equiv.format(escape(line))}</TextLine>' for line in lines),
+        )
+        for attributes, lines in regions
+    )
+    return f"<PcGts><Page>{''.join(f'<TextRegion {own}>{body}</TextRegion>' for own, body in bodies)}</Page></PcGts>"
+
+
+def alto_xml(pages, head=""):
+    layout = "".join(f'<Page ID="page{n}" WIDTH="2000" HEIGHT="3000">{body}</Page>' for n, body in enumerate(pages, 1))
+    return f'<alto xmlns="http://www.loc.gov/standards/alto/ns-v4#">{head}<Layout>{layout}</Layout></alto>'
 
 
 def page_schema():

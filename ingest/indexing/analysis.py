@@ -1,19 +1,23 @@
 """From a page that was read to the lines that a store keeps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from kws_index.core.alphabet import Alphabet, Kind
+from kws_index.core.characters import is_unspaced
 from kws_index.core.errors import InputError
 from kws_index.core.line import WORD_FLOOR, Network, odds_code
 from kws_index.core.matrix import TEXT_FRAMES, Matrix, cost_table
 from kws_index.core.packing import pack
 from kws_index.core.page import Line, Page
-from kws_index.core.stored import PageInfo, Reading, StoredLine, StoredPage
-from kws_index.core.text import compose, ends_in_broken_word, fold, is_word_character, word_spans
+from kws_index.core.stored import PageInfo, Reading, Standing, StoredLine, StoredPage
+from kws_index.core.text import compose
+from kws_index.core.words import STANDARD, WordRules
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
 from kws_index.ingest.indexing.job import Annotator
+from kws_index.ingest.indexing.wholes import Share, find_wholes, matrix_share, text_share
 from kws_index.language.word_model import WordModel
 from kws_index.store.features import page_features
 
@@ -35,29 +39,30 @@ class PageAnalyser:
                 f"{source}: its alphabet has {new[0]!r}, which the collection's lacks. Index these pages "
                 "with another --collection, or all of them with --rebuild."
             )
+        rules = self._alphabet.rules
         found = [
             self._from_matrix(line, line.matrix.relabelled(page.alphabet, self._alphabet))
             if line.matrix
-            else (_from_text(line), b"")
+            else (_from_text(line, rules), b"")
             for line in page.lines
         ]
         readings = [reading for reading, _ in found]
         for annotate in self._annotators:
-            readings = annotate(page, readings)
+            readings = annotate(replace(page, alphabet=replace(page.alphabet, rules=rules)), readings)
         return [(reading, matrix) for reading, (_, matrix) in zip(readings, found, strict=True)]
 
     def _from_matrix(self, line: Line, matrix: Matrix) -> tuple[Reading, bytes]:
         boundaries, network = self._lines.analyse(matrix)
         text, hyphen = matrix.best_text(self._alphabet), self._hyphen_probability(matrix, network)
-        return Reading(text, matrix.frames, network, line.geometry, hyphen, self._signs(matrix)), pack(
-            matrix, self._alphabet, boundaries
-        )
+        reading = Reading(text, matrix.frames, network, line.geometry, hyphen, self._signs(matrix))
+        share = matrix_share(matrix, self._alphabet, self._temperature)
+        return _with_other_words(reading, line, share, self._alphabet.rules), pack(matrix, self._alphabet, boundaries)
 
     def _signs(self, matrix: Matrix) -> dict[str, float]:
         values = cost_table(self._temperature)[matrix.costs]
         cells = np.flatnonzero((self._alphabet.kinds[matrix.labels] > Kind.SPACE) & (values >= WORD_FLOOR))
         ascending = sorted(zip(values[cells].round(2).tolist(), matrix.labels[cells].tolist(), strict=True))
-        return {self._alphabet.labels[label][0]: value for value, label in ascending}
+        return {sign: value for value, label in ascending for sign in self._alphabet.folded[label]}
 
     def _hyphen_probability(self, matrix: Matrix, network: Network) -> float:
         """Roughly: the best hyphen from the last likely word's last letters on. It only selects candidates."""
@@ -67,28 +72,58 @@ class PageAnalyser:
         return float(cost_table(self._temperature)[costs.min()]) if len(costs) else 0.0
 
 
-def _from_text(line: Line) -> Reading:
+def _from_text(line: Line, rules: WordRules) -> Reading:
     text = compose(line.text or "")
-    spans = [(start, end) for start, end in word_spans(text) if fold(text[start:end])]
+    shown = rules.shown(text)
+    spans = [(start, end) for start, end in rules.word_spans(text) if rules.fold(shown[start:end])]
     network = Network(
-        [fold(text[start:end]) for start, end in spans],
+        [rules.fold(shown[start:end]) for start, end in spans],
         [_CERTAIN] * len(spans),
         [TEXT_FRAMES * start for start, _ in spans],
         [TEXT_FRAMES * (end - 1) + 1 for _, end in spans],
         list(range(len(spans))),
     )
-    signs = {it: 1.0 for it in text if not (it.isspace() or is_word_character(it))}
-    return Reading(text, TEXT_FRAMES * len(text), network, line.geometry, float(ends_in_broken_word(text)), signs)
+    hyphen = float(rules.ends_in_broken_word(text))
+    reading = Reading(text, TEXT_FRAMES * len(text), network, line.geometry, hyphen, _signs_in(shown, rules))
+    return _with_other_words(reading, line, text_share(shown, rules), rules)
 
 
-def stored_page(page: Page, readings: list[tuple[Reading, bytes]], digest: str, folder: str) -> StoredPage:
+def _signs_in(text: str, rules: WordRules) -> dict[str, float]:
+    return {sign: 1.0 for sign in dict.fromkeys(rules.fold(text)) if not sign.isspace() and rules.is_boundary(sign)}
+
+
+def _with_other_words(reading: Reading, line: Line, share: Share | None, rules: WordRules) -> Reading:
+    if rules.is_plain:
+        return reading
+    wholes = find_wholes(reading.text, reading.network, share, line.expansions, rules)
+    signs = {**reading.signs, **_signs_in("".join(found.text for found in line.expansions), rules)}
+    return replace(reading, wholes=wholes, expansions=line.expansions, signs=signs)
+
+
+def stored_page(page: Page, readings: list[tuple[Reading, bytes]], origin: PageInfo) -> StoredPage:
+    """`origin` has the digest, the folder, the volume and the rank. Under plain rules a page has no volume."""
+    placed = [reading for reading, _ in readings]
+    if origin.volume:
+        placed = [
+            replace(own, standing=standing)
+            for own, standing in zip(placed, _standings(page, placed, origin), strict=True)
+        ]
     lines = [
-        StoredLine(page.name, number, len(readings), line.id, reading.pack(), matrix)
-        for number, (line, (reading, matrix)) in enumerate(zip(page.lines, readings, strict=True))
+        StoredLine(page.name, number, len(readings), line.id, placed[number].pack(), readings[number][1])
+        for number, line in enumerate(page.lines)
     ]
-    postings = sum(len(reading.network.words) for reading, _ in readings)
-    info = PageInfo(page.name, digest, folder, page.image, page.width, page.height, len(lines), postings)
-    return StoredPage(info, lines, page_features([reading for reading, _ in readings]))
+    postings = sum(len(reading.network.words) + sum(map(is_unspaced, reading.signs)) for reading in placed)
+    info = replace(origin, image=page.image, width=page.width, height=page.height, lines=len(lines), postings=postings)
+    return StoredPage(info, lines, page_features(placed))
+
+
+def _standings(page: Page, readings: Sequence[Reading], origin: PageInfo) -> Iterator[Standing]:
+    """Consecutive lines of one aside share its number."""
+    asides, previous = 0, ""
+    for line, reading in zip(page.lines, readings, strict=True):
+        asides, previous = asides + (line.aside not in ("", previous)), line.aside
+        is_empty = not (STANDARD.exact(reading.text).strip() or reading.expansions)
+        yield Standing(origin.volume, origin.rank, asides if line.aside else 0, is_empty, bool(reading.expansions))
 
 
 def character_frames(page: Page, readings: Sequence[Reading]) -> list[Sequence[int]]:

@@ -13,27 +13,20 @@ from kws_index.core.jit import has_compiled
 from kws_index.core.parallel import in_parallel
 from kws_index.core.progress import Progress
 from kws_index.core.stored import Collection, PageInfo, StoredPage
-from kws_index.core.text import natural_key
+from kws_index.core.text import counted, natural_key
 from kws_index.decoding.warm_up import warm_up
 from kws_index.ingest.indexing.builds import choose_build, live_collection
 from kws_index.ingest.indexing.job import IndexReport, IndexSettings
 from kws_index.ingest.indexing.kept_pages import KeptPage
-from kws_index.ingest.indexing.origins import moved_pages, pages_gone
+from kws_index.ingest.indexing.origins import keep_volumes, moved_pages, pages_gone
 from kws_index.ingest.indexing.page_job import Analysed, Carried, Fresh, PageJob
-from kws_index.ingest.sources.discovery import FOLDERS_BY_KIND, Survey
+from kws_index.ingest.sources.discovery import Survey
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.language.bundle import Models
 from kws_index.store.protocol import Store, sound_model
 
 _PAGES_AHEAD = 200  # keeps the workers busy while a batch is written
 _FIRST_BATCH_LINES = 250  # batches double from here, so that little is lost if a short run is killed
-
-
-def default_collection(path: Path) -> str:
-    """The folder's name, or its parent's where that only says `pages` or the like."""
-    path = path.resolve()
-    names = [path.stem if path.is_file() else path.name, *(parent.name for parent in path.parents)]
-    return next((name for name in names if name and name.lower() not in FOLDERS_BY_KIND), "collection")
 
 
 def index_pages(store: Store, survey: Survey, settings: IndexSettings, progress: Progress) -> IndexReport:
@@ -52,6 +45,7 @@ class _IndexRun:
         self._damaged: set[str] = set()
         self._moved_from: set[Path] = set()
         self._open_in: set[str] = set()
+        self._found_text = settings.part != (1, 1)  # a part may hold blank pages only
         self.report = IndexReport(settings.collection, notes=survey.notes)
 
     def bring_up_to_date(self, progress: Progress) -> None:
@@ -70,7 +64,10 @@ class _IndexRun:
         every_page.sort(key=lambda page: natural_key(page.name))
         build, staged = choose_build(self._store, every_page, self._settings, self.report.notes)
 
+        keep_volumes(self._survey, {} if self._settings.rebuild else before, build.rules)
         self._write_pages(build, kept if staged else [], progress)
+        if self.report.pages and not (self._found_text or self.report.unchanged or self.report.skipped):
+            self._refuse_empty_run(build, before, staged)
         if staged:
             self._publish(build, {page.name for page in every_page}, pruned)
         else:
@@ -130,7 +127,9 @@ class _IndexRun:
         if any(source.name not in stored for source in self._own):
             self._open_run(build)
         job = PageJob(build.alphabet, Models(sound_model(self._store, build)), self._settings)
-        tasks = chain((Fresh(source, digests[source.name]) for source in self._own), map(self._carried, to_carry))
+        tasks = chain(
+            (Fresh(source, _digest_in_place(source, stored)) for source in self._own), map(self._carried, to_carry)
+        )
 
         batch: list[StoredPage] = []
         lines, due = 0, _FIRST_BATCH_LINES
@@ -145,9 +144,20 @@ class _IndexRun:
             progress(done, len(self._own) + len(to_carry))
         self._store.write(build, batch)
 
+    def _refuse_empty_run(self, build: Collection, before: Mapping[str, PageInfo], staged: bool) -> None:
+        """Takes its new pages out again, so that a second run is refused too."""
+        self._store.remove_pages(build, [source.name for source in self._own if source.name not in before])
+        self._close_runs(build)
+        if not (before or staged or self._store.pages(build)):
+            self._store.remove(build)
+        raise InputError(
+            f"{self._name}: there is nothing to search, since no line of its {counted(self.report.pages, 'page')} has "
+            "text or a matrix. Export the pages with their text, or put their matrices beside them."
+        )
+
     def _carried(self, kept: KeptPage) -> Carried | InputError:
         try:
-            return Carried(kept.read(self._settings.read), kept.info)
+            return Carried(kept.read(self._settings.read), kept.placed)
         except InputError as error:
             return error
 
@@ -169,6 +179,7 @@ class _IndexRun:
             reason = "has no matrix and no text now, so the stored page was kept. Restore them, or use `kws remove`."
             self._skip(InputError(f"{source}: {reason}"))
             return None
+        self._found_text = self._found_text or _is_searchable(page)
         self.report.pages += 1
         self.report.lines += page.info.lines
         self.report.postings += page.info.postings
@@ -228,6 +239,13 @@ class _IndexRun:
 
 def _would_be_emptied(page: StoredPage, stored: Mapping[str, PageInfo]) -> bool:
     before = stored.get(page.info.name)
-    return bool(before and before.postings and page.lines) and not any(
-        it.packed_matrix or it.reading.text for it in page.lines
-    )
+    return bool(before and before.postings and page.lines) and not _is_searchable(page)
+
+
+def _is_searchable(page: StoredPage) -> bool:
+    return any(line.packed_matrix or line.reading.text.strip() for line in page.lines)
+
+
+def _digest_in_place(source: PageSource, stored: Mapping[str, PageInfo]) -> str:
+    page = stored.get(source.name)
+    return page.digest if page and (page.volume, page.rank) == (source.volume, source.rank) else ""

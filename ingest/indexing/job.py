@@ -36,6 +36,9 @@ class IndexSettings:
     """Let pages take the place of those of the same name from another folder."""
     part: tuple[int, int] = (1, 1)
     """This run takes the K-th of N shares of the pages."""
+    equivalents: tuple[tuple[str, str], ...] | None = None
+    hyphens: str | None = None
+    """As `WordRules` has them, if they were given."""
 
     def takes(self, page: str) -> bool:
         """By the name alone, so that a page keeps its part when others come and go."""

@@ -16,7 +16,7 @@ from kws_index.core.line import Network
 from kws_index.core.matrix import Matrix, cost_table
 from kws_index.core.page import Page
 from kws_index.core.parallel import in_parallel
-from kws_index.core.text import running_words
+from kws_index.core.words import PLAIN, WordRules
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language.ngram import NGram
@@ -52,14 +52,15 @@ def learn(
     settings: ReadSettings,
     text: LanguageText | None,
     known: Mapping[str, int] | None = None,
+    rules: WordRules = PLAIN,
 ) -> tuple[Alphabet, WordModel, NGram]:
     """A collection's alphabet, word model and word bigram. Without a text, `known` counts add to its own."""
     sample = _read_sample(sources, settings, _SAMPLE_WITH_TEXT if text else _SAMPLE_WITHOUT_TEXT)
-    alphabet = _joined_alphabet(sample)
+    alphabet = replace(_joined_alphabet(sample), rules=rules)
     return (
         alphabet,
         _word_model(sample, alphabet, text.counts if text else None, Counter(known)),
-        _bigram(sample, text.words if text else ()),
+        _bigram(sample, text.words if text else (), rules),
     )
 
 
@@ -87,7 +88,9 @@ def _word_model(
     confusions = _confusions(matrices[:: len(matrices) // _CONFUSION_LINES + 1], alphabet)
     if counts is not None:
         return WordModel(counts, Weighting(), confusions)
-    known.update(running_words(line.text or "" for page in pages for line in page.lines if not line.matrix))
+    known.update(
+        alphabet.rules.running_words(line.text or "" for page in pages for line in page.lines if not line.matrix)
+    )
     model = WordModel({}, replace(FLAT, temperature=SELF_TAUGHT.temperature), confusions)
     for _ in range(_ROUNDS if matrices else 0):
         estimated = _expected_counts(_networks(matrices, alphabet, model))
@@ -97,10 +100,12 @@ def _word_model(
     return model
 
 
-def _bigram(pages: Sequence[Page], words: Sequence[str]) -> NGram:
+def _bigram(pages: Sequence[Page], words: Sequence[str], rules: WordRules) -> NGram:
     """From running text; failing that, from the pages' transcripts, whose errors seldom repeat."""
     texts = (it.matrix.best_text(page.alphabet) if it.matrix else it.text or "" for page in pages for it in page.lines)
-    return NGram.train([words[:_BIGRAM_WORDS] or list(islice(running_words(texts), _BIGRAM_WORDS // 10))], order=2)
+    return NGram.train(
+        [words[:_BIGRAM_WORDS] or list(islice(rules.running_words(texts), _BIGRAM_WORDS // 10))], order=2
+    )
 
 
 def _networks(matrices: Sequence[Matrix], alphabet: Alphabet, model: WordModel) -> list[Network]:

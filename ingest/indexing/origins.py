@@ -1,6 +1,6 @@
 """Which stored pages a folder's are: its own, its own from before it moved, or another folder's namesakes."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -9,6 +9,7 @@ from pathlib import Path
 from kws_index.core.errors import InputError
 from kws_index.core.stored import PageInfo
 from kws_index.core.text import counted
+from kws_index.core.words import WordRules
 from kws_index.ingest.indexing.job import IndexSettings
 from kws_index.ingest.sources.discovery import Survey
 from kws_index.ingest.sources.page_source import PageSource
@@ -44,6 +45,23 @@ def moved_pages(survey: Survey, stored: Mapping[str, PageInfo], settings: IndexS
             )
         survey.notes.warn("Pages that replaced one of the same name from another folder", others[0], len(others))
     return [page for page in moved if page.digest and settings.takes(page.name)]
+
+
+def keep_volumes(survey: Survey, stored: Mapping[str, PageInfo], rules: WordRules) -> None:
+    """Pages stay in their stored volume when their folder is renamed, or is reached from another one.
+
+    One file by itself keeps its rank too, since its METS file may be out of sight.
+    """
+    pairs = {(source.volume, stored[source.name].volume) for source in survey.pages if source.name in stored}
+    found, known = (Counter(pair[side] for pair in pairs) for side in (0, 1))
+    in_store = {page.volume for page in stored.values()}
+    renamed = {new: old for new, old in pairs if old and found[new] == known[old] == 1 and new not in in_store}
+    for source in survey.pages:
+        source.volume = renamed.get(source.volume, source.volume)
+        if not survey.folder and source.name in stored:
+            source.rank = stored[source.name].rank or source.rank
+        if rules.is_plain:
+            source.volume, source.rank = "", 0
 
 
 def pages_gone(survey: Survey, stored: Iterable[PageInfo]) -> list[str]:

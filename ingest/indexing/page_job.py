@@ -15,6 +15,7 @@ from kws_index.language.bundle import Models
 class Fresh(NamedTuple):
     source: PageSource
     stored_digest: str
+    """Empty if the page is new, or has another place in its volume now."""
 
 
 class Carried(NamedTuple):
@@ -37,16 +38,18 @@ class PageJob:
     def __call__(self, task: Fresh | Carried | InputError) -> Analysed | InputError | None:
         try:
             if isinstance(task, Carried):
-                return self._analysed(task.page, task.info.name, task.info.digest, task.info.folder)
+                return self._analysed(task.page, task.info.name, task.info)
             if isinstance(task, InputError):
                 return task
             loaded = task.source.load(self._settings)
             digest = loaded.digest()
             if digest == task.stored_digest:
                 return None
-            return self._analysed(loaded.parse(), str(task.source), digest, str(task.source.folder))
+            source = task.source
+            origin = PageInfo(source.name, digest, str(source.folder), "", 0, 0, 0, 0, source.volume, source.rank)
+            return self._analysed(loaded.parse(), str(source), origin)
         except InputError as error:
             return error
 
-    def _analysed(self, page: Page, source: str, digest: str, folder: str) -> Analysed:
-        return stored_page(page, self._analyser.readings(page, source), digest, folder), page.notes
+    def _analysed(self, page: Page, source: str, origin: PageInfo) -> Analysed:
+        return stored_page(page, self._analyser.readings(page, source), origin), page.notes

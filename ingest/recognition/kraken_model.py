@@ -14,9 +14,9 @@ from kws_index.core.files import SourceFile
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Page, Points
 from kws_index.core.textfile import write_file
-from kws_index.ingest.sources.layout.reader import read_layout
 from kws_index.ingest.sources.matrices.symbols import format_symbols
 from kws_index.ingest.sources.page_source import PageSource
+from kws_index.ingest.sources.scans import open_scan
 
 _LEAST_LOG = -20.0  # far below what is ever indexed, and a constant floor packs well
 
@@ -39,8 +39,10 @@ class Recogniser:
         """Write a page's matrices, layout and scan under `output`. Returns how many lines were read."""
         if source.layout is None or source.image is None:
             raise InputError(f"{source}: it needs both a layout file and a scan. Put them in the same folder.")
+        if source.place is not None:
+            raise InputError(f"{source}: it holds several pages. Export one ALTO file for each page.")
         layout, scan = source.layout.read(MAX_XML_BYTES), SourceFile(source.root, source.image)
-        page = read_layout(layout, source.name, str(source))
+        page = source.read_layout(layout)
         matrices = self._matrices(page, scan)
         packed = io.BytesIO()
         with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -61,8 +63,7 @@ class Recogniser:
         from kraken.containers import BaselineLine, Segmentation
 
         try:
-            image = Image.open(io.BytesIO(scan.read()))
-            image.load()
+            image = open_scan(scan, (page.width, page.height))
         except (OSError, ValueError, Image.DecompressionBombError) as error:
             raise InputError(f"{scan}: not a readable image ({error}). Export it again.") from error
         scale = np.array([image.width / (page.width or image.width), image.height / (page.height or image.height)])
@@ -72,8 +73,8 @@ class Recogniser:
 
         lines = []
         for line in page.lines:
-            if line.geometry:
-                box, (outline, baseline) = line.geometry.box, line.shape
+            if line.geometry and not line.is_region:
+                box, outline, baseline = line.geometry.box, line.shape.outline, line.shape.baseline
                 corners = [(box.x, box.y), (box.right, box.y), (box.right, box.bottom), (box.x, box.bottom)]
                 level: Points = [(x, box.y + 0.75 * box.height) for x in (box.x, box.right)]
                 boundary, baseline = outline if len(outline) > 2 else corners, baseline if len(baseline) > 1 else level

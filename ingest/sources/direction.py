@@ -8,6 +8,7 @@ import re
 import unicodedata
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,34 +32,51 @@ def in_reading_order(line: Line, alphabet: Alphabet, logical_order: bool) -> Lin
         labels, starts = matrix.best_path()
         directions = "".join([classes[label] for label in labels.tolist()])
         if logical_order:
-            runs = _mirrored(directions, matrix.frames)
-        elif runs := _reading_runs(directions, starts.tolist(), matrix):
+            runs = _page_runs(directions, _cuts(starts.tolist(), matrix))
+        elif runs := _reading_runs(directions, _cuts(starts.tolist(), matrix)):
             order = [np.arange(a, b) if a < b else np.arange(a - 1, b - 1, -1) for a, b in runs]
             matrix = matrix.reordered(np.concatenate(order))
     elif matrix is None and line.text and not line.text.isascii():
-        runs = _mirrored("".join(map(_direction, line.text)), TEXT_FRAMES * len(compose(line.text)))
+        directions = "".join(map(_direction, compose(line.text)))
+        runs = _page_runs(directions, [TEXT_FRAMES * place for place in range(len(directions) + 1)])
     return replace(line, matrix=matrix, geometry=line.geometry and replace(line.geometry, runs=runs)) if runs else line
 
 
-def _mirrored(directions: str, frames: int) -> Runs:
-    return ((frames, 0),) if directions.count("R") > directions.count("L") else ()
+def _is_backwards(directions: str) -> bool:
+    return directions.count("R") > directions.count("L")
 
 
-def _reading_runs(directions: str, starts: list[int], matrix: Matrix) -> Runs:
-    if "R" not in directions:
-        return ()
+def _cuts(starts: list[int], matrix: Matrix) -> list[int]:
+    """The frames that part each label of the best path from the next."""
     path = matrix.labels[matrix.frame_starts[:-1]]
     ends = [start + int(np.argmax(np.append(path[start:], -1) != path[start])) for start in starts]
-    cuts = [0, *((end + start) // 2 for end, start in zip(ends, starts[1:], strict=False)), matrix.frames]
-    backwards = bool(_mirrored(directions, matrix.frames))
-    edges = [
-        edge for run in (_LEFT_TO_RIGHT if backwards else _RIGHT_TO_LEFT).finditer(directions) for edge in run.span()
+    return [0, *((end + start) // 2 for end, start in zip(ends, starts[1:], strict=False)), matrix.frames]
+
+
+def _stretches(directions: str, cuts: list[int]) -> list[tuple[int, int]]:
+    """The line in stretches of one direction, in the order given. One that runs from right to left is reversed."""
+    backwards = _is_backwards(directions)
+    inserts = (_LEFT_TO_RIGHT if backwards else _RIGHT_TO_LEFT).finditer(directions)
+    edges = [0, *(edge for insert in inserts for edge in insert.span()), len(directions)]
+    return [
+        (cuts[last], cuts[first]) if (place % 2 == 0) == backwards else (cuts[first], cuts[last])
+        for place, (first, last) in enumerate(pairwise(edges))
+        if first < last and "R" in directions
     ]
-    runs = []
-    for place, (first, last) in enumerate(zip([0, *edges], [*edges, len(directions)], strict=True)):
-        if first < last:
-            runs.append((cuts[last], cuts[first]) if (place % 2 == 0) == backwards else (cuts[first], cuts[last]))
-    return tuple(reversed(runs) if backwards else runs)
+
+
+def _reading_runs(directions: str, cuts: list[int]) -> Runs:
+    """For frames that are in the page's order."""
+    runs = _stretches(directions, cuts)
+    return tuple(reversed(runs) if _is_backwards(directions) else runs)
+
+
+def _page_runs(directions: str, cuts: list[int]) -> Runs:
+    """For frames that are in reading order already."""
+    runs = _stretches(directions, cuts)
+    return (
+        tuple((cuts[-1] - last, cuts[-1] - first) for first, last in runs) if _is_backwards(directions) else tuple(runs)
+    )
 
 
 @lru_cache(maxsize=16)

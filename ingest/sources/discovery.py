@@ -13,12 +13,13 @@ from kws_index.core.errors import InputError
 from kws_index.core.files import SourceFile, list_files, stays_inside
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Notes
-from kws_index.core.text import natural_key, shared_length
-from kws_index.ingest.sources.layout.reader import read_layout, sniff_layout
+from kws_index.core.text import shared_length
+from kws_index.ingest.sources.layout.mets import files_by_page
+from kws_index.ingest.sources.layout.reader import LAYOUT_SUFFIXES, LayoutFile, root_of, sniff_layout
 from kws_index.ingest.sources.matrices.formats import FORMATS, Holds, MatrixFormat, format_by_name, is_of_format
 from kws_index.ingest.sources.matrices.kaldi import list_entries
 from kws_index.ingest.sources.matrices.symbols import FILE_NAMES, read_symbols
-from kws_index.ingest.sources.page_source import IMAGE_SUFFIXES, MatrixPart, PageSource, strip_image_suffix
+from kws_index.ingest.sources.page_source import IMAGE_SUFFIXES, UNRANKED, MatrixPart, PageSource, strip_image_suffix
 from kws_index.ingest.sources.settings import ReadSettings
 
 FOLDERS_BY_KIND = frozenset(
@@ -66,6 +67,13 @@ class Survey:
     """The folder or archive, if all of it was surveyed."""
 
 
+def folder_name(path: Path) -> str:
+    """The folder's name, or its parent's where that only says `pages` or the like."""
+    path = path.resolve()
+    names = [path.stem if path.is_file() else path.name, *(parent.name for parent in path.parents)]
+    return next((name for name in names if name and name.lower() not in FOLDERS_BY_KIND), "collection")
+
+
 def discover(path: Path, settings: ReadSettings) -> Survey:
     """Survey a folder, a zip archive, or one file together with those beside it that it needs."""
     if not path.exists():
@@ -82,8 +90,8 @@ def discover(path: Path, settings: ReadSettings) -> Survey:
         survey.notes.inferred["Pages are named with their folders, since file names repeat"] = len(volumes)
         shared = shared_length(*(volume for volume, _ in volumes))
         volumes = [(v, replace(page, name="/".join((*v[shared:], page.name)))) for v, page in volumes]
-    survey.pages = sorted((page for _, page in volumes), key=lambda page: natural_key(page.name))
-    for earlier, later in pairwise(survey.pages):
+    survey.pages = sorted((page for _, page in volumes), key=lambda page: page.order)
+    for earlier, later in pairwise(sorted(survey.pages, key=lambda page: page.name)):
         if earlier.name == later.name:
             raise InputError(f"{earlier} and {later} would be the same page. Rename one of them.")
     if not survey.pages and not survey.errors:
@@ -122,30 +130,61 @@ class _Matcher:
             self.symbols = [((), given)]
 
     def match(self) -> list[tuple[Volume, PageSource]]:
-        self._add_layouts()
+        heads = [(file, *root_of(file)) for file in self.files if file.suffix in LAYOUT_SUFFIXES]
+        self._add_layouts(filter(None, (sniff_layout(*head) for head in heads)))
         for file in self.files:
             try:
                 self._add_matrices(file)
             except InputError as error:
                 self.survey.errors.append(error)
         self._add_images()
+        self._put_in_volumes([file for file, root, _ in heads if root == "mets"])
         return [(volume, page) for (volume, _), page in self.pages.items()]
 
     def volume(self, file: SourceFile) -> Volume:
         archive = () if file.root == self.root else file.root.relative_to(self.root).with_suffix("").parts
         return tuple(part for part in (*archive, *file.path.parts[:-1]) if part.lower() not in FOLDERS_BY_KIND)
 
-    def _add_layouts(self) -> None:
-        layouts = filter(None, (sniff_layout(file) for file in self.files if file.suffix == ".xml"))
+    def _add_layouts(self, layouts: Iterable[LayoutFile]) -> None:
         for layout in sorted(layouts, key=lambda layout: layout.root != "PcGts"):
-            file, volume = layout.file, self.volume(layout.file)
-            if (volume, file.path.stem) in self.pages:
-                self.survey.notes.warn("Second layout files for one page, left out", str(file))
+            stem = layout.file.path.stem
+            bare = stem.removesuffix(".page").removesuffix(".alto")
+            for place, page_id in enumerate(layout.page_ids):
+                self._add_page(PageSource(f"{stem}-{place + 1}", layout.file.root, layout.file, place=place), page_id)
+            if not layout.page_ids:
+                self._add_page(PageSource(stem, layout.file.root, layout.file), bare, *layout.aliases)
+
+    def _add_page(self, page: PageSource, *aliases: str) -> None:
+        volume = self.volume(page.file)
+        if self.pages.setdefault((volume, page.name), page) is not page:
+            self.survey.notes.warn("Second layout files for one page, left out", str(page))
+            return
+        for alias in dict.fromkeys(map(_bare_name, (page.name, *aliases))):
+            self.by_alias[alias].append((volume, page))
+
+    def _put_in_volumes(self, lists: list[SourceFile]) -> None:
+        """Pages that no METS file lists follow those that one does."""
+        ranks: dict[int, int] = {}
+        for file in lists:
+            try:
+                listed = files_by_page(file.read(MAX_XML_BYTES), str(file))
+            except InputError as error:
+                self.survey.notes.warn("METS files that cannot be read, so that pages go by name", str(error))
                 continue
-            page = self.pages[volume, file.path.stem] = PageSource(file.path.stem, file.root, file)
-            bare = page.name.removesuffix(".page").removesuffix(".alto")
-            for alias in dict.fromkeys(map(_bare_name, (page.name, bare, *layout.aliases))):
-                self.by_alias[alias].append((volume, page))
+            for rank, paths in enumerate(listed, 1):
+                for page in filter(None, (self._page_of_path(path, self.volume(file)) for path in paths)):
+                    ranks.setdefault(id(page), rank)
+        self.survey.notes.inferred += {"Pages are in the order of their METS file": len(ranks)}
+        root = folder_name(self.root).encode(errors="replace").decode()
+        for (volume, _), page in self.pages.items():
+            page.volume, page.rank = "/".join(volume) or root, ranks.get(id(page), UNRANKED)
+
+    def _page_of_path(self, path: str, volume: Volume) -> PageSource | None:
+        """Only a page in or below the volume."""
+        named = PurePosixPath(path.replace("\\", "/"))
+        below = tuple(part for part in named.parts[:-1] if part.lower() not in FOLDERS_BY_KIND)
+        page = self._page_named(named.stem, volume + below) or self.pages.get((volume, named.stem))
+        return page if page and self.volume(page.file)[: len(volume)] == volume else None
 
     def _add_matrices(self, file: SourceFile) -> None:
         format = format_by_name(file)
@@ -209,7 +248,7 @@ class _Matcher:
         result = defaultdict(list)
         for (volume, _), page in self.pages.items():
             with suppress(InputError):  # reported when the page itself is read
-                for line in read_layout(page.layout.read(MAX_XML_BYTES), "", "").lines if page.layout else ():
+                for line in page.read_layout(page.layout.read(MAX_XML_BYTES)).lines if page.layout else ():
                     result[line.id].append((volume, page))
         return result
 

@@ -13,17 +13,26 @@ from kws_index.core.files import SourceFile
 from kws_index.core.limits import MAX_UNPACKED_BYTES, MAX_XML_BYTES
 from kws_index.core.matrix import Matrix
 from kws_index.core.page import Line, Notes, Page, Shape
-from kws_index.core.textfile import check_size
+from kws_index.core.stored import page_key
+from kws_index.core.textfile import check_size, named_encoding
+from kws_index.ingest.sources.anchoring import anchored
 from kws_index.ingest.sources.direction import in_reading_order
 from kws_index.ingest.sources.layout.outlines import geometries
-from kws_index.ingest.sources.layout.reader import checked_lines, read_layout
+from kws_index.ingest.sources.layout.reader import REPEAT_MARK, checked_lines, read_layout
 from kws_index.ingest.sources.matrices.formats import MatrixFormat
 from kws_index.ingest.sources.matrices.interpret import Columns, check_blank, interpret
-from kws_index.ingest.sources.matrices.raw import RawMatrix
+from kws_index.ingest.sources.matrices.raw import RawMatrix, Symbols
 from kws_index.ingest.sources.matrices.symbols import read_symbols
 from kws_index.ingest.sources.settings import ReadSettings
 
-_read_symbols = lru_cache(maxsize=16)(read_symbols)
+UNRANKED = 9_999_999
+"""The rank of a page that no METS file lists."""
+
+
+@lru_cache(maxsize=16)
+def _read_symbols(data: bytes, source: str, encoding: str | None) -> Symbols:
+    """The last argument only keys the cache."""
+    return read_symbols(data, source)
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,17 @@ class PageSource:
     layout: SourceFile | None = None
     parts: list[MatrixPart] = field(default_factory=list)
     image: PurePosixPath | None = None
+    place: int | None = None
+    """In a layout file that holds several pages, from 0."""
+    volume: str = ""
+    rank: int = UNRANKED
+
+    @property
+    def order(self) -> str:
+        return page_key(self.name, self.volume, self.rank)
+
+    def read_layout(self, data: bytes) -> Page:
+        return read_layout(data, self.name, str(self), self.place)
 
     def __str__(self) -> str:
         return str(self.file)
@@ -94,6 +114,7 @@ class LoadedSource:
         source = self.source
         context = (folder or source.folder, source.image, [part.key for part in source.parts])
         digest = hashlib.sha256(repr((context, replace(self.settings, alphabet=None))).encode())
+        digest.update((named_encoding() or "").encode())
         for data in (self.layout, *self.parts, *self.symbols.values()):
             digest.update(len(data).to_bytes(8))
             digest.update(data)
@@ -101,7 +122,7 @@ class LoadedSource:
 
     def parse(self) -> Page:
         source = self.source
-        page = read_layout(self.layout, source.name, str(source)) if source.layout else Page(source.name, [])
+        page = source.read_layout(self.layout) if source.layout else Page(source.name, [])
         alphabet, matrices, shapes = self._pruned_matrices(page.notes)
         if source.layout:
             lines = _attach(page.lines, matrices, str(source), page.notes)
@@ -110,9 +131,10 @@ class LoadedSource:
             lines = [
                 Line(key, None, place, matrix) for (key, matrix), place in zip(matrices.items(), places, strict=True)
             ]
-            lines = checked_lines(lines, str(source))
+            lines = checked_lines(lines, str(source), page.notes)
             page.notes.warn("Matrices with no layout file, searchable by themselves", str(source), len(lines))
         lines = [in_reading_order(self._preferred(line), alphabet, self.settings.logical_order) for line in lines]
+        lines = [anchored(line, alphabet) for line in lines]
         turned = sum(bool(line.geometry and line.geometry.runs) for line in lines)
         page.notes.inferred += {"Lines with right-to-left script are searched in reading order": turned}
         named = page.image.replace("\\", "/").rpartition("/")[2]  # all that a layout is trusted with
@@ -126,7 +148,7 @@ class LoadedSource:
                 raw = replace(raw, key=raw.key or part.key)
                 symbols = None if self.settings.alphabet else raw.symbols
                 if symbols is None and part.symbols:
-                    symbols = _read_symbols(self.symbols[part.symbols], str(part.symbols))
+                    symbols = _read_symbols(self.symbols[part.symbols], str(part.symbols), named_encoding())
                 if symbols is None:
                     raise InputError(
                         f"{part.file}: there is no alphabet for it. Put the recogniser's syms.txt beside it, "
@@ -151,7 +173,9 @@ class LoadedSource:
 
     def _preferred(self, line: Line) -> Line:
         if self.settings.ignore_text:
-            return replace(line, text=None)
+            return replace(
+                line, text=None, expansions=(), words=tuple(word._replace(start=0, end=0) for word in line.words)
+            )
         if line.text and (self.settings.prefer_text or line.matrix is None) and line.text.strip():
             return replace(line, matrix=None)
         return line
@@ -172,6 +196,8 @@ def _attach(lines: list[Line], matrices: dict[str, Matrix], source: str, notes: 
         else:
             notes.warn("Matrices with no line in the layout, left out", f"{source}, {key}")
     for line in lines:
+        if line.id not in by_line and (first := line.id.rpartition(REPEAT_MARK)[0]) in by_line:
+            raise InputError(f"{source}: a matrix belongs to the duplicate line id {first}. Give each line its own id.")
         if line.id not in by_line:
             kind = "taken as their text" if (line.text or "").strip() else "and no text, so not searchable"
             notes.warn(f"Lines with no matrix, {kind}", f"{source}, {line.id}")

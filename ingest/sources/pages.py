@@ -10,6 +10,7 @@ from kws_index.core.arrays import Floats
 from kws_index.core.geometry import Box
 from kws_index.core.page import Line
 from kws_index.core.textfile import PathLike
+from kws_index.ingest.sources.layout.reader import LAYOUT_SUFFIXES
 from kws_index.ingest.sources.reading import PageReader
 from kws_index.ingest.sources.settings import ReadSettings
 
@@ -44,7 +45,7 @@ class Pages(PageReader):
     @staticmethod
     def found_at(path: PathLike) -> bool:
         """Whether a path holds pages, and not plain text."""
-        return Path(path).is_dir() or Path(path).suffix.lower() in (".xml", ".zip")
+        return Path(path).is_dir() or Path(path).suffix.lower() in (*LAYOUT_SUFFIXES, ".zip")
 
     def inspect(self) -> Iterator[tuple[str, list[SourceLine]]]:
         """Each page's name, with its lines in reading order."""

@@ -6,7 +6,7 @@ import threading
 from collections import OrderedDict
 from pathlib import Path, PurePosixPath
 
-from PIL import Image
+from PIL import ExifTags, Image, ImageOps
 
 from kws_index.core.errors import InputError
 from kws_index.core.files import SourceFile, stays_inside
@@ -16,6 +16,13 @@ from kws_index.core.textfile import PathLike, optional_path
 from kws_index.ingest.sources.page_source import IMAGE_SUFFIXES
 
 _FORMATS = ("JPEG", "PNG", "TIFF", "JPEG2000", "WEBP")
+_TURNS_BACK = {
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_90,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_270,
+}
+"""For the EXIF orientations that swap the sides."""
 _LONGEST_SIDE = 5000
 _CACHED_PIXELS = 40_000_000
 
@@ -82,7 +89,7 @@ class Scans:
                 self._cache.move_to_end(key)
                 return self._cache[key]
         with self._decoding:
-            decoded = self._cache.get(key) or _decode(key[0])
+            decoded = self._cache.get(key) or _decode(key[0], (page.width, page.height))
         with self._lock:
             self._cache[key] = decoded
             while sum(image.width * image.height for image, _ in self._cache.values()) > _CACHED_PIXELS:
@@ -90,13 +97,24 @@ class Scans:
         return decoded
 
 
-def _decode(file: SourceFile) -> tuple[Image.Image, tuple[int, int]]:
+def open_scan(file: SourceFile, declared: tuple[int, int]) -> Image.Image:
+    """Grey or in colour, on white, and upright, unless the size that its layout `declared` fits it as it is stored."""
+    image: Image.Image = Image.open(io.BytesIO(file.read()), formats=_FORMATS)
+    turn_back = _TURNS_BACK.get(image.getexif().get(ExifTags.Base.Orientation, 1))
+    ImageOps.exif_transpose(image, in_place=True)
+    if turn_back is not None and (declared[0] - declared[1]) * (image.width - image.height) < 0:
+        image = image.transpose(turn_back)
+    if image.mode.startswith("I"):  # 16 bits, which `convert` would clip
+        image = image.convert("I").point(lambda value: value / 256)
+    elif image.has_transparency_data:
+        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
+    return image.convert("L" if image.mode in ("1", "L", "I") else "RGB")
+
+
+def _decode(file: SourceFile, declared: tuple[int, int]) -> tuple[Image.Image, tuple[int, int]]:
     try:
-        image: Image.Image = Image.open(io.BytesIO(file.read()), formats=_FORMATS)
+        image = open_scan(file, declared)
         size = image.size
-        if image.mode.startswith("I"):  # 16 bits, which `convert` would clip
-            image = image.convert("I").point(lambda value: value / 256)
-        image = image.convert("L" if image.mode in ("1", "L", "I") else "RGB")
         image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
     except (InputError, OSError, ValueError, SyntaxError, Image.DecompressionBombError):
         raise MissingScanError from None

@@ -15,7 +15,7 @@ from kws_index.automata.pattern import Pattern, in_line
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import Bools, Ints
 from kws_index.core.limits import MAX_DFA_STATES
-from kws_index.core.text import fold
+from kws_index.core.words import WordRules
 
 DEAD = 0
 INITIAL = 1
@@ -48,8 +48,8 @@ class LabelClasses:
     @staticmethod
     @lru_cache(maxsize=256)
     def of(nfa: Nfa, alphabet: Alphabet, match_case: bool) -> "LabelClasses":
-        texts = alphabet.labels if match_case else alphabet.folded
-        readers = nfa.readers(set().union(*texts), match_case)
+        texts = alphabet.exact if match_case else alphabet.folded
+        readers = nfa.readers(set().union(*texts), match_case, alphabet.rules)
         classes: dict[tuple[int, ...], int] = {}
         class_of = [classes.setdefault(tuple([readers[c] for c in text]), len(classes)) for text in texts]
         return LabelClasses(tuple(classes), np.array(class_of, np.int32))
@@ -107,7 +107,10 @@ def _explore(dead: State, initial: State, row_of: Callable[[State], list[State]]
 def match_dfa(pattern: Pattern, alphabet: Alphabet) -> Dfa:
     """Accepts the texts of the match itself."""
     nfas = map(build_nfa, (pattern.body, *pattern.also))
-    return reduce(intersect, [determinise(nfa, alphabet, pattern.match_case) for nfa in nfas])
+    dfa = reduce(intersect, [determinise(nfa, alphabet, pattern.match_case) for nfa in nfas])
+    if pattern.takes_shortest:
+        dfa.next_state[np.ix_(dfa.accepting, np.unique(dfa.column_of[alphabet.kinds >= Kind.SPACE]))] = DEAD
+    return dfa
 
 
 @lru_cache(maxsize=256)
@@ -120,13 +123,28 @@ def line_dfa(pattern: Pattern, alphabet: Alphabet) -> Dfa:
 
 def is_broad(pattern: Pattern, alphabet: Alphabet) -> bool:
     """Whether the pattern has a place for letters of any kind, and so matches very many spellings."""
-    return bool(_labels_out(pattern, alphabet, alphabet.kinds == Kind.LETTER).max() > _NARROW_LABELS)
+    letters = (alphabet.kinds == Kind.LETTER) | (alphabet.kinds == Kind.UNSPACED)
+    return bool(_labels_out(pattern, alphabet, letters).max() > _NARROW_LABELS)
 
 
 def may_overlap(pattern: Pattern, alphabet: Alphabet) -> bool:
     """Whether two matches within a line may well share a word. A phrase's are kept apart by its own words."""
+    if pattern.takes_shortest or pattern.crosses_lines:
+        return False
     inner_separators = _labels_out(pattern, alphabet, alphabet.kinds >= Kind.SPACE)[INITIAL + 1 :].any()
-    return bool(inner_separators and not pattern.crosses_lines and is_broad(pattern, alphabet))
+    return bool(inner_separators and (pattern.open_start or pattern.open_end or is_broad(pattern, alphabet)))
+
+
+def readable_labels(pattern: Pattern, alphabet: Alphabet) -> Bools:
+    dfa = match_dfa(pattern, alphabet)
+    return (dfa.next_state != DEAD).any(0)[dfa.column_of]
+
+
+def runs_on(pattern: Pattern, alphabet: Alphabet) -> bool:
+    """Whether a match may go on in the next line with no hyphen, as in a script with no spaces."""
+    unspaced = alphabet.kinds == Kind.UNSPACED
+    is_whole_line = pattern.at_start and pattern.at_end
+    return bool(unspaced.any() and not is_whole_line and readable_labels(pattern, alphabet)[unspaced].any())
 
 
 def reads_separators(pattern: Pattern, alphabet: Alphabet) -> bool:
@@ -142,17 +160,18 @@ def _labels_out(pattern: Pattern, alphabet: Alphabet, labels: Bools) -> Ints:
 @lru_cache(maxsize=2**14)
 def accepts(pattern: Pattern, text: str) -> bool:
     """Whether a text, whole, is a match."""
-    text = text if pattern.match_case else fold(text)
-    return all(_runs_through(build_nfa(node), text, pattern.match_case) for node in (pattern.body, *pattern.also))
+    match_case, rules = pattern.match_case, pattern.rules
+    text = rules.exact(text) if match_case else rules.fold(text)
+    return all(_runs_through(build_nfa(node), text, match_case, rules) for node in (pattern.body, *pattern.also))
 
 
-def _runs_through(nfa: Nfa, text: str, match_case: bool) -> bool:
+def _runs_through(nfa: Nfa, text: str, match_case: bool, rules: WordRules) -> bool:
     states = START
     for character in text:
-        states = nfa.successors(states) & _readers(nfa, character, match_case)
+        states = nfa.successors(states) & _readers(nfa, character, match_case, rules)
     return bool(states & nfa.final)
 
 
 @lru_cache(maxsize=4096)
-def _readers(nfa: Nfa, character: str, match_case: bool) -> int:
-    return nfa.readers({character}, match_case)[character]
+def _readers(nfa: Nfa, character: str, match_case: bool, rules: WordRules) -> int:
+    return nfa.readers({character}, match_case, rules)[character]

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
-from kws_index.automata.pattern import LETTER, Characters, Choice, Group, Near, Node, Repeat, Sequence
+from kws_index.automata.pattern import JOINER, Characters, Choice, Group, Near, Node, Repeat, Sequence
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_NFA_STATES
+from kws_index.core.words import WordRules
 
 START = 1  # the set that holds only state 0
 
@@ -55,12 +56,12 @@ class Nfa:
             states &= ~self.outdoes.get(state, 0)
         return states
 
-    def readers(self, characters: set[str], match_case: bool) -> dict[str, int]:
+    def readers(self, characters: set[str], match_case: bool, rules: WordRules) -> dict[str, int]:
         """For each character, the states that are entered by reading it."""
         result = dict.fromkeys(characters, 0)
         candidates = frozenset(characters)
         for state, reads in enumerate(self.reads):
-            for character in _select(reads, candidates, match_case):
+            for character in _select(reads, candidates, match_case, rules):
                 result[character] |= 1 << state
         return result
 
@@ -93,8 +94,8 @@ def build_nfa(node: Node) -> Nfa:
 
 
 @lru_cache(maxsize=4096)
-def _select(reads: Characters, candidates: frozenset[str], match_case: bool) -> list[str]:
-    return [character for character in candidates if reads.contains(character, match_case)]
+def _select(reads: Characters, candidates: frozenset[str], match_case: bool, rules: WordRules) -> list[str]:
+    return [character for character in candidates if reads.contains(character, match_case, rules)]
 
 
 class _Fragment(NamedTuple):
@@ -170,7 +171,7 @@ def _near(nfa: Nfa, node: Near, groups: frozenset[str]) -> _Fragment:
     length, budget = len(node.word), node.distance
     places = [(used, spent) for used in range(length + 1) for spent in range(budget + 1)]
     by_match = {(u, s): nfa.add_state(Characters.only(node.word[u - 1]), groups) for u, s in places if u}
-    by_edit = {(u, s): nfa.add_state(LETTER, groups) for u, s in places if s}
+    by_edit = {(u, s): nfa.add_state(node.letter, groups) for u, s in places if s}
 
     def onward(used: int, spent: int) -> int:
         targets = 0
@@ -182,6 +183,7 @@ def _near(nfa: Nfa, node: Near, groups: frozenset[str]) -> _Fragment:
     last = 0
     for used, spent in places:
         states = by_match.get((used, spent), 0) | by_edit.get((used, spent), 0)
-        nfa.link(states, onward(used, spent), groups)
+        joiner = nfa.add_state(JOINER, groups) if node.joins and 0 < used < length else 0
+        nfa.link(states | joiner, onward(used, spent) | joiner, groups)
         last |= states if length - used <= budget - spent else 0
     return _Fragment(onward(0, 0), last, False)

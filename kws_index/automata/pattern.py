@@ -1,15 +1,23 @@
 """The syntax tree of a pattern, before any alphabet is known."""
 
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, lru_cache
 from typing import TYPE_CHECKING
 
-from kws_index.core.text import fold, is_word_character
+from kws_index.core.words import PLAIN, WordRules
 
 if TYPE_CHECKING:
     import regex
 
 _WIDEST_FOLDED_RANGE = 2_000  # cased scripts are small; folding all of a wider range gains nothing
+_BY_THE_RULES = {
+    r"\w": WordRules.is_word_character,  # our words, unlike a programmer's, have no underscore
+    r"\W": WordRules.is_separator,
+    "letter": WordRules.is_letter,
+    "boundary": WordRules.is_boundary,
+    "joiner": WordRules.is_joiner,
+    "unspaced": WordRules.is_unspaced,
+}
 
 
 @dataclass(frozen=True)
@@ -24,20 +32,22 @@ class Characters:
     def only(cls, character: str) -> "Characters":
         return cls(((character, character),))
 
-    def contains(self, character: str, match_case: bool = True) -> bool:
+    def contains(self, character: str, match_case: bool, rules: WordRules) -> bool:
         """Without `match_case`, `character` is folded and stands for all that fold to it."""
         spellings = {character} if match_case else {character, character.upper()[0]}
-        found = (not match_case and character in self._folded_members) or any(
+        found = character in _seen_members(self.ranges, match_case, rules) or any(
             any(low <= spelling <= high for low, high in self.ranges)
-            or any(_has_property(spelling, name) for name in self.properties)
+            or any(_has_property(spelling, name, rules) for name in self.properties)
             for spelling in spellings
         )
         return found != self.negated
 
-    @cached_property
-    def _folded_members(self) -> frozenset[str]:
-        narrow = [(ord(a), ord(b)) for a, b in self.ranges if ord(b) - ord(a) < _WIDEST_FOLDED_RANGE]
-        return frozenset(fold(chr(code)) for low, high in narrow for code in range(low, high + 1))
+
+@lru_cache(maxsize=1024)
+def _seen_members(ranges: tuple[tuple[str, str], ...], match_case: bool, rules: WordRules) -> frozenset[str]:
+    narrow = [(ord(a), ord(b)) for a, b in ranges if ord(b) - ord(a) < _WIDEST_FOLDED_RANGE]
+    seen = rules.exact if match_case else rules.fold
+    return frozenset(seen(chr(code)) for low, high in narrow for code in range(low, high + 1))
 
 
 @dataclass(frozen=True)
@@ -69,15 +79,21 @@ class Near:
 
     word: str
     distance: int
+    joins: bool = False
+    """Whether joiners may stand between its letters, at no cost."""
+    letter: Characters = Characters(properties=("letter",))
+    """What an edit may put in."""
 
 
 Node = Characters | Sequence | Choice | Repeat | Group | Near
 
 ANY = Characters(negated=True)
 VOCABULARY = Characters.only("\U0010ffff")  # no text has this; it holds the place of a word list
-LETTER = Characters(properties=(r"\w",))
+LETTER = Characters(properties=("letter",))
 SEPARATOR = Characters(properties=(r"\W",))
-
+BOUNDARY_CHARACTER = Characters(properties=("boundary",))
+JOINER = Characters(properties=("joiner",))
+UNSPACED = Characters(properties=("unspaced",))
 
 ONE_WORD = Repeat(LETTER, 1, None)
 
@@ -96,6 +112,12 @@ class Pattern:
     """The one word that the pattern stands for, as it was typed, if it is that simple."""
     also: tuple[Node, ...] = ()
     """What the same text must match besides."""
+    rules: WordRules = PLAIN
+    open_start: bool = False
+    open_end: bool = False
+    """An edge is open if it is a sign or a character of a script with no spaces. It needs no separator beside it."""
+    takes_shortest: bool = False
+    """Whether a match ends as soon as it can. Else `Pet*` would count `Peter's` twice, with its `s` and without."""
 
     def __hash__(self) -> int:
         return self._hash
@@ -111,22 +133,24 @@ class Pattern:
     def meeting(self, other: "Pattern") -> "Pattern":
         """Matches where both do."""
         at_start, at_end = self.at_start or other.at_start, self.at_end or other.at_end
-        return Pattern(self.body, self.match_case, at_start, at_end, also=(*self.also, other.body, *other.also))
+        also = (*self.also, other.body, *other.also)
+        return replace(self, at_start=at_start, at_end=at_end, crosses_lines=False, word="", also=also)
 
     def as_line(self) -> "Pattern":
         """Matches the whole of a line that holds this pattern."""
-        return Pattern(in_line(self), self.match_case, at_start=True, at_end=True)
+        return Pattern(in_line(self), self.match_case, at_start=True, at_end=True, rules=self.rules)
 
 
-def literal(text: str, match_case: bool) -> Sequence:
-    return Sequence(tuple(map(Characters.only, text if match_case else fold(text))))
+def literal(text: str, match_case: bool, rules: WordRules = PLAIN) -> Sequence:
+    return Sequence(tuple(map(Characters.only, rules.exact(text) if match_case else rules.fold(text))))
 
 
 def in_line(pattern: Pattern) -> Node:
-    """`(.*[sep])?z([sep].*)?`, less the side that is anchored."""
+    """`(.*[sep])?z([sep].*)?`, less the side that is anchored. An open side takes any character for `[sep]`."""
     anything = Repeat(ANY, 0, None)
-    before = () if pattern.at_start else (Repeat(Sequence((anything, SEPARATOR)), 0, 1),)
-    after = () if pattern.at_end else (Repeat(Sequence((SEPARATOR, anything)), 0, 1),)
+    left, right = (ANY if is_open else BOUNDARY_CHARACTER for is_open in (pattern.open_start, pattern.open_end))
+    before = () if pattern.at_start else (Repeat(Sequence((anything, left)), 0, 1),)
+    after = () if pattern.at_end else (Repeat(Sequence((right, anything)), 0, 1),)
     return Sequence((*before, pattern.body, *after))
 
 
@@ -137,7 +161,7 @@ def compile_property(name: str) -> "regex.Pattern[str]":
     return regex.compile(name)
 
 
-def _has_property(character: str, name: str) -> bool:
-    if name in (r"\w", r"\W"):  # our words, unlike a programmer's, have no underscore
-        return is_word_character(character) == (name == r"\w")
+def _has_property(character: str, name: str, rules: WordRules) -> bool:
+    if name in _BY_THE_RULES:
+        return _BY_THE_RULES[name](rules, character)
     return compile_property(name).match(character) is not None

@@ -19,6 +19,7 @@ from kws_index.automata.pattern import (
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_NESTING, MAX_NFA_STATES, MAX_QUERY_LENGTH
 from kws_index.core.text import compose
+from kws_index.core.words import PLAIN, WordRules
 
 VOCABULARY_ESCAPE = r"\L<vocabulary>"
 
@@ -31,17 +32,19 @@ _BACK_REFERENCE = re.compile(r"\\[1-9]|\\[kg][<{]|\(\?P=")
 _QUANTIFIERS: dict[str, tuple[int, int | None]] = {"*": (0, None), "+": (1, None), "?": (0, 1)}
 
 
-def parse_regex(source: str, match_case: bool = False, with_vocabulary: bool = False) -> Pattern:
+def parse_regex(
+    source: str, match_case: bool = False, with_vocabulary: bool = False, rules: WordRules = PLAIN
+) -> Pattern:
     """`with_vocabulary` allows `\\L<vocabulary>`, which `graph.build_graph` fills in."""
     if len(source) > MAX_QUERY_LENGTH:
         raise QueryError(f"The pattern is longer than {MAX_QUERY_LENGTH:,} characters. Shorten it.")
-    return _Parser(compose(source), match_case, with_vocabulary).pattern()
+    return _Parser(compose(source), match_case, with_vocabulary, rules).pattern()
 
 
 class _Parser:
-    def __init__(self, source: str, match_case: bool, with_vocabulary: bool) -> None:
+    def __init__(self, source: str, match_case: bool, with_vocabulary: bool, rules: WordRules) -> None:
         self.source, self.with_vocabulary = source, with_vocabulary
-        self.match_case = match_case
+        self.match_case, self.rules = match_case, rules
         self.position = 0
         self.group_names: list[str] = []
 
@@ -55,7 +58,7 @@ class _Parser:
             raise self.error(r"This bracket closes nothing. Write \) for the character.")
         if (at_start or at_end) and isinstance(body, Choice):
             raise self.error("With ^ or $, put the alternatives in brackets: ^(a|b).", 0)
-        return Pattern(body, self.match_case, at_start, at_end)
+        return Pattern(body, self.match_case, at_start, at_end, rules=self.rules)
 
     def choice(self, depth: int) -> Node:
         options = [self.sequence(depth)]
@@ -103,7 +106,7 @@ class _Parser:
         if character in "^$":
             raise self.error(f"{character} can only stand at the pattern's edge. Write \\{character}.", start)
         item = self.escape() if character == "\\" else character
-        return literal(item, self.match_case) if len(item) == 1 else Characters(properties=(item,))
+        return literal(item, self.match_case, self.rules) if len(item) == 1 else Characters(properties=(item,))
 
     def group(self, depth: int) -> Node:
         start = self.position - 1

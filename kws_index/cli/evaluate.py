@@ -9,8 +9,10 @@ import kws_index
 from kws_index import Means
 from kws_index.cli import options
 from kws_index.cli.output import print_json, print_table
+from kws_index.cli.reading import reads_text
 
 
+@reads_text
 def evaluate(
     run: Annotated[Path, Argument(help="Hits, as `kws search --format run` or `imageclef` writes them.")],
     truth: Annotated[Path, Argument(help="The relevant segments, in either form; scores may be left out.")],

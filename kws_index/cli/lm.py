@@ -8,11 +8,13 @@ import kws_index
 from kws_index import Smoothing, Unit
 from kws_index.cli import options
 from kws_index.cli.output import print_json, print_table
+from kws_index.cli.reading import reads_text
 
 app = Typer(name="lm", help="Train and test n-gram models, as ARPA files.", no_args_is_help=True)
 
 
 @app.command()
+@reads_text
 def train(
     text: options.Text,
     model: options.Model,
@@ -26,6 +28,7 @@ def train(
 
 
 @app.command()
+@reads_text
 def evaluate(
     text: options.Text,
     model: options.Model,

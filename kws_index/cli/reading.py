@@ -1,4 +1,4 @@
-"""The options for reading matrices. They are declared here, and reach a command as one object."""
+"""The options for reading files. They are declared here, and reach a command as one object."""
 
 import inspect
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import kws_index
-from kws_index import Orientation, ReadSettings, Values
+from kws_index import Orientation, ReadSettings, Values, legacy_encoding
 
 _PANEL = "Reading matrices (inferred unless given)"
 _OPTIONS = {
@@ -29,11 +29,28 @@ def reads_matrices(command: Callable[..., None]) -> Callable[..., None]:
         reading = ReadSettings(**{name: given.pop(name) for name in _OPTIONS})
         command(**given, reading=reading)
 
+    added = [_parameter(name, kind, text) for name, (kind, text) in _OPTIONS.items()]
+    return reads_text(_with_parameters(with_reading, command, added))
+
+
+def reads_text(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer `--encoding`."""
+
+    @wraps(command)
+    def with_encoding(encoding: str | None, **given: Any) -> None:
+        with legacy_encoding(encoding):
+            command(**given)
+
+    kind = Annotated[str | None, Option(help="The code page of text files that are not Unicode, such as cp1252.")]
+    added = inspect.Parameter("encoding", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+    return _with_parameters(with_encoding, command, [added])
+
+
+def _with_parameters(wrapper: Any, command: Callable[..., None], added: list[inspect.Parameter]) -> Callable[..., None]:
     own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "reading"]
-    parameters = [*own, *(_parameter(name, kind, text) for name, (kind, text) in _OPTIONS.items())]
-    with_reading.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_reading.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return with_reading
+    wrapper.__signature__ = inspect.Signature([*own, *added])
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+    return wrapper
 
 
 def pages_or_path(path: Path, reading: ReadSettings) -> "kws_index.Pages | Path":

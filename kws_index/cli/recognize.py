@@ -8,8 +8,10 @@ from typer import Argument, Option
 import kws_index
 from kws_index.cli import options
 from kws_index.cli.output import counted, finish, progress_bar, say
+from kws_index.cli.reading import reads_text
 
 
+@reads_text
 def recognize(
     path: Annotated[Path, Argument(help="A folder or zip archive of scans with their PAGE or ALTO files.")],
     model: Annotated[Path, Option(help="A Kraken recognition model.")],

@@ -12,7 +12,7 @@ import kws_index
 from kws_index import ReadSettings, RecordUnit
 from kws_index.cli import options
 from kws_index.cli.output import finish, print_figures, printable
-from kws_index.cli.reading import pages_or_path, reads_matrices
+from kws_index.cli.reading import pages_or_path, reads_matrices, reads_text
 
 app = Typer(name="records", help="Find the fields of register entries.", no_args_is_help=True)
 
@@ -29,6 +29,7 @@ class Format(StrEnum):
 
 
 @app.command()
+@reads_text
 def train(
     text: TaggedText,
     model: options.Model,

@@ -10,6 +10,7 @@ import kws_index
 from kws_index import InputError, Likelihood, Prior, Scope, Scoring, SearchOptions, Sort, Strategy
 from kws_index.cli import options
 from kws_index.cli.connection import open_index
+from kws_index.cli.reading import reads_text
 
 _RANKING, _THESIS = "Ranking", "With --scoring thesis"
 
@@ -22,6 +23,7 @@ class Format(StrEnum):
     IMAGECLEF = "imageclef"
 
 
+@reads_text
 def search(
     query: Annotated[
         list[str] | None,

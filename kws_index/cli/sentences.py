@@ -9,12 +9,13 @@ import kws_index
 from kws_index import ReadSettings, SentenceMethod
 from kws_index.cli import options
 from kws_index.cli.output import as_field, finish, print_figures, printable
-from kws_index.cli.reading import pages_or_path, reads_matrices
+from kws_index.cli.reading import pages_or_path, reads_matrices, reads_text
 
 app = Typer(name="sentences", help="Find where sentences end.", no_args_is_help=True)
 
 
 @app.command()
+@reads_text
 def train(
     texts: Annotated[list[Path], Argument(help="Lines with <s> after each sentence. Put the most fitting text first.")],
     model: options.Model,

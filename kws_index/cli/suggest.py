@@ -10,8 +10,10 @@ from kws_index import Unit
 from kws_index.cli import options
 from kws_index.cli.connection import open_index
 from kws_index.cli.output import print_json, print_table, say
+from kws_index.cli.reading import reads_text
 
 
+@reads_text
 def suggest(
     text: Annotated[str, Argument(help="What was typed so far. End it with a space for the next word.")],
     store: options.StoreAddress = options.DEFAULT_STORE,

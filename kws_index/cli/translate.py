@@ -10,7 +10,7 @@ import kws_index
 from kws_index import ReadSettings
 from kws_index.cli import options
 from kws_index.cli.output import counted, finish, print_figures, print_json, printable, say
-from kws_index.cli.reading import pages_or_path, reads_matrices
+from kws_index.cli.reading import pages_or_path, reads_matrices, reads_text
 
 app = Typer(name="translate", help="Translate or expand formulaic entries, from examples.", no_args_is_help=True)
 
@@ -24,6 +24,7 @@ class Format(StrEnum):
 
 
 @app.command()
+@reads_text
 def train(
     source: Originals,
     target: Translations,
@@ -60,6 +61,7 @@ def apply(
 
 
 @app.command()
+@reads_text
 def evaluate(
     source: Originals,
     target: Translations,

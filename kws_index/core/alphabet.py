@@ -2,14 +2,15 @@
 
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
 from kws_index.core.arrays import Ints
-from kws_index.core.text import HYPHENS, compose, fold, is_word_character
+from kws_index.core.text import compose
+from kws_index.core.words import PLAIN, WORD_JOINER, WordRules
 
 BLANK = 0
 
@@ -22,6 +23,8 @@ class Kind(IntEnum):
     SPACE = 2
     HYPHEN = 3
     PUNCTUATION = 4
+    UNSPACED = 5
+    """A character of a script with no spaces. A word may begin or end at any, so it separates too."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Alphabet:
     labels: tuple[str, ...]
     alternatives: tuple[tuple[str, str], ...] = ()
     """Characters that the recogniser writes as another, each with that other one."""
+    rules: WordRules = PLAIN
 
     def __post_init__(self) -> None:
         if self.labels[:1] != ("",) or not all(self.labels[1:]):
@@ -52,11 +56,19 @@ class Alphabet:
 
     @cached_property
     def folded(self) -> tuple[str, ...]:
-        return tuple(map(fold, self.labels))
+        return tuple(map(self.rules.fold, self.labels))
+
+    @cached_property
+    def exact(self) -> tuple[str, ...]:
+        return tuple(map(self.rules.exact, self.labels))
+
+    @cached_property
+    def folded_lengths(self) -> Ints:
+        return np.array(list(map(len, self.folded)))
 
     @cached_property
     def folds_to_characters(self) -> bool:
-        return all(len(text) == 1 for text in self.folded[1:])
+        return bool((self.folded_lengths[1:] == 1).all())
 
     @cached_property
     def labels_folding_to(self) -> dict[str, list[int]]:
@@ -67,23 +79,27 @@ class Alphabet:
 
     @cached_property
     def kinds(self) -> Ints:
-        return np.array([_kind(label) for label in self.labels], np.uint8)
+        return np.array([_kind(label, self.rules) for label in self.labels], np.uint8)
 
     @cached_property
     def number_of(self) -> dict[str, int]:
         return {label: number for number, label in reversed(list(enumerate(self.labels)))}
 
+    @cached_property
+    def shown_as(self) -> dict[str, int]:
+        """As `number_of`, with the blank for what is invisible."""
+        visible = {label: number if self.exact[number] else BLANK for label, number in self.number_of.items()}
+        return {WORD_JOINER: BLANK} | visible
+
     def extended(self, characters: Iterable[str]) -> "Alphabet":
         """This alphabet with a further label for each of the characters that has none."""
         missing = sorted(set(characters) - self.number_of.keys())
-        return Alphabet((*self.labels, *missing), self.alternatives) if missing else self
+        return replace(self, labels=(*self.labels, *missing)) if missing else self
 
     def joined(self, other: "Alphabet") -> "Alphabet":
         labels = tuple(dict.fromkeys(self.labels + other.labels))
-        return Alphabet(
-            labels,
-            tuple(pair for pair in dict(self.alternatives + other.alternatives).items() if pair[0] not in labels),
-        )
+        alternatives = dict(self.alternatives + other.alternatives).items()
+        return Alphabet(labels, tuple(pair for pair in alternatives if pair[0] not in labels), self.rules)
 
     def labels_of(self, text: str) -> tuple[int, ...] | None:
         """The labels that spell a text, taking the longest first; None if it cannot be spelled."""
@@ -105,11 +121,14 @@ class Alphabet:
         return compose("".join([self.labels[label] for label in labels]))
 
 
-def _kind(label: str) -> Kind:
+def _kind(label: str, rules: WordRules) -> Kind:
     if not label:
         return Kind.BLANK
-    if any(map(is_word_character, label)):
+    if any(map(rules.is_unspaced, label)):
+        return Kind.UNSPACED
+    if any(map(rules.is_letter, label)):
         return Kind.LETTER
-    if label.isspace():
+    text = rules.exact(label)
+    if text.isspace():
         return Kind.SPACE
-    return Kind.HYPHEN if label in tuple(HYPHENS) else Kind.PUNCTUATION
+    return Kind.HYPHEN if text in tuple(rules.hyphens) else Kind.PUNCTUATION

@@ -1,14 +1,14 @@
 """Where a line, and a stretch of its frames, lie on the page."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 Point = tuple[int, int]
 
-_MARGINS = (0.5, 0.8)  # in letters
-_WIDEST_LETTER = 4  # in frames
+_SLACK = 1  # frames by which two alignments of one word may differ; less than a character of text takes
 
 
 class Box(NamedTuple):
@@ -21,6 +21,7 @@ class Box(NamedTuple):
 
     @classmethod
     def between(cls, left: float, top: float, right: float, bottom: float) -> "Box":
+        left, top, right, bottom = (round(edge, 6) for edge in (left, top, right, bottom))
         x, y = max(0, math.floor(left)), max(0, math.floor(top))
         return cls(x, y, max(1, math.ceil(right) - x), max(1, math.ceil(bottom) - y))
 
@@ -32,10 +33,25 @@ class Box(NamedTuple):
     def bottom(self) -> int:
         return self.y + self.height
 
+    @classmethod
+    def around(cls, boxes: Iterable["Box"]) -> "Box":
+        lefts, tops, rights, bottoms = zip(*((box.x, box.y, box.right, box.bottom) for box in boxes), strict=True)
+        return cls.between(min(lefts), min(tops), max(rights), max(bottoms))
+
     def overlap(self, other: "Box") -> int:
         width = min(self.right, other.right) - max(self.x, other.x)
         height = min(self.bottom, other.bottom) - max(self.y, other.y)
         return max(0, width) * max(0, height)
+
+
+class GivenWord(NamedTuple):
+    """A box that the file gives to a word or a glyph, with its frames, and those of its letters alone."""
+
+    start: int
+    end: int
+    first_letter: int
+    past_letters: int
+    box: Box
 
 
 @dataclass(frozen=True)
@@ -49,20 +65,58 @@ class Geometry:
     descent: int = 0
     runs: tuple[tuple[int, int], ...] = ()
     """For right-to-left script: the frames in reading order, as runs from one place on the page to another."""
+    is_turned: bool = False
+    """Upside down, so that the frames run from right to left."""
+    words: tuple[GivenWord, ...] = ()
+    is_coarse: bool = False
+    """The box is that of a whole region, and says nothing of where a word is."""
 
-    def word_box(self, start: int, end: int, frames: int, characters: int) -> Box:
-        """The box of some of a line's frames. A label peaks inside its letter, so margins are added."""
-        left, right = (margin * min(frames / max(characters, 1), _WIDEST_LETTER) for margin in _MARGINS)
+    def word_box(self, start: int, end: int, frames: int, margins: tuple[float, float]) -> Box:
+        """The box of some of a line's frames. Where it is estimated, `margins` are frames to add before and after."""
+        if self.is_coarse:
+            return self.box
+        given = [word for word in self.words if word.start < end and word.end > start]
+        boxes = [self._part_of(word, start, end, frames) for word in given]
+        if not given or start < given[0].start - _SLACK or end > given[-1].end + _SLACK:
+            boxes.append(self._stretch(*self._along(start, end, frames, margins)))
+        return Box.around(boxes)
+
+    def share_at(self, box: Box) -> tuple[float, float]:
+        """Where a box begins and ends, as shares of the way from the line's left end, or its start if it is upright."""
+        points = self.baseline or ((self.box.x, 0), (self.box.right, 0))
+        axis = int(is_upright(points))
+        origin, length = points[0][axis], points[-1][axis] - points[0][axis] or 1
+        first, last = sorted((edge - origin) / length for edge in (box[axis], box[axis] + box[axis + 2]))
+        return first, last
+
+    def share_of(self, start: int, end: int, frames: int) -> tuple[float, float]:
+        """The same for some frames."""
+        return self._along(start, end, frames, (0, 0))
+
+    def _along(self, start: int, end: int, frames: int, margins: tuple[float, float]) -> tuple[float, float]:
         places: list[float] = []
         offset = 0
         for source, target in self.runs or ((0, frames),):
             length, step = abs(target - source), 1 if target > source else -1
             if start < offset + length and end > offset:
-                places += [source + step * max(0, start - offset), source + step * min(length, end - offset)]
+                first, last = max(0, start - offset) - margins[0], min(length, end - offset) + margins[1]
+                places += [source + step * first, source + step * last]
             offset += length
-        if not places:
-            return self.box
-        return self._stretch(max(0, min(places) - left) / frames, min(frames, max(places) + right) / frames)
+        low, high = max(0.0, min(places, default=0) / frames), min(1.0, max(places, default=frames) / frames)
+        return (1 - high, 1 - low) if self.is_turned else (low, high)
+
+    def _part_of(self, word: GivenWord, start: int, end: int, frames: int) -> Box:
+        """A word's own box, or a share of it for a part such as `Orleans` in `d'Orleans`."""
+        _, _, first, last, box = word
+        if (start <= first + _SLACK and end >= last - _SLACK) or end <= first or start >= last:
+            return box
+        low, high = self._along(first, last, frames, (0, 1))
+        inside = self._along(max(start, first), min(end, last), frames, (0, 1))
+        near, far = ((share - low) / (high - low) for share in inside)
+        if not (self.baseline and is_upright(self.baseline)):
+            return Box.between(box.x + near * box.width, box.y, box.x + far * box.width, box.bottom)
+        near, far = (near, far) if self.baseline[0][1] < self.baseline[-1][1] else (1 - far, 1 - near)
+        return Box.between(box.x, box.y + near * box.height, box.right, box.y + far * box.height)
 
     def _stretch(self, start: float, end: float) -> Box:
         box = self.box

@@ -18,4 +18,5 @@ MAX_ALTERNATIVES = 1_000
 MAX_EDIT_DISTANCE = 2
 MAX_PHRASE_GAP = 10
 MAX_MATCH_LINES = 12  # line ends inside one match; the token key has four bits for them
+MAX_PASSED_LINES = 500  # empty lines and asides that one match passes over
 MAX_SENTENCE_LINES = 15  # on one page

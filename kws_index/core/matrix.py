@@ -47,7 +47,7 @@ class Matrix:
     def from_text(cls, text: str, alphabet: Alphabet) -> "Matrix":
         """The matrix that reads `text` and nothing else."""
         labels = np.full(TEXT_FRAMES * len(text), BLANK, np.uint16)
-        labels[::TEXT_FRAMES] = [alphabet.number_of[character] for character in text]
+        labels[::TEXT_FRAMES] = [alphabet.shown_as[character] for character in alphabet.rules.shown(text)]
         return cls(np.arange(len(labels) + 1), labels, np.zeros_like(labels))
 
     @property

@@ -17,13 +17,14 @@ OCCURRENCE = np.dtype(
         ("tail_start", "i4"),
         ("yields_at", "i4"),
         ("broken", "?"),
+        ("joined", "?"),
     ]
 )
 """From frame `start` of `line` to frame `end` of `last_line`, numbered within one batch of lines.
 
 Where the two lines differ, the part on the first ends at `head_end` and the part on the last starts at
-`tail_start`. `broken` says that a hyphen splits a word of it. If it is only the first half of another
-occurrence, `yields_at` is the line on which that one ends, and else 0.
+`tail_start`. `broken` says that a hyphen splits a word of it, and `joined` that it has a mark inside, as `Peter's`
+does. If it is only the first half of another occurrence, `yields_at` is the line on which that one ends, and else 0.
 """
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kws_index.core.alphabet import Alphabet
-from kws_index.core.geometry import Geometry
+from kws_index.core.geometry import Box, Geometry
 from kws_index.core.matrix import Matrix
 
 Points = list[tuple[float, float]]
@@ -16,12 +16,31 @@ class Shape(NamedTuple):
 
     outline: Points
     baseline: Points
+    words: tuple[Box, ...] = ()
+    direction: str = ""
+    """`down` or `up` for a line that is declared to stand upright, and `turned` for one that is upside down."""
 
 
 class Tag(NamedTuple):
     """A label on a stretch of a line's text."""
 
     label: str
+    start: int
+    end: int
+
+
+class WordShape(NamedTuple):
+    """A word or a glyph that its file gives a box. It has no characters if the file gives it no text."""
+
+    start: int
+    end: int
+    box: Box
+
+
+class Expansion(NamedTuple):
+    """What the file says that a stretch of a line stands for."""
+
+    text: str
     start: int
     end: int
 
@@ -35,6 +54,13 @@ class Line:
     region: str = ""
     tags: tuple[Tag, ...] = ()
     shape: Shape = field(default=Shape([], []))
+    aside: str = ""
+    """Names the marginal note, header or the like that the line is part of. Empty for the running text."""
+    words: tuple[WordShape, ...] = ()
+    expansions: tuple[Expansion, ...] = ()
+    """A layout gives these in characters. `sources.anchoring` turns them into frames, and `words` into geometry."""
+    is_region: bool = False
+    """Whether it is a row of the text of a region that has no lines."""
 
 
 @dataclass

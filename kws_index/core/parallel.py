@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextvars import copy_context
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -46,7 +47,7 @@ def in_parallel(
     pending: deque[Future[Result]] = deque()
     try:
         for item in chain(first_two, rest):
-            pending.append(pool.submit(_do_inherited if forked else work, item))
+            pending.append(pool.submit(_do_inherited, item) if forked else pool.submit(copy_context().run, work, item))
             while pending and (len(pending) > max(ahead, 2 * workers) or pending[0].done()):
                 yield pending.popleft().result()
         while pending:

@@ -6,13 +6,15 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import DamageError
-from kws_index.core.geometry import Box, Geometry
-from kws_index.core.line import FieldWord, Network, SentenceEnd
+from kws_index.core.geometry import Box, Geometry, GivenWord
+from kws_index.core.line import Candidate, FieldWord, Network, SentenceEnd
+from kws_index.core.page import Expansion
 from kws_index.core.text import natural_key
+from kws_index.core.words import PLAIN, WordRules
 
 
 def digest_of(data: bytes) -> str:
@@ -22,6 +24,41 @@ def digest_of(data: bytes) -> str:
 def checksum_of(values: object) -> int:
     """Of numbers and strings in tuples or lists, by a spelling that no version of Unicode changes."""
     return zlib.crc32(ascii(values).encode())
+
+
+def page_key(name: str, volume: str, rank: int) -> str:
+    """Sorts pages into reading order."""
+    return f"{natural_key(volume)}{rank:07}{natural_key(name)}" if volume else natural_key(name)
+
+
+class Standing(NamedTuple):
+    """Where a line stands in the text. A scan needs this of every line, so it is packed apart from the rest."""
+
+    volume: str = ""
+    rank: int = 0
+    """As its page has them."""
+    aside: int = 0
+    """0 for the running text; else the number, on its page, of the marginal note, header or the like."""
+    is_empty: bool = False
+    has_expansions: bool = False
+
+    @property
+    def is_running(self) -> bool:
+        return not (self.aside or self.is_empty)
+
+    def pack(self) -> bytes:
+        return json.dumps(self, ensure_ascii=False, separators=(",", ":")).encode() + b"\n" if any(self) else b""
+
+
+def _split_standing(data: bytes) -> tuple[Standing, int]:
+    """Also gives the place where the rest begins. That is a zlib stream, which never starts with a bracket."""
+    size = data.find(b"\n") + 1 if data[:1] == b"[" else 0
+    return _parse_standing(data[:size]), size
+
+
+@lru_cache(maxsize=4096)
+def _parse_standing(data: bytes) -> Standing:
+    return Standing(*json.loads(data)) if data else Standing()
 
 
 @dataclass(frozen=True)
@@ -38,36 +75,47 @@ class Reading:
     """The best probability of each punctuation mark or symbol that may be in the line."""
     fields: Sequence[FieldWord] = ()
     sentence_ends: Sequence[SentenceEnd] = ()
-
-    def box(self, start: int, end: int) -> Box | None:
-        return (
-            self.geometry.word_box(start, end, self.frames, len(self.text)) if self.geometry and self.frames else None
-        )
+    wholes: Sequence[Candidate] = ()
+    """Words that a search can find here though the network lacks them, as `peters` for `Peter's`. Their
+    probabilities are estimates, and only select the line for scoring."""
+    expansions: Sequence[Expansion] = ()
+    standing: Standing = field(default=Standing())
 
     def pack(self) -> bytes:
         network, place = self.network, self.geometry
         fields: dict[str, Any] = {"text": self.text, "frames": self.frames, "hyphen": round(self.hyphen, 5)}
         fields["network"] = [" ".join(network.words), network.codes, network.starts, network.ends, network.slots]
-        fields |= {
-            name: it
-            for name, it in (("signs", self.signs), ("fields", self.fields), ("sentence_ends", self.sentence_ends))
-            if it
-        }
+        fields |= {name: getattr(self, name) for name in ("signs", *_LISTS) if getattr(self, name)}
         if place:
-            fields["geometry"] = [place.box, place.baseline, place.ascent, place.descent, place.runs]
-        return zlib.compress(json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode(), 3)
+            rare = (place.is_turned, place.words, place.is_coarse)
+            fields["geometry"] = [place.box, place.baseline, place.ascent, place.descent, place.runs, *rare * any(rare)]
+        text = json.dumps(fields, ensure_ascii=False, separators=(",", ":"))
+        return self.standing.pack() + zlib.compress(text.encode(), 3)
 
     @classmethod
     def unpack(cls, data: bytes) -> "Reading":
-        fields = json.loads(zlib.decompress(data))
+        standing, size = _split_standing(data)
+        fields = json.loads(zlib.decompress(data[size:]))
         words, *columns = fields.pop("network")
-        geometry = None
-        if "geometry" in fields:
-            box, baseline, ascent, descent, runs = fields.pop("geometry")
-            geometry = Geometry(Box(*box), tuple(map(tuple, baseline)), ascent, descent, tuple(map(tuple, runs)))
-        for name, kind in (("fields", FieldWord), ("sentence_ends", SentenceEnd)):
-            fields[name] = [kind(*row) for row in fields.get(name, ())]
-        return cls(network=Network(words.split(), *columns), geometry=geometry, **fields)
+        geometry = _geometry(*fields.pop("geometry")) if "geometry" in fields else None
+        for name in _LISTS.keys() & fields.keys():
+            fields[name] = [_LISTS[name](*row) for row in fields[name]]
+        return cls(network=Network(words.split(), *columns), geometry=geometry, standing=standing, **fields)
+
+
+_LISTS: dict[str, Any] = {
+    "fields": FieldWord,
+    "sentence_ends": SentenceEnd,
+    "wholes": Candidate,
+    "expansions": Expansion,
+}
+
+
+def _geometry(box: Any, baseline: Any, ascent: int, descent: int, runs: Any, *rare: Any) -> Geometry:
+    is_turned, words, is_coarse = rare or (False, (), False)
+    words = tuple(GivenWord(start, end, first, past, Box(*own)) for start, end, first, past, own in words)
+    points, runs = tuple(map(tuple, baseline)), tuple(map(tuple, runs))
+    return Geometry(Box(*box), points, ascent, descent, runs, is_turned, words, is_coarse)
 
 
 @dataclass(eq=False)
@@ -90,6 +138,16 @@ class StoredLine:
         except zlib.error:
             raise DamageError(f"line {self.number + 1} of page {self.page} cannot be unpacked") from None
 
+    @property
+    def standing(self) -> Standing:
+        return _split_standing(self.packed_reading)[0]
+
+    def shares_text_with(self, other: "StoredLine") -> bool:
+        """Whether a match may run from one to the other."""
+        own, others = self.standing, other.standing
+        same = (own.volume, own.aside) == (others.volume, others.aside) and not (own.is_empty or others.is_empty)
+        return same and (not own.aside or self.page == other.page)
+
     def checksum(self) -> int:
         named = checksum_of((self.page, self.number, self.page_lines, self.id, len(self.packed_reading)))
         return zlib.crc32(self.packed_matrix, zlib.crc32(self.packed_reading, named))
@@ -98,9 +156,9 @@ class StoredLine:
     def key(self) -> tuple[str, int]:
         return self.page, self.number
 
-    @property
+    @cached_property
     def order(self) -> tuple[str, int]:
-        return natural_key(self.page), self.number
+        return page_key(self.page, *self.standing[:2]), self.number
 
 
 @dataclass(frozen=True)
@@ -116,6 +174,14 @@ class PageInfo:
     height: int
     lines: int
     postings: int
+    volume: str = ""
+    """The folder that it lies in, below the one that was indexed if there is one. No match runs out of a volume."""
+    rank: int = 0
+    """Its place in the volume, where a METS file gives one. Pages of one rank are ordered by name."""
+
+    @property
+    def order(self) -> str:
+        return page_key(self.name, self.volume, self.rank)
 
 
 @dataclass(frozen=True)
@@ -149,6 +215,10 @@ class Collection:
         return digest_of(data) == self.model_digest
 
     @property
+    def rules(self) -> WordRules:
+        return self.alphabet.rules
+
+    @property
     def has_matrices(self) -> bool:
         return len(self.alphabet) > 2  # more than the blank and the space that text alone gives
 
@@ -166,8 +236,10 @@ class Collection:
 @lru_cache(maxsize=256)
 def _parse_description(description: str) -> Collection:
     fields = json.loads(description)
-    labels, alternatives = fields["alphabet"]
-    alphabet = Alphabet(tuple(labels), tuple(map(tuple, alternatives)))
+    labels, alternatives, *recorded = fields["alphabet"]
+    rules_version, equivalents, hyphens = recorded[0] if recorded else astuple(PLAIN)
+    rules = WordRules(rules_version, tuple(map(tuple, equivalents)), hyphens)
+    alphabet = Alphabet(tuple(labels), tuple(map(tuple, alternatives)), rules)
     version = fields.get("features_version", 1)
     return Collection(fields["name"], alphabet, fields["recipe"], fields["model_digest"], features_version=version)
 

@@ -3,8 +3,9 @@
 import codecs
 import os
 import re
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from kws_index.core.errors import InputError
@@ -19,6 +20,25 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LINE_END = re.compile("\r+\n|\r")
+_legacy_encoding: ContextVar[str | None] = ContextVar("legacy_encoding", default=None)
+
+
+@contextmanager
+def legacy_encoding(name: str | None) -> Iterator[None]:
+    """Inside, a text file that is not Unicode is read in this code page, such as `cp1252`."""
+    try:
+        b" ".decode(name or "utf-8", "ignore")
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding cannot be {name!r}. Name a code page such as cp1252 or latin2.") from None
+    token = _legacy_encoding.set(name and codecs.lookup(name).name)
+    try:
+        yield
+    finally:
+        _legacy_encoding.reset(token)
+
+
+def named_encoding() -> str | None:
+    return _legacy_encoding.get()
 
 
 def optional_path(path: PathLike | None) -> Path | None:
@@ -75,16 +95,20 @@ def marked_encoding(data: bytes) -> str | None:
 
 
 def decode(data: bytes, name: str) -> str:
-    """Unicode text with plain line ends. A legacy code page cannot be told from its rivals, and is refused."""
-    encoding = marked_encoding(data) or "utf-8"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        row = data.count(b"\n", 0, error.start) + 1
+    """Text with plain line ends. A legacy code page cannot be told from its rivals, so it must have been named."""
+    marked = marked_encoding(data)
+    for encoding in [marked] if marked else filter(None, ("utf-8", named_encoding())):
+        try:
+            text = data.decode(encoding)
+            break
+        except UnicodeDecodeError as error:
+            row = data.count(b"\n", 0, error.start) + 1
+            fault = f"row {row} has the byte 0x{data[error.start]:02X}, which is not {encoding.upper()}"
+    else:
         raise InputError(
-            f"{name}: row {row} has the byte 0x{data[error.start]:02X}, which is not {encoding.upper()}. "
-            "The file is probably in a legacy encoding such as Windows-1252. Save it as UTF-8."
-        ) from None
+            f"{name}: {fault}. The file is probably in a legacy encoding such as Windows-1252. "
+            "Save it as UTF-8, or name its own, as in --encoding cp1252."
+        )
     if "\0" in text:
         raise InputError(f"{name}: this is not a text file. Save it as plain UTF-8 text.")
     return _LINE_END.sub("\n", text.replace("\ufeff", "").removesuffix("\x1a"))

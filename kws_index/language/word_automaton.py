@@ -30,13 +30,34 @@ class WordAutomaton(NamedTuple):
 
 
 def word_automaton(model: WordModel, alphabet: Alphabet) -> WordAutomaton:
-    """A label whose folded text is not one letter is weighted as its first, or as an unknown one."""
+    """A label that folds to several letters, or to none, gets a column of its own that reads them in turn.
+
+    Under plain rules it is weighted as its first letter, since stored masses were worked out so.
+    """
     next_state, weight, letters = _tables(model)
-    columns = [
-        letters.get(text[:1], letters[UNKNOWN]) if kind == Kind.LETTER else SEPARATOR_COLUMN
-        for text, kind in zip(alphabet.folded, alphabet.kinds.tolist(), strict=True)
+    texts = [text if kind == Kind.LETTER else None for text, kind in zip(alphabet.folded, alphabet.kinds, strict=True)]
+    spellings = [
+        (SEPARATOR_COLUMN,) if text is None else tuple(letters.get(letter, letters[UNKNOWN]) for letter in text)
+        for text in texts
     ]
-    return WordAutomaton(next_state, weight, np.array(columns, np.int32))
+    if alphabet.rules.is_plain:
+        spellings = [spelling[:1] or (letters[UNKNOWN],) for spelling in spellings]
+    odd = tuple(sorted({spelling for spelling in spellings if len(spelling) != 1}))
+    columns = [spelling[0] if len(spelling) == 1 else weight.shape[1] + odd.index(spelling) for spelling in spellings]
+    return WordAutomaton(*(_with_columns(model, odd) if odd else (next_state, weight)), np.array(columns, np.int32))
+
+
+@lru_cache(maxsize=4)
+def _with_columns(model: WordModel, spellings: tuple[tuple[int, ...], ...]) -> tuple[Ints, Floats]:
+    next_state, weight, _ = _tables(model)
+    targets, weights = [], []
+    for spelling in spellings:
+        states, product = np.arange(len(weight), dtype=np.int32), np.ones(len(weight), np.float32)
+        for column in spelling:
+            states, product = next_state[states, column], product * weight[states, column]
+        targets.append(states)
+        weights.append(product)
+    return np.column_stack([next_state, *targets]), np.column_stack([weight, *weights])
 
 
 @lru_cache(maxsize=8)

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kws_index.core.errors import InputError
-from kws_index.core.text import folded_words, running_words
 from kws_index.core.textfile import read_text, rows_of
+from kws_index.core.words import PLAIN, WordRules
 from kws_index.language.arpa import is_arpa, parse_arpa
 from kws_index.language.ngram import END, UNKNOWN
 
@@ -31,18 +31,20 @@ class LanguageText:
     rows: Sequence[str] = ()
 
 
-def read_language_text(path: Path) -> LanguageText:
+def read_language_text(path: Path, rules: WordRules = PLAIN) -> LanguageText:
     text = read_text(path)
     rows = [row for _, row in rows_of(text)]
     if is_arpa(text):
         unigrams = parse_arpa(text, str(path)).vocabulary.items()
-        found = LanguageText(_as_counts(it for it in unigrams if it[0] not in (END, UNKNOWN)), "an ARPA model")
+        found = LanguageText(
+            as_counts((entry for entry in unigrams if entry[0] not in (END, UNKNOWN)), rules), "an ARPA model"
+        )
     elif listed := _frequency_list(rows):
-        found = LanguageText(_as_counts(listed), "a frequency list")
+        found = LanguageText(as_counts(listed, rules), "a frequency list")
     else:
-        words = list(running_words(rows))
+        words = list(rules.running_words(rows))
         found = LanguageText(dict(Counter(words)), "running text", words, rows)
-    if not found.counts:
+    if not (found.counts or any(map(rules.is_unspaced, text))):
         raise InputError(f"{path}: there are no words in it. Give running text, a frequency list or an ARPA file.")
     return replace(found, counts=commonest(found.counts))
 
@@ -59,11 +61,11 @@ def _frequency_list(rows: list[str]) -> list[tuple[str, float]]:
     return []
 
 
-def _as_counts(weights: Iterable[tuple[str, float]]) -> dict[str, float]:
+def as_counts(weights: Iterable[tuple[str, float]], rules: WordRules) -> dict[str, float]:
     """Relative frequencies are scaled so that the rarest word was seen once."""
     counts: dict[str, float] = {}
     for token, weight in weights:
-        for word in folded_words(token) if 1e-30 < weight < math.inf else ():
+        for word in rules.folded_words(token) if 1e-30 < weight < math.inf else ():
             counts[word] = counts.get(word, 0.0) + weight
     least = min(1.0, min(counts.values(), default=1.0))
     return {word: round(count / least, 2) for word, count in counts.items()}

@@ -7,21 +7,23 @@ ends with a character that no word holds.
 import zlib
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from kws_index.core.arrays import Floats, Ints
+from kws_index.core.characters import is_unspaced
 from kws_index.core.line import LIKELY_SLOT, WORD_FLOOR, Candidate, odds_code, odds_of, probabilities_of
 from kws_index.core.stored import Reading, StoredPage
-from kws_index.core.text import folded_words
+from kws_index.core.words import STANDARD
 
 FEATURES_VERSION = 2
 """Version 1 has no `UNLISTED`, and does not post a broken word as a word."""
 
 NEAR_LINES = 6
 UNLISTED = "?"
-"""On a line with a word that no feature spells: a very long one, or one broken over three lines or two pages."""
+"""On a line with a word that no feature spells: a very long one, one broken over three lines or two pages, or one
+in a script with no spaces."""
 PAGE_END = "$"
 """On the last lines of a page, whose neighbours on the next page no feature can know."""
 
@@ -93,18 +95,20 @@ def features_of(page: StoredPage) -> list[dict[str, float]]:
 def page_features(readings: Sequence[Reading]) -> list[dict[str, float]]:
     """For each line of a page, its features and their probabilities."""
     slots = [reading.network.likely_slots() for reading in readings]
-    result = []
+    next_lines, result = _next_lines(readings), []
     for number, reading in enumerate(readings):
         features = _word_features(reading) | _gram_features(reading)
         features.update({sign(character): value for character, value in reading.signs.items()})
-        own, following = slots[number], slots[number + 1][:1] if number + 1 < len(slots) else []
-        for left, right in pairwise(own + following):
+        own, following = slots[number], next_lines.get(number)
+        for left, right in pairwise(own + ([] if following is None else slots[following][:1])):
             for first, second, probability in _combinations(left, right, _PAIR_FLOOR):
                 key = pair(first, second)
                 features[key] = max(features.get(key, 0.0), probability)
         if own and reading.hyphen >= _BROKEN_FLOOR:
-            _add_broken_words(features, own[-1], reading.hyphen, readings[number + 1 : number + 2])
-        if any(len(key) > LONGEST_FEATURE and value >= _LIKELY for key, value in features.items()):
+            rest = [] if following is None else [readings[following]]
+            _add_broken_words(features, _with_wholes(own[-1], reading), reading.hyphen, rest)
+        is_long = any(len(key) > LONGEST_FEATURE and value >= _LIKELY for key, value in features.items())
+        if is_long or any(map(is_unspaced, reading.signs)):
             features[UNLISTED] = 1.0
         if number > len(readings) - NEAR_LINES:
             features[PAGE_END] = 1.0 if number + 1 == len(readings) else 0.5
@@ -112,12 +116,29 @@ def page_features(readings: Sequence[Reading]) -> list[dict[str, float]]:
     return result
 
 
+def _next_lines(readings: Sequence[Reading]) -> dict[int, int]:
+    """For each line, the one on which its text goes on, if that is on the same page."""
+    result: dict[int, int] = {}
+    last: dict[int, int] = {}
+    for number, standing in enumerate(reading.standing for reading in readings):
+        if not standing.is_empty:
+            if standing.aside in last:
+                result[last[standing.aside]] = number
+            last[standing.aside] = number
+    return result
+
+
+def _with_wholes(slot: list[Candidate], reading: Reading) -> list[Candidate]:
+    wholes = [whole for whole in reading.wholes if whole.start < slot[0].end and whole.end > slot[0].start]
+    return sorted(slot + wholes, key=lambda word: -word.probability) if wholes else slot
+
+
 def _add_broken_words(
     features: dict[str, float], heads: list[Candidate], hyphen: float, rest: Sequence[Reading]
 ) -> None:
-    """`rest` is the page's next line, if it has one."""
+    """`rest` is the line on which the text goes on, if the page has one."""
     slots = rest[0].network.likely_slots() if rest else []
-    for head, tail, both in _combinations(heads, slots[0] if slots else [], WORD_FLOOR):
+    for head, tail, both in _combinations(heads, _with_wholes(slots[0], rest[0]) if slots else [], WORD_FLOOR):
         word, probability = head + tail, both * hyphen
         if probability >= _BROKEN_FLOOR:
             features[broken(word)] = probability
@@ -125,13 +146,14 @@ def _add_broken_words(
             features[word] = 1 - (1 - features.get(word, 0.0)) * (1 - probability)
     if not rest:
         features.update({page_head(head.word): head.probability * hyphen for head in heads})
-    if hyphen >= _LIKELY and (not rest or (len(slots) == 1 and rest[0].hyphen >= _LIKELY)):
+    if hyphen >= _LIKELY and (not rest or ((len(slots) == 1 or rest[0].wholes) and rest[0].hyphen >= _LIKELY)):
         features[UNLISTED] = 1.0
 
 
 def _word_features(reading: Reading) -> dict[str, float]:
     features: dict[str, float] = {}
-    for word, probability in zip(reading.network.words, reading.network.probabilities, strict=True):
+    listed = zip(reading.network.words, reading.network.probabilities, strict=True)
+    for word, probability in chain(listed, (whole[:2] for whole in reading.wholes)):
         features[word] = 1 - (1 - features[word]) * (1 - probability) if word in features else probability
     for field, word, _, _, probability in reading.fields:
         features[in_field(field, word)] = 1 - (1 - features.get(in_field(field, word), 0.0)) * (1 - probability)
@@ -151,7 +173,7 @@ def _gram_features(reading: Reading) -> dict[str, float]:
             if squares.get(gram, 0.0) < square:
                 squares[gram] = square
     surest = dict(zip(reading.network.words[::-1], reading.network.probabilities[::-1], strict=True))
-    for word in folded_words(reading.text):
+    for word in STANDARD.folded_words(reading.text):
         square = _TRANSCRIPT_SHARE * (1 - surest.get(word, 0.0))
         for gram in grams(word) if square >= WORD_FLOOR**2 else ():
             if squares.get(gram, 0.0) < square:

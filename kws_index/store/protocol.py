@@ -64,6 +64,21 @@ class Window(NamedTuple):
     page_lines: int
     first: int
     last: int
+    order: str
+    """The page's."""
+
+    @classmethod
+    def around(cls, line: StoredLine, first: int, last: int) -> "Window":
+        """`first` and `last` count from a line."""
+        return cls(line.page, line.page_lines, line.number + first, line.number + last, line.order[0])
+
+    @classmethod
+    def on(cls, page: PageInfo, first: int) -> "Window":
+        """Up to the end of a page."""
+        return cls(page.name, page.lines, first, page.lines - 1, page.order)
+
+    def widened(self, before: int, after: int) -> "Window":
+        return self._replace(first=self.first - before, last=self.last + after)
 
 
 @dataclass(frozen=True)
@@ -126,7 +141,9 @@ class Store(Protocol):
     def windows(self, collection: Collection, windows: Sequence[Window]) -> list[list[StoredLine]]:
         """The consecutive lines of each window."""
 
-    def scan(self, collection: Collection, first: str | None = None, last: str | None = None) -> Iterator[StoredLine]:
+    def scan(
+        self, collection: Collection, first: PageInfo | None = None, last: PageInfo | None = None
+    ) -> Iterator[StoredLine]:
         """Every line in reading order, or those from one page to another."""
 
     def mark_run(self, collection: Collection, name: str, is_open: bool) -> None:

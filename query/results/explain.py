@@ -35,7 +35,7 @@ def explain_score(match: Match) -> tuple[str, ...]:
             row += f", from frame {occurrence['start']} to {occurrence['end']}" if occurrence["end"] else ""
             row += " of a later line" if occurrence["last_line"] > occurrence["line"] else ""
             if context.options.scoring == Scoring.POSTERIOR:
-                asking = context.models.words.evidence_of_asking(term.words)
+                asking = context.models.words.evidence_of_asking(term.asked)
                 row += f": {explain_place_score(occurrence['probability'], asking, occurrence['broken'])}"
             rows.append(row)
     return tuple(rows)

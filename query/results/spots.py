@@ -8,9 +8,9 @@ import numpy as np
 
 from kws_index.automata.dfa import accepts
 from kws_index.core.alphabet import Alphabet
-from kws_index.core.matrix import Matrix
+from kws_index.core.margins import box_of
+from kws_index.core.matrix import TEXT_FRAMES, Matrix
 from kws_index.core.stored import StoredLine
-from kws_index.core.text import compose, fold
 from kws_index.query.options import Scope
 from kws_index.query.results.explain import explain_score
 from kws_index.query.results.hits import Hit, Spot
@@ -86,6 +86,7 @@ def _located(match: Match, term: Term, found: np.void) -> list[np.void]:
 
 def _pieces(match: Match, found: np.void, alphabet: Alphabet) -> list[_Piece]:
     lines = match.lines[found["line"] - match.first_line : found["last_line"] - match.first_line + 1]
+    lines = [lines[0], *filter(lines[0].shares_text_with, lines[1:])]
     matrices, frames = zip(*(_unpacked(line, alphabet) for line in lines), strict=True)
     starts, ends = [0] * len(lines), [matrix.frames for matrix in matrices]
     starts[-1], ends[0] = max(0, int(found["tail_start"])), int(found["head_end"])
@@ -97,20 +98,30 @@ def _pieces(match: Match, found: np.void, alphabet: Alphabet) -> list[_Piece]:
 def _unpacked(line: StoredLine, alphabet: Alphabet) -> tuple[Matrix, list[int]]:
     """Kept for the other spots of the same line."""
     matrix = matrix_of(line, alphabet)
-    return matrix, matrix.character_frames(alphabet)
+    return matrix, matrix.character_frames(alphabet) if line.packed_matrix else list(
+        range(0, matrix.frames, TEXT_FRAMES)
+    )
 
 
 def _spots(pieces: list[_Piece], found: np.void, term: Term, place: int, alphabet: Alphabet) -> list[Spot]:
     spans = [_characters(piece) for piece in pieces]
     read = [piece.line.reading.text[slice(*span)] for piece, span in zip(pieces, spans, strict=True)]
-    text, groups = _reading(pieces, ("" if found["broken"] else " ").join(read), term, alphabet)
+    runs_on = found["broken"] or (len(read) > 1 and any(map(alphabet.rules.is_unspaced, read[0][-1:])))
+    text, groups = _reading(pieces, ("" if runs_on else " ").join(read), term, alphabet)
     return [
         Spot(
             text,
             float(found["probability"]),
             piece.line.page,
             piece.line.id,
-            piece.line.reading.box(piece.start, piece.end),
+            box_of(
+                piece.line.reading.geometry,
+                piece.matrix,
+                alphabet,
+                piece.start,
+                piece.end,
+                not piece.line.packed_matrix,
+            ),
             groups if term.is_regex else None,
             place,
             continues=number > 0,
@@ -136,13 +147,13 @@ def _characters(piece: _Piece) -> tuple[int, int]:
 def _reading(pieces: list[_Piece], transcript: str, term: Term, alphabet: Alphabet) -> tuple[str, dict[str, str]]:
     """The transcript where that matches; else the query's own words; else the best path that matches."""
     pattern = term.pattern
-    if term.word:
-        return transcript if fold(transcript) == term.word and not pattern.match_case else compose(pattern.word), {}
+    if term.word and not pattern.match_case and pattern.rules.fold(transcript) == term.word:
+        return transcript, {}
     if not term.is_regex:
         if accepts(pattern, transcript):
             return transcript, {}
-        if all(term.words) and not term.gap:
-            return " ".join(term.words), {}
+        if not (term.gap or set(term.text) & set("*?~")):
+            return term.text, {}
         for word in pieces[0].line.reading.network.words_at(pieces[0].start, pieces[0].end) if len(pieces) == 1 else ():
             if accepts(pattern, word):
                 return word, {}

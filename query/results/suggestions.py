@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
-from kws_index.core.text import compose, fold, folded_words, word_spans
+from kws_index.core.text import compose
+from kws_index.core.words import STANDARD, WordRules
 from kws_index.language.correction import context_gain, has_unseen_trigram, meant_words
 from kws_index.query.context import Context
 from kws_index.store.protocol import Clause, Rank, Selection, TermQuery
@@ -31,10 +32,10 @@ class Completion(NamedTuple):
 
 def complete(text: str, contexts: Sequence[Context], limit: int) -> list[Completion]:
     """The likeliest continuations of a text: its last word completed or, after a space, the next word."""
-    text = compose(text)
-    spans = list(word_spans(text))
+    text, rules = compose(text), _rules(contexts)
+    spans = list(rules.word_spans(text))
     start = spans[-1][0] if spans and spans[-1][1] == len(text) else len(text)
-    prefix, previous = fold(text[start:]), "".join(folded_words(text[:start])[-1:])
+    prefix, previous = rules.fold(text[start:]), "".join(rules.folded_words(text[:start])[-1:])
     if len(prefix) > _LONGEST_WORD or not (prefix or text.endswith(" ")) or "/" in text:
         return []
     counts: dict[str, float] = defaultdict(float)
@@ -72,9 +73,9 @@ def next_characters(text: str, contexts: Sequence[Context], limit: int) -> list[
 
 def correct(query: str, contexts: Sequence[Context]) -> str | None:
     """Only plain words are corrected; a query with a pattern in it is left as it is."""
-    query = compose(query)
-    spans = [span for span in word_spans(query) if query[slice(*span)] not in _OPERATORS]
-    typed = [fold(query[slice(*span)]) for span in spans]
+    query, rules = compose(query), _rules(contexts)
+    spans = [span for span in rules.word_spans(query) if query[slice(*span)] not in _OPERATORS]
+    typed = [rules.fold(query[slice(*span)]) for span in spans]
     if (
         set(query) & set("/*?~:")
         or not contexts
@@ -117,6 +118,11 @@ def example_queries(context: Context) -> list[str]:
         *(f"{word}~1" for word in words[3:]),
         *(rf"/{century}\d\d/" for century, _ in years.most_common(1)),
     ]
+
+
+def _rules(contexts: Sequence[Context]) -> WordRules:
+    """Those of the largest collection."""
+    return max(contexts, key=lambda context: context.collection.lines).collection.rules if contexts else STANDARD
 
 
 def _probable_counts(listed: Mapping[str, int], context: Context) -> dict[str, float]:

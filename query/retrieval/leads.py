@@ -114,7 +114,9 @@ def _unlisted(word: NeededWord, context: Context) -> float:
     if word.term.field and word.exact:
         return 0.0
     if context.collection.has_matrices:
-        bounded = _has_features(word) and context.options.scoring == Scoring.POSTERIOR
+        bounded = (
+            _has_features(word) or (word.is_sign and not word.term.is_regex)
+        ) and context.options.scoring == Scoring.POSTERIOR
         return with_odds_times(WORD_FLOOR, _factor(word, context, broken=True)) if bounded else 1.0
     if word.is_sign or _has_features(word):
         return 0.0
@@ -133,12 +135,13 @@ def _has_features(word: NeededWord) -> bool:
 
 
 def _factor(word: NeededWord, context: Context, broken: bool = False) -> float:
-    return float(odds_factor(context.models.words.evidence_of_asking(word.term.words), broken))
+    return float(odds_factor(context.models.words.evidence_of_asking(word.term.asked), broken))
 
 
 def _leads(word: NeededWord, context: Context, depth: int) -> list[Lead]:
     """Every line on which a word has a feature, whole or broken."""
-    whole = Lead(Selection(Rank.ODDS, (Clause(word.spellings),), depth), _factor(word, context), word.looks_back)
+    factor = _factor(word, context, broken=word.is_sign)  # a sign's weight is one cell's, so it gets the wider margin
+    whole = Lead(Selection(Rank.ODDS, (Clause(word.spellings),), depth), factor, word.looks_back)
     halves = () if word.term.field or word.is_sign else _broken_features(word, context)
     first = depth if depth == MOST_SELECTED else _FIRST_BROKEN
     broken = Lead(Selection(Rank.ODDS, (Clause(halves),), first), _factor(word, context, broken=True), word.looks_back)
@@ -148,8 +151,9 @@ def _leads(word: NeededWord, context: Context, depth: int) -> list[Lead]:
 def _broken_features(word: NeededWord, context: Context) -> tuple[str, ...]:
     """A line knows two parts of a broken word, and a page's last line one. So any start of the word may be it."""
     if _has_features(word):
-        heads = [word.exact[:length] for length in range(1, len(word.exact) + 1)]
-        return (*map(features.broken, heads[1:]), *map(features.page_head, heads[:-1]))
+        heads = list(dict.fromkeys(form[:length] for form in word.spellings for length in range(1, len(form) + 1)))
+        wholes = (features.broken(head) for head in heads if len(head) > 1)
+        return (*wholes, *(features.page_head(head) for head in heads if head != word.exact))[:_MAX_FEATURES]
     return tuple(map(features.broken, word.spellings)) if context.collection.has_matrices else (features.UNLISTED,)
 
 
@@ -166,9 +170,9 @@ def _shortcut(words: Sequence[NeededWord], context: Context, depth: int) -> list
     reach = {Scope.LINE: Reach.LINE, Scope.PAGE: Reach.PAGE}.get(Scope(context.options.scope), Reach.NEAR)
     clauses = []
     for term, own in groupby(words, lambda word: word.term):
-        later = Reach.NEAR if reach is Reach.LINE and term.pattern.crosses_lines else reach
+        later = Reach.NEAR if reach is Reach.LINE and term.most_words else reach
         clauses += [Clause(word.spellings[:most], later if place else reach) for place, word in enumerate(own)]
-        pairs = enumerate(pairwise(() if term.gap else term.words))
+        pairs = enumerate(pairwise(() if term.gap or term.asked != term.words else term.words))
         clauses += [Clause((features.pair(*pair),), later if place else reach) for place, pair in pairs if all(pair)]
     limit = min(depth * min(context.unit_lines, _UNITS_A_MATCH), MOST_SELECTED)
     possible = all(clause.features for clause in clauses)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from kws_index.core.text import counted
 from kws_index.query.context import Context
@@ -28,12 +29,12 @@ class NeededWord:
 
     @property
     def looks_back(self) -> bool:
-        return self.term.pattern.crosses_lines or self.term.is_regex
+        return self.term.most_words > 0 or self.term.is_regex
 
 
 def can_use_index(query: Query, context: Context) -> bool:
     """A regex that may run across words anywhere has no word to look up."""
-    return all(any(_lookups(term, context) for term in terms) for terms in alternatives(query))
+    return all(any(term.signs or _lookups(term, context) for term in terms) for terms in alternatives(query))
 
 
 def look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[Term, list[NeededWord]]:
@@ -41,7 +42,7 @@ def look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[T
     answers = context.store.terms(context.collection, [query for _, _, query, _ in lookups], MAX_EXPANSIONS)
     result: dict[Term, list[NeededWord]] = {term: [] for term in terms}
     for (term, exact, _, grams), counts in zip(lookups, answers, strict=True):
-        spellings = (exact,) if exact else tuple(counts)
+        spellings = _typed_forms(term, exact) if exact else tuple(counts)
         if term.field:
             spellings, grams = tuple(features.in_field(term.field, word) for word in spellings), ()
         result[term].append(NeededWord(term, spellings, exact, grams, sum(counts.values())))
@@ -49,9 +50,21 @@ def look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[T
             cut = ", the commonest only" if len(counts) == MAX_EXPANSIONS else ""
             steps.append(f"{term.source} expands to {counted(len(counts), 'word')}{cut}")
     for term in terms:
-        for members in needed_signs(term.pattern.body, context.collection.alphabet) if term.is_regex else ():
+        needed = needed_signs(term.pattern.body, context.collection.alphabet) if term.is_regex else term.signs
+        for members in needed:
             result[term].append(NeededWord(term, tuple(sorted(map(features.sign, members))), is_sign=True))
     return result
+
+
+def _typed_forms(term: Term, word: str) -> tuple[str, ...]:
+    """A word that was typed in pieces may be written in those. Its longest piece is then part of one of these."""
+    forms = [word]
+    for pieces in term.pieces:
+        if "".join(pieces) == word:
+            longest = pieces.index(max(pieces, key=len))
+            spans = product(range(longest + 1), range(longest + 1, len(pieces) + 1))
+            forms += ["".join(pieces[first:end]) for first, end in spans]
+    return tuple(dict.fromkeys(forms))
 
 
 def _lookups(term: Term, context: Context) -> list[tuple[str, TermQuery, tuple[str, ...]]]:

@@ -5,11 +5,12 @@ from itertools import groupby
 
 import numpy as np
 
+from kws_index.core.limits import MAX_MATCH_LINES, MAX_PASSED_LINES
 from kws_index.core.parallel import in_parallel
-from kws_index.core.stored import StoredLine
+from kws_index.core.stored import PageInfo, StoredLine
 from kws_index.query.context import Context
 from kws_index.query.scoring.finder import Finder
-from kws_index.query.scoring.matches import SPILL_LINES, Match, best_first, depth_before_merging, find_matches
+from kws_index.query.scoring.matches import Match, best_first, depth_before_merging, find_matches
 from kws_index.query.scoring.passage import Passage
 from kws_index.query.scoring.units import units_of
 from kws_index.query.syntax.tree import Query
@@ -39,17 +40,19 @@ def scan(queries: Sequence[Query], context: Context) -> list[list[Match]]:
 
 def _passages(context: Context) -> Iterator[Passage]:
     """Each opens on whole pages, and has enough lines on either side for a hit that reaches them."""
-    margin = context.unit_lines + SPILL_LINES
-    for first, last in _page_ranges(context, margin):
+    margin = context.unit_lines + MAX_MATCH_LINES
+    widest = margin + (0 if context.collection.rules.is_plain else MAX_PASSED_LINES)
+    for first, last in _page_ranges(context, widest):
         lines: list[StoredLine] = []
-        start, end = 0, None
+        start, end, running = 0, None, 0
         for line in context.store.scan(context.collection, first, last):
             if end is None and line.number == 0 and len(lines) >= start + BATCH_LINES:
                 end = len(lines)
             lines.append(line)
-            if end is not None and len(lines) == end + margin:
+            running += end is not None and line.standing.is_running
+            if end is not None and (running == margin or len(lines) == end + widest):
                 yield _passage(context, lines, start, end)
-                lines, start, end = lines[end - 1 :], 1, None
+                lines, start, end, running = lines[end - 1 :], 1, None, 0
         if lines:
             yield _passage(context, lines, start, len(lines))
 
@@ -60,12 +63,12 @@ def _passage(context: Context, lines: list[StoredLine], start: int, end: int) ->
     return Passage(context, lines, np.arange(len(lines)) > 0, opens)
 
 
-def _page_ranges(context: Context, margin: int) -> list[tuple[str | None, str | None]]:
+def _page_ranges(context: Context, margin: int) -> list[tuple[PageInfo | None, PageInfo | None]]:
     if context.options.pages is None:
         return [(None, None)]
     wanted, since = [], margin
     for page in context.store.pages(context.collection):
-        wanted.append((page.name, context.admits(page.name) or since < margin))
+        wanted.append((page, context.admits(page.name) or since < margin))
         since = 0 if context.admits(page.name) else since + page.lines
-    runs = [[name for name, _ in run] for is_wanted, run in groupby(wanted, lambda it: it[1]) if is_wanted]
-    return [(names[0], names[-1]) for names in runs]
+    runs = [[page for page, _ in run] for is_wanted, run in groupby(wanted, lambda it: it[1]) if is_wanted]
+    return [(pages[0], pages[-1]) for pages in runs]

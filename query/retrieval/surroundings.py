@@ -5,9 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from kws_index.core.limits import MAX_MATCH_LINES
+from kws_index.core.limits import MAX_MATCH_LINES, MAX_PASSED_LINES
 from kws_index.core.stored import StoredLine
-from kws_index.core.text import folded_words, natural_key
 from kws_index.query.context import Context
 from kws_index.query.options import Scope
 from kws_index.query.scoring.passage import Passage
@@ -25,20 +24,17 @@ class Surroundings:
     def __init__(self, query: Query, context: Context) -> None:
         self._context, terms = context, terms_of(query)
         self._has_regex = any(term.is_regex for term in terms)
-        self._phrase_words = max(map(_most_words, terms))
+        self._phrase_words = max(term.most_words for term in terms)
+        self._rules = context.collection.rules
         self._is_lone_word = isinstance(query, Term) and bool(query.word)
         self._opened: set[LineKey] = set()
 
     def starts_before(self, lines: Sequence[StoredLine]) -> list[StoredLine]:
         """The earlier lines on which a match may start that reaches these."""
-        windows = [Window(line.page, line.page_lines, line.number - 1, line.number) for line in lines]
-        runs = [run for run in self._read(windows) if len(run) > 1 and (self._phrase_words or _is_broken(run[0]))]
-        further = [
-            Window(line.page, line.page_lines, line.number - MAX_MATCH_LINES, line.number)
-            for before, line in runs
-            if self._lets_through(before)
-        ]
-        return [line for run in runs + self._read(further) for line in run[:-1]]
+        runs = self._read([Window.around(line, -1, 0) for line in lines])
+        runs = [run for run in runs if len(run) > 1 and (self._phrase_words or self._goes_on(run[0]))]
+        windows = [Window.around(run[-1], -1, 0) for run in runs]
+        return [line for run in self._lengthened(windows, runs, backwards=True) for line in run[:-1]]
 
     def page_ends(self) -> list[StoredLine]:
         """The last lines before pages that the filter leaves out. A hit that starts there may end on those."""
@@ -54,11 +50,7 @@ class Surroundings:
             for page, following in pairwise(pages)
             if context.admits(page.name) and not context.admits(following.name)
         ]
-        return [
-            line
-            for run in self._read([Window(page.name, page.lines, page.lines - 1, page.lines - 1) for page in last])
-            for line in run
-        ]
+        return [line for run in self._read([Window.on(page, page.lines - 1) for page in last]) for line in run]
 
     def passage(self, starts: Iterable[StoredLine], guessed: bool) -> Passage:
         """It opens every unit that holds one of these lines, unless an earlier passage did.
@@ -68,16 +60,13 @@ class Surroundings:
         reaches = _merged(sorted({self._reach(line) for line in starts}))
         runs = self._read([window for window, _ in reaches])
         if self._context.options.scope != Scope.SEGMENT and not (guessed and self._is_lone_word):
-            short = [place for place, run in enumerate(runs) if run and self._lets_through(run[-1])]
-            longer = [reaches[place][0]._replace(last=reaches[place][0].last + MAX_MATCH_LINES) for place in short]
-            for place, run in zip(short, self._read(longer), strict=True):
-                runs[place] = run
+            runs = self._lengthened([window for window, _ in reaches], runs, backwards=False)
         lines: dict[LineKey, StoredLine] = {}
         following, opening = set[LineKey](), set[LineKey]()
         for (window, last_opened), run in zip(reaches, runs, strict=True):
             lines.update({line.key: line for line in run})
             following.update(line.key for line in run[1:])
-            opening.update(line.key for line in run if line.order <= (natural_key(window.page), last_opened))
+            opening.update(line.key for line in run if line.order <= (window.order, last_opened))
         opening, self._opened = opening - self._opened, self._opened | opening
         ordered = sorted(lines.values(), key=lambda line: line.order)
         opens = [line.key in opening and self._context.admits(line.page) for line in ordered]
@@ -89,30 +78,44 @@ class Surroundings:
         """The lines of all units that hold a line, and the last of them on which one starts."""
         scope, lines = self._context.options.scope, self._context.unit_lines
         if scope == Scope.PAGE:
-            return Window(line.page, line.page_lines, 0, line.page_lines), 0
-        last = line.number + lines - (scope == Scope.SEGMENT)
-        return Window(line.page, line.page_lines, line.number - lines + 1, last), line.number
+            return Window.around(line, -line.number, line.page_lines - line.number), 0
+        return Window.around(line, 1 - lines, lines - (scope == Scope.SEGMENT)), line.number
+
+    def _lengthened(
+        self, windows: list[Window], runs: list[list[StoredLine]], backwards: bool
+    ) -> list[list[StoredLine]]:
+        """Read further wherever a match may run through all that was read last."""
+        fresh = {place: run[:1] if backwards else run[-1:] for place, run in enumerate(runs)}
+        for reach in (MAX_MATCH_LINES, MAX_MATCH_LINES + MAX_PASSED_LINES):
+            places = [place for place, lines in fresh.items() if lines and all(map(self._lets_through, lines))]
+            longer = [windows[place].widened(reach * backwards, reach * (not backwards)) for place in places]
+            fresh = {}
+            for place, run in zip(places, self._read(longer), strict=True):
+                added = len(run) - len(runs[place])
+                new = run[:added] if backwards else run[len(run) - added :]
+                runs[place] = run
+                if not all(line.standing.is_running for line in new):
+                    fresh[place] = new
+        return runs
+
+    def _goes_on(self, line: StoredLine) -> bool:
+        """Whether a word may run past the end of this line."""
+        if not line.standing.is_running or line.reading.hyphen >= _MAY_BE_BROKEN:
+            return True
+        return self._has_regex and any(map(self._rules.is_unspaced, line.reading.signs))
 
     def _lets_through(self, line: StoredLine) -> bool:
         """Whether a match may take in this whole line and go on. A wrong no loses matches."""
-        is_broken = _is_broken(line)
-        if is_broken and self._has_regex:
+        goes_on, reading = self._goes_on(line), line.reading
+        if not line.standing.is_running or reading.expansions or (goes_on and self._has_regex):
             return True
-        return (is_broken or self._phrase_words > 0) and len(folded_words(line.reading.text)) <= max(
-            self._phrase_words, 1
-        )
+        if not (goes_on or self._phrase_words):
+            return False
+        words = sum(bool(self._rules.folded_words(token)) for token in reading.text.split())
+        return words + sum(map(self._rules.is_unspaced, reading.text)) <= max(self._phrase_words, 1)
 
     def _read(self, windows: Sequence[Window]) -> list[list[StoredLine]]:
         return self._context.store.windows(self._context.collection, windows) if windows else []
-
-
-def _most_words(term: Term) -> int:
-    """Of a phrase; 0 for any other term."""
-    return len(term.parts) + term.gap * (len(term.parts) - 1) if term.pattern.crosses_lines else 0
-
-
-def _is_broken(line: StoredLine) -> bool:
-    return line.reading.hyphen >= _MAY_BE_BROKEN
 
 
 def _merged(reaches: list[tuple[Window, int]]) -> list[tuple[Window, int]]:

@@ -14,12 +14,14 @@ import numpy as np
 from kws_index.automata.dfa import accepts, match_dfa, reads_separators
 from kws_index.automata.pattern import ONE_WORD, Pattern
 from kws_index.core.arrays import Array, Bools
+from kws_index.core.occurrence import OCCURRENCE
 from kws_index.query.scoring.conditions import Terms
 from kws_index.query.scoring.finder import Finder
 from kws_index.query.scoring.units import FRAME_BITS, ends_of, places_of
 from kws_index.query.syntax.dictionary import whole_words
 from kws_index.query.syntax.tree import Term
 
+_JOINED = (OCCURRENCE.names or ()).index("joined")
 _ROUNDING = 0.002  # what is left of a probability below this share, after subtraction, is rounding
 _SHARED_FLOOR = 1e-4  # whether two fainter occurrences are one reading changes no score that is shown
 
@@ -38,6 +40,10 @@ class Event(NamedTuple):
     """None for one word. For a match of several, the terms that its words must match, as far as they are known."""
     row: tuple[Any, ...]
     """The occurrence that it comes from."""
+
+    @property
+    def is_joined(self) -> bool:
+        return bool(self.row[_JOINED])
 
     def overlap(self, other: "Event") -> int:
         return min(self.end, other.end) - max(self.start, other.start)
@@ -64,7 +70,9 @@ class _EventFinder:
 
     def events(self) -> list[Event]:
         spanning = [
-            term for term in self._asked if not term.pattern.word and reads_separators(term.pattern, self._alphabet)
+            term
+            for term in self._asked
+            if term.most_words or (term.is_regex and reads_separators(term.pattern, self._alphabet))
         ]
         words_of = {term: self._number_words(term) for term in spanning}
         single = {
@@ -84,21 +92,15 @@ class _EventFinder:
         """Make the words of a phrase terms too, if another term occurs on its lines and so may share them."""
         if not any(self._meet_on_a_line(term, other) for other in self._asked if other != term):
             return ()
-        match_case, nodes = (
-            term.pattern.match_case,
-            whole_words(term.pattern.body, self._alphabet) if term.is_regex else term.parts,
-        )
-        spellings = [""] * len(nodes) if term.is_regex or match_case else term.words
-        words = [
-            Term(term.source, Pattern(node, match_case, word=word), (node,), (word,))
-            for node, word in zip(nodes, spellings, strict=True)
-        ]
+        nodes = whole_words(term.pattern.body, self._alphabet) if term.is_regex else ()
+        patterns = [Pattern(node, term.pattern.match_case, rules=term.pattern.rules) for node in nodes]
+        words = term.word_terms or [Term(term.source, pattern, (pattern.body,), ("",)) for pattern in patterns]
         self._terms += [word for word in dict.fromkeys(words) if word not in self._terms]
         return tuple(map(self._terms.index, words))
 
     def _as_one_word(self, term: Term) -> Term | None:
         """The part of a term such as `/k.w/` that is a single word, if it has one."""
-        if term.pattern.crosses_lines:
+        if not term.is_regex:
             return None
         pattern = term.pattern.meeting(Pattern(ONE_WORD))
         return replace(term, pattern=pattern) if match_dfa(pattern, self._alphabet).accepting.any() else None

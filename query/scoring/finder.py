@@ -17,6 +17,7 @@ from kws_index.core.line import Candidate, FieldWord
 from kws_index.core.occurrence import OCCURRENCE, with_odds_times
 from kws_index.language.score import odds_factor
 from kws_index.query.options import Scope, Scoring
+from kws_index.query.scoring.expansions import only_by_expansion
 from kws_index.query.scoring.passage import Passage
 from kws_index.query.syntax.tree import Term
 
@@ -36,16 +37,26 @@ class Finder:
     def posteriors(self, term: Term, located: bool = True) -> Array:
         """Unless `located`, the frames of an occurrence may be left out where that is quicker."""
         if term.field or self.passage.from_postings:
-            found = self._posted(term)
-        else:
-            with self._halting():
-                found = self._spotter(located or self.context.options.scope == Scope.SENTENCE).find(term.pattern)
+            return self._posted(term)
+        expands = bool(self.passage.with_expansions) and not self.passage.is_expanded
+        with self._halting():
+            found = self._spotter(located or expands or self.context.options.scope == Scope.SENTENCE).find(term.pattern)
+        order, _ = self.passage.flow
+        found["line"], found["last_line"] = order[found["line"]], order[found["last_line"]]
+        if expands:
+            return np.concatenate(
+                [found, only_by_expansion(self._expanded.posteriors(term), found, self.passage.lines)]
+            )
         return found
+
+    @cached_property
+    def _expanded(self) -> "Finder":
+        return Finder(replace(self.passage, is_expanded=True))
 
     def odds_factors(self, term: Term, found: Array) -> Floats:
         if self.context.options.scoring != Scoring.POSTERIOR:
             return np.ones(len(found))
-        return odds_factor(self.context.models.words.evidence_of_asking(term.words), found["broken"])
+        return odds_factor(self.context.models.words.evidence_of_asking(term.asked), found["broken"])
 
     def scored(self, term: Term, posteriors: Array) -> Array:
         """A term's occurrences as they count when it stands alone, each with its score as its probability."""
@@ -67,7 +78,9 @@ class Finder:
                 else reading.network.places_of(term.word)
             )
             rows += [
-                (it.probability, number, it.start, number, it.end, 0, 0, 0, False) for it in words if matches(it.word)
+                (it.probability, number, it.start, number, it.end, 0, 0, 0, False, False)
+                for it in words
+                if matches(it.word)
             ]
         return np.array(rows, OCCURRENCE)
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_index.core.arrays import Array
-from kws_index.core.limits import MAX_MATCH_LINES
 from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, SearchOptions, Sort
@@ -18,7 +17,6 @@ from kws_index.query.scoring.finder import Finder
 from kws_index.query.scoring.units import FRAME_BITS, Units, places_of
 from kws_index.query.syntax.tree import Query, Term, terms_of
 
-SPILL_LINES = MAX_MATCH_LINES  # a match that starts on its unit's last line may run this far past it
 _SHOWN_SHARE = 0.05  # an occurrence below this share of its term's best in the unit is no spot
 
 
@@ -89,7 +87,7 @@ def find_matches(query: Query, finder: Finder, units: Units) -> list[Match]:
     best = np.flatnonzero((scores > 0) & (scores >= context.options.threshold))
     best = best[np.argsort(-scores[best], kind="stable")[: depth_before_merging(context.options)]]
     findings = Findings(context, query, found, passage.from_postings)
-    spill = min(SPILL_LINES, max(int((it["last_line"] - it["line"]).max(initial=0)) for it in found.values()))
+    spill = max(int((own["last_line"] - own["line"]).max(initial=0)) for own in found.values())
     return [
         Match(score, passage.lines[start >> FRAME_BITS : (end - 1 >> FRAME_BITS) + 1 + spill], start, end, findings)
         for score, start, end in zip(*(it[best].tolist() for it in (scores, units.starts, units.ends)), strict=True)

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from kws_index.core.alphabet import Alphabet
-from kws_index.core.arrays import Bools
+from kws_index.core.arrays import Bools, Ints
 from kws_index.core.matrix import Matrix
 from kws_index.core.packing import pack, unpack_matrix
 from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
+from kws_index.query.scoring.expansions import expanded_matrix
 
 if TYPE_CHECKING:
     from kws_index.decoding.spotting.batch import Batch
@@ -26,23 +29,51 @@ class Passage:
     """Whether a hit may start on each line. The others are only here as context."""
     from_postings: bool = False
     """Take words from the lines' confusion networks, and leave the matrices packed."""
+    is_expanded: bool = False
+    """Read each abbreviation as the expansion that its file gives."""
 
     @cached_property
     def alphabet(self) -> Alphabet:
         return alphabet_for(self.context.collection.alphabet, self.lines)
 
     @cached_property
+    def flow(self) -> tuple[Ints, Bools]:
+        """The lines in the order of the batch, and whether each goes on from the one before it there.
+
+        The running text comes without the asides and the empty lines that interrupt it, and each aside by itself.
+        """
+        texts: dict[object, int] = {}
+        numbers = np.empty(len(self.lines), np.int64)
+        for place, (line, run) in enumerate(zip(self.lines, np.cumsum(~self.follows).tolist(), strict=True)):
+            volume, _, aside, is_empty, _ = line.standing
+            numbers[place] = texts.setdefault(
+                place if is_empty else (run, volume, aside, aside and line.page), len(texts)
+            )
+        order = np.argsort(numbers, kind="stable")
+        return order, np.diff(numbers[order], prepend=-1) == 0
+
+    @cached_property
     def batch(self) -> "Batch":
         from kws_index.decoding.spotting.batch import make_batch
 
-        alphabet = self.alphabet
-        packed = [line.packed_matrix or pack(matrix_of(line, alphabet), alphabet) for line in self.lines]
-        return make_batch(packed, len(alphabet), self.follows)
+        order, follows = self.flow
+        return make_batch([self._packed(self.lines[place]) for place in order.tolist()], len(self.alphabet), follows)
+
+    @cached_property
+    def with_expansions(self) -> list[int]:
+        return [place for place, line in enumerate(self.lines) if line.standing.has_expansions]
+
+    def _packed(self, line: StoredLine) -> bytes:
+        if self.is_expanded and line.standing.has_expansions:
+            return pack(expanded_matrix(line, matrix_of(line, self.alphabet), self.alphabet), self.alphabet)
+        return line.packed_matrix or pack(matrix_of(line, self.alphabet), self.alphabet)
 
 
 def alphabet_for(alphabet: Alphabet, lines: Sequence[StoredLine]) -> Alphabet:
-    """Lines known as text may hold characters that the recogniser has no label for."""
-    return _extended(alphabet, frozenset("".join([line.reading.text for line in lines if not line.packed_matrix])))
+    """Lines known as text, and expansions, may hold characters that the recogniser has no label for."""
+    texts = [line.reading.text for line in lines if not line.packed_matrix]
+    texts += [found.text for line in lines if line.standing.has_expansions for found in line.reading.expansions]
+    return _extended(alphabet, frozenset("".join(texts)))
 
 
 _extended = lru_cache(maxsize=64)(Alphabet.extended)

@@ -12,6 +12,7 @@ from kws_index.core.limits import MAX_FRAMES
 from kws_index.query.scoring.events import Event
 from kws_index.query.scoring.units import FRAME_BITS
 
+_JOINED_SHIFT = 2 ** (FRAME_BITS - 1)  # past those of broken words, too
 _NEEDED = 0.98  # a word is one that a match needs only if it is about as probable as the match, or more
 
 
@@ -63,10 +64,10 @@ def chain_of(slot: Iterable[Event]) -> list[Link]:
 
 
 def _taken(word: Event) -> tuple[int, int]:
-    """A broken word leaves its parts findable, so it takes a place past the frames of its first line."""
+    """A broken or joined word leaves its parts findable, so it takes a place past the frames of its first line."""
     first, last = word.lines
     if first == last:
-        return word.start, word.end
+        return word.start + _JOINED_SHIFT * word.is_joined, word.end + _JOINED_SHIFT * word.is_joined
     place = (first << FRAME_BITS) + MAX_FRAMES + last - first
     return place, place + 1
 
@@ -110,9 +111,10 @@ def _words_of(match: Event, earlier: list[Event], shares: list[float]) -> Iterat
 def _needed_head(word: Event, earlier: list[Event], shares: list[float]) -> tuple[frozenset[int], ...]:
     """A pattern that matches a broken word may match all but its last part too, and then they happen together."""
     first, last = word.lines
-    heads = frozenset(
-        place
+    ends = {
+        place: head.lines[1]
         for place, head in enumerate(earlier)
-        if head.lines == (first, last - 1) and head.overlap(word) > 0 and not head.terms.isdisjoint(word.terms)
-    )
+        if first == head.lines[0] <= head.lines[1] < last and head.overlap(word) > 0 and head.terms & word.terms
+    }
+    heads = frozenset(place for place, end in ends.items() if end == max(ends.values()))
     return (heads,) if heads and sum(shares[head] for head in heads) >= _NEEDED * word.probability else ()

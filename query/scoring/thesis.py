@@ -18,7 +18,6 @@ from kws_index.core.alphabet import BLANK, Alphabet, Kind
 from kws_index.core.arrays import Array, Floats, Ints
 from kws_index.core.matrix import CELL_FLOOR, collapse, cost_table
 from kws_index.core.occurrence import within_lines
-from kws_index.core.text import fold
 from kws_index.decoding.best_path.vocabulary_decoder import Collapse, best_words, word_likelihoods
 from kws_index.decoding.spotting.batch import Batch
 from kws_index.decoding.spotting.spotters import FAINT_LINES, CtcSpotter
@@ -47,7 +46,7 @@ class ThesisSpotter:
     def find(self, pattern: Pattern) -> Array:
         if not pattern.word or pattern.match_case:
             return self._others.find(pattern)
-        word, broken = fold(pattern.word), self._others.find_broken(pattern)
+        word, broken = pattern.rules.fold(pattern.word), self._others.find_broken(pattern)
         if not set(word) <= self._symbol_of.keys():
             return broken
         scores = self._weighted(word, slice(None))

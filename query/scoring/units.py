@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from kws_index.core.arrays import Array, Bools, Ints, offsets
+from kws_index.core.stored import StoredLine
 from kws_index.query.options import Scope
 from kws_index.query.scoring.passage import Passage
 from kws_index.store.protocol import Window
@@ -68,18 +69,43 @@ def units_of(passage: Passage) -> Units:
         ends = firsts + np.array([passage.lines[first].page_lines for first in firsts.tolist()], np.int64)
     else:
         ends = firsts + passage.context.unit_lines
-    runs = np.append(np.cumsum(~passage.follows), -1)
-    whole = runs[firsts] == runs[np.minimum(ends - 1, len(passage.lines))]
-    return Units(firsts[whole] << FRAME_BITS, ends[whole] << FRAME_BITS, closed=scope == Scope.SEGMENT)
+    edges = np.array(_edges(passage))
+    limits = edges[np.searchsorted(edges, firsts, side="right")]
+    kept = ends <= limits
+    for short in np.flatnonzero(~kept).tolist() if scope == Scope.SEGMENT else ():
+        kept[short] = _opens_volume(passage, int(firsts[short]))  # one that is shorter than a segment is a segment
+    ends = np.minimum(ends, limits)
+    return Units(firsts[kept] << FRAME_BITS, ends[kept] << FRAME_BITS, closed=scope == Scope.SEGMENT)
+
+
+def _edges(passage: Passage) -> list[int]:
+    """Where each run of consecutive lines of one volume begins, and where the last ends."""
+    volumes = [line.standing.volume for line in passage.lines]
+    changes = np.array([one != other for one, other in pairwise([None, *volumes])], bool)
+    return [*np.flatnonzero(changes | ~passage.follows).tolist(), len(volumes)]
+
+
+def _opens_volume(passage: Passage, place: int) -> bool:
+    line = passage.lines[place]
+    if line.number or not line.standing.volume:
+        return False
+    if passage.follows[place]:
+        return passage.lines[place - 1].standing.volume != line.standing.volume
+    (run,) = _neighbours(passage, [Window.around(line, -1, 0)])
+    return len(run) < 2
+
+
+def _neighbours(passage: Passage, windows: list[Window]) -> list[list[StoredLine]]:
+    """The lines of windows of two, or none where one volume ends and another begins."""
+    runs = passage.context.store.windows(passage.context.collection, windows) if windows else []
+    return [run if len({line.standing.volume for line in run}) == 1 else [] for run in runs]
 
 
 def _sentences(passage: Passage) -> Units:
-    """Those whose both ends are known. The start and the end of the collection count as ends."""
-    lines = passage.lines
-    runs = list(pairwise([*np.flatnonzero(~passage.follows).tolist(), len(lines)]))
-    edges = [(lines[place], step) for first, end in runs for place, step in ((first, -1), (end - 1, 1))]
-    windows = [Window(it.page, it.page_lines, it.number + min(step, 0), it.number + max(step, 0)) for it, step in edges]
-    beyond = passage.context.store.windows(passage.context.collection, windows) if windows else []
+    """Those whose both ends are known. The start and the end of a volume count as ends."""
+    lines, runs = passage.lines, list(pairwise(_edges(passage)))
+    sides = [(Window.around(lines[first], -1, 0), Window.around(lines[end - 1], 0, 1)) for first, end in runs]
+    beyond = _neighbours(passage, [window for both in sides for window in both])
     spans: list[tuple[int, int]] = []
     for (first, end), before, after in zip(runs, beyond[::2], beyond[1::2], strict=True):
         opens = len(before) < 2 or any(it.frame == before[0].reading.frames for it in before[0].reading.sentence_ends)

@@ -8,7 +8,6 @@ from itertools import groupby, takewhile
 from kws_index.automata.nfa import START, build_nfa
 from kws_index.automata.pattern import Characters, Choice, Group, Near, Node, Repeat, Sequence
 from kws_index.core.alphabet import Alphabet
-from kws_index.core.text import fold, is_word_character
 from kws_index.store.features import inner_grams
 from kws_index.store.protocol import TermQuery
 
@@ -47,7 +46,7 @@ def term_query(word: Node, alphabet: Alphabet) -> TermQuery | None:
     """None if the pattern is too long to ask for."""
     atoms = list(_atoms(word))
     if isinstance(atoms[0], Near):
-        return TermQuery(word=fold(atoms[0].word), distance=atoms[0].distance)
+        return TermQuery(word=alphabet.rules.fold(atoms[0].word), distance=atoms[0].distance)
     pieces = [_regex(atom, alphabet) for atom in atoms]
     regex = "".join(pieces)
     return TermQuery(regex, "".join(takewhile(_is_literal, pieces))) if len(regex) <= _LONGEST_REGEX else None
@@ -55,7 +54,9 @@ def term_query(word: Node, alphabet: Alphabet) -> TermQuery | None:
 
 def literal_grams(word: Node, alphabet: Alphabet) -> tuple[str, ...]:
     """The letter trigrams that every match has; for an edit distance, those of the word itself."""
-    pieces = [fold(atom.word) if isinstance(atom, Near) else _regex(atom, alphabet) for atom in _atoms(word)]
+    pieces = [
+        alphabet.rules.fold(atom.word) if isinstance(atom, Near) else _regex(atom, alphabet) for atom in _atoms(word)
+    ]
     text = "".join(piece if _is_literal(piece) else " " for piece in pieces)
     return tuple(dict.fromkeys(gram for run in f"_{text}_".split() for gram in inner_grams(run)))
 
@@ -75,12 +76,12 @@ def _is_listed(characters: Characters) -> bool:
 
 
 def _is_literal(piece: str) -> bool:
-    return all(map(is_word_character, piece))
+    return not any(character in string.punctuation for character in piece)
 
 
 def _kind(node: Node, alphabet: Alphabet) -> str:
     nfa = build_nfa(node)
-    is_word = {is_word_character(member) for reads in nfa.reads for member in _members(reads, alphabet)}
+    is_word = {alphabet.rules.is_letter(member) for reads in nfa.reads for member in _members(reads, alphabet)}
     if False not in is_word:
         return "word"
     return "mixed" if True in is_word else "optional separator" if nfa.final & START else "separator"
@@ -91,10 +92,12 @@ def _members(characters: Characters, alphabet: Alphabet) -> frozenset[str]:
     """The folded members among the characters that a collection is likely to hold."""
     named = [chr(code) for low, high in characters.ranges for code in range(ord(low), ord(high) + 1)[:_LISTED_RANGE]]
     known = set("".join([*alphabet.labels, *alphabet.folded, _COMMON, *named]))
+    rules = alphabet.rules
+    folded = {character: rules.fold(character) for character in known}
     return frozenset(
-        fold(it)
-        for it in known
-        if len(fold(it)) == 1 and (characters.contains(it) or characters.contains(fold(it), False))
+        bare
+        for character, bare in folded.items()
+        if len(bare) == 1 and (characters.contains(character, True, rules) or characters.contains(bare, False, rules))
     )
 
 

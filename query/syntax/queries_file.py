@@ -10,7 +10,8 @@ from kws_index.query.syntax.parser import parse_query
 
 _NUMBERED = re.compile(r"\s*([0-9]+)([ ,;]+)(\S.*)")
 _SPREADSHEET = re.compile(r'^"[^"\t]*"\t|(^|\t)"[^\t]*""[^\t]*"\s*$')
-_HEADER = re.compile(r"(query[ _]?)?id[\t,; ]+(query|text|words?)", re.IGNORECASE)
+_LISTED = re.compile(r'"?([\w.-]+)"?\s*([,;])\s*(\S.*)')
+_HEADER = re.compile(r'"?(query[ _]?)?id[\t,; "]+(query|text|words?)"?', re.IGNORECASE)
 
 
 def read_queries(path: PathLike) -> dict[str, str]:
@@ -19,6 +20,7 @@ def read_queries(path: PathLike) -> dict[str, str]:
     rows = rows[1:] if rows and _HEADER.fullmatch(rows[0][1].strip()) else rows
     if not rows:
         raise InputError(f"{path}: there are no queries in it. Write one query a row.")
+    rows = _with_tabs(rows, Path(path))
     numbered = [_NUMBERED.fullmatch(row) for _, row in rows]
     if len(rows) > 2 and all(numbered) and [int(it[1]) for it in numbered if it] == list(range(1, len(rows) + 1)):
         rows = [(number, f"{it[1]}\t{it[3]}") for (number, _), it in zip(rows, numbered, strict=True) if it]
@@ -40,6 +42,22 @@ def read_queries(path: PathLike) -> dict[str, str]:
             raise QueryError(f"{path}: row {number}: {error.reason}", error.query, error.position) from None
         queries[name] = text
     return queries
+
+
+def _with_tabs(rows: list[tuple[int, str]], path: Path) -> list[tuple[int, str]]:
+    """Ids before a comma or a semicolon are taken from a file that is named as CSV, and else refused."""
+    listed = [found for _, row in rows if "\t" not in row and (found := _LISTED.fullmatch(row))]
+    if len(listed) < len(rows) or len({found[1] for found in listed}) < len(rows):
+        return rows
+    if path.suffix.lower() == ".csv":
+        cells = (next(csv.reader([found[3][:10_000]], delimiter=found[2])) for found in listed)
+        return [
+            (number, f"{found[1]}\t{found[2].join(own).rstrip(found[2])}")
+            for (number, _), found, own in zip(rows, listed, cells, strict=True)
+        ]
+    if all(re.fullmatch(r"[^\W\d]+[_.-]?[0-9]+", found[1]) for found in listed):
+        raise InputError(f"{path}: every row seems to start with an id and a comma. Put a tab after each id.")
+    return rows
 
 
 def _unquoted(row: str) -> str:

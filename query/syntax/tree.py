@@ -18,20 +18,36 @@ class Term:
     source: str = dataclasses.field(compare=False)
     pattern: Pattern
     parts: tuple[Node, ...]
-    """A phrase's words, or else just the pattern's body."""
+    """Its words, with no joiners in them; or a regex's body."""
     words: tuple[str, ...]
     """For each part, the folded word that it stands for, or an empty string."""
     gap: int = 0
     """How many words a phrase allows between two of its own."""
     is_regex: bool = False
     field: str = ""
+    signs: tuple[str, ...] = ()
+    """The symbols, and the characters of scripts with no spaces, that every match has."""
+    pieces: tuple[tuple[str, ...], ...] = ()
+    """For each plain word, the folded pieces that it was typed in, as `peter` and `s`."""
+    text: str = dataclasses.field(default="", compare=False)
+    """As a spot shows it where the transcript has something else."""
+    word_terms: tuple["Term", ...] = dataclasses.field(default=(), compare=False)
+    """Each word of a phrase by itself."""
+    most_words: float = 0
+    """How many words and unspaced characters a match may have, if it may run on into the next line with no hyphen."""
 
     def __hash__(self) -> int:
         return hash((self.words, self.field))  # far cheaper than that of the whole pattern
 
     @property
     def word(self) -> str:
-        return self.words[0] if len(self.words) == 1 else ""
+        is_one_word = len(self.words) == 1 and not self.most_words
+        return self.words[0] if is_one_word else ""
+
+    @property
+    def asked(self) -> tuple[str, ...]:
+        """The words whose odds rise for being searched for."""
+        return tuple(chain(*self.pieces)) or self.words
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.matrix import Matrix
 from kws_index.core.occurrence import by_line
 from kws_index.core.packing import pack, unpack_matrix
-from kws_index.core.text import folded_words
+from kws_index.core.words import PLAIN
 from kws_index.decoding.best_path.regex_decoder import Capture, decode_regex
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
 from kws_index.decoding.spotting import tokens
@@ -173,15 +173,15 @@ def test_groups_have_the_text_and_frames_that_re_gives(source, text):
 def test_the_network_holds_each_words_expected_count(matrix):
     readings = every_reading(matrix, model=MODEL)
     network = LineAnalyser(MODEL, ALPHABET, UNPRUNED).analyse(matrix)[1]
-    for word in {word for text in readings for word in folded_words(text)} | set(network.words):
-        expected = sum(p * folded_words(text).count(word) for text, p in readings.items())
+    for word in {word for text in readings for word in PLAIN.folded_words(text)} | set(network.words):
+        expected = sum(p * PLAIN.folded_words(text).count(word) for text, p in readings.items())
         found = [it.probability for it in network.candidates() if it.word == word]
         assert sum(found) == close(expected) or (1.0 in found and sum(found) < expected)
 
 
 @given(matrices(), words)
 def test_rescoring_gives_a_words_expected_count_too(matrix, word):
-    expected = sum(p * folded_words(text).count(word) for text, p in every_reading(matrix, model=MODEL).items())
+    expected = sum(p * PLAIN.folded_words(text).count(word) for text, p in every_reading(matrix, model=MODEL).items())
     batch = batch_of([matrix], model=MODEL)
     found = exact_pass(Pattern.of_word(word), batch)["probability"]
     assert found.sum() == close(expected) or (1.0 in found and found.sum() < expected)

@@ -42,7 +42,7 @@ class Word(NamedTuple):
 class Text:
     def __init__(self, pages):
         self.names = [(page, f"l{number}") for page, lines in pages.items() for number in range(1, len(lines) + 1)]
-        self.lines = [line.lower() for lines in pages.values() for line in lines]
+        self.lines = [line.lower().replace("٦٧", "67") for lines in pages.values() for line in lines]
         runs = [(number, run) for number, line in enumerate(self.lines) for run in re.finditer(r"\w+", line)]
         self.words = []
         for first, (line, run) in enumerate(runs):

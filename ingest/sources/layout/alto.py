@@ -1,53 +1,121 @@
 """ALTO 2 to 4. Coordinates stay in the file's own unit, in which it also declares the page's size."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
+from kws_index.core.characters import SOFT_HYPHEN
 from kws_index.core.errors import InputError
-from kws_index.core.page import Line, Notes, Page, Points, Shape
-from kws_index.core.text import HYPHENS
+from kws_index.core.page import Expansion, Line, Notes, Page, Points, Shape
+from kws_index.core.words import HYPHENS
 from kws_index.ingest.sources.layout.outlines import geometries
+from kws_index.ingest.sources.layout.parts import Part, box_around, is_aside, word_shapes
 from kws_index.ingest.sources.layout.xml import Element, local_name, number, points
 
+_DIRECTIONS = {"ttb": "down", "btt": "up"}
+_ROTATIONS = {90: "up", 180: "turned", 270: "down"}  # counterclockwise
 
-def read_alto(root: Element, name: str, source: str) -> Page:
-    pages = root.findall("{*}Layout/{*}Page")
-    if len(pages) != 1:
-        raise InputError(f"{source}: it holds {len(pages)} pages. Export one ALTO file for each page.")
-    page, notes = pages[0], Notes()
+
+def alto_pages(root: Element) -> list[Element]:
+    return root.findall("{*}Layout/{*}Page")
+
+
+def read_alto(root: Element, name: str, source: str, place: int = 0) -> Page:
+    """`place` says which of the file's pages, from 0."""
+    pages, notes = alto_pages(root), Notes()
+    if place >= len(pages):
+        raise InputError(f"{source}: there is no Page element in it. Export the page again.")
     unit = (root.findtext("{*}Description/{*}MeasurementUnit") or "pixel").strip()
     if unit != "pixel":
         notes.inferred[f"ALTO boxes are in the file's unit, {unit}; the search page scales them to the scan"] += 1
+    elements = _in_reading_order(root, pages[place])
+    labels = {tag.get("ID", ""): tag.get("LABEL", "") for tag in root.iterfind("{*}Tags/*")}
+    irregular = _irregular_halves(elements)
+    lines = [_line(element, labels, irregular) for element in elements]
+    width, height = (round(number(pages[place].get(side)) or 0) for side in ("WIDTH", "HEIGHT"))
+    places = geometries([line.shape for line in lines], source, notes, (width, height))
+    image = root.findtext("{*}Description/{*}sourceImageInformation/{*}fileName") if len(pages) == 1 else ""
+    lines = [replace(line, geometry=geometry) for line, geometry in zip(lines, places, strict=True)]
+    return Page(name, lines, width, height, (image or "").strip(), notes=notes)
+
+
+def _in_reading_order(root: Element, page: Element) -> list[Element]:
+    """A reading order may name lines, their blocks or their words."""
     references = dict.fromkeys(element.get("REF") for element in root.iterfind("{*}ReadingOrder//{*}ElementRef"))
     rank = {reference: place for place, reference in enumerate(references) if reference}
-    elements = sorted(page.iter("{*}TextLine"), key=lambda line: rank.get(_block(line), len(rank)))
-    lines = [
-        Line(element.get("ID", ""), _text(element), geometry, region=_block(element), shape=_shape(element))
-        for element, geometry in zip(elements, geometries(list(map(_shape, elements)), source, notes), strict=True)
+
+    def place(line: Element) -> int:
+        named = (element.get("ID", "") for element in (line, *line, *line.iterancestors()))
+        return next((rank[key] for key in named if key in rank), len(rank))
+
+    return sorted(page.iter("{*}TextLine"), key=place) if rank else list(page.iter("{*}TextLine"))
+
+
+def _line(element: Element, labels: Mapping[str, str], irregular: set[Element]) -> Line:
+    text, expansions = _text(element, irregular)
+    words = [_part(word) for word in element.iterfind("{*}String")]
+    shapes = word_shapes(text or "", words) if len(words) > 1 or len((text or "").split()) == 1 else ()
+    baseline = points(element.get("BASELINE"))  # before ALTO 4.2 a baseline is one number, and no help
+    shape = Shape(_outline(element), baseline, tuple(word.box for word in shapes), _direction(element))
+    parent = element.getparent()
+    region = "" if parent is None else parent.get("ID", "")
+    types = [
+        name
+        for holder in (element, *element.iterancestors())
+        for name in (local_name(holder), holder.get("TYPE"), *map(labels.get, holder.get("TAGREFS", "").split()))
     ]
-    image = root.findtext("{*}Description/{*}sourceImageInformation/{*}fileName") or ""
-    width, height = (round(number(page.get(side)) or 0) for side in ("WIDTH", "HEIGHT"))
-    return Page(name, lines, width, height, image.strip(), notes=notes)
+    aside = element.getroottree().getpath(element).rpartition("/")[0] if is_aside(types) else ""
+    return Line(
+        element.get("ID", ""), text, region=region, shape=shape, aside=aside, words=shapes, expansions=expansions
+    )
 
 
-def _block(line: Element) -> str:
-    parent = line.getparent()
-    return "" if parent is None else parent.get("ID", "")
+def _part(element: Element) -> Part:
+    glyphs = [_part(glyph) for glyph in element.iterfind("{*}Glyph")]
+    return Part(element.get("CONTENT", ""), box_around(_outline(element)), glyphs)
 
 
-def _shape(line: Element) -> Shape:
-    polygon = line.find("{*}Shape/{*}Polygon")
+def _outline(element: Element) -> Points:
+    polygon = element.find("{*}Shape/{*}Polygon")
     outline: Points = [] if polygon is None else points(polygon.get("POINTS"))
-    x, y, width, height = (number(line.get(key)) for key in ("HPOS", "VPOS", "WIDTH", "HEIGHT"))
+    x, y, width, height = (number(element.get(key)) for key in ("HPOS", "VPOS", "WIDTH", "HEIGHT"))
     if not outline and x is not None and y is not None and width and height:
-        outline = [(x, y), (x + width, y), (x + width, y + height), (x, y + height)]
-    return Shape(outline, points(line.get("BASELINE")))  # before ALTO 4.2 a baseline is one number, and no help
+        return [(x, y), (x + width, y), (x + width, y + height), (x, y + height)]
+    return outline
 
 
-def _text(line: Element) -> str | None:
+def _direction(line: Element) -> str:
+    for holder in (line, *line.iterancestors()):
+        turn = round((number(holder.get("ROTATION")) or 0) / 90) % 4 * 90
+        if direction := _DIRECTIONS.get(holder.get("BASEDIRECTION", "")) or _ROTATIONS.get(turn):
+            return direction
+    return ""
+
+
+def _irregular_halves(lines: list[Element]) -> set[Element]:
+    """The halves of broken words that do not add up to the word that the file gives, as `Zuk` and `ker`."""
+    words = [word for line in lines for word in line.iterfind("{*}String")]
+    result = set()
+    for place, head in enumerate(words):
+        if head.get("SUBS_TYPE") == "HypPart1" and head.get("SUBS_CONTENT"):
+            halves = words[place : place + 2]
+            if "".join(half.get("CONTENT", "").strip(HYPHENS) for half in halves) != head.get("SUBS_CONTENT"):
+                result |= {head, *(tail for tail in halves if tail.get("SUBS_TYPE") == "HypPart2")}
+    return result
+
+
+def _text(line: Element, irregular: set[Element]) -> tuple[str | None, tuple[Expansion, ...]]:
     parts = [part for part in line if local_name(part) in ("String", "HYP")]
-    text = ""
-    for part in parts:
-        content = part.get("CONTENT", "")
+    text, expansions = "", []
+    for part, following in zip(parts, [*parts[1:], None], strict=False):
+        content, kind, whole = part.get("CONTENT", ""), part.get("SUBS_TYPE", ""), part.get("SUBS_CONTENT", "")
         if local_name(part) == "HYP":
             text += content if content in tuple(HYPHENS) else "-"
-        else:
-            text += f" {content}" if text else content
-    return text if parts else None
+            continue
+        text += f" {content}" if text else content
+        start = len(text) - len(content)
+        if kind == "HypPart1" and following is None and not content.endswith(tuple(HYPHENS)):
+            text += SOFT_HYPHEN
+        if part in irregular or (whole and not kind.startswith("HypPart")):
+            end = len(text) + (following is not None and local_name(following) == "HYP")
+            expansions.append(Expansion("" if kind == "HypPart2" else whole, start, end))
+    return text if parts else None, tuple(expansions)

@@ -7,16 +7,23 @@ import numpy as np
 
 from kws_index.core.geometry import Box, Geometry, Point, is_upright
 from kws_index.core.page import Notes, Points, Shape
+from kws_index.ingest.sources.layout.parts import box_around
 
 _BASELINE_POINTS = 6
+_TALL = 2  # an outline with no baseline that is this many times as high as wide stands upright
+_OVERHANG = 0.05  # of the page's size; a baseline that leaves the page by more is stale
 _THIN = 0.2  # an outline below this share of the usual height has missed its line
 _USUAL_HEIGHTS = (40, 15)  # above and below the baseline, where the whole page has no sound outline
 
 
-def geometries(shapes: Sequence[Shape], page: str, notes: Notes) -> list[Geometry | None]:
-    """Where an outline is missing or does not lie on its baseline, the baseline is trusted."""
-    baselines = [_simplified(shape.baseline) for shape in shapes]
-    sound = [_from_outline(shape.outline, baseline) for shape, baseline in zip(shapes, baselines, strict=True)]
+def geometries(
+    shapes: Sequence[Shape], page: str, notes: Notes, size: tuple[int, int] = (0, 0)
+) -> list[Geometry | None]:
+    """Where an outline is missing or does not lie on its baseline, the baseline is trusted, unless it is stale."""
+    baselines = [() if _is_stale(shape, size) else _simplified(shape.baseline) for shape in shapes]
+    stale = sum(bool(_simplified(shape.baseline)) and not own for shape, own in zip(shapes, baselines, strict=True))
+    notes.inferred += {"Boxes come from the outline where the baseline contradicts it and its words or the page": stale}
+    sound = [_from_outline(shape, baseline) for shape, baseline in zip(shapes, baselines, strict=True)]
     measured = [(place.ascent, place.descent) for place in sound if place and place.ascent]
     ascent, descent = (round(median(side)) for side in zip(*measured or [_USUAL_HEIGHTS], strict=True))
     result: list[Geometry | None] = []
@@ -35,23 +42,45 @@ def geometries(shapes: Sequence[Shape], page: str, notes: Notes) -> list[Geometr
     return result
 
 
-def _from_outline(outline: Points, baseline: tuple[Point, ...]) -> Geometry | None:
-    if len(outline) < 2:
+def _is_stale(shape: Shape, size: tuple[int, int]) -> bool:
+    box, baseline = box_around(shape.outline), _simplified(shape.baseline)
+    if not (box and baseline):
+        return False
+    if _leaves(shape.baseline, size) and not _leaves(shape.outline, size):
+        return True
+    words_agree = shape.words and all(2 * box.overlap(word) > word.width * word.height for word in shape.words)
+    return bool(words_agree) and _from_outline(shape, baseline) is None
+
+
+def _leaves(points: Points, size: tuple[int, int]) -> bool:
+    shares = [value / side for point in points for value, side in zip(point, size, strict=True) if side > 0]
+    return any(not -_OVERHANG <= share <= 1 + _OVERHANG for share in shares)
+
+
+def _from_outline(shape: Shape, baseline: tuple[Point, ...]) -> Geometry | None:
+    box = box_around(shape.outline) or (Box.around(shape.words) if shape.words and not baseline else None)
+    if box is None:
         return None
-    xs, ys = zip(*outline, strict=True)
-    left, top, right, bottom = min(xs), min(ys), max(xs), max(ys)
-    if left == right or top == bottom:
-        return None
-    box = Box.between(left, top, right, bottom)
     if not baseline or is_upright(baseline):
-        return Geometry(box, baseline)
+        return Geometry(box, baseline) if baseline else _without_baseline(box, shape.direction)
+    xs, ys = zip(*shape.outline, strict=True)
     along, heights = zip(*baseline, strict=True)
     above = np.interp(xs, along, heights) - ys
     ascent, descent = float(above.max()), float(-above.min())
-    covered = min(right, along[-1]) - max(left, along[0])
-    if ascent < 0.15 * (ascent + descent) or descent < -0.3 * ascent or covered < 0.5 * (along[-1] - along[0]):
+    is_turned = descent > ascent and (shape.baseline[0][0] > shape.baseline[-1][0] or shape.direction == "turned")
+    heads, feet = (descent, ascent) if is_turned else (ascent, descent)
+    covered = min(max(xs), along[-1]) - max(min(xs), along[0])
+    if heads < 0.15 * (heads + feet) or feet < -0.3 * heads or covered < 0.5 * (along[-1] - along[0]):
         return None
-    return Geometry(box, baseline, round(ascent), max(0, round(descent)))
+    return Geometry(box, baseline, max(0, round(ascent)), max(0, round(descent)), is_turned=is_turned)
+
+
+def _without_baseline(box: Box, direction: str) -> Geometry:
+    is_declared = direction in ("down", "up") and box.height > box.width
+    if not (is_declared or box.height > _TALL * box.width):
+        return Geometry(box, is_turned=direction == "turned")
+    ends = ((box.x + box.width // 2, box.y), (box.x + box.width // 2, box.bottom))
+    return Geometry(box, ends[::-1] if direction == "up" else ends)
 
 
 def _simplified(points: Points) -> tuple[Point, ...]:

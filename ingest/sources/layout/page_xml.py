@@ -3,39 +3,108 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from kws_index.core.errors import InputError
-from kws_index.core.page import Line, Notes, Page, Points, Shape, Tag
+from kws_index.core.geometry import Geometry
+from kws_index.core.page import Expansion, Line, Notes, Page, Points, Shape, Tag
 from kws_index.ingest.sources.layout.outlines import geometries
+from kws_index.ingest.sources.layout.parts import Part, box_around, is_aside, word_shapes
 from kws_index.ingest.sources.layout.xml import Element, local_name, number, points
 
 _CUSTOM = re.compile(r"([^\s{}]+)\s*\{([^{}]*)\}")
 _NOT_TAGS = {"textStyle", "unclear", "abbrev", "sic", "gap", "comment"}  # Transkribus's editorial marks
+_ESCAPE = re.compile(r"\\u([0-9a-cA-Ce-fE-F][0-9a-fA-F]{3})")
+_DIRECTIONS = {"top-to-bottom": "down", "bottom-to-top": "up"}
+_ORIENTATIONS = {90: "up", 180: "turned", 270: "down"}  # how far the region must be turned clockwise
 
 
-def read_page_xml(root: Element, name: str, source: str) -> Page:
+def read_page_xml(root: Element, name: str, source: str, place: int = 0) -> Page:
     page = root.find("{*}Page")
     if page is None:
         raise InputError(f"{source}: there is no Page element in it. Export the page again.")
-    notes, elements = Notes(), text_lines(page)
-    shapes = [Shape(_points(line.find("{*}Coords")), _points(line.find("{*}Baseline"))) for line in elements]
-    lines = [
-        Line(element.get("id", ""), _text(element), geometry, None, _region(element), _tags(element), shape)
-        for element, shape, geometry in zip(elements, shapes, geometries(shapes, source, notes), strict=True)
-    ]
+    notes = Notes()
     width, height = (round(number(page.get(side)) or 0) for side in ("imageWidth", "imageHeight"))
+    elements = _text_elements(page)
+    own = [_line(element) for element in elements if local_name(element) == "TextLine"]
+    places = geometries([line.shape for line in own], source, notes, (width, height))
+    placed = (replace(line, geometry=geometry) for line, geometry in zip(own, places, strict=True))
+    lines = [
+        line
+        for element in elements
+        for line in ([next(placed)] if local_name(element) == "TextLine" else _rows(element))
+    ]
+    notes.inferred += {"Text on a region with no lines has the region's box": sum(line.is_region for line in lines)}
     return Page(name, lines, width, height, page.get("imageFilename", ""), notes=notes)
 
 
 def text_lines(page: Element) -> list[Element]:
-    """The page's lines in reading order. What the file does not order follows as it stands."""
+    return [element for element in _text_elements(page) if local_name(element) == "TextLine"]
+
+
+def _line(element: Element) -> Line:
+    text, parent = _text(element), element.getparent()
+    words = word_shapes(text or "", [_part(word, ("Glyph",)) for word in element.iterfind("{*}Word")])
+    outline, baseline = (_points(element.find(f"{{*}}{name}")) for name in ("Coords", "Baseline"))
+    return Line(
+        element.get("id", ""),
+        text,
+        region="" if parent is None else parent.get("id", ""),
+        tags=_tags(element),
+        shape=Shape(outline, baseline, tuple(word.box for word in words), _direction(element)),
+        aside=_aside(element),
+        words=words,
+        expansions=_expansions(element),
+    )
+
+
+def _rows(region: Element) -> list[Line]:
+    name, box = region.get("id", ""), box_around(_points(region.find("{*}Coords")))
+    geometry, aside = box and Geometry(box, is_coarse=True), _aside(region)
+    rows = [row.strip() for row in (_text(region, ()) or "").splitlines() if row.strip()]
+    return [
+        Line(name and f"{name}_l{count}", row, geometry, region=name, aside=aside, is_region=True)
+        for count, row in enumerate(rows, 1)
+    ]
+
+
+def _part(element: Element, parts: tuple[str, ...]) -> Part:
+    glyphs = [_part(glyph, ()) for glyph in element.iterfind("{*}Glyph")]
+    return Part((_text(element, parts) or "").strip(), box_around(_points(element.find("{*}Coords"))), glyphs)
+
+
+def _aside(element: Element) -> str:
+    """The path of the region that holds an aside, whether the type is on a region or on the line."""
+    holders = (element, *element.iterancestors())
+    if not is_aside(name for holder in holders for name in (holder.get("type"), _structure(holder))):
+        return ""
+    return element.getroottree().getpath(holders[local_name(element) == "TextLine"])
+
+
+def _structure(element: Element) -> str | None:
+    return dict(_custom(element)).get("structure", {}).get("type")
+
+
+def _direction(line: Element) -> str:
+    for holder in (line, *line.iterancestors("{*}TextRegion", "{*}TableCell")):
+        turn = sum(number(holder.get(name)) or 0 for name in ("orientation", "readingOrientation"))
+        if direction := _DIRECTIONS.get(holder.get("readingDirection", "")) or _ORIENTATIONS.get(
+            round(turn / 90) % 4 * 90
+        ):
+            return direction
+    return ""
+
+
+def _text_elements(page: Element) -> list[Element]:
+    """The page's lines, and its regions that have none, in reading order. What is not ordered follows as it stands."""
     order = page.find("{*}ReadingOrder")
     references = [] if order is None else list(dict.fromkeys(_references(order)))
     rank = {region: place for place, region in enumerate(references)}
     lines = list(_lines_within(page))
 
     def place(line: Element) -> float:
-        return next((rank[key] for region in line.iterancestors() if (key := region.get("id")) in rank), math.inf)
+        holders = (line, *line.iterancestors())
+        return next((rank[key] for holder in holders if (key := holder.get("id")) in rank), math.inf)
 
     return sorted(lines, key=place)
 
@@ -56,10 +125,17 @@ def _lines_within(parent: Element) -> Iterator[Element]:
         if local_name(child) == "TextLine":
             yield child
         else:
-            yield from _lines_within(child)
+            inner = list(_lines_within(child))
+            yield from inner or [child] * bool(_text(child, ()))
 
 
 def _place_among_siblings(element: Element) -> tuple[float, ...] | None:
+    """A table's cells go by row and column."""
+    role = element.find("{*}Roles/{*}TableCellRole")
+    cell = (element.get("row"), element.get("col")) if role is None else (role.get("rowIndex"), role.get("columnIndex"))
+    row, column = map(number, cell)
+    if row is not None and column is not None:
+        return row, column
     index = number(element.get("index") or dict(_custom(element)).get("readingOrder", {}).get("index"))
     return None if index is None else (index,)
 
@@ -86,11 +162,6 @@ def _text(element: Element, parts: tuple[str, ...] = ("Word", "Glyph")) -> str |
     return (" " if len(parts) == 2 else "").join(filter(None, pieces)) or ("" if readings else None)
 
 
-def _region(line: Element) -> str:
-    parent = line.getparent()
-    return "" if parent is None else parent.get("id", "")
-
-
 def _custom(element: Element) -> list[tuple[str, dict[str, str]]]:
     """Transkribus's `custom="name {key:value;} ..."`."""
     return [
@@ -105,4 +176,14 @@ def _tags(line: Element) -> tuple[Tag, ...]:
         Tag(name, int(start), int(start + length))
         for name, start, length in spans
         if start is not None and length and name not in _NOT_TAGS
+    )
+
+
+def _expansions(line: Element) -> tuple[Expansion, ...]:
+    tags = [fields for name, fields in _custom(line) if name == "abbrev" and fields.get("expansion")]
+    spans = [(tag["expansion"], number(tag.get("offset")), number(tag.get("length"))) for tag in tags]
+    return tuple(
+        Expansion(_ESCAPE.sub(lambda code: chr(int(code[1], 16)), text), int(start), int(start + length))
+        for text, start, length in spans
+        if start is not None and length
     )

@@ -1,23 +1,29 @@
 """Tells layout files from other XML, and reads either kind."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from kws_index.core.errors import InputError
 from kws_index.core.files import SourceFile
-from kws_index.core.limits import MAX_FRAMES, MAX_PAGE_LINES
+from kws_index.core.limits import MAX_FRAMES, MAX_PAGE_LINES, MAX_XML_BYTES
 from kws_index.core.matrix import TEXT_FRAMES
-from kws_index.core.page import Line, Page
-from kws_index.core.textfile import marked_encoding
-from kws_index.ingest.sources.layout.alto import read_alto
+from kws_index.core.page import Line, Notes, Page
+from kws_index.core.textfile import marked_encoding, named_encoding
+from kws_index.ingest.sources.layout.alto import alto_pages, read_alto
 from kws_index.ingest.sources.layout.page_xml import read_page_xml
-from kws_index.ingest.sources.layout.xml import local_name, parse_xml
+from kws_index.ingest.sources.layout.xml import Element, local_name, parse_xml
+
+LAYOUT_SUFFIXES = (".xml", ".alto", ".page", ".pagexml")
+REPEAT_MARK = "#"
 
 _READERS = {"PcGts": ("PAGE-XML", read_page_xml), "alto": ("ALTO", read_alto)}
 _NOT_LAYOUTS = ("mets.xml", "metadata.xml")
 _HEAD_BYTES = 8192
 _COMMENT = re.compile(r"<!--.*?(-->|\Z)|<!DOCTYPE[^\[>]*\[.*?(\]>|\Z)", re.DOTALL)
 _ROOT = re.compile(r"<(?:[\w.-]+:)?([\w.-]+)[\s>/]")
+_PAGE = re.compile(rb"<(?:[\w.-]+:)?Page[\s>/]")
 _ALIAS = re.compile(r"""(?:pageId|imageFilename)\s*=\s*["']([^"']+)|<fileName>([^<]+)""")
 
 
@@ -27,12 +33,12 @@ class LayoutFile:
     root: str
     aliases: tuple[str, ...]
     """Other names by which a matrix may refer to the page: its scan, or its number in Transkribus."""
+    page_ids: tuple[str, ...] = ()
+    """If it holds several pages."""
 
 
-def sniff_layout(file: SourceFile) -> LayoutFile | None:
-    """None for XML of another kind. A file too damaged to tell counts as a layout, and so gets reported."""
-    if file.path.name.lower() in _NOT_LAYOUTS:
-        return None
+def root_of(file: SourceFile) -> tuple[str, str]:
+    """The name of an XML file's root element, empty if it cannot be told, and the file's first text."""
     try:
         with file.open(limit=None) as stream:
             data = stream.read(_HEAD_BYTES)
@@ -40,32 +46,52 @@ def sniff_layout(file: SourceFile) -> LayoutFile | None:
         data = b""
     head = _COMMENT.sub("", data.decode(marked_encoding(data) or "utf-8", "replace"))
     root = _ROOT.search(head)
-    if root and root[1] not in _READERS:
+    return root[1] if root else "", head
+
+
+def sniff_layout(file: SourceFile, root: str, head: str) -> LayoutFile | None:
+    """None for XML of another kind. A file too damaged to tell counts as a layout, and so gets reported."""
+    if file.path.name.lower() in _NOT_LAYOUTS or (root and root not in _READERS):
         return None
-    return LayoutFile(file, root[1] if root else "", tuple((a or b).strip() for a, b in _ALIAS.findall(head)))
+    aliases = tuple((attribute or element).strip() for attribute, element in _ALIAS.findall(head))
+    with suppress(InputError):  # reported when the page itself is read
+        data = file.read(MAX_XML_BYTES) if root == "alto" else b""
+        if len(_PAGE.findall(data.replace(b"\0", b""))) > 1:
+            pages = alto_pages(_parsed(data, str(file), named_encoding()))
+            return LayoutFile(file, root, aliases, tuple(page.get("ID", "") for page in pages) * (len(pages) > 1))
+    return LayoutFile(file, root, aliases)
 
 
-def read_layout(data: bytes, name: str, source: str) -> Page:
-    root = parse_xml(data, source)
+def read_layout(data: bytes, name: str, source: str, place: int | None = None) -> Page:
+    """`place` says which page, from 0, of a file that holds several."""
+    root = parse_xml(data, source) if place is None else _parsed(data, source, named_encoding())
     if local_name(root) not in _READERS:
         raise InputError(f"{source}: neither PAGE-XML nor ALTO. Move it out of the folder.")
     kind, reader = _READERS[local_name(root)]
-    page = reader(root, name, source)
+    page = reader(root, name, source, place or 0)
     page.notes.inferred[f"Layout is {kind}"] += len(page.lines)
-    return replace(page, lines=checked_lines(page.lines, source))
+    return replace(page, lines=checked_lines(page.lines, source, page.notes))
 
 
-def checked_lines(lines: list[Line], source: str) -> list[Line]:
-    """Lines within the limits, each with an id of its own; one that has none is named by its place."""
+@lru_cache(maxsize=1)
+def _parsed(data: bytes, source: str, encoding: str | None) -> Element:
+    """Kept for the file's next page. The last argument only keys the cache."""
+    return parse_xml(data, source)
+
+
+def checked_lines(lines: list[Line], source: str, notes: Notes) -> list[Line]:
+    """Lines within the limits, each with an id of its own. One that has none is named by its place."""
     if len(lines) > MAX_PAGE_LINES:
         raise InputError(f"{source}: {len(lines):,} lines are over the limit of {MAX_PAGE_LINES:,}. Split the page.")
-    lines = [line if line.id else replace(line, id=f"line-{place}") for place, line in enumerate(lines, 1)]
-    seen = set()
-    for line in lines:
-        if line.id in seen:
-            raise InputError(f"{source}: duplicate line id {line.id}. Give each line an id of its own.")
-        if len(line.text or "") * TEXT_FRAMES > MAX_FRAMES:
+    result: dict[str, Line] = {}
+    for place, line in enumerate(lines, 1):
+        name = line.id or f"line-{place}"
+        if max(len(line.text or ""), sum(len(found.text) for found in line.expansions)) * TEXT_FRAMES > MAX_FRAMES:
             limit = MAX_FRAMES // TEXT_FRAMES
-            raise InputError(f"{source}: line {line.id} is over the limit of {limit:,} characters. Split it.")
-        seen.add(line.id)
-    return lines
+            raise InputError(f"{source}: line {name} is over the limit of {limit:,} characters. Split it.")
+        if name in result:
+            notes.warn("Lines with a duplicate id, indexed with # and their place after it", f"{source}, {name}")
+        while name in result:
+            name += f"{REPEAT_MARK}{place}"
+        result[name] = replace(line, id=name)
+    return list(result.values())

@@ -13,6 +13,7 @@ from kws_index.ingest.sources.matrices.raw import RawMatrix, Symbols, check_shap
 
 _SEPARATORS = ";\t|,"  # a comma comes last, since it may be a decimal one
 _WORDS = re.compile(r"[^\W\d]{2}|[^\W\de]", re.IGNORECASE)
+_FRACTION = re.compile(r"\s*[-−]?[0-9]+([.,][0-9]+|([.,][0-9]+)?[eE][-+]?[0-9]+)\s*")
 _NOT_FINITE = re.compile("nan|inf", re.IGNORECASE)
 
 
@@ -29,7 +30,7 @@ def read_csv(data: bytes, source: str) -> Iterator[RawMatrix]:
     rows = [(number, row) for number, row in rows_of(text) if re.search(r"[^\s;,|\"]", row) and row[:4] != "sep="]
     separator = next((it for it in _SEPARATORS if rows and it in rows[-1][1]), ",")
     check_shape((len(rows), max((row.count(separator) for _, row in rows), default=0)), source)
-    header = rows.pop(0)[1] if rows and rows[0][1].removeprefix('""').startswith(separator) else None
+    header = _take_header(rows, separator, source)
     frames = [_numbers(row, separator, f"{source}: row {number}") for number, row in rows]
     for (number, _), frame in zip(rows, frames, strict=True):
         if len(frame) != len(frames[0]):
@@ -38,11 +39,34 @@ def read_csv(data: bytes, source: str) -> Iterator[RawMatrix]:
                 "Restore the file, or export it again."
             )
     cells = np.array(frames)
+    if header and _numbers_its_rows(header, separator, cells):
+        cells, header = cells[:, 1:], None
     yield RawMatrix("", cells, _symbols(header, separator, cells.shape[-1], source) if header else None)
 
 
+def _take_header(rows: list[tuple[int, str]], separator: str, source: str) -> str | None:
+    """A header starts with the blank's empty cell. If every row does, that is an empty column, which goes too."""
+    empty = re.compile(rf'(?:"")? *{re.escape(separator)}' if separator != "\t" else '(?:"")?\t')
+    while rows and all(empty.match(row) for _, row in rows):
+        rows[:] = [(number, empty.sub("", row, count=1)) for number, row in rows]
+    if not (rows and empty.match(rows[0][1])):
+        return None
+    if sum(bool(_FRACTION.fullmatch(cell)) for cell in _cells(rows[0][1], separator)) > 0:
+        raise InputError(
+            f"{source}: the first value of row {rows[0][0]} is missing. Restore the file, or export it again."
+        )
+    return rows.pop(0)[1]
+
+
+def _numbers_its_rows(header: str, separator: str, cells: Floats) -> bool:
+    """As pandas writes a table: the header numbers the columns, and the first column the rows."""
+    names = [cell.strip() for cell in _cells(header, separator)[1:]]
+    counts_columns = cells.ndim == 2 and names == [str(column) for column in range(cells.shape[1] - 1)]
+    return counts_columns and cells[:, 0].tolist() == list(range(len(cells)))
+
+
 def _numbers(row: str, separator: str, source: str) -> Floats:
-    cells = _cells(row.strip(), separator)
+    cells = _cells(row.strip(" ").rstrip().replace(f"{separator} ", separator), separator)
     while cells and not cells[-1].strip():
         cells.pop()
     values = np.empty(len(cells))
@@ -63,6 +87,9 @@ def _cells(row: str, separator: str) -> list[str]:
 
 def _symbols(header: str, separator: str, columns: int, source: str) -> Symbols:
     """A cell with several characters lists those that share its column."""
+    if all(cell.startswith(" ") for cell in header.split(separator)[1:] if cell):  # a space after each separator
+        header = header.replace(f"{separator} ", separator)
+    header = header.lstrip(" ")
     readings = [[cell for cell in cells if cell] for cells in (_cells(header, separator), header.split(separator))]
     cells = next((cells for cells in readings if len(cells) == columns - 1), readings[0])
     return Symbols(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kws_index.core.alphabet import Kind
 from kws_index.core.arrays import Bools, Floats, Ints, offsets
 from kws_index.core.jit import inline, kernel, lean_kernel
 from kws_index.core.line import MASS_OFFSET, SCALE_STEPS
@@ -54,6 +55,12 @@ def code_tables(temperature: float) -> CodeTables:
     return CodeTables(cost_table(), cost_table(temperature), masses, scales)
 
 
+@inline
+def is_quiet(kind: int) -> bool:
+    """Whether a label may stand between the parts of a broken word: a blank, a space or a hyphen."""
+    return kind != Kind.LETTER and kind < Kind.PUNCTUATION
+
+
 def make_batch(packed: Sequence[bytes], label_count: int, follows: Sequence[bool] | Bools | None = None) -> Batch:
     """From matrices as `core.packing.pack` writes them. Kernels check no bounds, so that is done here."""
     data = np.frombuffer(b"".join(packed), np.uint8)
@@ -81,6 +88,18 @@ def make_batch(packed: Sequence[bytes], label_count: int, follows: Sequence[bool
     if batch.labels.max(initial=0) >= label_count:
         raise malformed_matrix()
     return batch
+
+
+@kernel
+def lines_with(batch: Batch, labels: Bools, costs: Bools) -> Bools:
+    """Which lines have a cell with one of these labels at one of these costs."""
+    found = np.zeros(len(batch.follows), np.bool_)
+    for line in range(len(found)):
+        for cell in range(batch.frame_starts[batch.line_starts[line]], batch.frame_starts[batch.line_starts[line + 1]]):
+            if labels[batch.labels[cell]] and costs[batch.costs[cell]]:
+                found[line] = True
+                break
+    return found
 
 
 @kernel

@@ -13,7 +13,7 @@ from kws_index.automata.dfa import DEAD, INITIAL, Dfa
 from kws_index.core.alphabet import BLANK, Kind
 from kws_index.core.arrays import Bools, Floats, Ints
 from kws_index.core.jit import inline, lean_kernel
-from kws_index.decoding.spotting.batch import Batch
+from kws_index.decoding.spotting.batch import Batch, is_quiet
 
 _MOST_CHANCES = 2**24  # frames times states; past this the table is too large to pay
 
@@ -57,10 +57,10 @@ def fill_prospects(prospects: Prospects, batch: Batch, line: int, values: Floats
     chances, first, end = prospects.chances, batch.line_starts[line], batch.line_starts[line + 1]
     for state in range(chances.shape[1]):
         chances[end - first, state] = prospects.at_line_end[state]
-    quiet_tail = 1.0
+    quiet_tail, hyphenated_tail = 1.0, 0.0
     for frame in range(end - 1, first - 1, -1):
         cells = range(batch.frame_starts[frame], batch.frame_starts[frame + 1])
-        total, separators, hyphens, quiet = 0.0, 0.0, 0.0, 0.0
+        total, separators, hyphens, spaces, quiet = 0.0, 0.0, 0.0, 0.0, 0.0
         for cell in cells:
             total += values[batch.costs[cell]]
         for cell in cells:
@@ -74,9 +74,11 @@ def fill_prospects(prospects: Prospects, batch: Batch, line: int, values: Floats
             (prospects.held if may_be_held else prospects.fresh)[column_of[label]] += share
             separators += share * (kinds[label] >= Kind.SPACE)
             hyphens += share * (kinds[label] == Kind.HYPHEN)
-            quiet += share * (kinds[label] != Kind.LETTER and kinds[label] != Kind.PUNCTUATION)
-        _step_back(chances[frame - first], chances[frame - first + 1], prospects, separators, hyphens * quiet_tail)
-        quiet_tail *= quiet
+            spaces += share * (kinds[label] == Kind.SPACE)
+            quiet += share * is_quiet(kinds[label])
+        breaking = hyphens * quiet_tail + spaces * hyphenated_tail
+        _step_back(chances[frame - first], chances[frame - first + 1], prospects, separators, breaking)
+        quiet_tail, hyphenated_tail = quiet_tail * quiet, hyphens * quiet_tail + (quiet - hyphens) * hyphenated_tail
 
 
 @inline

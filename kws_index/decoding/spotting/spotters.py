@@ -4,14 +4,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from kws_index.automata.dfa import is_broad, line_dfa, may_overlap
+from kws_index.automata.dfa import is_broad, line_dfa, may_overlap, readable_labels
 from kws_index.automata.pattern import Pattern
-from kws_index.core.alphabet import Alphabet
+from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import Array, Bools, Floats
 from kws_index.core.line import WORD_FLOOR
 from kws_index.core.occurrence import by_line, log_absent, within_lines
-from kws_index.core.text import fold
-from kws_index.decoding.spotting.batch import Batch, code_tables
+from kws_index.decoding.spotting.batch import Batch, code_tables, lines_with
 from kws_index.decoding.spotting.ctc import match_probabilities
 from kws_index.decoding.spotting.sieve import build_sieve, sift
 from kws_index.decoding.spotting.tokens import follow_tokens
@@ -44,18 +43,22 @@ class PosteriorSpotter:
     def __init__(self, batch: Batch, alphabet: Alphabet, model: WordModel) -> None:
         self.batch, self.alphabet, self.model = batch, alphabet, model
         self._tables = code_tables(model.weighting.temperature)
+        self._lines_with: dict[bytes, Bools] = {}
 
     def find(self, pattern: Pattern) -> Array:
-        if pattern.word and not pattern.match_case and self.alphabet.folds_to_characters:
+        can_estimate = self.alphabet.folds_to_characters or not self.alphabet.rules.is_plain
+        if pattern.word and not pattern.match_case and can_estimate:
             return self._find_word(pattern)
         found = self._follow(pattern, self._floors(pattern, np.logical_or(*self._sift(pattern))))
         return self._bound_by_line(pattern, found) if may_overlap(pattern, self.alphabet) else found
 
     def _find_word(self, pattern: Pattern) -> Array:
-        word = fold(pattern.word)
+        word = self.alphabet.rules.fold(pattern.word)
         within, broken = self._estimator.estimate(word, self.model.weight(word))
         floors = np.where(within >= FAINT, np.minimum(within, 1) * _TOKEN_SHARE / _ESTIMATE_EXCESS, np.inf)
-        found = self._follow(pattern, np.minimum(floors, self._floors_of_parts(broken)))
+        found = self._follow(
+            pattern, np.min([floors, self._floors_of_parts(broken), self._floors_of_odd_lines(pattern)], 0)
+        )
 
         whole = found["line"] == found["last_line"]
         faint = within * FAINT / (within + FAINT) * self.batch.weighted
@@ -86,6 +89,19 @@ class PosteriorSpotter:
         middles = self._estimator.middles
         floors = np.minimum(floors, np.where(middles | np.roll(middles, -1), _BROAD_FLOOR, np.inf))
         return np.minimum(floors, np.roll(floors, 1))
+
+    def _floors_of_odd_lines(self, pattern: Pattern) -> Floats:
+        """The estimate takes each label for one letter. Lines with a joiner or a ligature need the sieve instead."""
+        is_odd = (self.alphabet.kinds >= Kind.SPACE) | (self.alphabet.folded_lengths != 1)
+        labels = is_odd & readable_labels(pattern, self.alphabet) & (self.alphabet.kinds != Kind.BLANK)
+        if (key := labels.tobytes()) not in self._lines_with:
+            self._lines_with[key] = lines_with(self.batch, labels, self._tables.softened >= WORD_FLOOR)
+        odd = self._lines_with[key]
+        if not odd.any():
+            return np.full(len(odd), np.inf)
+        near = odd | np.roll(odd, 1) | np.roll(odd, -1)
+        within, crossing = sift(build_sieve(pattern, self.alphabet), self.batch, near)
+        return np.where(within & odd | crossing, _BROAD_FLOOR, np.inf)
 
     def _sift(self, pattern: Pattern) -> Bools:
         return sift(build_sieve(pattern, self.alphabet), self.batch)
@@ -122,7 +138,8 @@ class CtcSpotter(PosteriorSpotter):
 
     def find_broken(self, pattern: Pattern) -> Array:
         """Only the occurrences of a plain word that are broken at a line's end."""
-        found = self._follow(pattern, self._floors_of_parts(self._estimator.estimate(fold(pattern.word), 1.0)[1]))
+        _, broken = self._estimator.estimate(self.alphabet.rules.fold(pattern.word), 1.0)
+        found = self._follow(pattern, self._floors_of_parts(broken))
         return found[found["broken"]]
 
 

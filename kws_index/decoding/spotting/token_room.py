@@ -18,7 +18,8 @@ _MIXER = 0x2545F4914F6CDD1D
 _TOKEN = np.dtype(
     [
         *OCCURRENCE.descr,  # the match so far, with the frames of its heaviest alignment
-        ("resuming", "?"),  # after a breaking hyphen and before the word's next letter
+        ("resuming", "?"),  # after a line's end inside a word, and before its next letter
+        ("unspaced", "?"),  # its last character is of a script with no spaces
         ("lead", "f8"),  # the mass of that alignment
         ("key", "i8"),
         ("state", "i4"),
@@ -41,6 +42,7 @@ class Room(NamedTuple):
     idle: Array
     """One token: a match that has not begun. numba needs an array to hold a record."""
     quiet_tail: Floats
+    """Two rows; see `tokens._fill_quiet_tail`."""
     found: Array
     tally: Array
     """One record, of how much of `carried` and `found` is in use."""
@@ -52,7 +54,7 @@ class Room(NamedTuple):
         idle = np.zeros(1, _TOKEN)
         idle["state"], idle["word"], idle["label"], idle["probability"] = INITIAL, BOUNDARY, BLANK, 1.0
         found = np.empty(int((frames + 2 * MAX_MATCH_LINES).sum()), _TOKEN)
-        quiet_tail, tally = np.empty(frames.max(initial=0) + 1), np.array([(0, 1, 0)], _TALLY)
+        quiet_tail, tally = np.empty((2, frames.max(initial=0) + 1)), np.array([(0, 1, 0)], _TALLY)
         return cls(current, following, table, carried, carried_table, idle, quiet_tail, found, tally)
 
     def occurrences(self) -> Array:
@@ -88,20 +90,19 @@ def _absorb(kept: Array, place: int, others: Array, other: int) -> None:
 
 
 @inline
-def carry(room: Room, token: Records, state: int, mass: float, broken: bool) -> None:
-    """Have a token go on in the next line, as the rest of a `broken` word or with a new one."""
+def carry(room: Room, token: Records, state: int, mass: float, resuming: bool, broken: bool) -> None:
+    """Have a token go on in the next line, `resuming` its word or with a new one. A hyphen makes it `broken`."""
     tally = room.tally[0]
     room.carried[tally.carried] = token
     draft = room.carried[tally.carried]
     draft.state, draft.word, draft.label = state, BOUNDARY, BLANK
-    if broken:
-        draft.resuming, draft.broken = True, True
+    draft.resuming, draft.broken = resuming, draft.broken or broken
     tally.carried = add_token(room.carried, room.carried_table, tally.carried_serial, tally.carried, mass)
 
 
 @inline
-def record_match(room: Room, token: Records, mass: float) -> None:
-    """Note a finished match, as part of an earlier one if they overlap."""
+def record_match(room: Room, token: Records, mass: float, reach: int) -> None:
+    """Note a finished match, as part of an earlier one if it starts before that one's end plus `reach`."""
     found, count = room.found, room.tally[0].found
     if count + 1 >= len(found):
         return
@@ -112,7 +113,7 @@ def record_match(room: Room, token: Records, mass: float) -> None:
         if other.last_line != token.last_line:
             break
         alike = other.line == token.line and other.broken == token.broken
-        if alike and (token.line < token.last_line or token.start < other.end):
+        if alike and (token.line < token.last_line or token.start < other.end + reach):
             _absorb(found, earlier, found, count)
             return
     room.tally[0].found = count + 1

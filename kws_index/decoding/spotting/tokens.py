@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kws_index.automata.dfa import DEAD, INITIAL, Dfa, match_dfa
+from kws_index.automata.dfa import DEAD, INITIAL, Dfa, match_dfa, runs_on
 from kws_index.automata.pattern import Pattern
 from kws_index.core.alphabet import BLANK, Alphabet, Kind
 from kws_index.core.arrays import Array, Floats, Ints, Records
@@ -17,7 +17,7 @@ from kws_index.core.jit import inline, lean_kernel
 from kws_index.core.limits import MAX_MATCH_LINES
 from kws_index.core.occurrence import OCCURRENCE
 from kws_index.core.parallel import cores, in_parallel
-from kws_index.decoding.spotting.batch import Batch, CodeTables
+from kws_index.decoding.spotting.batch import Batch, CodeTables, is_quiet
 from kws_index.decoding.spotting.prospects import Prospects, fill_prospects
 from kws_index.decoding.spotting.token_room import Room, add_token, carry, record_match
 from kws_index.language.word_automaton import BOUNDARY, SEPARATOR_COLUMN, WordAutomaton
@@ -25,6 +25,7 @@ from kws_index.language.word_automaton import BOUNDARY, SEPARATOR_COLUMN, WordAu
 _BEAM = 1e-4  # as in indexing, whose boundary masses leave out what lies below it
 _LINES_A_THREAD = 300  # fewer are done before another thread has started
 _NO_FRAME = -1
+_QUIET, _HYPHENATED = 0, 1  # the rows of a quiet tail
 _INSIDE_WORD = 1  # the one state besides the boundary, where no word model applies
 
 
@@ -40,6 +41,11 @@ class _Rules(NamedTuple):
     line_end_column: int
     """The DFA's column for a line's end, or -1 if a match must not run over one."""
     starts_with_separator: bool
+    open_start: bool
+    open_end: bool
+    runs_on: bool
+    spaced_hyphens: bool
+    """Whether a space may stand between a broken word and its hyphen."""
     prospects: Prospects
     beam: float
 
@@ -60,7 +66,6 @@ class _Cell(NamedTuple):
     kind: int
     column: int
     word_column: int
-    value: float
     leaving: float
     """The weight of all that follows a word boundary here."""
 
@@ -83,17 +88,21 @@ def follow_tokens(
     dfa, lines = match_dfa(pattern, alphabet), np.flatnonzero(floors < np.inf)
     line_end_column = int(dfa.column_of[alphabet.number_of[" "]]) if pattern.crosses_lines else -1
     starts_with_separator = bool(dfa.next_state[INITIAL, dfa.column_of[alphabet.kinds >= Kind.SPACE]].any())
+    open_end, may_run_on = pattern.open_end and not pattern.at_end, runs_on(pattern, alphabet)
     fixed = (alphabet.kinds, dfa, words, tables, pattern.at_start, pattern.at_end, line_end_column)
+    edges = (starts_with_separator, pattern.open_start and not pattern.at_start, open_end, may_run_on)
     share = max(_LINES_A_THREAD, math.ceil(len(lines) / cores()))
 
     def follow_from(first: int) -> Array:
         """The matches that start on one thread's share of the lines."""
         read, last = lines[first : first + share + MAX_MATCH_LINES], lines[first : first + share][-1]
         frames = np.diff(batch.line_starts)[read]
-        prospects = Prospects.of(dfa, frames.max(), pattern.at_end, line_end_column, prune)
+        prospects = Prospects.of(
+            dfa, frames.max(), pattern.at_end, line_end_column, prune and not (open_end or may_run_on)
+        )
         beam = _BEAM if len(prospects.chances) > 1 and not pattern.crosses_lines else 0.0
         room = Room.for_lines(frames)
-        _find(batch, read, floors, _Rules(*fixed, starts_with_separator, prospects, beam), room)
+        _find(batch, read, floors, _Rules(*fixed, *edges, not alphabet.rules.is_plain, prospects, beam), room)
         found = room.occurrences()
         return found[found["line"] <= last]
 
@@ -108,7 +117,7 @@ def _find(batch: Batch, lines: Ints, floors: Floats, rules: _Rules, room: Room) 
         if batch.halted[0]:
             break
         line = _line(batch, number, floors[number], rules.tables)
-        _fill_quiet_tail(room.quiet_tail[: line.frames + 1], batch, line, rules)
+        _fill_quiet_tail(room.quiet_tail, batch, line, rules)
         if len(rules.prospects.chances) > 1:
             values = rules.tables.softened if line.weighted else rules.tables.plain
             fill_prospects(rules.prospects, batch, number, values, rules.kinds, rules.dfa.column_of)
@@ -164,19 +173,40 @@ def _read_frame(
             continue
         value = values[batch.costs[number]] * scale
         cell = _Cell(
-            frame, label, rules.kinds[label], rules.dfa.column_of[label], rules.words.column_of[label], value, leaving
+            frame, label, rules.kinds[label], rules.dfa.column_of[label], rules.words.column_of[label], leaving
         )
-        if cell.kind >= Kind.SPACE and not rules.at_start and entering * value * chances[INITIAL] >= cutoff:
+        fresh = 1.0  # the share of an idle token's mass that goes on
+        if rules.open_start:
+            may_open = cell.kind >= Kind.SPACE and rules.dfa.next_state[INITIAL, cell.column] != DEAD
+            fresh = max(0.0, entering - _holding(batch, line, frame, label, tables)) if may_open else 0.0
+        elif cell.kind >= Kind.SPACE and not rules.at_start and entering * value * chances[INITIAL] >= cutoff:
             following[added] = room.idle[0]
             following[added].label = label if rules.starts_with_separator else BLANK  # else all are alike
             added = add_token(following, room.table, serial, added, entering * value)
         for token in range(len(tokens)):
-            if tokens[token].probability * value >= cutoff:
-                mass = _extend(tokens[token], following, added, cell, line, rules, room)
+            mass = tokens[token].probability * value * (fresh if tokens[token].state == INITIAL else 1.0)
+            if mass >= cutoff:
+                mass = _extend(tokens[token], mass, following, added, cell, line, rules, room)
                 draft = following[added]
                 if mass > 0 and mass * (1.0 if draft.resuming else chances[draft.state]) >= cutoff:
                     added = add_token(following, room.table, serial, added, mass)
+    if rules.open_start:  # such a match may begin at any frame, with no separator before it
+        following[added] = room.idle[0]
+        added = add_token(following, room.table, serial, added, 1.0)
     return added
+
+
+@inline
+def _holding(batch: Batch, line: _Line, frame: int, label: int, tables: CodeTables) -> float:
+    """The mass of the readings that had a separator's label in the frame before, and so do not write it anew."""
+    place = line.first_frame + frame - 1
+    for number in range(batch.frame_starts[max(place, 0)], batch.frame_starts[place + 1] if frame else 0):
+        if batch.labels[number] == label and not line.weighted:
+            return tables.plain[batch.costs[number]]
+        if batch.labels[number] == label:
+            value = tables.softened[batch.costs[number]] * tables.scales[np.uint8(batch.scales[place])]
+            return value * tables.masses[batch.before[place + line.number]]
+    return 0.0
 
 
 @inline
@@ -188,10 +218,12 @@ def _cutoff(tokens: Array, chances: Floats, floor: float, beam: float) -> float:
 
 
 @inline
-def _extend(token: Records, drafts: Array, place: int, cell: _Cell, line: _Line, rules: _Rules, room: Room) -> float:
-    """Write the token that has also read a cell to `drafts[place]`. Returns its mass, or 0 if there is none."""
-    state, word, mass = token.state, token.word, token.probability * cell.value
-    emits = cell.label != BLANK and cell.label != token.label and not (token.resuming and cell.kind >= Kind.SPACE)
+def _extend(
+    token: Records, mass: float, drafts: Array, place: int, cell: _Cell, line: _Line, rules: _Rules, room: Room
+) -> float:
+    """Write the token that has read a cell too to `drafts[place]`. Returns its mass, weighted, or 0 if it dies."""
+    state, word = token.state, token.word
+    emits = cell.label != BLANK and cell.label != token.label and not (token.resuming and is_quiet(cell.kind))
     if token.resuming and cell.kind == Kind.PUNCTUATION:
         return 0.0
     if not emits and state == INITIAL and cell.kind >= Kind.SPACE:
@@ -205,7 +237,7 @@ def _extend(token: Records, drafts: Array, place: int, cell: _Cell, line: _Line,
             word = rules.words.next_state[word, cell.word_column]
         else:
             word = _INSIDE_WORD if cell.kind == Kind.LETTER else BOUNDARY
-        if cell.kind >= Kind.SPACE and token.state != INITIAL:
+        if cell.kind >= Kind.SPACE and token.state != INITIAL and not token.resuming:
             _end_word(token, mass, cell, line, rules, room)
     if state == DEAD or mass < line.floor:
         return 0.0
@@ -213,16 +245,19 @@ def _extend(token: Records, drafts: Array, place: int, cell: _Cell, line: _Line,
     draft = drafts[place]
     draft.state, draft.word, draft.label = state, word, cell.label
     _note_frames(draft, token, cell, emits)
+    if rules.open_end and emits and cell.kind >= Kind.SPACE and rules.dfa.accepting[state]:
+        record_match(room, draft, mass * cell.leaving, 1)  # its last label may begin a frame later, too
     return mass
 
 
 @inline
 def _note_frames(draft: Records, token: Records, cell: _Cell, emits: bool) -> None:
     if emits:
-        draft.resuming = False
+        draft.resuming, draft.unspaced = False, cell.kind == Kind.UNSPACED
+        draft.joined |= cell.kind >= Kind.SPACE
         if token.state == INITIAL:
             draft.start = cell.frame
-        if token.tail_start == _NO_FRAME and cell.kind == Kind.LETTER:
+        if token.tail_start == _NO_FRAME and (cell.kind == Kind.LETTER or draft.unspaced):
             draft.tail_start = cell.frame
     if cell.label != BLANK and not draft.resuming:
         draft.end = cell.frame + 1
@@ -230,13 +265,23 @@ def _note_frames(draft: Records, token: Records, cell: _Cell, emits: bool) -> No
 
 @inline
 def _end_word(token: Records, mass: float, cell: _Cell, line: _Line, rules: _Rules, room: Room) -> None:
-    """At a separator the match may be complete; at a hyphen its word may also be broken."""
-    if rules.dfa.accepting[token.state] and not rules.at_end and mass * cell.leaving >= line.floor:
-        record_match(room, token, mass * cell.leaving)
-    if cell.kind == Kind.HYPHEN and token.word != BOUNDARY and line.number - token.line < MAX_MATCH_LINES:
-        rest = mass * room.quiet_tail[cell.frame + 1]
-        if rest >= line.floor:
-            carry(room, token, token.state, rest, True)
+    """At a separator the match may be complete. If little else follows, its word may also go on in the next line."""
+    if rules.dfa.accepting[token.state] and not (rules.at_end or rules.open_end) and mass * cell.leaving >= line.floor:
+        record_match(room, token, mass * cell.leaving, 0)
+    in_word, rest = token.word != BOUNDARY, 0.0
+    if is_quiet(cell.kind) and _runs_on(token, rules):
+        rest = room.quiet_tail[_QUIET, cell.frame + 1]
+    elif in_word and (cell.kind == Kind.HYPHEN or (cell.kind == Kind.SPACE and rules.spaced_hyphens)):
+        rest = room.quiet_tail[_QUIET if cell.kind == Kind.HYPHEN else _HYPHENATED, cell.frame + 1]
+    if mass * rest >= line.floor and line.number - token.line < MAX_MATCH_LINES:
+        carry(room, token, token.state, mass * rest, True, in_word)
+
+
+@inline
+def _runs_on(token: Records, rules: _Rules) -> bool:
+    """Where the pattern takes a separator, a line's end counts as that and not as nothing."""
+    takes_separator = rules.line_end_column >= 0 and rules.dfa.next_state[token.state, rules.line_end_column] != DEAD
+    return rules.runs_on and token.unspaced and not takes_separator
 
 
 @lean_kernel
@@ -251,26 +296,28 @@ def _end_line(tokens: Array, line: _Line, rules: _Rules, room: Room) -> None:
         )
         if token.state == INITIAL or token.resuming or mass < line.floor:
             continue
-        if rules.dfa.accepting[token.state]:
-            record_match(room, token, mass)
+        if rules.dfa.accepting[token.state] and not rules.open_end:
+            record_match(room, token, mass, 0)
         state = rules.dfa.next_state[token.state, rules.line_end_column] if rules.line_end_column >= 0 else DEAD
-        if state != DEAD and line.number - token.line < MAX_MATCH_LINES:
-            carry(room, token, state, mass, False)
+        resuming = _runs_on(token, rules)
+        if (resuming or state != DEAD) and line.number - token.line < MAX_MATCH_LINES:
+            carry(room, token, token.state if resuming else state, mass, resuming, False)
 
 
 @lean_kernel
 def _fill_quiet_tail(tail: Floats, batch: Batch, line: _Line, rules: _Rules) -> None:
-    """For each frame, the mass of reading only blanks, spaces and hyphens from there to the line's end."""
+    """For each frame, the mass of reading only blanks, spaces and hyphens from there to the line's end; and the part
+    of it that has a hyphen.
+    """
     first, values = line.first_frame, rules.tables.softened if line.weighted else rules.tables.plain
-    tail[:] = 0.0
-    tail[-1] = line.closing
-    for frame in range(len(tail) - 2, -1, -1):
-        quiet = 0.0
-        for cell in range(batch.frame_starts[first + frame], batch.frame_starts[first + frame + 1]):
-            kind = rules.kinds[batch.labels[cell]]
-            if kind != Kind.LETTER and kind != Kind.PUNCTUATION:
-                quiet += values[batch.costs[cell]]
+    tail[:, : line.frames + 1] = 0.0
+    tail[_QUIET, line.frames] = line.closing
+    for frame in range(line.frames - 1, -1, -1):
         scale = rules.tables.scales[np.uint8(batch.scales[first + frame])] if line.weighted else 1.0
-        tail[frame] = tail[frame + 1] * quiet * scale
-        if tail[frame] < 1e-20:
+        for cell in range(batch.frame_starts[first + frame], batch.frame_starts[first + frame + 1]):
+            kind, value = rules.kinds[batch.labels[cell]], values[batch.costs[cell]] * scale
+            if is_quiet(kind):
+                tail[_QUIET, frame] += value * tail[_QUIET, frame + 1]
+                tail[_HYPHENATED, frame] += value * tail[_QUIET if kind == Kind.HYPHEN else _HYPHENATED, frame + 1]
+        if tail[_QUIET, frame] < 1e-20:
             break

@@ -78,7 +78,8 @@ def _edge_rows(batch: Batch, kinds: Ints, tables: CodeTables) -> tuple[Floats, F
     """At each frame: the blank, and the mass outside a word that starts, ends, breaks or resumes there."""
     line_starts, frame_starts, labels, costs, scales, before, after, weighted_lines, _, _ = batch
     edges, closing = np.empty((line_starts[-1], 6), np.float32), np.ones(len(weighted_lines))
-    quiet, sums = np.empty(line_starts[-1], np.float32), np.zeros(Kind.PUNCTUATION + 1)
+    quiet, spaces = np.empty((2, line_starts[-1]), np.float32)
+    sums = np.zeros(Kind.UNSPACED + 1)
     for line, weighted in enumerate(weighted_lines):
         values = tables.softened if weighted else tables.plain
         enter, resume = 1.0, 1.0
@@ -89,7 +90,7 @@ def _edge_rows(batch: Batch, kinds: Ints, tables: CodeTables) -> tuple[Floats, F
             for cell in range(np.uint64(frame_starts[frame]), np.uint64(frame_starts[frame + 1])):
                 sums[kinds[labels[cell]]] += values[costs[cell]] * scale
             blank, space, hyphen = sums[Kind.BLANK.value], sums[Kind.SPACE.value], sums[Kind.HYPHEN.value]
-            separator = space + hyphen + sums[Kind.PUNCTUATION.value]
+            separator, spaces[frame] = space + hyphen + sums[Kind.PUNCTUATION.value] + sums[Kind.UNSPACED.value], space
             edges[frame, _BLANK], edges[frame, _ENTER], edges[frame, _SCALE] = blank, enter, scale
             edges[frame, _BREAK], edges[frame, _RESUME], quiet[frame] = hyphen, resume, blank + space + hyphen
             edges[frame, _LEAVE] = separator * (tables.masses[after[frame + line + 1]] if weighted else 1.0)
@@ -97,9 +98,11 @@ def _edge_rows(batch: Batch, kinds: Ints, tables: CodeTables) -> tuple[Floats, F
             resume *= quiet[frame] * (resume > 1e-15)
         if weighted:
             closing[line] = tables.masses[after[line_starts[line + 1] + line]]
-        rest = closing[line]
+        rest, hyphenated = closing[line], 0.0
         for frame in range(line_starts[line + 1] - 1, line_starts[line] - 1, -1):
-            edges[frame, _BREAK] *= rest
+            hyphen = edges[frame, _BREAK]
+            edges[frame, _BREAK] = hyphen * rest + spaces[frame] * hyphenated
+            hyphenated = (hyphen * rest + (quiet[frame] - hyphen) * hyphenated) * (rest > 1e-15)
             rest *= quiet[frame] * (rest > 1e-15)
     return edges, closing
 

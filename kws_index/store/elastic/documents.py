@@ -11,7 +11,6 @@ import numpy as np
 from kws_index.core.errors import DamageError
 from kws_index.core.line import odds_code, odds_of
 from kws_index.core.stored import Collection, PageInfo, StoredLine, StoredPage, checksum_of
-from kws_index.core.text import natural_key
 from kws_index.store.elastic.client import Json
 from kws_index.store.features import DICTIONARY_CODE, NEAR_LINES, features_of, is_gram, is_word, strength
 from kws_index.store.protocol import Reach
@@ -49,8 +48,8 @@ def without_refused(mapping: Json, reason: str) -> Json:
     return mapping
 
 
-def order_of(page: str, number: int) -> str:
-    return f"{natural_key(page)}{number:05}"
+def order_of(page_order: str, number: int) -> str:
+    return f"{page_order}{number:05}"
 
 
 def locator(page: str, number: int | None = None) -> Json:
@@ -65,7 +64,7 @@ def page_document(info: PageInfo, kind: str) -> Json:
         "_source": {
             "kind": kind,
             "page": fields.pop("name"),
-            "order": order_of(info.name, 0),
+            "order": order_of(info.order, 0),
             "checksum": checksum_of(astuple(info)),
             **fields,
         }
@@ -73,7 +72,7 @@ def page_document(info: PageInfo, kind: str) -> Json:
 
 
 def page_of(hit: Json, collection: Collection) -> PageInfo:
-    source = hit["_source"]
+    source = {"volume": "", "rank": 0} | hit["_source"]  # format 1 has neither
     page = PageInfo(source.get("page"), *(source.get(field.name) for field in dataclasses.fields(PageInfo)[1:]))
     _verify(source, checksum_of(astuple(page)), collection, f"page {page.name}")
     return page
@@ -95,7 +94,7 @@ def line_documents(page: StoredPage) -> Iterator[Json]:
             "line": line.id,
             "checksum": line.checksum(),
             "text": line.reading.text,
-            "order": order_of(line.page, line.number),
+            "order": order_of(*line.order),
             "reading": b64encode(line.packed_reading).decode(),
             "matrix": b64encode(line.packed_matrix).decode(),
             "terms": [name for name, is_likely in likely if is_likely and is_word(name)],

@@ -118,7 +118,7 @@ class ElasticStore:
 
     def pages(self, collection: Collection, names: Sequence[str] | None = None) -> list[PageInfo]:
         if names is not None:
-            return sorted(self._named_pages(collection, names), key=lambda page: order_of(page.name, 0))
+            return sorted(self._named_pages(collection, names), key=lambda page: page.order)
         if self._writer:
             self.flush(collection)
         search = {"query": {"terms": {"kind": ["page", UNFINISHED]}}, "sort": ["order"]}
@@ -147,11 +147,11 @@ class ElasticStore:
         def beyond(bound: str, order: str, direction: str, size: int) -> Json:
             return lines_search(collection, [{"range": {"order": {bound: order}}}], direction) | {"size": size}
 
-        orders = sorted({order_of(window.page, number) for window in windows for number in inside(window)})
+        orders = sorted({order_of(window.order, number) for window in windows for number in inside(window)})
         chunks = [orders[first : first + PAGE_SIZE] for first in range(0, len(orders), PAGE_SIZE)]
-        before = {it: beyond("lt", order_of(it.page, 0), "desc", -it.first) for it in windows if it.first < 0}
+        before = {it: beyond("lt", order_of(it.order, 0), "desc", -it.first) for it in windows if it.first < 0}
         after = {
-            it: beyond("gt", order_of(it.page, MAX_PAGE_LINES), "asc", it.last + 1 - it.page_lines)
+            it: beyond("gt", order_of(it.order, MAX_PAGE_LINES), "asc", it.last + 1 - it.page_lines)
             for it in windows
             if it.last >= it.page_lines
         }
@@ -175,8 +175,10 @@ class ElasticStore:
             for window in windows
         ]
 
-    def scan(self, collection: Collection, first: str | None = None, last: str | None = None) -> Iterator[StoredLine]:
-        bounds = {"gte": first and order_of(first, 0), "lte": last and order_of(last, MAX_PAGE_LINES)}
+    def scan(
+        self, collection: Collection, first: PageInfo | None = None, last: PageInfo | None = None
+    ) -> Iterator[StoredLine]:
+        bounds = {"gte": first and order_of(first.order, 0), "lte": last and order_of(last.order, MAX_PAGE_LINES)}
         search = lines_search(collection, [{"range": {"order": bounds}}] if first or last else [])
         stream = (line_of(hit, collection) for hit in self._client.stream(collection.key, search))
         for page, group in groupby(stream, lambda line: line.page):

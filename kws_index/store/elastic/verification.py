@@ -62,7 +62,7 @@ def _checked(
 def _probe_postings(client: Client, collection: Collection, lines: Sequence[StoredLine]) -> None:
     """Each line must be found by its likeliest word."""
     probes = [
-        {"bool": {"filter": [{"term": {"order": order_of(line.page, line.number)}}, {"term": {ODDS_FIELD: word}}]}}
+        {"bool": {"filter": [{"term": {"order": order_of(*line.order)}}, {"term": {ODDS_FIELD: word}}]}}
         for line in lines
         for word in line.reading.network.words[:1]
         if len(word) <= LONGEST_FEATURE

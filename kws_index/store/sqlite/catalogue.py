@@ -11,9 +11,9 @@ from kws_index.core.errors import DamageError
 from kws_index.core.limits import MAX_PAGE_LINES
 from kws_index.core.stored import PageInfo, StoredLine, checksum_of
 from kws_index.store.protocol import Window
-from kws_index.store.sqlite.checksums import LINE_COLUMNS, MODULUS, PAGE_COLUMNS, Connection, line_checksum
+from kws_index.store.sqlite.checksums import LINE_COLUMNS, MODULUS, Connection, line_checksum
 
-_PAGE_TYPES = (int, str, int, str, str, str, str, int, int, int, int)
+_PAGE_TYPES = (int, str, int, str, str, str, str, int, int, int, int, str, int)
 _LINE_TYPES = (str, int, int, str, bytes, bytes)
 
 
@@ -60,7 +60,7 @@ class Catalogue:
 
 def page_rows(connection: Connection, condition: str, *values: object) -> Iterator[PageRow]:
     rows = connection.execute(
-        f"SELECT {PAGE_COLUMNS}, {connection.checksum_column()} FROM pages WHERE {condition}", values
+        f"SELECT {connection.page_columns}, {connection.checksum_column()} FROM pages WHERE {condition}", values
     )
     return (page_of_row(connection, row) for row in rows.fetchall())
 

@@ -19,7 +19,7 @@ from kws_index.store.protocol import FORMAT_VERSION
 
 MODULUS = 2**31
 LINE_COLUMNS = "page, number, page_lines, name, reading, matrix"
-PAGE_COLUMNS = "collection, sort_key, first_line, name, digest, folder, image, width, height, lines, postings"
+_PAGE_COLUMNS = "collection, sort_key, first_line, name, digest, folder, image, width, height, lines, postings"
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -31,6 +31,10 @@ class Connection(sqlite3.Connection):
     @property
     def has_checksums(self) -> bool:
         return self.version > 1
+
+    @property
+    def page_columns(self) -> str:
+        return _PAGE_COLUMNS + (", volume, rank" if self.version > 1 else ", '', 0")
 
     def checksum_column(self, name: str = "checksum") -> str:
         return name if self.has_checksums else "NULL"

@@ -9,7 +9,6 @@ import numpy as np
 
 from kws_index.core.errors import DamageError
 from kws_index.core.stored import Collection, StoredPage, checksum_of
-from kws_index.core.text import natural_key
 from kws_index.store.features import features_of
 from kws_index.store.sqlite.catalogue import PageRow, page_rows
 from kws_index.store.sqlite.checksums import Connection, add_to_checksum, line_checksum
@@ -20,7 +19,7 @@ RUN_MARK, PAGE_MARK = "run", "page"
 """The kinds of mark: on a run that has not ended, and on a page that is left out until it is indexed again."""
 
 _COLLECTIONS = "SELECT description, CAST(id AS TEXT), pages, lines, postings FROM collections"
-_NAMED = "collection = ? AND sort_key IN (SELECT value FROM json_each(?))"
+_NAMED = "collection = ? AND name IN (SELECT value FROM json_each(?))"
 
 
 def list_collections(connection: Connection, condition: str, *values: object) -> list[Collection]:
@@ -95,9 +94,11 @@ def replace_pages(
 
 def _remove_pages(connection: Connection, key: int, names: Sequence[str]) -> Counter[str]:
     """Returns what the term dictionary loses."""
-    sort_keys = json.dumps(list(map(natural_key, names)))
-    pages = list(page_rows(connection, _NAMED, key, sort_keys))
-    connection.execute(f"DELETE FROM pages WHERE {_NAMED}", (key, sort_keys))
+    if not names:
+        return Counter()
+    listed = json.dumps(list(names))
+    pages = list(page_rows(connection, _NAMED, key, listed))
+    connection.execute(f"DELETE FROM pages WHERE {_NAMED}", (key, listed))
     _count_pages(connection, key, pages, -1)
     by_block: dict[int, list[int]] = {}
     for info, first, _ in pages:
@@ -129,8 +130,8 @@ def _fill_block(connection: Connection, key: int, waiting: list[StoredPage], blo
 
 
 def _add_page(connection: Connection, key: int, page: StoredPage, first_line: int) -> PageRow:
-    row = (key, natural_key(page.info.name), first_line, *astuple(page.info))
-    connection.execute("INSERT INTO pages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, checksum_of(row)))
+    row = (key, page.info.order, first_line, *astuple(page.info))
+    connection.execute(f"INSERT INTO pages VALUES ({'?, ' * len(row)}?)", (*row, checksum_of(row)))
     connection.executemany(
         "INSERT INTO lines VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
         [

@@ -15,7 +15,7 @@ from kws_index.core.stored import Collection, Damage, PageInfo, StoredPage
 from kws_index.core.text import natural_key
 from kws_index.store.protocol import verify_page
 from kws_index.store.sqlite.catalogue import PageRow, lines_by_key, lines_of_page, page_of_row
-from kws_index.store.sqlite.checksums import PAGE_COLUMNS, Connection, verify_seal
+from kws_index.store.sqlite.checksums import Connection, verify_seal
 from kws_index.store.sqlite.database import SqliteFile
 from kws_index.store.sqlite.postings import BLOCK_BITS, verify_postings
 from kws_index.store.sqlite.rows import (
@@ -106,12 +106,12 @@ def _model(connection: Connection, collection: Collection) -> bytes:
 
 def _readable_pages(connection: Connection, key: int) -> list[PageRow]:
     pages = {}
-    columns = f"{PAGE_COLUMNS}, {connection.checksum_column()}"
+    columns = f"{connection.page_columns}, {connection.checksum_column()}"
     for row in _from_both_ends(connection, f"SELECT {columns} FROM pages WHERE collection = {key} ORDER BY sort_key"):
         with suppress(DamageError):
             page = page_of_row(connection, row)
             pages[page.info.name] = page
-    return sorted(pages.values(), key=lambda page: natural_key(page.info.name))
+    return sorted(pages.values(), key=lambda page: page.info.order)
 
 
 def _pages_with_lines(connection: Connection, key: int) -> set[str]:

@@ -4,7 +4,6 @@ from kws_index.core.stored import StoredLine, checksum_of
 from kws_index.store.protocol import FORMAT_VERSION
 from kws_index.store.sqlite.checksums import (
     LINE_COLUMNS,
-    PAGE_COLUMNS,
     Connection,
     add_to_checksum,
     line_checksum,
@@ -49,6 +48,8 @@ PRAGMA journal_mode = WAL;
 _FORMAT_2 = (
     "ALTER TABLE collections ADD pages_checksum INTEGER NOT NULL DEFAULT 0",
     "ALTER TABLE collections ADD terms_checksum INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE pages ADD volume TEXT NOT NULL DEFAULT ''",
+    "ALTER TABLE pages ADD rank INTEGER NOT NULL DEFAULT 0",
     "ALTER TABLE pages ADD checksum INTEGER NOT NULL DEFAULT 0",
     "ALTER TABLE lines ADD checksum INTEGER NOT NULL DEFAULT 0",
     "CREATE TABLE totals (collection INTEGER, feature TEXT, checksum INTEGER NOT NULL, "
@@ -76,7 +77,7 @@ def upgrade(connection: Connection) -> None:
     connection.create_function("line_checksum", -1, lambda key, *line: line_checksum(key, StoredLine(*line)))
     connection.create_function("row_checksum", -1, lambda *row: checksum_of(row))
     connection.execute(f"UPDATE lines SET checksum = line_checksum(id, {LINE_COLUMNS})")
-    connection.execute(f"UPDATE pages SET checksum = row_checksum({PAGE_COLUMNS})")
+    connection.execute(f"UPDATE pages SET checksum = row_checksum({connection.page_columns})")
     for (key,) in connection.execute("SELECT id FROM collections").fetchall():
         pages = connection.execute("SELECT checksum FROM pages WHERE collection = ?", (key,))
         add_to_checksum(connection, key, "pages_checksum", sum(checksum for (checksum,) in pages))

@@ -13,7 +13,7 @@ import numpy as np
 from kws_index.core.arrays import Bools, Floats, Ints
 from kws_index.core.errors import CollectionChangedError, StoreError
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage
-from kws_index.core.text import natural_key, page_pattern
+from kws_index.core.text import page_pattern
 from kws_index.store.protocol import Reach, Selected, Selection, TermQuery, Window
 from kws_index.store.sqlite.catalogue import Catalogue, PageRow, lines_by_key, lines_of_page
 from kws_index.store.sqlite.checksums import Connection
@@ -99,7 +99,8 @@ class SqliteStore:
         catalogue = self._file.read(partial(self._whole, Catalogue, collection))
         if names is None:
             return [page.info for page in catalogue.pages]
-        return [catalogue.by_name[name].info for name in sorted(catalogue.by_name.keys() & names, key=natural_key)]
+        named = (catalogue.by_name[name].info for name in catalogue.by_name.keys() & names)
+        return sorted(named, key=lambda page: page.order)
 
     def select(
         self, collection: Collection, selections: Sequence[Selection], pages: str | None = None
@@ -121,14 +122,16 @@ class SqliteStore:
 
         return self._file.read(read)
 
-    def scan(self, collection: Collection, first: str | None = None, last: str | None = None) -> Iterator[StoredLine]:
+    def scan(
+        self, collection: Collection, first: PageInfo | None = None, last: PageInfo | None = None
+    ) -> Iterator[StoredLine]:
         def order(page: PageRow) -> str:
-            return natural_key(page.info.name)
+            return page.info.order
 
         with self._file.reading() as connection:
             pages = self._whole(Catalogue, collection, connection).filled
-            start = bisect_left(pages, natural_key(first), key=order) if first else 0
-            end = bisect_right(pages, natural_key(last), key=order) if last else len(pages)
+            start = bisect_left(pages, first.order, key=order) if first else 0
+            end = bisect_right(pages, last.order, key=order) if last else len(pages)
             for page in pages[start:end]:
                 yield from lines_of_page(connection, page)
 

@@ -11,6 +11,7 @@ from kws_index.core.extras import require
 from kws_index.core.progress import Progress, no_progress
 from kws_index.core.text import counted
 from kws_index.core.textfile import PathLike, optional_path, write_file
+from kws_index.core.words import STANDARD
 from kws_index.evaluation import Means
 from kws_index.evaluation.judging import by_segment, judge
 from kws_index.evaluation.measures import Scores, measure
@@ -66,7 +67,7 @@ class QualityReport:
             raise InputError(
                 f"{pages.path}: no line has both a matrix and a true text. Pass the texts with --transcripts DIR."
             )
-        known = read_language_text(Path(lm_text)).counts if lm_text else {}
+        known = read_language_text(Path(lm_text), STANDARD).counts if lm_text else {}
         truth, best_paths = lines_by_word(true), lines_by_word({name: read[name] for name in true})
         queries = choose_queries(truth, known, limit)
         ours = _search(pages, optional_path(lm_text), queries, progress or no_progress)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from kws_index.core.choices import chosen
 from kws_index.core.errors import InputError
-from kws_index.core.text import folded_words
 from kws_index.core.textfile import PathLike, optional_path
+from kws_index.core.words import STANDARD
 from kws_index.evaluation import Means
 from kws_index.evaluation.judging import by_box, by_segment, has_broken_word, judge
 from kws_index.evaluation.measures import Scores, measure
@@ -70,5 +70,5 @@ def _oov_ids(oov: Path | None, texts: dict[str, str], lm_text: Path | None) -> s
         return read_ids(oov) if oov else set()
     if not texts:
         raise InputError("--lm-text finds the out-of-vocabulary queries by their words. Pass --queries too.")
-    known = read_language_text(lm_text).counts
-    return {name for name, text in texts.items() if not set(folded_words(text)) <= known.keys()}
+    known = read_language_text(lm_text, STANDARD).counts
+    return {name for name, text in texts.items() if not set(STANDARD.folded_words(text)) <= known.keys()}

@@ -8,7 +8,7 @@ import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
-from kws_index.core.text import ends_in_broken_word, folded_words
+from kws_index.core.words import STANDARD
 from kws_index.evaluation.runs import LineName, Row
 
 _SHORTEST_WORD = 3
@@ -21,8 +21,12 @@ def lines_by_word(lines: Mapping[LineName, str]) -> dict[str, set[LineName]]:
     result = defaultdict(set)
     following = [*list(lines.values())[1:], ""]
     for (name, text), after in zip(lines.items(), following, strict=False):
-        words = folded_words(text)
-        whole = [words[-1] + tail for tail in folded_words(after)[:1] if words and ends_in_broken_word(text)]
+        words = STANDARD.folded_words(text)
+        whole = [
+            words[-1] + tail
+            for tail in STANDARD.folded_words(after)[:1]
+            if words and STANDARD.ends_in_broken_word(text)
+        ]
         for word in words + whole:
             result[word].add(name)
     return dict(result)

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from rapidfuzz.distance import Levenshtein
 
-from kws_index.core.text import folded_words
+from kws_index.core.words import PLAIN
 from kws_index.evaluation.detections import Detections
 from kws_index.tasks.records.record_model import RecordModel
 from kws_index.tasks.records.record_tokens import Token, certain_tokens
@@ -28,7 +28,7 @@ class FieldScores:
 
     def add(self, found: Sequence[tuple[str, str]], true: Sequence[tuple[str, str]]) -> None:
         ours, theirs = (
-            [(key, label) for text, label in it if (key := "".join(folded_words(text)))] for it in (found, true)
+            [(key, label) for text, label in it if (key := "".join(PLAIN.folded_words(text)))] for it in (found, true)
         )
         self.words += len(theirs)
         self.word_errors += Levenshtein.distance([key for key, _ in ours], [key for key, _ in theirs])

@@ -10,7 +10,7 @@ from kws_index.core.errors import InputError
 from kws_index.core.line import WORD_FLOOR, FieldWord
 from kws_index.core.page import Page
 from kws_index.core.stored import Reading
-from kws_index.core.text import fold
+from kws_index.core.words import PLAIN
 from kws_index.ingest.indexing.analysis import PageAnalyser, character_frames
 from kws_index.ingest.indexing.learning import learn
 from kws_index.ingest.sources.reading import PageReader
@@ -24,7 +24,7 @@ def with_fields(page: Page, readings: Sequence[Reading], model: RecordModel) -> 
     for tagging in decode_page(page, readings, model, model.segmentation):
         for option, posteriors in zip(tagging.token.options, tagging.posteriors.tolist(), strict=True):
             for word, (label, posterior) in product(option.words, zip(model.labels, posteriors, strict=True)):
-                totals[tagging.token.line][fold(label), word.word, word.start, word.end] += posterior
+                totals[tagging.token.line][PLAIN.fold(label), word.word, word.start, word.end] += posterior
     return [
         replace(
             reading, fields=[FieldWord(*key, round(min(it, 1.0), 5)) for key, it in found.items() if it >= WORD_FLOOR]
@@ -47,7 +47,10 @@ def decode_page(
 
 def tokens_by_line(page: Page, readings: Sequence[Reading]) -> list[list[Token]]:
     lines = enumerate(zip(readings, character_frames(page, readings), strict=True))
-    return [network_tokens(reading.text, frames, reading.network, number) for number, (reading, frames) in lines]
+    return [
+        network_tokens(reading.text, frames, reading.network, number, page.alphabet.rules)
+        for number, (reading, frames) in lines
+    ]
 
 
 def read_pages(reader: PageReader, model: RecordModel, lm_text: Path | None) -> Iterator[tuple[Page, list[Reading]]]:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kws_index.core.arrays import Floats, Ints
-from kws_index.core.text import folded_words
+from kws_index.core.words import PLAIN
 from kws_index.language.ngram import BEGIN, END, NGram
 from kws_index.tasks.records import RecordUnit
 from kws_index.tasks.records.categories import Emissions, shape_of
@@ -93,7 +93,7 @@ class RecordModel:
                 sequences[-1].append(side + (key if is_plain else f"[{label}]"))
                 shapes[label][shape_of(text)] += 1
                 words[label].update(() if is_plain else (key,))
-        word_counts = Counter(word for record in records for text, _ in record for word in folded_words(text))
+        word_counts = Counter(word for record in records for text, _ in record for word in PLAIN.folded_words(text))
         return cls(words, shapes, plain, keys, NGram.train(sequences, order=2), segmentation, word_counts)
 
     @property

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from kws_index.core.line import Candidate, Network
 from kws_index.core.page import Line
-from kws_index.core.text import compose, fold, folded_words, word_spans
+from kws_index.core.text import compose
+from kws_index.core.words import PLAIN, WordRules
 
 _TAGGED = re.compile(r"(.+?)\[([^\W\d_]\w*)\](\W*)")
 _READINGS = 8
@@ -32,7 +33,7 @@ class Token(NamedTuple):
 
     def spelled(self, option: Option) -> str:
         """The transcript's token with the option's words, keeping its punctuation and capitals."""
-        spans = list(word_spans(self.text))
+        spans = list(PLAIN.word_spans(self.text))
         if option.key == key_of(self.text):
             return self.text
         if len(spans) != len(option.words):
@@ -41,7 +42,7 @@ class Token(NamedTuple):
             words = [it.word for it in option.words]
         text = self.text
         for (start, end), word in reversed(list(zip(spans, words, strict=False))):
-            if fold(text[start:end]) != word:
+            if PLAIN.fold(text[start:end]) != word:
                 text = text[:start] + (word.capitalize() if text[start].isupper() else word) + text[end:]
         return text
 
@@ -52,7 +53,7 @@ Tagged = tuple[str, str]
 
 def key_of(text: str) -> str:
     """Tokens that differ only in case, accents or punctuation are the same. So are dotted rules of any length."""
-    return "".join(folded_words(text)) or text[:2]
+    return "".join(PLAIN.folded_words(text)) or text[:2]
 
 
 def parse_tagged(row: str) -> list[Tagged]:
@@ -80,10 +81,15 @@ def certain_tokens(texts: Sequence[str]) -> list[Token]:
     return [Token(text, [Option(key_of(text), 1.0, ())]) for text in texts]
 
 
-def network_tokens(text: str, frames: Sequence[int], network: Network, line: int) -> list[Token]:
-    """The transcript's tokens, each with the readings of the slots in it. `frames` has each character's."""
+def network_tokens(
+    text: str, frames: Sequence[int], network: Network, line: int, rules: WordRules = PLAIN
+) -> list[Token]:
+    """The transcript's tokens, each with the readings of the slots in it. `frames` has each character's.
+
+    A model's keys are folded by the plain rules, and the network's words by `rules`.
+    """
     matches = list(re.finditer(r"\S+", text))
-    wordy = [number for number, match in enumerate(matches) if folded_words(match[0])]
+    wordy = [number for number, match in enumerate(matches) if PLAIN.folded_words(match[0])]
     starts = [frames[matches[number].start() - 1] if matches[number].start() else 0 for number in wordy]
     slots: dict[int, list[list[Candidate]]] = {}
     for slot in network.by_slot if wordy else ():
@@ -93,15 +99,22 @@ def network_tokens(text: str, frames: Sequence[int], network: Network, line: int
     tokens = []
     for number, match in enumerate(matches):
         groups = [slots[number]] if number in slots else []
-        if groups and len(groups[0]) > len(folded_words(match[0])) == 1:  # the transcript lost a space
+        if groups and len(groups[0]) > len(PLAIN.folded_words(match[0])) == 1:  # the transcript lost a space
             groups = [[slot] for slot in groups[0]]
+        own_key = {"".join(rules.folded_words(match[0])): key_of(match[0])}
         for group in groups:
             options = [
-                Option("".join(it.word for it in words), prod(it.probability for it in words), words)
+                Option(
+                    own_key.get(key := "".join(it.word for it in words), key),
+                    prod(it.probability for it in words),
+                    words,
+                )
                 for words in islice(product(*group), 200)
             ]
             options = sorted(options, key=lambda option: -option.probability)[:_READINGS]
             tokens.append(Token(match[0] if len(groups) == 1 else options[0].key, options, line))
         if not groups:
-            tokens.append(Token(match[0], [Option(key_of(match[0]), 1.0, ())], line))
+            run = Candidate(rules.fold(key_of(match[0])), 1.0, frames[match.start()], frames[match.end() - 1] + 1, 0)
+            words = (run,) if any(map(rules.is_unspaced, match[0])) else ()  # a network has no such words
+            tokens.append(Token(match[0], [Option(key_of(match[0]), 1.0, words)], line))
     return tokens

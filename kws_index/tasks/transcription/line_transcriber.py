@@ -17,7 +17,8 @@ from kws_index.core.arrays import Floats
 from kws_index.core.limits import MAX_NFA_STATES
 from kws_index.core.line import Candidate
 from kws_index.core.matrix import CELL_FLOOR, Matrix
-from kws_index.core.text import compose, fold, word_spans
+from kws_index.core.text import compose
+from kws_index.core.words import PLAIN
 from kws_index.decoding.best_path.regex_decoder import decode_regex
 from kws_index.decoding.best_path.vocabulary_decoder import word_likelihoods
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
@@ -70,8 +71,8 @@ class LineTranscriber:
         self._structure = build_graph(parse_regex(structure, match_case=True).body, alphabet, True)
         self._forms: dict[str, Counter[str]] = {}
         for row in map(compose, rows):
-            for start, end in word_spans(row):
-                self._forms.setdefault(fold(row[start:end]), Counter())[row[start:end]] += 1
+            for start, end in PLAIN.word_spans(row):
+                self._forms.setdefault(PLAIN.fold(row[start:end]), Counter())[row[start:end]] += 1
 
     def transcribe(self, matrices: Sequence[Matrix], method: Transcription) -> list[Transcript]:
         """`matrices` are consecutive lines. Whatever the method, confidences come from the word model."""
@@ -132,7 +133,7 @@ class LineTranscriber:
 
     def _aligned(self, text: str, matrix: Matrix, slots: list[list[Candidate]]) -> list[TranscribedWord]:
         """The words of a text that the matrix can spell, with their frames."""
-        edges = [0, *(edge for span in word_spans(text) for edge in span), len(text)]
+        edges = [0, *(edge for span in PLAIN.word_spans(text) for edge in span), len(text)]
         parts = [literal(text[a:b], True) for a, b in pairwise(edges)]
         node = pattern.Sequence(tuple(Group(part, str(n)) if n % 2 else part for n, part in enumerate(parts)))
         found = len(text) < MAX_NFA_STATES and decode_regex(
@@ -143,8 +144,8 @@ class LineTranscriber:
 
 def _word(text: str, start: int, end: int, slots: list[list[Candidate]]) -> TranscribedWord:
     rivals = [it for slot in slots for it in slot if it.start <= (start + end) // 2 < it.end]
-    probability = min(1.0, sum(it.probability for it in rivals if it.word == fold(text)))
-    others = sorted(((it.word, it.probability) for it in rivals if it.word != fold(text)), key=lambda it: -it[1])
+    probability = min(1.0, sum(it.probability for it in rivals if it.word == PLAIN.fold(text)))
+    others = sorted(((it.word, it.probability) for it in rivals if it.word != PLAIN.fold(text)), key=lambda it: -it[1])
     return TranscribedWord(text, start, end, probability, others[:_ALTERNATIVES])
 
 

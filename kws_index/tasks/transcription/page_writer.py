@@ -6,7 +6,9 @@ from datetime import UTC, datetime
 
 from lxml import etree
 
+from kws_index.core.alphabet import Alphabet
 from kws_index.core.geometry import Box
+from kws_index.core.margins import box_of
 from kws_index.core.page import Line, Page
 from kws_index.ingest.sources.layout.page_xml import text_lines
 from kws_index.ingest.sources.layout.xml import Element, local_name, parse_xml
@@ -14,30 +16,36 @@ from kws_index.tasks.transcription.line_transcriber import Transcript
 
 NAMESPACE = "http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15"
 
-_SCHEMA_LOCATION = "{http://www.w3.org/2001/XMLSchema-instance}schemaLocation"
-_WITH_ALTERNATIVES = re.compile(r"pagecontent/20(1[6-9]|[2-9]\d)")
+_SCHEMA_YEAR = re.compile(r"pagecontent/(\d{4})")
+_POINTS_AS_TEXT = 2013  # before this schema, each point is an element, and a reading has no confidence
+_ALTERNATIVES = 2016  # from this one on, a word may have several readings
 _AFTER_TEXT = ("TextStyle", "UserDefined", "Labels")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def with_transcripts(page: Page, layout: bytes, transcripts: Mapping[str, Transcript]) -> bytes:
-    """The page's own file with new words and text on the lines given; from ALTO or nothing, a new file."""
+    """The page's own file with new words and text on the lines given; from ALTO or nothing, a new file.
+
+    A file keeps its schema, since Transkribus reads none after 2013.
+    """
     root = parse_xml(layout, page.name) if layout else None
-    root = _upgraded(root) if root is not None and local_name(root) == "PcGts" else _new_document(page)
+    is_own = root is not None and local_name(root) == "PcGts"
+    root = root if root is not None and is_own else _new_document(page)
+    lines = [line for line in page.lines if not (is_own and line.is_region)]
     taken = {
         element.get("id") for element in root.iterfind(".//*[@id]") if local_name(element) not in ("Word", "Glyph")
     }
     (body,) = root.iterfind("{*}Page")
-    for element, line in zip(text_lines(body), page.lines, strict=True):
+    for element, line in zip(text_lines(body), lines, strict=True):
         if line.id in transcripts:
-            _fill(element, line, transcripts[line.id], taken)
+            _fill(element, line, transcripts[line.id], taken, page.alphabet)
     for text in root.iterfind(".//{*}TextRegion/{*}TextEquiv/{*}Unicode"):
         if own := text.xpath("../../*[local-name() = 'TextLine']"):
             text.text = "\n".join(it.findtext("{*}TextEquiv/{*}Unicode") or "" for it in own)
     return etree.tostring(root.getroottree(), xml_declaration=True, encoding="UTF-8")
 
 
-def _fill(element: Element, line: Line, transcript: Transcript, taken: set[str | None]) -> None:
+def _fill(element: Element, line: Line, transcript: Transcript, taken: set[str | None], alphabet: Alphabet) -> None:
     for child in [child for child in element if local_name(child) in ("Word", "TextEquiv")]:
         element.remove(child)
     trailing = [child for child in element if local_name(child) in _AFTER_TEXT]
@@ -48,36 +56,32 @@ def _fill(element: Element, line: Line, transcript: Transcript, taken: set[str |
             name += "_"
         taken.add(name)
         made = _add(element, "Word", id=name)
-        _add(
-            made,
-            "Coords",
-            points=_corners(line.geometry.word_box(word.start, word.end, line.matrix.frames, len(transcript.text))),
-        )
-        for index, (text, probability) in enumerate([(word.text, word.probability), *word.alternatives]):
-            _add_text(made, text, index=str(index), conf=f"{probability:.4f}")
+        _add_box(made, box_of(line.geometry, line.matrix, alphabet, word.start, word.end) or line.geometry.box)
+        _add_readings(made, [(word.text, word.probability), *word.alternatives])
     confidence = sum(word.probability for word in transcript.words) / max(1, len(transcript.words))
-    _add_text(element, transcript.text, conf=f"{confidence:.4f}")
+    _add_readings(element, [(transcript.text, confidence)])
     element.extend(trailing)
 
 
-def _upgraded(root: Element) -> Element:
-    """Schemas before 2016 allow a word one reading only, so an older file moves to that of 2019."""
-    old = etree.QName(root).namespace or ""
-    if _WITH_ALTERNATIVES.search(old):
-        return root
-    prefixes = {prefix: name for prefix, name in root.nsmap.items() if name != old} | {None: NAMESPACE}
-    new = etree.Element(f"{{{NAMESPACE}}}PcGts", dict(root.attrib), nsmap=prefixes)
-    new.text = root.text
-    new.extend(root)
-    for element in new.iter(f"{{{old}}}*"):
-        element.tag = f"{{{NAMESPACE}}}{local_name(element)}"
-    for outline in new.iterfind(".//{*}Point/.."):
-        outline.set("points", " ".join(f"{point.get('x')},{point.get('y')}" for point in outline))
-        outline[:], outline.text = [], None
-    if _SCHEMA_LOCATION in new.attrib:
-        new.set(_SCHEMA_LOCATION, f"{NAMESPACE} {NAMESPACE}/pagecontent.xsd")
-    etree.cleanup_namespaces(new)
-    return new
+def _schema_year(element: Element) -> int:
+    found = _SCHEMA_YEAR.search(etree.QName(element).namespace or "")
+    return int(found[1]) if found else _ALTERNATIVES
+
+
+def _add_box(parent: Element, box: Box) -> None:
+    if _schema_year(parent) >= _POINTS_AS_TEXT:
+        _add(parent, "Coords", points=_corners(box))
+        return
+    outline = _add(parent, "Coords")
+    for x, y in (corner.split(",") for corner in _corners(box).split()):
+        _add(outline, "Point", x=x, y=y)
+
+
+def _add_readings(parent: Element, readings: list[tuple[str, float]]) -> None:
+    year = _schema_year(parent)
+    for index, (text, probability) in enumerate(readings if year >= _ALTERNATIVES else readings[:1]):
+        attributes = {"index": str(index)} if year >= _ALTERNATIVES and local_name(parent) == "Word" else {}
+        _add_text(parent, text, **attributes, **({"conf": f"{probability:.4f}"} if year >= _POINTS_AS_TEXT else {}))
 
 
 def _new_document(page: Page) -> Element:
@@ -101,11 +105,13 @@ def _new_document(page: Page) -> Element:
 
 
 def _add(parent: Element, name: str, **attributes: str) -> Element:
-    return etree.SubElement(parent, f"{{{etree.QName(parent).namespace}}}{name}", attributes)
+    return etree.SubElement(parent, etree.QName(etree.QName(parent).namespace, name), attributes)
 
 
 def _add_text(parent: Element, text: str, **attributes: str) -> None:
-    _add(_add(parent, "TextEquiv", **attributes), "Unicode").text = _NOT_XML.sub("\ufffd", text)
+    reading = _add(parent, "TextEquiv", **attributes)
+    for name in ["PlainText"] * (_schema_year(parent) < _POINTS_AS_TEXT) + ["Unicode"]:
+        _add(reading, name).text = _NOT_XML.sub("\ufffd", text)
 
 
 def _corners(box: Box) -> str:

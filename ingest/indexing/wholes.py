@@ -1,0 +1,114 @@
+"""The words that a search can find in a line although its network lists only their parts, or another spelling.
+
+They only lead a search to the line, which is then scored from its matrix. Too high an estimate costs time.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, lru_cache
+
+import numpy as np
+
+from kws_index.core.alphabet import BLANK, Alphabet, Kind
+from kws_index.core.arrays import Bools
+from kws_index.core.line import WORD_FLOOR, Candidate, Network
+from kws_index.core.matrix import TEXT_FRAMES, Matrix, cost_table
+from kws_index.core.page import Expansion
+from kws_index.core.words import JOINERS, THOUSANDS_MARKS, WordRules
+
+_TOGETHER = 2.0  # two parts occur together more often than chance has it, since they share their mark
+_MOST_WHOLES = 200  # in a line; the likeliest
+_LONGEST_GAP = 12  # frames between two parts
+
+Share = Callable[[int, int, bool], float]
+"""For the frames between two words, and whether those may be a number: how likely it is that only joiners part them."""
+
+
+def text_share(text: str, rules: WordRules) -> Share:
+    def share(start: int, end: int, is_number: bool) -> float:
+        marks = rules.fold(text[(start + 1) // TEXT_FRAMES : end // TEXT_FRAMES])
+        return float(bool(marks) and (JOINERS.issuperset(marks) or (is_number and marks in THOUSANDS_MARKS)))
+
+    return share
+
+
+def matrix_share(matrix: Matrix, alphabet: Alphabet, temperature: float) -> Share | None:
+    """None if the line has no mark that could join."""
+    values, joiners = cost_table(temperature)[matrix.costs], _joiners(alphabet)
+    if not (joiners[1][matrix.labels] & (values >= WORD_FLOOR)).any():
+        return None
+    kinds = [
+        matrix.labels == BLANK,
+        alphabet.kinds[matrix.labels] >= Kind.SPACE,
+        *(own[matrix.labels] for own in joiners),
+    ]
+    blank, separator, *joining = np.add.reduceat(np.array(kinds) * values, matrix.frame_starts[:-1], axis=1).tolist()
+
+    def share(start: int, end: int, is_number: bool) -> float:
+        none = joined = parted = 1.0
+        for frame in range(start, end):
+            none *= blank[frame]
+            joined *= blank[frame] + joining[is_number][frame]
+            parted *= blank[frame] + separator[frame]
+        return (joined - none) / (parted - none) if parted > none else 0.0
+
+    return share
+
+
+def find_wholes(
+    text: str, network: Network, share: Share | None, expansions: Sequence[Expansion], rules: WordRules
+) -> list[Candidate]:
+    words = network.candidates() if share or rules.respellings else []
+    wholes = _joined(words, share) if share else []
+    wholes += [
+        Candidate(word, 1.0, start, end, 0) for meant, start, end in expansions for word in _words_of(meant, rules)
+    ]
+    if rules.respellings:
+        respelled = [word._replace(word=rules.respelled(word.word)) for word in words + wholes]
+        wholes += [new for new, old in zip(respelled, words + wholes, strict=True) if new != old]
+        across_marks = set(rules.folded_words(rules.respelled(rules.fold(text))))
+        listed = {word.word for word in words + wholes} | set(rules.folded_words(text))
+        wholes += [Candidate(word, 1.0, 0, 0, 0) for word in sorted(across_marks - listed)]
+    return [word._replace(probability=round(word.probability, 4)) for word in wholes]
+
+
+def _words_of(text: str, rules: WordRules) -> Iterator[str]:
+    yield from rules.folded_words(text)
+    yield from set(rules.folded_words("".join(character for character in text if character not in JOINERS))) - set(
+        rules.folded_words(text)
+    )
+
+
+def _joined(words: list[Candidate], share: Share) -> list[Candidate]:
+    starting: dict[int, list[Candidate]] = {}
+    for word in words:
+        starting.setdefault(word.start, []).append(word)
+    found: list[Candidate] = []
+    share, heads = cache(share), words
+    while heads and len(found) < _MOST_WHOLES:
+        longer = [
+            Candidate(head.word + tail.word, probability, head.start, tail.end, tail.slot)
+            for head in heads
+            for start in range(head.end + 1, head.end + _LONGEST_GAP)
+            if start in starting and share(head.end, start, head.word[-1].isdigit()) >= WORD_FLOOR
+            for tail in starting[start]
+            if (probability := _both(head, tail) * share(head.end, start, _is_number(head, tail))) >= WORD_FLOOR
+        ]
+        heads = sorted(longer, key=lambda word: -word.probability)[:_MOST_WHOLES]
+        found += heads
+    return found
+
+
+def _both(head: Candidate, tail: Candidate) -> float:
+    return min(head.probability, tail.probability, _TOGETHER * head.probability * tail.probability)
+
+
+def _is_number(head: Candidate, tail: Candidate) -> bool:
+    return head.word[-1].isdigit() and re.match("[0-9]{3}", tail.word) is not None
+
+
+@lru_cache(maxsize=8)
+def _joiners(alphabet: Alphabet) -> tuple[Bools, Bools]:
+    """The labels that join any word, and those that join a number."""
+    in_words = np.array([text in JOINERS for text in alphabet.folded])
+    return in_words, in_words | np.array([text in THOUSANDS_MARKS for text in alphabet.folded])

@@ -1,0 +1,65 @@
+"""What PAGE and ALTO have in common below the page: kinds of region, and words with boxes."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from kws_index.core.geometry import Box
+from kws_index.core.page import Points, WordShape
+from kws_index.core.words import STANDARD
+
+_ASIDE = re.compile(
+    r"margin|pagen(um|r$|o$)|numberingzone|pagination|foliation|folionumber|runningtitle|runninghead|catchword"
+    r"|signaturemark|quiremark|^(page)?(header|footer)$"
+)
+"""The types of PAGE, Transkribus and SegmOnto, in lower case and with letters only."""
+
+
+class Part(NamedTuple):
+    text: str
+    box: Box | None
+    glyphs: Sequence["Part"] = ()
+
+
+def is_aside(types: Iterable[str | None]) -> bool:
+    """Whether a region or line with these types stands outside the running text."""
+    return any(_ASIDE.search(re.sub("[^a-z]", "", name.partition(":")[0].lower())) for name in types if name)
+
+
+def box_around(outline: Points) -> Box | None:
+    xs, ys = zip(*outline or [(0, 0)], strict=True)
+    return Box.between(min(xs), min(ys), max(xs), max(ys)) if min(xs) < max(xs) and min(ys) < max(ys) else None
+
+
+def word_shapes(line: str, words: Sequence[Part]) -> tuple[WordShape, ...]:
+    """Finds each word in its line's text. Glyphs take the place of a word that is searched in parts."""
+    tokens = line.split()
+    if len(tokens) == len(words) and not any(word.text for word in words):
+        words = [word._replace(text=token) for word, token in zip(words, tokens, strict=True)]
+    shapes: list[WordShape] = []
+    for start, word in zip(_places(line, words), words, strict=True):
+        is_one = len(list(STANDARD.word_spans(word.text))) == 1 and not any(map(STANDARD.is_unspaced, word.text))
+        glyphs = () if start is None or (is_one and word.box) else word_shapes(word.text, word.glyphs)
+        if start is not None and any(glyph.end for glyph in glyphs):
+            shapes += [WordShape(start + glyph.start, start + glyph.end, glyph.box) for glyph in glyphs if glyph.end]
+        elif word.box:
+            shapes.append(
+                WordShape(0, 0, word.box) if start is None else WordShape(start, start + len(word.text), word.box)
+            )
+    return tuple(sorted(shapes))
+
+
+def _places(line: str, words: Sequence[Part]) -> list[int | None]:
+    """Words are mostly in the text's order, but some files list right-to-left ones as they lie."""
+    places: list[int | None] = []
+    rest, done = line, 0
+    for word in words:
+        alone = re.compile(rf"(?<!\w){re.escape(word.text)}(?!\w)")
+        is_next = rest[done:].lstrip().startswith(word.text)
+        found = None if is_next else alone.search(rest, done) or alone.search(rest)
+        start = found.start() if found else rest.find(word.text, done)
+        places.append(start if word.text and start >= 0 else None)
+        if word.text and start >= 0:
+            done = start + len(word.text)
+            rest = rest[:start] + " " * len(word.text) + rest[done:]
+    return places
