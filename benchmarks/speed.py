@@ -28,7 +28,7 @@ from kws_index.automata.graph import build_graph
 from kws_index.automata.pattern import in_line
 from kws_index.automata.regex_parser import parse_regex
 from kws_index.core.packing import pack
-from kws_index.core.words import PLAIN
+from kws_index.core.word_rules import PLAIN
 from kws_index.decoding.best_path.regex_decoder import decode_regex
 from kws_index.decoding.spotting.batch import make_batch
 from kws_index.decoding.spotting.ctc import match_probabilities

@@ -8,7 +8,7 @@ from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_SENTENCE_LINES
 from kws_index.core.stored import Collection
 from kws_index.core.text import page_pattern
-from kws_index.core.words import PLAIN
+from kws_index.core.word_rules import PLAIN
 from kws_index.language.bundle import Models
 from kws_index.query.options import Scope, SearchOptions
 from kws_index.store.protocol import Store, sound_model

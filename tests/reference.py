@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.matrix import Matrix
 from kws_index.core.packing import pack
-from kws_index.core.words import PLAIN
+from kws_index.core.word_rules import PLAIN
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
 from kws_index.decoding.spotting.batch import make_batch
 

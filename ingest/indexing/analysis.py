@@ -14,7 +14,7 @@ from kws_index.core.packing import pack
 from kws_index.core.page import Line, Page
 from kws_index.core.stored import PageInfo, Reading, Standing, StoredLine, StoredPage
 from kws_index.core.text import compose
-from kws_index.core.words import STANDARD, WordRules
+from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
 from kws_index.ingest.indexing.job import Annotator
 from kws_index.ingest.indexing.wholes import Share, find_wholes, matrix_share, text_share

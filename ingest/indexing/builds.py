@@ -8,7 +8,7 @@ from typing import Any
 from kws_index.core.page import Notes
 from kws_index.core.stored import Collection, digest_of
 from kws_index.core.text import counted
-from kws_index.core.words import STANDARD, WordRules
+from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.ingest.indexing.job import IndexSettings
 from kws_index.ingest.indexing.learning import Readable, learn
 from kws_index.language.bundle import Models, pack_models

@@ -16,7 +16,7 @@ from kws_index.core.line import Network
 from kws_index.core.matrix import Matrix, cost_table
 from kws_index.core.page import Page
 from kws_index.core.parallel import in_parallel
-from kws_index.core.words import PLAIN, WordRules
+from kws_index.core.word_rules import PLAIN, WordRules
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language.ngram import NGram

@@ -9,7 +9,7 @@ from pathlib import Path
 from kws_index.core.errors import InputError
 from kws_index.core.stored import PageInfo
 from kws_index.core.text import counted
-from kws_index.core.words import WordRules
+from kws_index.core.word_rules import WordRules
 from kws_index.ingest.indexing.job import IndexSettings
 from kws_index.ingest.sources.discovery import Survey
 from kws_index.ingest.sources.page_source import PageSource

@@ -14,7 +14,7 @@ from kws_index.core.arrays import Bools
 from kws_index.core.line import WORD_FLOOR, Candidate, Network
 from kws_index.core.matrix import TEXT_FRAMES, Matrix, cost_table
 from kws_index.core.page import Expansion
-from kws_index.core.words import JOINERS, THOUSANDS_MARKS, WordRules
+from kws_index.core.word_rules import JOINERS, THOUSANDS_MARKS, WordRules
 
 _TOGETHER = 2.0  # two parts occur together more often than chance has it, since they share their mark
 _MOST_WHOLES = 200  # in a line; the likeliest
@@ -110,5 +110,4 @@ def _is_number(head: Candidate, tail: Candidate) -> bool:
 @lru_cache(maxsize=8)
 def _joiners(alphabet: Alphabet) -> tuple[Bools, Bools]:
     """The labels that join any word, and those that join a number."""
-    in_words = np.array([text in JOINERS for text in alphabet.folded])
-    return in_words, in_words | np.array([text in THOUSANDS_MARKS for text in alphabet.folded])
+    return alphabet.joiners, alphabet.joiners | np.array([text in THOUSANDS_MARKS for text in alphabet.folded])

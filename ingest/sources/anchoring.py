@@ -13,7 +13,7 @@ from kws_index.core.geometry import Box, Geometry, GivenWord
 from kws_index.core.matrix import TEXT_FRAMES, Matrix
 from kws_index.core.page import Expansion, Line
 from kws_index.core.text import compose
-from kws_index.core.words import STANDARD
+from kws_index.core.word_rules import STANDARD
 
 
 def anchored(line: Line, alphabet: Alphabet) -> Line:

@@ -15,7 +15,7 @@ from kws_index.automata.pattern import Pattern, in_line
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import Bools, Ints
 from kws_index.core.limits import MAX_DFA_STATES
-from kws_index.core.words import WordRules
+from kws_index.core.word_rules import WordRules
 
 DEAD = 0
 INITIAL = 1

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from kws_index.automata.pattern import JOINER, Characters, Choice, Group, Near, Node, Repeat, Sequence
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_NFA_STATES
-from kws_index.core.words import WordRules
+from kws_index.core.word_rules import WordRules
 
 START = 1  # the set that holds only state 0
 

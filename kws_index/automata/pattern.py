@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
 from typing import TYPE_CHECKING
 
-from kws_index.core.words import PLAIN, WordRules
+from kws_index.core.word_rules import PLAIN, WordRules
 
 if TYPE_CHECKING:
     import regex

@@ -19,7 +19,7 @@ from kws_index.automata.pattern import (
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_NESTING, MAX_NFA_STATES, MAX_QUERY_LENGTH
 from kws_index.core.text import compose
-from kws_index.core.words import PLAIN, WordRules
+from kws_index.core.word_rules import PLAIN, WordRules
 
 VOCABULARY_ESCAPE = r"\L<vocabulary>"
 

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from kws_index.core.arrays import Ints
+from kws_index.core.arrays import Bools, Ints
 from kws_index.core.text import compose
-from kws_index.core.words import PLAIN, WORD_JOINER, WordRules
+from kws_index.core.word_rules import JOINERS, PLAIN, WORD_JOINER, WordRules
 
 BLANK = 0
 
@@ -80,6 +80,10 @@ class Alphabet:
     @cached_property
     def kinds(self) -> Ints:
         return np.array([_kind(label, self.rules) for label in self.labels], np.uint8)
+
+    @cached_property
+    def joiners(self) -> Bools:
+        return np.array([text in JOINERS and not self.rules.is_plain for text in self.folded])
 
     @cached_property
     def number_of(self) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""What Unicode's data says of single characters. `core.words` makes the rules of words from it."""
+"""What Unicode's data says of single characters. `core.word_rules` makes the rules of words from it."""
 
 import re
 import unicodedata

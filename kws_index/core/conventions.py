@@ -8,7 +8,7 @@ from pathlib import Path
 from kws_index.core.errors import InputError
 from kws_index.core.text import compose
 from kws_index.core.textfile import read_rows
-from kws_index.core.words import STANDARD, WordRules
+from kws_index.core.word_rules import STANDARD, WordRules
 
 _CODE_POINT = re.compile(r"(?:[Uu]\+|\\u|&#x)([0-9A-Fa-f]{4,6});?")
 _HEADERS = (["written", "meant"], ["from", "to"])

@@ -18,7 +18,10 @@ def box_of(
 ) -> Box | None:
     if geometry is None or not matrix.frames:
         return None
-    return geometry.word_box(start, end, matrix.frames, _margins(matrix, alphabet, start, end, is_text))
+    before, after = _margins(matrix, alphabet, start, end, is_text)
+    if geometry.runs and not is_text:  # the recogniser met these letters from their other side
+        before *= _AFTER / _BEFORE
+    return geometry.word_box(start, end, matrix.frames, (before, after))
 
 
 def _margins(matrix: Matrix, alphabet: Alphabet, start: int, end: int, is_text: bool) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from kws_index.core.geometry import Box, Geometry, GivenWord
 from kws_index.core.line import Candidate, FieldWord, Network, SentenceEnd
 from kws_index.core.page import Expansion
 from kws_index.core.text import natural_key
-from kws_index.core.words import PLAIN, WordRules
+from kws_index.core.word_rules import PLAIN, WordRules
 
 
 def digest_of(data: bytes) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from kws_index.core.errors import InputError
 from kws_index.core.textfile import read_text, rows_of
-from kws_index.core.words import PLAIN, WordRules
+from kws_index.core.word_rules import PLAIN, WordRules
 from kws_index.language.arpa import is_arpa, parse_arpa
 from kws_index.language.ngram import END, UNKNOWN
 

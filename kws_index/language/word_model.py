@@ -18,6 +18,10 @@ class WordModel:
     weighting: Weighting = field(default_factory=Weighting)
     confusions: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """For a folded letter, the share of other letters' probability that may really be its own."""
+    omissions: Mapping[str, float] = field(default_factory=dict)
+    """For a folded letter, the weight of its being left out."""
+    surplus: Mapping[str, float] = field(default_factory=dict)
+    """For a folded character, the share of its probability that may stand for nothing."""
 
     @cached_property
     def spelling(self) -> NGram:
@@ -49,8 +53,8 @@ class WordModel:
         return factor
 
     def to_fields(self) -> dict[str, Any]:
-        return {"weighting": asdict(self.weighting), "counts": self.counts, "confusions": self.confusions}
+        return asdict(self)
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "WordModel":
-        return cls(fields["counts"], Weighting(**fields["weighting"]), fields["confusions"])
+        return cls(**{**fields, "weighting": Weighting(**fields["weighting"])})

@@ -15,7 +15,7 @@ from kws_index.core.arrays import Floats, Ints
 from kws_index.core.characters import is_unspaced
 from kws_index.core.line import LIKELY_SLOT, WORD_FLOOR, Candidate, odds_code, odds_of, probabilities_of
 from kws_index.core.stored import Reading, StoredPage
-from kws_index.core.words import STANDARD
+from kws_index.core.word_rules import STANDARD
 
 FEATURES_VERSION = 2
 """Version 1 has no `UNLISTED`, and does not post a broken word as a word."""

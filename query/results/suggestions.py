@@ -6,7 +6,7 @@ from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from kws_index.core.text import compose
-from kws_index.core.words import STANDARD, WordRules
+from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.language.correction import context_gain, has_unseen_trigram, meant_words
 from kws_index.query.context import Context
 from kws_index.store.protocol import Clause, Rank, Selection, TermQuery

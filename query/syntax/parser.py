@@ -8,8 +8,8 @@ from kws_index.automata.nfa import START, build_nfa
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_NESTING, MAX_PHRASE_GAP, MAX_QUERY_LENGTH
 from kws_index.core.text import compose
-from kws_index.core.words import PLAIN, STANDARD, WordRules
-from kws_index.query.syntax.terms import TermMaker, number_after_tilde
+from kws_index.core.word_rules import PLAIN, STANDARD, WordRules
+from kws_index.query.syntax.term_maker import TermMaker, number_after_tilde
 from kws_index.query.syntax.tree import And, Not, Or, Query, Term, alternatives
 
 _QUOTES = '"“”„‟«»″＂'

@@ -19,7 +19,7 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.matrix import Matrix
 from kws_index.core.occurrence import by_line
 from kws_index.core.packing import pack, unpack_matrix
-from kws_index.core.words import PLAIN
+from kws_index.core.word_rules import PLAIN
 from kws_index.decoding.best_path.regex_decoder import Capture, decode_regex
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
 from kws_index.decoding.spotting import tokens
@@ -186,7 +186,9 @@ def test_rescoring_gives_a_words_expected_count_too(matrix, word):
     found = exact_pass(Pattern.of_word(word), batch)["probability"]
     assert found.sum() == close(expected) or (1.0 in found and found.sum() < expected)
     if not re.search(r"(.)\1", word) and "a" not in word:  # else the estimate is not meant to be exact
-        estimator = WordEstimator(batch, ALPHABET, code_tables(MODEL.weighting.temperature), {})
+        estimator = WordEstimator(
+            batch, ALPHABET, code_tables(MODEL.weighting.temperature), MODEL, word_automaton(MODEL, ALPHABET)
+        )
         assert estimator.estimate(word, MODEL.weight(word))[0][0] == close(expected)
 
 
@@ -212,7 +214,9 @@ def test_matches_over_a_lines_end(first, second, query):
     assert found["probability"][found["line"] < found["last_line"]].sum() == close(expected)
     assert sift(build_sieve(pattern, ALPHABET), batch)[1].all() or expected == 0
     if query == "b1":
-        estimator = WordEstimator(batch, ALPHABET, code_tables(MODEL.weighting.temperature), {})
+        estimator = WordEstimator(
+            batch, ALPHABET, code_tables(MODEL.weighting.temperature), MODEL, word_automaton(MODEL, ALPHABET)
+        )
         assert estimator.estimate(query, MODEL.weight(head) * MODEL.weight(tail))[1][0] == close(expected)
 
 

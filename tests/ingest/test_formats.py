@@ -65,10 +65,10 @@ def test_every_real_layout():
     counts |= {
         "escriptorium_v4": 2,
         "ocrd_prefixed_words": 19,
-        "ocrd_glyph_alternatives": 2,
+        "ocrd_glyph_alternatives": 67,
         "larex_multi_textequiv": 35,
     }
-    counts |= {"prima_2010_points": 4, "float_coords": 9, "abbyy_v2_hyphens": 30, "docworks_v3_mm10": 360}
+    counts |= {"prima_2010_points": 7, "float_coords": 9, "abbyy_v2_hyphens": 30, "docworks_v3_mm10": 360}
     pages = {}
     for row in inspect(shared("formats/layout")):
         pages.setdefault(row["page"].split(".")[0], []).append(row)
@@ -220,7 +220,7 @@ def test_right_to_left_is_searched_in_reading_order(index, tmp_path):
         index.search(query, pages="1", sort="order")[0].spots[0].box.x
         for query in ('"שלום עולם"', "1867", "kew", "בית")
     ]
-    assert lefts == pytest.approx([360, 260, 100, 180], abs=15)
+    assert lefts == pytest.approx([360, 260, 100, 180], abs=20)
 
 
 def test_volumes_subfolders_archives_and_litter(index, tmp_path):

@@ -10,13 +10,7 @@ from tests.support import write_pages
 @pytest.mark.parametrize("scoring", ["posterior", "ctc"])
 @pytest.mark.parametrize(
     "query",
-    [
-        "/.{30}/",
-        "a" * 1001,
-        "a" * 200 + "~2",
-        '"of the royal botanic gardens"~10',
-        " ".join(["(a OR b OR c OR d)"] * 5),
-    ],
+    ["/.{30}/", "a" * 1001, "a" * 200 + "~2", '"*a *b *c *d *e *f"~10', " ".join(["(a OR b OR c OR d)"] * 5)],
     ids=lambda query: query[:12],
 )
 def test_a_refusal_reads_no_line(demo_store, monkeypatch, query, scoring):
@@ -44,7 +38,7 @@ def test_the_largest_queries_work(index, tmp_path, strategy, scoring):
 
 @pytest.mark.parametrize(("line_ends", "found"), [(12, True), (13, False)])
 def test_a_match_runs_over_twelve_line_ends(index, tmp_path, line_ends, found):
-    index.add(write_pages(tmp_path / "letters", {"1": ["text:royal", *["text:"] * (line_ends - 1), "text:society"]}))
+    index.add(write_pages(tmp_path / "letters", {"1": ["text:royal", *["text:*"] * (line_ends - 1), "text:society"]}))
     assert bool(index.search('"royal society"', strategy="index", rescore=0)) == found
 
 

@@ -161,7 +161,7 @@ def test_a_word_too_faint_for_a_posting_is_found(index, tmp_path):
 
 
 def test_a_character_that_cannot_be_written_is_named(store):
-    assert "'þ' (U+00FE)" in store.search("þorn").warnings[0]
+    assert "'ж' (U+0436)" in store.search("жorn").warnings[0]
     assert not store.search("ÉTÉ").warnings
 
 
@@ -178,7 +178,7 @@ def test_a_character_that_cannot_be_written_is_named(store):
         ("kew /a*/", "empty text", 4),
         ("-kew", "only excludes", 0),
         ("kew OR -gardens", "only excludes", 0),
-        ("kew &", "no letter", 4),
+        ("kew ;", "no letter", 4),
     ],
 )
 def test_a_syntax_error_points_at_its_place(query, reason, position):

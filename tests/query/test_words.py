@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from kws_index import Index, InputError
-from kws_index.core.words import STANDARD
+from kws_index.core.word_rules import STANDARD
 from tests.support import ROOT, STORES, kws, page_xml, scores, write_pages
 
 # The lines, the queries that find the first of them, and those that find none.

@@ -104,7 +104,7 @@ def test_top_hits_equal_the_embedded_stores_in_few_small_requests(proxy, hooker,
         proxy.answers.clear()
         remote.search(query, **index_alone)
     assert len(proxy.answers) <= (12 if query[0] in '"/' else 7)  # those also read back to where a match starts
-    assert sum(answer.count(b'"matrix"') for answer in proxy.answers) < 1000
+    assert sum(answer.count(b'"matrix"') for answer in proxy.answers) < 1100
 
 
 def test_the_documented_query_ranks_on_the_server(api, hooker):

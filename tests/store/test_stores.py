@@ -66,7 +66,7 @@ def test_what_was_written_comes_back_in_reading_order(filled, original):
     assert store.pages(collection) == [page.info for page in pages]
     assert store.pages(collection, ["journal-3", "gone", "journal-1"]) == [pages[0].info, pages[2].info]
     assert contents(store.scan(collection)) == contents(lines)
-    assert contents(store.scan(collection, "journal-2", "journal-3")) == contents(lines[13:39])
+    assert contents(store.scan(collection, *store.pages(collection)[1:3])) == contents(lines[13:39])
     assert store.size() > sum(len(line.packed_matrix) for line in lines) or store.address.startswith("http")
 
 
@@ -132,9 +132,7 @@ def test_terms_against_a_plain_count(filled, original, query, accepts):
 @given(st.lists(st.tuples(st.integers(0, 51), st.integers(0, 20), st.integers(0, 20)), min_size=1, max_size=4))
 def test_windows_reach_into_neighbouring_pages(filled, original, wanted):
     (store, collection), lines = filled, original[3]
-    windows = [
-        Window(lines[n].page, 13, lines[n].number - before, lines[n].number + after) for n, before, after in wanted
-    ]
+    windows = [Window.around(lines[n], -before, after) for n, before, after in wanted]
     expected = [contents(lines[max(0, n - before) : n + after + 1]) for n, before, after in wanted]
     assert list(map(contents, store.windows(collection, windows))) == expected
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from kws_index.core.characters import SOFT_HYPHEN
 from kws_index.core.errors import InputError
 from kws_index.core.page import Expansion, Line, Notes, Page, Points, Shape
-from kws_index.core.words import HYPHENS
+from kws_index.core.word_rules import HYPHENS
 from kws_index.ingest.sources.layout.outlines import geometries
 from kws_index.ingest.sources.layout.parts import Part, box_around, is_aside, word_shapes
 from kws_index.ingest.sources.layout.xml import Element, local_name, number, points

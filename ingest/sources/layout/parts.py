@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from kws_index.core.geometry import Box
 from kws_index.core.page import Points, WordShape
-from kws_index.core.words import STANDARD
+from kws_index.core.word_rules import STANDARD
 
 _ASIDE = re.compile(
     r"margin|pagen(um|r$|o$)|numberingzone|pagination|foliation|folionumber|runningtitle|runninghead|catchword"

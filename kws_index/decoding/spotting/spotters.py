@@ -91,14 +91,14 @@ class PosteriorSpotter:
         return np.minimum(floors, np.roll(floors, 1))
 
     def _floors_of_odd_lines(self, pattern: Pattern) -> Floats:
-        """The estimate takes each label for one letter. Lines with a joiner or a ligature need the sieve instead."""
-        is_odd = (self.alphabet.kinds >= Kind.SPACE) | (self.alphabet.folded_lengths != 1)
+        """The estimate takes each label for one letter. Lines with a ligature or a thousands mark need the sieve instead."""
+        is_odd = (self.alphabet.kinds >= Kind.SPACE) & ~self.alphabet.joiners | (self.alphabet.folded_lengths != 1)
         labels = is_odd & readable_labels(pattern, self.alphabet) & (self.alphabet.kinds != Kind.BLANK)
+        if not labels.any():
+            return np.full(len(self.batch.follows), np.inf)
         if (key := labels.tobytes()) not in self._lines_with:
             self._lines_with[key] = lines_with(self.batch, labels, self._tables.softened >= WORD_FLOOR)
         odd = self._lines_with[key]
-        if not odd.any():
-            return np.full(len(odd), np.inf)
         near = odd | np.roll(odd, 1) | np.roll(odd, -1)
         within, crossing = sift(build_sieve(pattern, self.alphabet), self.batch, near)
         return np.where(within & odd | crossing, _BROAD_FLOOR, np.inf)
@@ -112,7 +112,9 @@ class PosteriorSpotter:
 
     @cached_property
     def _estimator(self) -> WordEstimator:
-        return WordEstimator(self.batch, self.alphabet, self._tables, self.model.confusions)
+        return WordEstimator(
+            self.batch, self.alphabet, self._tables, self.model, _word_automaton(self.model, self.alphabet)
+        )
 
 
 class CtcSpotter(PosteriorSpotter):

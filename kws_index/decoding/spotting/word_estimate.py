@@ -3,42 +3,61 @@
 A plain word is one chain of states, so a frame costs a few multiplications and no branch. The estimate
 picks the lines that deserve the exact pass, and ranks the rest. For those it is better than the exact
 sum: each letter also gets a share of the letters that this recogniser confuses with it, so a word is
-still found where pruning, or a confident misreading, left one of its letters no cell.
+still found where pruning, or a confident misreading, left one of its letters no cell. Where the word model
+knows how often a letter is left out or one is put in, that is allowed for too.
 """
 
-from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from kws_index.core.alphabet import Alphabet, Kind
+from kws_index.core.alphabet import BLANK, Alphabet, Kind
 from kws_index.core.arrays import Bools, Floats, Ints
 from kws_index.core.jit import kernel
 from kws_index.decoding.spotting.batch import Batch, CodeTables
+from kws_index.language.word_automaton import BOUNDARY, SEPARATOR_COLUMN, WordAutomaton
+from kws_index.language.word_model import WordModel
 
-_BLANK, _ENTER, _LEAVE, _BREAK, _RESUME, _SCALE = range(6)
+_EDGES = 7
+_PAUSE, _ENTER, _LEAVE, _BREAK, _RESUME, _SCALE, _JOIN = range(_EDGES)
 _ROWS_AT_ONCE = 4  # their sums stay in registers, however many cells a frame has
 _TINY = 1e-40  # keeps the sums clear of subnormal numbers, which are slow
+_ANYWHERE = 1e-6  # lets a word be placed although one of its letters was left out
 _DOUBLED = 0.02  # a doubled letter needs a blank, unless the two differ in case or accent
+
+
+class _Chain(NamedTuple):
+    """For each letter of a word, the weights of the ways past it: in a text line, and in a weighted one."""
+
+    direct: Floats
+    """On to the next letter, with no frame between."""
+    joining: Floats
+    """By a joiner, after which the word model takes the rest for a word of its own."""
+    omitted: Floats
+    """Without reading it at all."""
 
 
 class WordEstimator:
     """Holds, for one batch, the rows over its frames that all words share."""
 
     def __init__(
-        self, batch: Batch, alphabet: Alphabet, tables: CodeTables, confusions: Mapping[str, Mapping[str, float]]
+        self, batch: Batch, alphabet: Alphabet, tables: CodeTables, model: WordModel, words: WordAutomaton
     ) -> None:
-        self._batch, self._alphabet, self._tables, self._confusions = batch, alphabet, tables, confusions
-        self._edges, self._closing = _edge_rows(batch, alphabet.kinds, tables)
+        self._batch, self._alphabet, self._tables, self._model, self._words = batch, alphabet, tables, model, words
+        surplus = np.array([model.surplus.get(text, 0.0) for text in alphabet.folded])
+        self._edges, self._closing = _edge_rows(batch, alphabet.kinds, alphabet.joiners, surplus, tables)
         self.middles = _middles(batch, alphabet.kinds)
         """The lines that may be the middle of a word broken twice, which the estimate does not follow."""
         self._letter_rows: dict[str, Floats] = {}
 
     def estimate(self, word: str, weight: float) -> tuple[Floats, Floats]:
         """For each line: the estimate for the word within it, and for the word broken at its end."""
-        direct = np.array([_DOUBLED if a == b else 1.0 for a, b in zip(word, word[1:] + " ", strict=True)])
-        within, broken = _estimate(
-            self._batch.line_starts, self._batch.follows, self._rows(word), direct, self._edges, self._closing
-        )
+        chain = _Chain(*np.zeros((3, 2, len(word))))
+        chain.direct[:] = [_DOUBLED if a == b else 1.0 for a, b in zip(word, word[1:] + " ", strict=True)]
+        labels = [self._alphabet.labels_folding_to.get(letter, [BLANK])[0] for letter in word]
+        chain.joining[0, :-1], chain.joining[1, :-1] = 1.0, _split_weights(self._words, self._words.column_of[labels])
+        chain.omitted[1] = [self._model.omissions.get(letter, 0.0) for letter in word]
+        within, broken = _estimate(self._batch, self._rows(word), chain, self._edges, self._closing)
         weights = np.where(self._batch.weighted, weight, 1.0)
         return within * weights, broken * weights
 
@@ -50,12 +69,27 @@ class WordEstimator:
         while missing := sorted(set(word) - self._letter_rows.keys())[:_ROWS_AT_ONCE]:
             shares = np.zeros((2, len(self._alphabet), _ROWS_AT_ONCE), np.float32)
             for row, letter in enumerate(missing):
-                for other, share in self._confusions.get(letter, {}).items():
+                for other, share in self._model.confusions.get(letter, {}).items():
                     shares[1, self._alphabet.labels_folding_to.get(other, []), row] = share
                 shares[:, self._alphabet.labels_folding_to.get(letter, []), row] = 1.0
             rows = _letter_rows(self._batch, shares, self._tables, self._edges)
             self._letter_rows.update(zip(missing, rows, strict=False))
         return np.stack([self._letter_rows[letter] for letter in word])
+
+
+@kernel
+def _split_weights(words: WordAutomaton, columns: Ints) -> Floats:
+    """For each cut through a word, the weight of its two parts over that of the whole."""
+    logs = np.zeros(len(columns))
+    for cut in range(1, len(columns) + 1):
+        state = BOUNDARY
+        for place, column in enumerate(columns):
+            logs[cut - 1] += np.log(words.weight[state, column])
+            state = words.next_state[state, column]
+            if place + 1 in (cut, len(columns)):
+                logs[cut - 1] += np.log(words.weight[state, SEPARATOR_COLUMN])
+                state = BOUNDARY
+    return np.exp(np.minimum(logs[:-1] - logs[-1], 30.0))
 
 
 @kernel
@@ -74,24 +108,31 @@ def _middles(batch: Batch, kinds: Ints) -> Bools:
 
 
 @kernel
-def _edge_rows(batch: Batch, kinds: Ints, tables: CodeTables) -> tuple[Floats, Floats]:
-    """At each frame: the blank, and the mass outside a word that starts, ends, breaks or resumes there."""
+def _edge_rows(batch: Batch, kinds: Ints, joiners: Bools, surplus: Floats, tables: CodeTables) -> tuple[Floats, Floats]:
+    """At each frame: what adds no letter, a new joiner, and the mass outside a word that starts, ends, breaks or resumes there."""
     line_starts, frame_starts, labels, costs, scales, before, after, weighted_lines, _, _ = batch
-    edges, closing = np.empty((line_starts[-1], 6), np.float32), np.ones(len(weighted_lines))
+    edges, closing = np.empty((line_starts[-1], _EDGES), np.float32), np.ones(len(weighted_lines))
     quiet, spaces = np.empty((2, line_starts[-1]), np.float32)
     sums = np.zeros(Kind.UNSPACED + 1)
     for line, weighted in enumerate(weighted_lines):
         values = tables.softened if weighted else tables.plain
-        enter, resume = 1.0, 1.0
+        enter, resume, held = 1.0, 1.0, 0.0
         for frame in range(line_starts[line], line_starts[line + 1]):
             scale = tables.scales[np.uint8(scales[frame])] if weighted else 1.0
             for kind in range(len(sums)):
                 sums[kind] = 0.0
+            joiner, extra = 0.0, 0.0
             for cell in range(np.uint64(frame_starts[frame]), np.uint64(frame_starts[frame + 1])):
-                sums[kinds[labels[cell]]] += values[costs[cell]] * scale
+                label, value = labels[cell], values[costs[cell]]
+                sums[kinds[label]] += value * scale
+                joiner, extra = joiner + value * joiners[label], extra + value * surplus[label] * weighted
             blank, space, hyphen = sums[Kind.BLANK.value], sums[Kind.SPACE.value], sums[Kind.HYPHEN.value]
             separator, spaces[frame] = space + hyphen + sums[Kind.PUNCTUATION.value] + sums[Kind.UNSPACED.value], space
-            edges[frame, _BLANK], edges[frame, _ENTER], edges[frame, _SCALE] = blank, enter, scale
+            edges[frame, _PAUSE], edges[frame, _JOIN] = (
+                blank + (min(joiner, held) + extra) * scale,
+                max(0.0, joiner - held) * scale,
+            )
+            edges[frame, _ENTER], edges[frame, _SCALE], held = enter, scale, joiner
             edges[frame, _BREAK], edges[frame, _RESUME], quiet[frame] = hyphen, resume, blank + space + hyphen
             edges[frame, _LEAVE] = separator * (tables.masses[after[frame + line + 1]] if weighted else 1.0)
             enter = enter * blank + separator * (tables.masses[before[frame + line]] if weighted else 1.0)
@@ -126,32 +167,34 @@ def _letter_rows(batch: Batch, shares: Floats, tables: CodeTables, edges: Floats
 
 
 @kernel
-def _estimate(
-    line_starts: Ints, follows: Bools, letters: Floats, direct: Floats, edges: Floats, closing: Floats
-) -> Floats:
-    length = np.uint64(len(letters))
+def _estimate(batch: Batch, letters: Floats, chain: _Chain, edges: Floats, closing: Floats) -> Floats:
+    line_starts, follows, length = batch.line_starts, batch.follows, np.uint64(len(letters))
     result = np.zeros((2, len(follows)))
     # For each letter, the mass that has read up to it: with the last frame on it, or on a blank.
     on_letter, on_blank = np.zeros(length), np.zeros(length)
     heads, waiting = np.zeros(length), np.zeros(length)
     for line in range(len(follows)):
         heads, waiting = waiting, heads
-        heads[:] = 0.0
-        for resumed in range(2 if follows[line] and waiting[:-1].sum() > 1e-9 else 1):
+        heads[:], waiting[-1], row = 0.0, 0.0, np.int64(batch.weighted[line])
+        direct, joining, omitted = chain.direct[row], chain.joining[row], chain.omitted[row]
+        for resumed in range(2 if follows[line] and waiting.sum() > 1e-9 else 1):
             on_letter[:], on_blank[:], count = 0.0, 0.0, 0.0
             for frame in range(np.uint64(line_starts[line]), np.uint64(line_starts[line + 1])):
-                count += (on_letter[-1] + on_blank[-1]) * edges[frame, _LEAVE]
                 if edges[frame, _BREAK] > 0 and not resumed:
                     for letter in range(length):
                         heads[letter] += (on_letter[letter] + on_blank[letter]) * edges[frame, _BREAK]
-                blank, resume = edges[frame, _BLANK], edges[frame, _RESUME] * resumed
+                pause, joiner, resume = edges[frame, _PAUSE], edges[frame, _JOIN], edges[frame, _RESUME] * resumed
                 arriving = 0.0 if resumed else edges[frame, _ENTER]
                 for letter in range(length):
                     held, paused = on_letter[letter], on_blank[letter]
                     on_letter[letter] = (held + arriving) * letters[letter, frame]
-                    on_blank[letter] = (held + paused) * blank + _TINY
-                    arriving = held * direct[letter] + paused + waiting[letter] * resume
-            result[resumed, line - resumed] = count + (on_letter[-1] + on_blank[-1]) * closing[line]
+                    on_blank[letter] = (held + paused) * (pause + joiner * joining[letter]) + _TINY
+                    arriving = arriving * omitted[letter] + (held * direct[letter] + paused + waiting[letter] * resume)
+                count += arriving * edges[frame, _LEAVE]
+            arriving = 0.0
+            for letter in range(length):
+                arriving = arriving * omitted[letter] + on_letter[letter] + on_blank[letter]
+            result[resumed, line - resumed] = count + arriving * closing[line]
     return result
 
 
@@ -169,7 +212,7 @@ def _locate(line_starts: Ints, lines: Ints, letters: Floats, edges: Floats, clos
             if at_end:
                 break
             for letter in range(len(letters) - 1, -1, -1):
-                value, blank = letters[letter, frame], edges[frame, _BLANK]
+                value, blank = letters[letter, frame] + _ANYWHERE * edges[frame, _SCALE], edges[frame, _PAUSE]
                 arriving = (best[letter - 1] if letter else edges[frame, _ENTER]) * value
                 best[letter] *= max(value, blank)
                 if letter == len(letters) - 1 and (arriving > best[letter] or value > blank):

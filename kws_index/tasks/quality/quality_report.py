@@ -11,7 +11,7 @@ from kws_index.core.extras import require
 from kws_index.core.progress import Progress, no_progress
 from kws_index.core.text import counted
 from kws_index.core.textfile import PathLike, optional_path, write_file
-from kws_index.core.words import STANDARD
+from kws_index.core.word_rules import STANDARD
 from kws_index.evaluation import Means
 from kws_index.evaluation.judging import by_segment, judge
 from kws_index.evaluation.measures import Scores, measure

@@ -6,7 +6,7 @@ from pathlib import Path
 from kws_index.core.choices import chosen
 from kws_index.core.errors import InputError
 from kws_index.core.textfile import PathLike, optional_path
-from kws_index.core.words import STANDARD
+from kws_index.core.word_rules import STANDARD
 from kws_index.evaluation import Means
 from kws_index.evaluation.judging import by_box, by_segment, has_broken_word, judge
 from kws_index.evaluation.measures import Scores, measure

@@ -8,7 +8,7 @@ import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
-from kws_index.core.words import STANDARD
+from kws_index.core.word_rules import STANDARD
 from kws_index.evaluation.runs import LineName, Row
 
 _SHORTEST_WORD = 3

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from rapidfuzz.distance import Levenshtein
 
-from kws_index.core.words import PLAIN
+from kws_index.core.word_rules import PLAIN
 from kws_index.evaluation.detections import Detections
 from kws_index.tasks.records.record_model import RecordModel
 from kws_index.tasks.records.record_tokens import Token, certain_tokens

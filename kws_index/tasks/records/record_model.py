@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kws_index.core.arrays import Floats, Ints
-from kws_index.core.words import PLAIN
+from kws_index.core.word_rules import PLAIN
 from kws_index.language.ngram import BEGIN, END, NGram
 from kws_index.tasks.records import RecordUnit
 from kws_index.tasks.records.categories import Emissions, shape_of

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from kws_index.core.line import Candidate, Network
 from kws_index.core.page import Line
 from kws_index.core.text import compose
-from kws_index.core.words import PLAIN, WordRules
+from kws_index.core.word_rules import PLAIN, WordRules
 
 _TAGGED = re.compile(r"(.+?)\[([^\W\d_]\w*)\](\W*)")
 _READINGS = 8

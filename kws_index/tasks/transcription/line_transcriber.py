@@ -18,7 +18,7 @@ from kws_index.core.limits import MAX_NFA_STATES
 from kws_index.core.line import Candidate
 from kws_index.core.matrix import CELL_FLOOR, Matrix
 from kws_index.core.text import compose
-from kws_index.core.words import PLAIN
+from kws_index.core.word_rules import PLAIN
 from kws_index.decoding.best_path.regex_decoder import decode_regex
 from kws_index.decoding.best_path.vocabulary_decoder import word_likelihoods
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning

@@ -25,7 +25,7 @@ from kws_index.automata.pattern import (
 from kws_index.automata.regex_parser import parse_regex
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_EDIT_DISTANCE
-from kws_index.core.words import THOUSANDS_MARKS, WordRules
+from kws_index.core.word_rules import THOUSANDS_MARKS, WordRules
 from kws_index.query.syntax.tree import Term
 
 # Each character of a term gets a class: Letter, Digit, Wildcard, ~, Unspaced, Sign, Joiner, Thousands mark or space.
@@ -68,6 +68,7 @@ class _Item:
 class TermMaker:
     match_case: bool
     rules: WordRules
+    joins: bool = True
 
     def regex(self, source: str, expression: str) -> Term:
         pattern = parse_regex(expression, self.match_case, rules=self.rules)
@@ -92,7 +93,12 @@ class TermMaker:
 
     def phrase(self, source: str, text: str, gap: int = 0) -> Term:
         """Any separators may stand between words, so `well-known` is a phrase too."""
-        return self._term(source, self._items(text), gap)
+        term = self._term(source, self._items(text), gap)
+        try:
+            build_nfa(term.pattern.body)
+        except QueryError:  # a term of hundreds of letters has no states to spare for joiners
+            return replace(self, joins=False)._term(source, self._items(text), gap)
+        return term
 
     def _term(self, source: str, items: list[_Item], gap: int) -> Term:
         rules, words = self.rules, [item for item in items if item.kind == "word"]
@@ -189,7 +195,7 @@ class TermMaker:
     def _node(self, item: _Item) -> Node:
         """A word may have joiners between its letters, and any separators where it was typed with one."""
         node = self._plain_node(item)
-        if item.kind != "word" or self.rules.is_plain or isinstance(node, Repeat):
+        if item.kind != "word" or self.rules.is_plain or not self.joins or isinstance(node, Repeat):
             return node
         if isinstance(node, Near):
             return replace(node, joins=True)
