@@ -9,7 +9,7 @@ demo: $(VENV)/.product
 	$(BIN)/kws demo
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 2
 
 # mypy and import-linter cannot follow `package-dir`, so they check a tree of links.
 lint: $(VENV)/.dev

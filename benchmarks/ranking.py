@@ -6,7 +6,7 @@ python -m benchmarks.ranking --thesis COLLECTION  the thesis's Tables 7.1 and 7.
 
 import argparse
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from statistics import median
 
@@ -15,30 +15,51 @@ from kws_index import Index
 from kws_index.core.textfile import read_rows
 from kws_index.evaluation import Means
 from kws_index.evaluation.judging import by_segment, judge
-from kws_index.evaluation.measures import MEASURES, calibration_error, measure
+from kws_index.evaluation.measures import MEASURES, Judged, calibration_error, measure
 from kws_index.evaluation.runs import Row, read_ids, read_line_numbers, read_rows_of
 from kws_index.query.syntax.queries_file import read_queries
 
 
-def run_task(index: Index, task: Path, scope: str, **options: object) -> dict[str, float]:
-    """Percentages, with means over the queries that have a relevant item, and the seconds that it took."""
-    queries, numbers = read_queries(task / f"{scope}-queries.txt"), read_line_numbers(task / "lines.tsv")
+def run_task(
+    index: Index, task: Path, scope: str, left_out: Collection[str] = (), **options: object
+) -> dict[str, float]:
+    """The figures of `judged_run`, and the seconds that the search took."""
+    queries = read_queries(task / f"{scope}-queries.txt")
+    queries |= read_queries(task / "line-absent-queries.txt") if scope == "line" else {}
     started = time.perf_counter()
     results = index.search_many(
         queries.values(), scope=scope, ordered=True, limit=1000, spots=False, merge_segments=False, **options
     )
     run = [
-        Row(name, numbers[it.page, it.line], it.score)
-        for name, hits in zip(queries, results, strict=True)
-        for it in hits
+        Row(name, (hit.page, hit.line), hit.score) for name, hits in zip(queries, results, strict=True) for hit in hits
     ]
-    took = time.perf_counter() - started
-    judged = judge(run, read_rows_of(task / f"{scope}-truth.txt", is_truth=True), by_segment)
-    unseen = read_ids(task / f"{scope}-oov.txt")
-    values = measure(list(judged.values()), Means.RELEVANT).values
-    values["OOV mAP"] = measure([judged[name] for name in unseen], Means.RELEVANT).values["mAP"]
-    values["ECE"] = calibration_error([query for name, query in judged.items() if name not in unseen])
-    return {name: 100 * value for name, value in values.items()} | {"seconds": took}
+    return {"seconds": time.perf_counter() - started} | judged_run(run, task, scope, left_out)
+
+
+def judged_run(run: list[Row], task: Path, scope: str, left_out: Collection[str]) -> dict[str, float]:
+    """Percentages without the pages `left_out`, with means over the queries that have a relevant item.
+
+    Absent words, whose ids start with x, count only in the two figures that say so.
+    """
+    numbers = {
+        name: number for name, number in read_line_numbers(task / "lines.tsv").items() if name[0] not in left_out
+    }
+    kept = set(numbers.values())
+    truth = [row for row in read_rows_of(task / f"{scope}-truth.txt", is_truth=True) if row.item in kept]
+    judged = judge(
+        [Row(row.query, numbers[row.item], row.score) for row in run if row.item in numbers], truth, by_segment
+    )
+    absent, unseen = {name for name in judged if name.startswith("x")}, set(read_ids(task / f"{scope}-oov.txt"))
+
+    def of(names: Iterable[str]) -> list[Judged]:
+        return [judged[name] for name in sorted(names) if name in judged]
+
+    values = measure(of(judged.keys() - absent), Means.RELEVANT).values
+    values["gAP with absent"] = measure(of(judged), Means.RELEVANT).values["gAP"]
+    values["OOV mAP"] = measure(of(unseen), Means.RELEVANT).values["mAP"]
+    values["ECE"] = calibration_error(of(judged.keys() - unseen - absent))
+    values["OOV ECE"] = calibration_error(of(unseen | absent))
+    return {name: 100 * value for name, value in values.items()}
 
 
 def median_box_overlap(index: Index, task: Path) -> float:
@@ -67,7 +88,11 @@ def default_rows() -> Iterator[list[object]]:
                 line, segment = (
                     run_task(index, COLLECTIONS / name / "task", it, **options) for it in ("line", "segment")
                 )
-            figures = [*(line[it] for it in ("gAP", "mAP", "OOV mAP", "ECE")), segment["gAP"], segment["mAP"]]
+            figures = [
+                *(line[it] for it in ("gAP", "gAP with absent", "mAP", "OOV mAP", "ECE", "OOV ECE")),
+                segment["gAP"],
+                segment["mAP"],
+            ]
             yield [name, title, *figures, f"{line['seconds']:.0f} + {segment['seconds']:.0f}"]
 
 
@@ -113,9 +138,11 @@ if __name__ == "__main__":
             "collection",
             "settings",
             "line gAP",
+            "with absent words",
             "line mAP",
             "OOV mAP",
             "ECE",
+            "OOV ECE",
             "segment gAP",
             "segment mAP",
             "seconds",

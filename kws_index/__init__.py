@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from kws_index.ingest.sources.settings import (
         Orientation as Orientation,
         ReadSettings as ReadSettings,
+        TextKind as TextKind,
         Values as Values,
     )
     from kws_index.language import Smoothing as Smoothing, Unit as Unit
@@ -84,7 +85,7 @@ _EXPORTS = {
     "ingest.recognition.recognizing": ["recognize"],
     "ingest.sources.pages": ["LineMatrix", "Pages", "SourceLine"],
     "ingest.sources.scans": ["MissingScanError", "Scans"],
-    "ingest.sources.settings": ["Orientation", "ReadSettings", "Values"],
+    "ingest.sources.settings": ["Orientation", "ReadSettings", "TextKind", "Values"],
     "language": ["Smoothing", "Unit"],
     "language.language_model": ["LanguageModel"],
     "language.prediction": ["PredictionScores"],

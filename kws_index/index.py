@@ -15,7 +15,7 @@ from kws_index.core.conventions import checked_hyphens, read_equivalents
 from kws_index.core.errors import InputError
 from kws_index.core.progress import Progress, no_progress
 from kws_index.core.stored import Damage, PageInfo
-from kws_index.core.textfile import PathLike, optional_path
+from kws_index.core.textfile import PathLike, legacy_encoding, named_encoding, optional_path
 from kws_index.ingest.indexing.job import IndexReport, IndexSettings
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language import Unit
@@ -87,6 +87,9 @@ class Index:
         lm_text: PathLike | None = None,
         sentences: PathLike | None = None,
         records: PathLike | None = None,
+        encoding: str | None = None,
+        text: str | None = None,
+        corrected: PathLike | None = None,
         equivalents: PathLike | None = None,
         hyphens: str | None = None,
         rebuild: bool = False,
@@ -105,37 +108,41 @@ class Index:
     ) -> IndexReport:
         """Index the pages of a folder or archive that are new or changed, as `kws index` does.
 
-        The keywords from `prefer_text` to `logical_order` each set that field of `reading`.
+        `text` and the keywords from `prefer_text` to `logical_order` each set that field of `reading`.
         """
         from kws_index.ingest.indexing.indexer import index_pages
-        from kws_index.ingest.sources.discovery import discover, folder_name
+        from kws_index.ingest.sources.discovery import attach_corrections, discover, folder_name
         from kws_index.tasks.annotators import load_annotators, read_annotators
 
         given: dict[str, Any] = {"alphabet": alphabet, "blank": blank, "values": values, "orientation": orientation}
-        given |= {"prefer_text": prefer_text or None, "logical_order": logical_order or None}
+        given |= {"prefer_text": prefer_text or None, "logical_order": logical_order or None, "text": text}
         read = dataclasses.replace(
             reading or ReadSettings(), **{key: value for key, value in given.items() if value is not None}
         )
         name = collection or folder_name(Path(path))
         if "/" in name or not name.isprintable():
             raise InputError(f"{name!r} cannot name a collection. Choose a name without / with --collection.")
-        annotators = read_annotators({"sentences": sentences, "records": records})
-        settings = IndexSettings(
-            name,
-            read,
-            optional_path(lm_text),
-            annotators,
-            load_annotators,
-            rebuild,
-            prune,
-            strict,
-            replace,
-            _part(part),
-            equivalents=read_equivalents(Path(equivalents)) if equivalents else None,
-            hyphens=None if hyphens is None else checked_hyphens(hyphens),
-        )
-        survey = discover(Path(path), read)
-        return index_pages(self._open(create=True).store, survey, settings, progress or no_progress)
+        with legacy_encoding(encoding or named_encoding()):
+            annotators = read_annotators({"sentences": sentences, "records": records})
+            survey = discover(Path(path), read, map(optional_path, (lm_text, corrected, equivalents)))
+            if corrected:
+                attach_corrections(survey, Path(corrected))
+            settings = IndexSettings(
+                name,
+                read,
+                optional_path(lm_text),
+                annotators,
+                load_annotators,
+                rebuild,
+                prune,
+                strict,
+                replace,
+                _part(part),
+                equivalents=read_equivalents(Path(equivalents)) if equivalents else None,
+                hyphens=None if hyphens is None else checked_hyphens("".join(hyphens)),
+                is_corrected=any(source.correction for source in survey.pages),
+            )
+            return index_pages(self._open(create=True).store, survey, settings, progress or no_progress)
 
     def search(self, query: str, options: SearchOptions | None = None, /, **settings: Any) -> Results:
         """The best hits. Keywords are the fields of `SearchOptions`, such as `scope` and `limit`."""
@@ -197,13 +204,19 @@ class Index:
 
     def pages(self, collection: str, names: Sequence[str] | None = None) -> list[PageInfo]:
         """A collection's pages, or those of the names that exist, in reading order."""
+        names = [names] if isinstance(names, str) else names
         return self._store.pages(choose_collections(self._store, collection)[0], names)
 
     def lines(self, collection: str, page: str) -> list[LineDetails]:
         """A page's lines, with the readings of each word."""
-        (found,) = choose_collections(self._store, collection)
+        (context,) = self._contexts(collection)
+        found = context.collection
         windows = [Window.on(info, 0) for info in self._store.pages(found, [page])]
-        return [line_details(line, found.alphabet) for run in self._store.windows(found, windows) for line in run]
+        return [
+            line_details(line, found.alphabet, context.models)
+            for run in self._store.windows(found, windows)
+            for line in run
+        ]
 
     @property
     def format_version(self) -> int:
@@ -231,6 +244,7 @@ class Index:
         if pages is None:
             self._store.remove(found)
             return
+        pages = [pages] if isinstance(pages, str) else pages
         if unknown := set(pages) - {page.name for page in self._store.pages(found, pages)}:
             raise InputError(f"{collection} has no page {min(unknown)!r}, so nothing was removed. Check its name.")
         self._store.remove_pages(found, pages)

@@ -164,6 +164,7 @@ def _check_size(query: Query, context: Context) -> None:
             line_dfa(pattern, alphabet)
         elif may_overlap(pattern, alphabet):
             match_dfa(pattern.as_line(), alphabet)
+        match_dfa(pattern, alphabet)
 
 
 def _incomplete(collection: Collection) -> list[str]:

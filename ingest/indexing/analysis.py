@@ -12,20 +12,32 @@ from kws_index.core.line import WORD_FLOOR, Network, odds_code
 from kws_index.core.matrix import TEXT_FRAMES, Matrix, cost_table
 from kws_index.core.packing import pack
 from kws_index.core.page import Line, Page
+from kws_index.core.stencils import OWN, STENCIL_FRAMES, StencilTable, matrix_from
 from kws_index.core.stored import PageInfo, Reading, Standing, StoredLine, StoredPage
 from kws_index.core.text import compose
 from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
 from kws_index.ingest.indexing.job import Annotator
+from kws_index.ingest.indexing.teaching.stencil_maker import StencilMaker
 from kws_index.ingest.indexing.wholes import Share, find_wholes, matrix_share, text_share
+from kws_index.ingest.sources.anchoring import with_frames
 from kws_index.language.word_model import WordModel
 from kws_index.store.features import page_features
 
 _CERTAIN = int(odds_code(np.ones(1))[0])
 
+Stencils = tuple[StencilMaker, StencilTable]
+
 
 class PageAnalyser:
-    def __init__(self, alphabet: Alphabet, model: WordModel, annotators: Sequence[Annotator] = ()) -> None:
+    def __init__(
+        self,
+        alphabet: Alphabet,
+        model: WordModel,
+        annotators: Sequence[Annotator] = (),
+        stencils: Stencils | None = None,
+    ) -> None:
+        self._stencils = stencils
         self._annotators = annotators
         self._alphabet = alphabet
         self._temperature = model.weighting.temperature
@@ -40,23 +52,45 @@ class PageAnalyser:
                 "with another --collection, or all of them with --rebuild."
             )
         rules = self._alphabet.rules
-        found = [
-            self._from_matrix(line, line.matrix.relabelled(page.alphabet, self._alphabet))
-            if line.matrix
-            else (_from_text(line, rules), b"")
-            for line in page.lines
-        ]
+        found = [self._from_line(line, page) for line in page.lines]
         readings = [reading for reading, _ in found]
         for annotate in self._annotators:
             readings = annotate(replace(page, alphabet=replace(page.alphabet, rules=rules)), readings)
         return [(reading, matrix) for reading, (_, matrix) in zip(readings, found, strict=True)]
 
-    def _from_matrix(self, line: Line, matrix: Matrix) -> tuple[Reading, bytes]:
+    def _from_line(self, line: Line, page: Page) -> tuple[Reading, bytes]:
+        if line.matrix:
+            return self._from_matrix(line, line.matrix.relabelled(page.alphabet, self._alphabet))
+        text = compose(line.text or "")
+        if line.is_recognised and self._stencils:
+            if self._alphabet.number_of.keys() >= set(text):
+                return self._from_recognised(line, text, *self._stencils)
+            advice = "Recognised lines with a character that is new to the collection, taken as certain until --rebuild"
+            page.notes.warn(advice, f"{page.name}, {line.id}")
+        return _from_text(line, self._alphabet.rules), b""
+
+    def _from_recognised(
+        self, line: Line, text: str, maker: StencilMaker, table: StencilTable
+    ) -> tuple[Reading, bytes]:
+        numbers, own = maker.stencils_of(text, line.doubts)
+        rest = iter(own)
+        matrix = matrix_from(
+            [next(rest) if number == OWN else table.stencils[number] for number in numbers], self._alphabet
+        )
+        reading, whole = self._from_matrix(with_frames(line, TEXT_FRAMES, STENCIL_FRAMES), matrix, text, STENCIL_FRAMES)
+        return replace(reading, doubts=line.doubts), table.pack(numbers, own, whole)
+
+    def _from_matrix(
+        self, line: Line, matrix: Matrix, text: str = "", width: int = TEXT_FRAMES
+    ) -> tuple[Reading, bytes]:
+        """For recognised `text`, `width` is the frames of a character."""
         boundaries, network = self._lines.analyse(matrix)
-        text, hyphen = matrix.best_text(self._alphabet), self._hyphen_probability(matrix, network)
+        text, hyphen = text or matrix.best_text(self._alphabet), self._hyphen_probability(matrix, network)
         reading = Reading(text, matrix.frames, network, line.geometry, hyphen, self._signs(matrix))
         share = matrix_share(matrix, self._alphabet, self._temperature)
-        return _with_other_words(reading, line, share, self._alphabet.rules), pack(matrix, self._alphabet, boundaries)
+        return _with_other_words(reading, line, share, self._alphabet.rules, width), pack(
+            matrix, self._alphabet, boundaries
+        )
 
     def _signs(self, matrix: Matrix) -> dict[str, float]:
         values = cost_table(self._temperature)[matrix.costs]
@@ -92,10 +126,12 @@ def _signs_in(text: str, rules: WordRules) -> dict[str, float]:
     return {sign: 1.0 for sign in dict.fromkeys(rules.fold(text)) if not sign.isspace() and rules.is_boundary(sign)}
 
 
-def _with_other_words(reading: Reading, line: Line, share: Share | None, rules: WordRules) -> Reading:
+def _with_other_words(
+    reading: Reading, line: Line, share: Share | None, rules: WordRules, width: int = TEXT_FRAMES
+) -> Reading:
     if rules.is_plain:
         return reading
-    wholes = find_wholes(reading.text, reading.network, share, line.expansions, rules)
+    wholes = find_wholes(reading.text, reading.network, share, line.expansions, rules, width)
     signs = {**reading.signs, **_signs_in("".join(found.text for found in line.expansions), rules)}
     return replace(reading, wholes=wholes, expansions=line.expansions, signs=signs)
 
@@ -129,6 +165,6 @@ def _standings(page: Page, readings: Sequence[Reading], origin: PageInfo) -> Ite
 def character_frames(page: Page, readings: Sequence[Reading]) -> list[Sequence[int]]:
     """For each line, the frame at which each character of its text starts."""
     return [
-        line.matrix.character_frames(page.alphabet) if line.matrix else range(0, reading.frames, TEXT_FRAMES)
+        line.matrix.character_frames(page.alphabet) if line.matrix else reading.even_frames()
         for line, reading in zip(page.lines, readings, strict=True)
     ]

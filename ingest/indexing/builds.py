@@ -1,22 +1,20 @@
 """Which build of a collection to write to. Postings depend on the models, so new models mean a new build."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from kws_index.core.page import Notes
 from kws_index.core.stored import Collection, digest_of
-from kws_index.core.text import counted
 from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.ingest.indexing.job import IndexSettings
-from kws_index.ingest.indexing.learning import Readable, learn
-from kws_index.language.bundle import Models, pack_models
-from kws_index.language.word_counts import LanguageText, as_counts, read_language_text
+from kws_index.ingest.indexing.learning import Readable
+from kws_index.ingest.indexing.model_making import Kept, make_models
+from kws_index.ingest.sources.settings import TextKind
+from kws_index.language.bundle import Models
+from kws_index.language.word_counts import LanguageText, read_language_text
 from kws_index.store.features import FEATURES_VERSION
 from kws_index.store.protocol import Store
-
-_MODELS_OF = {"lm-text": ("words", "bigram"), "equivalents": (), "hyphens": ()}  # any other gives one, of its name
 
 
 def choose_build(
@@ -34,19 +32,15 @@ def choose_build(
         return kept, False
 
     rules = _rules(settings, kept.rules if kept else STANDARD)
-    text, models = _text(settings, rules), dict(settings.annotators)
-    recipe = _recipe(settings, text)
-    if kept:
-        models |= _kept_models(Models(stored_data), kept.recipe.keys() - recipe.keys(), rules)
-        recipe = kept.recipe | recipe
-    for dropped in sorted(in_use.recipe.keys() - recipe.keys()) if in_use else ():
+    text = _text(settings, rules)
+    recipe = (kept.recipe if kept else {}) | _recipe(settings, text)
+    for dropped in sorted(in_use.recipe.keys() - recipe.keys() - {"text"}) if in_use else ():
         notes.warn("Options that the old build had and this one has not", f"--{dropped}")
-
-    alphabet, words, bigram = learn(sources, settings.read, text, rules=rules)
-    if "words" not in models:
-        origin = f"{settings.lm_text}, read as {text.kind}" if text else "the collection itself"
-        notes.inferred[f"The word model has {counted(len(words.counts), 'word')} from {origin}"] = 0
-    data = pack_models(**{"words": words.to_fields(), "bigram": bigram.to_fields()} | models)
+    alphabet, data = make_models(
+        sources, settings, text, rules, Kept(Models(stored_data), kept.recipe) if kept else None, notes
+    )
+    if Models(data).fields("errors"):
+        recipe |= {"text": digest_of(json.dumps(True).encode())}
     collection = Collection(settings.collection, alphabet, recipe, digest_of(data), features_version=FEATURES_VERSION)
     if in_use or (live and not _serves(store, live, collection)):
         return store.stage(collection, data), True
@@ -64,17 +58,15 @@ def _text(settings: IndexSettings, rules: WordRules) -> LanguageText | None:
 
 
 def _recipe(settings: IndexSettings, text: LanguageText | None) -> dict[str, str]:
-    given = {"lm-text": text and text.counts, "equivalents": settings.equivalents, "hyphens": settings.hyphens}
+    """Corrections count by being there, so that further ones need no new build."""
+    given: dict[str, object] = {
+        "lm-text": text and text.counts,
+        "equivalents": settings.equivalents,
+        "hyphens": settings.hyphens,
+    }
+    given |= {"text": settings.read.text is TextKind.RECOGNISED or None, "corrected": settings.is_corrected or None}
     inputs = {**settings.annotators, **{name: value for name, value in given.items() if value is not None}}
     return {name: digest_of(json.dumps(value, sort_keys=True).encode()) for name, value in inputs.items()}
-
-
-def _kept_models(stored: Models, options: Iterable[str], rules: WordRules) -> dict[str, Any]:
-    """Their words are folded again, since the rules may have changed."""
-    models = {name: stored.fields(name) for option in options for name in _MODELS_OF.get(option, (option,))}
-    if "words" in models:
-        models["words"] = replace(stored.words, counts=as_counts(stored.words.counts.items(), rules)).to_fields()
-    return models
 
 
 def live_collection(store: Store, name: str) -> Collection | None:

@@ -18,10 +18,10 @@ from kws_index.decoding.warm_up import warm_up
 from kws_index.ingest.indexing.builds import choose_build, live_collection
 from kws_index.ingest.indexing.job import IndexReport, IndexSettings
 from kws_index.ingest.indexing.kept_pages import KeptPage
-from kws_index.ingest.indexing.origins import keep_volumes, moved_pages, pages_gone
+from kws_index.ingest.indexing.origins import keep_names, keep_volumes, moved_pages, pages_gone
 from kws_index.ingest.indexing.page_job import Analysed, Carried, Fresh, PageJob
 from kws_index.ingest.sources.discovery import Survey
-from kws_index.ingest.sources.page_source import PageSource
+from kws_index.ingest.sources.page_source import CORRECTED_MARK, PageSource
 from kws_index.language.bundle import Models
 from kws_index.store.protocol import Store, sound_model
 
@@ -53,21 +53,31 @@ class _IndexRun:
             self._skip(error)
         progress(0, len(self._own))
         live, before = self._sound_pages()
+        keep_names(self._survey, before)
+        self._own = [source for source in self._survey.pages if self._settings.takes(source.name)]
         if live and (moved := moved_pages(self._survey, before, self._settings)):
             self._move(live, moved)
             self._moved_from = {Path(before[page.name].folder) for page in moved}
             before |= {page.name: page for page in moved}
         pruned = self._to_prune(before)
-        at_hand = pruned | {source.name for source in self._survey.pages}
+        standing = self._with_standing_corrections(before)
+        self._own = [source for source in self._own if source.name not in standing]
+        at_hand = pruned | {source.name for source in self._survey.pages} - standing
         kept = [KeptPage(self._store, live, page) for page in before.values() if live and page.name not in at_hand]
-        every_page: list[PageSource | KeptPage] = [*self._survey.pages, *kept]
+        every_page: list[PageSource | KeptPage] = [
+            *(source for source in self._survey.pages if source.name not in standing),
+            *kept,
+        ]
         every_page.sort(key=lambda page: natural_key(page.name))
         build, staged = choose_build(self._store, every_page, self._settings, self.report.notes)
 
-        keep_volumes(self._survey, {} if self._settings.rebuild else before, build.rules)
+        self.report.unchanged += 0 if staged else sum(map(self._settings.takes, standing))
+        keep_volumes(self._survey, before, build.rules)
         self._write_pages(build, kept if staged else [], progress)
         if self.report.pages and not (self._found_text or self.report.unchanged or self.report.skipped):
             self._refuse_empty_run(build, before, staged)
+        if self.report.corrected and live and build.key == live.key and before:
+            self.report.notes.inferred["The new corrections are indexed. Pass --rebuild to learn from them too"] = 0
         if staged:
             self._publish(build, {page.name for page in every_page}, pruned)
         else:
@@ -107,6 +117,23 @@ class _IndexRun:
             pages = moved[first : first + _PAGES_AHEAD]
             self._store.write(live, [StoredPage(page, KeptPage(self._store, live, page).lines()) for page in pages])
         self._store.flush(live)
+
+    def _with_standing_corrections(self, stored: Mapping[str, PageInfo]) -> set[str]:
+        """The pages that stay as they are stored, since only their corrections are missing."""
+        names = set()
+        for source in () if self._settings.rebuild else self._survey.pages:
+            own, is_corrected, _ = (stored[source.name].digest if source.name in stored else "").partition(
+                CORRECTED_MARK
+            )
+            if is_corrected and not source.correction:
+                with suppress(InputError):  # reported when the page itself is read
+                    if source.load(self._settings.read).digest() == own and not self._settings.is_corrected:
+                        names.add(source.name)
+                    else:
+                        self.report.notes.warn(
+                            "Corrected pages that were indexed anew without corrections", source.name
+                        )
+        return names
 
     def _to_prune(self, stored: Mapping[str, PageInfo]) -> set[str]:
         gone = pages_gone(self._survey, stored.values())
@@ -183,6 +210,7 @@ class _IndexRun:
         self.report.pages += 1
         self.report.lines += page.info.lines
         self.report.postings += page.info.postings
+        self.report.corrected += source.correction is not None
         self.report.mended += page.info.name in self._damaged
         self.report.notes.absorb(notes)
         return page

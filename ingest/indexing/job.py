@@ -39,6 +39,8 @@ class IndexSettings:
     equivalents: tuple[tuple[str, str], ...] | None = None
     hyphens: str | None = None
     """As `WordRules` has them, if they were given."""
+    is_corrected: bool = False
+    """Whether corrected pages were given, and any belongs to these."""
 
     def takes(self, page: str) -> bool:
         """By the name alone, so that a page keeps its part when others come and go."""
@@ -64,3 +66,5 @@ class IndexReport:
     """Pages that a rebuild took over from the store, since their files are elsewhere or gone."""
     mended: int = 0
     """Damaged pages that this run indexed again."""
+    corrected: int = 0
+    """Of the pages written, those with corrections."""

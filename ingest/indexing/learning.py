@@ -1,12 +1,13 @@
-"""What is learned from a sample of a collection before any of it is indexed. No labels are used."""
+"""What is learned from a sample of a collection before any of it is indexed."""
 
+import string
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from itertools import islice
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,11 +17,21 @@ from kws_index.core.line import Network
 from kws_index.core.matrix import Matrix, cost_table
 from kws_index.core.page import Page
 from kws_index.core.parallel import in_parallel
+from kws_index.core.text import compose
 from kws_index.core.word_rules import PLAIN, WordRules
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
-from kws_index.ingest.sources.settings import ReadSettings
+from kws_index.ingest.indexing.teaching.corrected import Lessons
+from kws_index.ingest.indexing.teaching.misreadings import (
+    looks_recognised,
+    taught_by_text,
+    usual_doubt,
+    with_matrix_errors,
+    with_text_errors,
+)
+from kws_index.ingest.indexing.teaching.stencil_maker import StencilMaker
+from kws_index.ingest.sources.settings import ReadSettings, TextKind
 from kws_index.language.ngram import NGram
-from kws_index.language.score import FLAT, SELF_TAUGHT, Weighting
+from kws_index.language.score import CALIBRATIONS, FLAT, SELF_TAUGHT, UNCALIBRATED, Weighting
 from kws_index.language.word_counts import LanguageText, commonest
 from kws_index.language.word_model import WordModel
 
@@ -44,24 +55,78 @@ class Readable(Protocol):
     @property
     def alphabet_source(self) -> object: ...
 
+    @property
+    def may_be_recognised(self) -> bool:
+        """Whatever the settings say."""
+
     def read(self, settings: ReadSettings) -> Page: ...
+
+
+class Learned(NamedTuple):
+    alphabet: Alphabet
+    words: WordModel
+    bigram: NGram
+    stencils: StencilMaker | None = None
+    """If there is recognised text."""
+    looks_recognised: bool = False
+    """Whether text that was given as certain seems to be a machine's."""
 
 
 def learn(
     sources: Sequence[Readable],
     settings: ReadSettings,
     text: LanguageText | None,
-    known: Mapping[str, int] | None = None,
     rules: WordRules = PLAIN,
-) -> tuple[Alphabet, WordModel, NGram]:
-    """A collection's alphabet, word model and word bigram. Without a text, `known` counts add to its own."""
-    sample = _read_sample(sources, settings, _SAMPLE_WITH_TEXT if text else _SAMPLE_WITHOUT_TEXT)
+    lessons: Lessons = Lessons(),  # noqa: B008 - it is frozen
+) -> Learned:
+    """The words of `lessons` join those of the text, or else the collection's own."""
+    has_text = settings.text is TextKind.RECOGNISED or any(source.may_be_recognised for source in sources)
+    sample = _read_sample(sources, settings, _SAMPLE_WITH_TEXT if text and not has_text else _SAMPLE_WITHOUT_TEXT)
+    lines = [line for page in sample for line in page.lines if not line.matrix]
+    recognised = [line for line in lines if line.is_recognised]
     alphabet = replace(_joined_alphabet(sample), rules=rules)
-    return (
-        alphabet,
-        _word_model(sample, alphabet, text.counts if text else None, Counter(known)),
-        _bigram(sample, text.words if text else (), rules),
+    if recognised:
+        alphabet = alphabet.extended({*_characters(sources, settings, sample), *rules.stand_ins.values()})
+    certain = Counter(rules.running_words(line.text or "" for line in lines if not (line.is_recognised or text)))
+    known = dict(Counter(text.counts) + Counter(lessons.counts) if text else certain | Counter(lessons.counts))
+    taught = taught_by_text(recognised, alphabet, known, lessons) if recognised else None
+    words = _word_model(sample, alphabet, known, None if text else taught.counts if taught else {})
+    stencils = taught and StencilMaker(taught.errors, alphabet, words.weighting.temperature, usual_doubt(recognised))
+    is_mostly_text = len(recognised) > sum(bool(line.matrix) for page in sample for line in page.lines)
+    words = (
+        with_text_errors(words, stencils)
+        if stencils and is_mostly_text
+        else with_matrix_errors(words, alphabet, lessons)
     )
+    calibration = CALIBRATIONS["text" if is_mostly_text else "matrices", "true text" if text else "self-taught"]
+    words = replace(
+        words, calibration=calibration if words.total >= _FEWEST_WORDS or (words.counts and not text) else UNCALIBRATED
+    )
+    given = [line for line in lines if not (line.is_recognised or line.is_corrected)]
+    return Learned(
+        alphabet, words, _bigram(sample, text.words if text else (), rules), stencils, looks_recognised(given, rules)
+    )
+
+
+def _characters(sources: Sequence[Readable], settings: ReadSettings, sample: Sequence[Page]) -> set[str]:
+    """Of all recognised text, since each needs a label; and plain ones that later pages may bring."""
+
+    def of_page(page: Page) -> set[str]:
+        own = (line for line in page.lines if line.is_recognised)
+        return set(
+            compose(
+                "".join(
+                    text for line in own for text in (line.text or "", *(rival.text for rival in line.doubts.rivals))
+                )
+            )
+        )
+
+    def of_source(place: int) -> set[str]:
+        return set().union(*map(of_page, _read_sample(sources[place : place + 1], settings, 1)))
+
+    is_whole = len(sources) <= _SAMPLE_WITHOUT_TEXT
+    found = map(of_page, sample) if is_whole else in_parallel(of_source, range(len(sources)), fork=True)
+    return reduce(set.union, found, set(string.ascii_letters + string.digits + string.punctuation))
 
 
 def _read_sample(sources: Sequence[Readable], settings: ReadSettings, size: int) -> list[Page]:
@@ -81,21 +146,23 @@ def _joined_alphabet(pages: Iterable[Page]) -> Alphabet:
 
 
 def _word_model(
-    pages: Sequence[Page], alphabet: Alphabet, counts: Mapping[str, float] | None, known: Counter[str]
+    pages: Sequence[Page], alphabet: Alphabet, known: Mapping[str, float], from_text: Mapping[str, float] | None
 ) -> WordModel:
-    """Without `counts`, the words are estimated from the matrices and any lines known as text."""
+    """Given the counts estimated `from_text`, those of the matrices are estimated too. Both add to the `known`."""
     matrices = [line.matrix.relabelled(page.alphabet, alphabet) for page in pages for line in page.lines if line.matrix]
     confusions = _confusions(matrices[:: len(matrices) // _CONFUSION_LINES + 1], alphabet)
-    if counts is not None:
-        return WordModel(counts, Weighting(), confusions)
-    known.update(
-        alphabet.rules.running_words(line.text or "" for page in pages for line in page.lines if not line.matrix)
-    )
+    if from_text is None:
+        return WordModel(commonest(dict(known)), Weighting(), confusions)
+    given = Counter(known) + Counter({word: count for word, count in from_text.items() if count >= _LEAST_COUNT})
     model = WordModel({}, replace(FLAT, temperature=SELF_TAUGHT.temperature), confusions)
-    for _ in range(_ROUNDS if matrices else 0):
-        estimated = _expected_counts(_networks(matrices, alphabet, model))
-        merged = {word: round(estimated.get(word, 0.0) + known[word], 2) for word in estimated.keys() | known.keys()}
-        if sum(merged.values()) >= _FEWEST_WORDS:
+    texts = (
+        line.matrix.best_text(page.alphabet) if line.matrix else line.text for page in pages for line in page.lines
+    )
+    words_read = sum(len((text or "").split()) for text in texts)  # a poor recogniser's seldom recur, but still count
+    for _ in range(_ROUNDS if matrices else bool(from_text)):
+        estimated = _expected_counts(_networks(matrices, alphabet, model) if matrices else [])
+        merged = {word: round(estimated.get(word, 0.0) + given[word], 2) for word in estimated.keys() | given.keys()}
+        if sum(merged.values()) >= _FEWEST_WORDS or (merged and words_read >= 2 * _FEWEST_WORDS):
             model = WordModel(commonest(merged), SELF_TAUGHT, confusions)
     return model
 

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 from kws_index.core.errors import InputError
@@ -11,8 +12,8 @@ from kws_index.core.stored import PageInfo
 from kws_index.core.text import counted
 from kws_index.core.word_rules import WordRules
 from kws_index.ingest.indexing.job import IndexSettings
-from kws_index.ingest.sources.discovery import Survey
-from kws_index.ingest.sources.page_source import PageSource
+from kws_index.ingest.sources.discovery import FOLDERS_BY_KIND, Survey
+from kws_index.ingest.sources.page_source import CORRECTED_MARK, PageSource
 
 
 def moved_pages(survey: Survey, stored: Mapping[str, PageInfo], settings: IndexSettings) -> list[PageInfo]:
@@ -52,16 +53,44 @@ def keep_volumes(survey: Survey, stored: Mapping[str, PageInfo], rules: WordRule
 
     One file by itself keeps its rank too, since its METS file may be out of sight.
     """
+    own = {source.name for source in survey.pages}
     pairs = {(source.volume, stored[source.name].volume) for source in survey.pages if source.name in stored}
     found, known = (Counter(pair[side] for pair in pairs) for side in (0, 1))
-    in_store = {page.volume for page in stored.values()}
-    renamed = {new: old for new, old in pairs if old and found[new] == known[old] == 1 and new not in in_store}
+    renamed = {new: old for new, old in pairs if old and found[new] == known[old] == 1}
+    homes = {_home(folder) for folder in {source.folder for source in survey.pages}}
+    others = {(page.volume, page.folder) for page in stored.values() if page.name not in own}
+    taken = {volume for volume, folder in others if not any(_overlap(_home(Path(folder)), home) for home in homes)}
+    for name in (
+        {source.volume for source in survey.pages} - renamed.keys()
+    ) & taken:  # as 1750/letters and 1751/letters
+        renamed[name] = next(other for other in (f"{name} ({number})" for number in count(2)) if other not in taken)
     for source in survey.pages:
         source.volume = renamed.get(source.volume, source.volume)
         if not survey.folder and source.name in stored:
             source.rank = stored[source.name].rank or source.rank
         if rules.is_plain:
             source.volume, source.rank = "", 0
+
+
+def keep_names(survey: Survey, stored: Mapping[str, PageInfo]) -> None:
+    """A page's name gains its folder when a namesake comes in another one. A stored page keeps the name that it has."""
+    own = {source.name for source in survey.pages}
+    unclaimed = {
+        (page.folder, page.volume, name.rpartition("/")[2]): name for name, page in stored.items() if name not in own
+    }
+    for source in survey.pages if unclaimed else ():
+        if source.name not in stored:
+            source.name = unclaimed.pop(
+                (str(source.folder), source.volume, source.name.rpartition("/")[2]), source.name
+            )
+
+
+def _home(folder: Path) -> Path:
+    return next((path for path in (folder, *folder.parents) if path.name.lower() not in FOLDERS_BY_KIND), folder)
+
+
+def _overlap(one: Path, other: Path) -> bool:
+    return one.is_relative_to(other) or other.is_relative_to(one)
 
 
 def pages_gone(survey: Survey, stored: Iterable[PageInfo]) -> list[str]:
@@ -85,6 +114,7 @@ def _digests_of_the_same(
     for source in sources:
         with suppress(InputError):  # reported when the page itself is read
             loaded = source.load(settings.read)
-            if loaded.digest(old) == stored[source.name].digest:
-                digests[source.name] = loaded.digest()
+            own, mark, correction = stored[source.name].digest.partition(CORRECTED_MARK)
+            if loaded.digest(old).partition(CORRECTED_MARK)[0] == own:
+                digests[source.name] = loaded.digest().partition(CORRECTED_MARK)[0] + mark + correction
     return digests

@@ -8,6 +8,7 @@ from kws_index.core.page import Notes, Page
 from kws_index.core.stored import PageInfo, StoredPage
 from kws_index.ingest.indexing.analysis import PageAnalyser, stored_page
 from kws_index.ingest.indexing.job import IndexSettings
+from kws_index.ingest.indexing.model_making import stored_stencils
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.language.bundle import Models
 
@@ -33,7 +34,9 @@ class PageJob:
 
     def __init__(self, alphabet: Alphabet, models: Models, settings: IndexSettings) -> None:
         self._settings = settings.read
-        self._analyser = PageAnalyser(alphabet, models.words, settings.load_annotators(models))
+        self._analyser = PageAnalyser(
+            alphabet, models.words, settings.load_annotators(models), stored_stencils(models, alphabet)
+        )
 
     def __call__(self, task: Fresh | Carried | InputError) -> Analysed | InputError | None:
         try:

@@ -56,13 +56,12 @@ def matrix_share(matrix: Matrix, alphabet: Alphabet, temperature: float) -> Shar
 
 
 def find_wholes(
-    text: str, network: Network, share: Share | None, expansions: Sequence[Expansion], rules: WordRules
+    text: str, network: Network, share: Share | None, expansions: Sequence[Expansion], rules: WordRules, width: int
 ) -> list[Candidate]:
+    """`width` is the frames of a character, if the line came as text."""
     words = network.candidates() if share or rules.respellings else []
     wholes = _joined(words, share) if share else []
-    wholes += [
-        Candidate(word, 1.0, start, end, 0) for meant, start, end in expansions for word in _words_of(meant, rules)
-    ]
+    wholes += _expanded(text, expansions, rules, width)
     if rules.respellings:
         respelled = [word._replace(word=rules.respelled(word.word)) for word in words + wholes]
         wholes += [new for new, old in zip(respelled, words + wholes, strict=True) if new != old]
@@ -72,11 +71,20 @@ def find_wholes(
     return [word._replace(probability=round(word.probability, 4)) for word in wholes]
 
 
-def _words_of(text: str, rules: WordRules) -> Iterator[str]:
-    yield from rules.folded_words(text)
-    yield from set(rules.folded_words("".join(character for character in text if character not in JOINERS))) - set(
-        rules.folded_words(text)
-    )
+def _expanded(text: str, expansions: Sequence[Expansion], rules: WordRules, width: int) -> Iterator[Candidate]:
+    """An expansion may be only part of its word, as in `su[per]bia`. On a matrix it stands between spaces."""
+    spliced, done, spans = "", 0, []
+    for meant, start, end in expansions:
+        spliced += "" if meant.startswith(" ") else text[done : start // width]
+        spans.append((len(spliced), len(spliced) + len(meant), start, end))
+        spliced, done = spliced + meant, end // width
+    for token in re.finditer(r"\S+", spliced + text[done:]) if expansions else ():
+        for _, _, start, end in [span for span in spans if span[0] <= token.end() and span[1] >= token.start()][:1]:
+            parts = rules.folded_words(token[0])
+            joined = {
+                "".join(parts[first:last]) for first in range(len(parts)) for last in range(first + 1, len(parts) + 1)
+            }
+            yield from (Candidate(word, 1.0, start, end, 0) for word in sorted(joined)[:_MOST_WHOLES])
 
 
 def _joined(words: list[Candidate], share: Share) -> list[Candidate]:

@@ -11,7 +11,7 @@ from rapidfuzz.distance import Levenshtein
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.geometry import Box, Geometry, GivenWord
 from kws_index.core.matrix import TEXT_FRAMES, Matrix
-from kws_index.core.page import Expansion, Line
+from kws_index.core.page import Doubts, Expansion, Line, Rival
 from kws_index.core.text import compose
 from kws_index.core.word_rules import STANDARD
 
@@ -28,6 +28,29 @@ def anchored(line: Line, alphabet: Alphabet) -> Line:
         words = tuple(_text_word(text, start, end, box) for start, end, box in line.words if end)
         expansions = tuple(Expansion(meant, _frame(text, start), _frame(text, end)) for meant, start, end in expansions)
     return replace(line, geometry=geometry and replace(geometry, words=words), words=(), expansions=expansions)
+
+
+def with_frames(line: Line, old: int, new: int) -> Line:
+    """A line of text with another number of frames for each character."""
+
+    def frame_of(frame: int) -> int:
+        return frame // old * new + min(frame % old, 1)
+
+    expansions = tuple(Expansion(text, frame_of(start), frame_of(end)) for text, start, end in line.expansions)
+    return replace(line, geometry=line.geometry and line.geometry.with_frames(frame_of), expansions=expansions)
+
+
+def composed_doubts(line: Line) -> Doubts:
+    """For the characters of the line's text once that is composed, and to three figures."""
+    text, (shares, rivals) = line.text or "", line.doubts
+    places = (
+        range(len(text) + 1) if compose(text) == text else [len(compose(text[:end])) for end in range(len(text) + 1)]
+    )
+    by_place = {places[end] - 1: share and float(f"{share:.3g}") for end, share in enumerate(shares, 1)}
+    return Doubts(
+        tuple(map(by_place.get, range(places[-1]))) if shares else (),
+        tuple(Rival(compose(other), places[start], places[end], round(odds, 4)) for other, start, end, odds in rivals),
+    )
 
 
 def _apart(expansions: tuple[Expansion, ...], length: int) -> tuple[Expansion, ...]:

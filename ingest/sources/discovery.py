@@ -30,6 +30,8 @@ FOLDERS_BY_KIND = frozenset(
         "page-xml",
         "alto",
         "xml",
+        "txt",
+        "text",
         "layout",
         "layouts",
         "image",
@@ -51,6 +53,8 @@ FOLDERS_BY_KIND = frozenset(
     ]
 )
 """A folder of one of these names sorts files by kind; any other is a volume."""
+
+_NOTES = ("readme.txt", "license.txt", "licence.txt", "log.txt")
 
 Volume = tuple[str, ...]
 Item = TypeVar("Item")
@@ -74,13 +78,20 @@ def folder_name(path: Path) -> str:
     return next((name for name in names if name and name.lower() not in FOLDERS_BY_KIND), "collection")
 
 
-def discover(path: Path, settings: ReadSettings) -> Survey:
-    """Survey a folder, a zip archive, or one file together with those beside it that it needs."""
+def discover(path: Path, settings: ReadSettings, not_pages: Iterable[Path | None] = ()) -> Survey:
+    """Survey a folder, a zip archive, or one file together with those beside it that it needs.
+
+    `not_pages` are files and folders that serve another purpose, should they lie in it.
+    """
     if not path.exists():
         raise InputError(f"{path}: no such file or folder. Check the path.")
     single = path.is_file() and path.suffix.lower() != ".zip"
     survey = Survey(folder=None if single else path.resolve())
     files = list_files(path.parent, recursive=False) if single else _with_archives(path, survey)
+    for other in filter(None, not_pages):
+        files = _without(files, other.resolve(), path)
+    if single and path.suffix.lower() == ".txt" and not path.name.lower().endswith(".ark.txt"):
+        files = [file for file in files if file.suffix in IMAGE_SUFFIXES or file.path.name == path.name]
     volumes = _Matcher(path.parent if single else path, files, settings, survey).match()
     if single:
         target = SourceFile(path.parent, PurePosixPath(path.name))
@@ -96,8 +107,32 @@ def discover(path: Path, settings: ReadSettings) -> Survey:
             raise InputError(f"{earlier} and {later} would be the same page. Rename one of them.")
     if not survey.pages and not survey.errors:
         kinds = ", ".join(format.suffixes[0] for format in FORMATS)
-        raise InputError(f"{path}: found no PAGE-XML, ALTO or matrix files ({kinds}). Check the path.")
+        raise InputError(f"{path}: found no PAGE-XML, ALTO, plain text or matrix files ({kinds}). Check the path.")
     return survey
+
+
+def attach_corrections(survey: Survey, folder: Path) -> None:
+    """A correction belongs to the page of its name. Where names repeat, the folders must agree too."""
+    found = discover(folder, ReadSettings())
+    survey.errors += found.errors
+    by_name = defaultdict(list)
+    for page in survey.pages:
+        by_name[page.name.rpartition("/")[2]].append(page)
+    for true in (page for page in found.pages if page.layout):
+        pages = by_name[true.name.rpartition("/")[2]]
+        if len(pages) > 1 or "/" in true.name:
+            pages = [page for page in pages if f"/{page.volume}".endswith(f"/{true.volume}")]
+        if len(pages) == 1:
+            pages[0].correction = replace(true, parts=[])
+        elif survey.folder:
+            survey.notes.warn("Corrected pages that match no one page here, left out", str(true))
+
+
+def _without(files: list[SourceFile], other: Path, root: Path) -> list[SourceFile]:
+    if other == root.resolve() or not other.is_relative_to(root.resolve()):
+        return files
+    inside = root / other.relative_to(root.resolve())
+    return [file for file in files if not (file.root / file.path).is_relative_to(inside)]
 
 
 def _with_archives(path: Path, survey: Survey) -> list[SourceFile]:
@@ -137,6 +172,7 @@ class _Matcher:
                 self._add_matrices(file)
             except InputError as error:
                 self.survey.errors.append(error)
+        self._add_plain_texts()
         self._add_images()
         self._put_in_volumes([file for file, root, _ in heads if root == "mets"])
         return [(volume, page) for (volume, _), page in self.pages.items()]
@@ -153,6 +189,13 @@ class _Matcher:
                 self._add_page(PageSource(f"{stem}-{place + 1}", layout.file.root, layout.file, place=place), page_id)
             if not layout.page_ids:
                 self._add_page(PageSource(stem, layout.file.root, layout.file), bare, *layout.aliases)
+
+    def _add_plain_texts(self) -> None:
+        """Only where there are no other pages, since exports hold notes and copies of their text as well."""
+        texts = [file for file in self.files if file.suffix == ".txt" and not format_by_name(file)]
+        for file in [] if self.pages or self.survey.errors else texts:
+            if file.path.name.lower() not in (*FILE_NAMES, *_NOTES):
+                self._add_page(PageSource(file.path.stem, file.root, file), file.path.stem)
 
     def _add_page(self, page: PageSource, *aliases: str) -> None:
         volume = self.volume(page.file)

@@ -10,23 +10,28 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Floats
 from kws_index.core.errors import InputError
 from kws_index.core.files import SourceFile
-from kws_index.core.limits import MAX_UNPACKED_BYTES, MAX_XML_BYTES
+from kws_index.core.limits import MAX_FRAMES, MAX_UNPACKED_BYTES, MAX_XML_BYTES
 from kws_index.core.matrix import Matrix
 from kws_index.core.page import Line, Notes, Page, Shape
-from kws_index.core.stored import page_key
+from kws_index.core.stencils import STENCIL_FRAMES
+from kws_index.core.stored import digest_of, page_key
 from kws_index.core.textfile import check_size, named_encoding
-from kws_index.ingest.sources.anchoring import anchored
+from kws_index.ingest.sources.anchoring import anchored, composed_doubts
+from kws_index.ingest.sources.corrections import corrected_page
 from kws_index.ingest.sources.direction import in_reading_order
 from kws_index.ingest.sources.layout.outlines import geometries
+from kws_index.ingest.sources.layout.plain_text import read_plain_text
 from kws_index.ingest.sources.layout.reader import REPEAT_MARK, checked_lines, read_layout
 from kws_index.ingest.sources.matrices.formats import MatrixFormat
 from kws_index.ingest.sources.matrices.interpret import Columns, check_blank, interpret
 from kws_index.ingest.sources.matrices.raw import RawMatrix, Symbols
 from kws_index.ingest.sources.matrices.symbols import read_symbols
-from kws_index.ingest.sources.settings import ReadSettings
+from kws_index.ingest.sources.settings import ReadSettings, TextKind
 
 UNRANKED = 9_999_999
 """The rank of a page that no METS file lists."""
+CORRECTED_MARK = "+"
+"""In a corrected page's digest, between that of its own files and that of its correction."""
 
 
 @lru_cache(maxsize=16)
@@ -61,12 +66,16 @@ class PageSource:
     """In a layout file that holds several pages, from 0."""
     volume: str = ""
     rank: int = UNRANKED
+    correction: "PageSource | None" = None
+    """The layout with its true text."""
 
     @property
     def order(self) -> str:
         return page_key(self.name, self.volume, self.rank)
 
     def read_layout(self, data: bytes) -> Page:
+        if self.file.suffix == ".txt":
+            return read_plain_text(data, self.name, str(self))
         return read_layout(data, self.name, str(self), self.place)
 
     def __str__(self) -> str:
@@ -85,6 +94,10 @@ class PageSource:
         """Pages for which this is equal have the same labels. None if there is no matrix."""
         return (self.parts[0].symbols,) if self.parts else None
 
+    @property
+    def may_be_recognised(self) -> bool:
+        return False
+
     def load(self, settings: ReadSettings) -> "LoadedSource":
         symbols = {file: file.read() for file in dict.fromkeys(part.symbols for part in self.parts) if file}
         layout = self.layout.read(MAX_XML_BYTES) if self.layout else b""
@@ -93,7 +106,8 @@ class PageSource:
             parts.append(part.read())
             size += len(parts[-1])
             check_size(f"{self}, with its matrices", size, MAX_UNPACKED_BYTES)
-        return LoadedSource(self, settings, layout, parts, symbols)
+        correction = self.correction.file.read(MAX_XML_BYTES) if self.correction else b""
+        return LoadedSource(self, settings, layout, parts, symbols, correction)
 
     def read(self, settings: ReadSettings) -> Page:
         return self.load(settings).parse()
@@ -108,24 +122,31 @@ class LoadedSource:
     layout: bytes
     parts: list[bytes]
     symbols: dict[SourceFile, bytes]
+    correction: bytes
 
     def digest(self, folder: Path | None = None) -> str:
         """With a `folder`, the digest that the same files would have there."""
         source = self.source
         context = (folder or source.folder, source.image, [part.key for part in source.parts])
         digest = hashlib.sha256(repr((context, replace(self.settings, alphabet=None))).encode())
-        digest.update((named_encoding() or "").encode())
+        digest.update((named_encoding() or "").encode() + b"recognised" * (self.settings.text is TextKind.RECOGNISED))
         for data in (self.layout, *self.parts, *self.symbols.values()):
             digest.update(len(data).to_bytes(8))
             digest.update(data)
-        return digest.hexdigest()[:32]
+        return digest.hexdigest()[:32] + (
+            f"{CORRECTED_MARK}{digest_of(self.correction)[:16]}" if source.correction else ""
+        )
 
     def parse(self) -> Page:
         source = self.source
         page = source.read_layout(self.layout) if source.layout else Page(source.name, [])
         alphabet, matrices, shapes = self._pruned_matrices(page.notes)
         if source.layout:
-            lines = _attach(page.lines, matrices, str(source), page.notes)
+            lines = (
+                _attach(page.lines, matrices, str(source), page.notes)
+                if matrices or not self._is_text_only(page)
+                else page.lines
+            )
         else:
             places = geometries(shapes, str(source), page.notes)
             lines = [
@@ -133,6 +154,9 @@ class LoadedSource:
             ]
             lines = checked_lines(lines, str(source), page.notes)
             page.notes.warn("Matrices with no layout file, searchable by themselves", str(source), len(lines))
+        if source.correction:
+            true = source.correction.read_layout(self.correction)
+            lines = corrected_page(replace(page, lines=lines, alphabet=alphabet), true, str(source.correction)).lines
         lines = [in_reading_order(self._preferred(line), alphabet, self.settings.logical_order) for line in lines]
         lines = [anchored(line, alphabet) for line in lines]
         turned = sum(bool(line.geometry and line.geometry.runs) for line in lines)
@@ -171,13 +195,24 @@ class LoadedSource:
             check_blank(list(matrices.values()), columns, str(self.source.parts[0].file))
         return alphabet, matrices, shapes
 
+    def _is_text_only(self, page: Page) -> bool:
+        """Whether no matrix is missed here."""
+        is_expected = self.settings.text is TextKind.RECOGNISED or self.source.file.suffix == ".txt"
+        return is_expected and any(line.text for line in page.lines)
+
     def _preferred(self, line: Line) -> Line:
+        if line.is_corrected:
+            return line
         if self.settings.ignore_text:
             return replace(
                 line, text=None, expansions=(), words=tuple(word._replace(start=0, end=0) for word in line.words)
             )
         if line.text and (self.settings.prefer_text or line.matrix is None) and line.text.strip():
-            return replace(line, matrix=None)
+            is_recognised = self.settings.text is TextKind.RECOGNISED
+            if is_recognised and len(line.text) * STENCIL_FRAMES > MAX_FRAMES:
+                limit = f"{MAX_FRAMES // STENCIL_FRAMES:,} characters"
+                raise InputError(f"{self.source}: line {line.id} is over the limit of {limit}. Split it.")
+            return replace(line, matrix=None, is_recognised=is_recognised, doubts=composed_doubts(line))
         return line
 
 

@@ -1,6 +1,6 @@
 """How to read source files, where what they hold should not be left to inference."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
@@ -19,6 +19,11 @@ class Orientation(StrEnum):
     LABELS_BY_FRAMES = "labels-by-frames"
 
 
+class TextKind(StrEnum):
+    CERTAIN = "certain"
+    RECOGNISED = "recognised"
+
+
 @dataclass(frozen=True)
 class ReadSettings:
     """What is left as None is inferred. A path may be given as text, and a choice by its name."""
@@ -34,9 +39,11 @@ class ReadSettings:
     """Use a line's text, not its matrix, where it has both."""
     ignore_text: bool = False
     """Use no text at all, because it is the truth that results will be judged by."""
+    text: TextKind = field(default=TextKind.CERTAIN, repr=False)  # pages' digests come from the `repr`
+    """What a line with text and no matrix is."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "alphabet", optional_path(self.alphabet))
-        for name, kind in (("values", Values), ("orientation", Orientation)):
+        for name, kind in (("values", Values), ("orientation", Orientation), ("text", TextKind)):
             if given := getattr(self, name):
-                object.__setattr__(self, name, chosen(kind, given, name))
+                object.__setattr__(self, name, chosen(kind, "recognised" if given == "recognized" else given, name))

@@ -128,7 +128,7 @@ class _Parser:
             raise self.error("This bracket is never closed. Add ).", start)
         return Group(body, name) if name else Sequence((body,))
 
-    def character_class(self) -> Characters:
+    def character_class(self) -> Node:
         start = self.position - 1
         negated = self.take("^")
         ranges: list[tuple[str, str]] = []
@@ -149,7 +149,10 @@ class _Parser:
                 properties.append(low)
             else:
                 ranges.append((low, high))
-        return Characters(tuple(ranges), tuple(properties), negated)
+        listed = Characters(tuple(ranges), tuple(properties), negated)
+        spelled = [literal(low, self.match_case, self.rules) for low, high in ranges if low == high and not negated]
+        several = [letters for letters in spelled if len(letters.parts) > 1]  # as `œ` is, once folded
+        return Choice((listed, *several)) if several else listed
 
     def class_item(self) -> str:
         character = self.next()

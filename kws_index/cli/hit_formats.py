@@ -115,7 +115,8 @@ def _closest(index: Index, query: str, options: SearchOptions, trimmed: bool) ->
 
 
 def _score(score: float) -> str:
-    return f"{score:.3f}" if score >= 0.001 else f"{score:.0e}"
+    """Only what is certain shows as 1."""
+    return f"{score if score >= 1 else min(score, 0.999):.3f}" if score >= 0.001 else f"{score:.0e}"
 
 
 def _readings(hit: Hit) -> str:

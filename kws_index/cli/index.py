@@ -23,6 +23,8 @@ def index(
     store: options.StoreAddress = options.DEFAULT_STORE,
     sentences: Annotated[Path | None, Option(help="A sentence model, for --scope sentence.")] = None,
     records: Annotated[Path | None, Option(help="A record model, for queries such as surname:bernard.")] = None,
+    text: options.KindOfText = "certain",
+    corrected: options.Corrected = None,
     equivalents: Annotated[Path | None, Option(help="Rows of what is written, a tab, and what is meant.")] = None,
     hyphens: Annotated[str | None, Option(help="Further marks that break a word at a line's end.")] = None,
     prefer_text: Annotated[bool, Option("--prefer-text", help="Use a line's text where it has a matrix too.")] = False,
@@ -42,6 +44,8 @@ def index(
             lm_text=lm_text,
             sentences=sentences,
             records=records,
+            text=text,
+            corrected=corrected,
             equivalents=equivalents,
             hyphens=hyphens,
             rebuild=rebuild,
@@ -64,6 +68,7 @@ def index(
 def summary(report: "IndexReport") -> str:
     written = [counted(report.pages, "page"), counted(report.lines, "line"), counted(report.postings, "posting")]
     others = {
+        "corrected": report.corrected,
         "mended": report.mended,
         "unchanged": report.unchanged,
         "kept from the store": report.kept,

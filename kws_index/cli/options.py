@@ -38,3 +38,7 @@ Model = Annotated[Path, Option("--model", help="The model's file.")]
 Matrices = Annotated[
     Path | None, Option("--matrices", help="The pages of the test lines, to test on recognised words.")
 ]
+KindOfText = Annotated[
+    str, Option(metavar="certain|recognised", help="Whether text with no matrix is true or a machine's.")
+]
+Corrected = Annotated[Path | None, Option(help="Layout files with the true text of some pages, to learn from.")]

@@ -1,12 +1,13 @@
 """`kws report`."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Option
 
 import kws_index
-from kws_index import ReadSettings
+from kws_index import ReadSettings, TextKind
 from kws_index.cli import options
 from kws_index.cli.output import finish, print_table, progress_bar, say
 from kws_index.cli.reading import reads_matrices
@@ -17,16 +18,20 @@ def report(
     path: options.Source,
     transcripts: options.Transcripts = None,
     lm_text: options.LmText = None,
+    text: options.KindOfText = "certain",
+    corrected: options.Corrected = None,
     output: Annotated[Path, Option(help="The HTML file to write.")] = Path("report.html"),
     recall: Annotated[float, Option(min=0.01, max=1, help="The recall to find a threshold for.")] = 0.9,
     limit: Annotated[int, Option(min=1, help="The most queries to run.")] = 5000,
     *,
     reading: ReadSettings,
 ) -> None:
-    """Measure search on pages that have both matrices and a true transcript."""
-    pages = kws_index.Pages(path, reading)
+    """Measure search on recognised pages whose true text is known."""
+    pages = kws_index.Pages(path, replace(reading, text=cast(TextKind, text)))
     with progress_bar("Indexing") as progress:
-        found = kws_index.QualityReport(pages, transcripts=transcripts, lm_text=lm_text, limit=limit, progress=progress)
+        found = kws_index.QualityReport(
+            pages, transcripts=transcripts, lm_text=lm_text, corrected=corrected, limit=limit, progress=progress
+        )
     found.write_html(output, recall)
     rows = [[name, *scores.formatted()] for name, scores in found.scores.items()]
     print_table(["search", *found.scores["kws-index"].values], rows, range(1, 5))

@@ -58,7 +58,7 @@ def plain_form(character: str) -> str:
     bare = "".join(part for part in unicodedata.normalize("NFD", usual) if not is_accent(part))
     parts = unicodedata.normalize("NFD", bare.casefold())  # only now, or an iota subscript would become a letter
     kept = (part for part in parts if unicodedata.category(part)[0] in "LMN" and not is_invisible(part))
-    return "".join(_base_letter(part) for part in kept if not is_accent(part) and part != "ʼ")
+    return "".join(_base_letter(part) for part in kept if not is_accent(part) and part not in "ʼʾ")
 
 
 def _base_letter(letter: str) -> str:

@@ -1,8 +1,8 @@
 """Where a line, and a stretch of its frames, lie on the page."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -80,6 +80,15 @@ class Geometry:
         if not given or start < given[0].start - _SLACK or end > given[-1].end + _SLACK:
             boxes.append(self._stretch(*self._along(start, end, frames, margins)))
         return Box.around(boxes)
+
+    def with_frames(self, frame_of: Callable[[int], int]) -> "Geometry":
+        """The same place for a line whose frames are numbered otherwise."""
+        runs = tuple((frame_of(source), frame_of(target)) for source, target in self.runs)
+        words = tuple(
+            GivenWord(frame_of(start), frame_of(end), frame_of(first), frame_of(past), box)
+            for start, end, first, past, box in self.words
+        )
+        return replace(self, runs=runs, words=words)
 
     def share_at(self, box: Box) -> tuple[float, float]:
         """Where a box begins and ends, as shares of the way from the line's left end, or its start if it is upright."""

@@ -2,15 +2,17 @@
 
 from bisect import bisect_left
 
+import numpy as np
+
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.geometry import Box, Geometry
-from kws_index.core.matrix import Matrix
+from kws_index.core.matrix import TEXT_FRAMES, Matrix
+from kws_index.core.stencils import STENCIL_FRAMES
 
 _BEFORE, _AFTER = 0.5, 0.8  # in letters; a label peaks early in its letter
 _FARTHEST = 2.5  # in letters, where no separator is read sooner
 _WIDEST_LETTER = 4  # in frames, for the line's average, which leaders and gaps would inflate
-_TEXT_MARGINS = (1.0, 2.0)  # half a character on each side, since a character's frames are its label and a blank
-_CELL_MARGINS = (0.0, 1.0)  # none, where every character is as wide as the next
+_TEXT_MARGIN = 0.5  # in characters; none where every character is as wide as the next
 
 
 def box_of(
@@ -29,7 +31,9 @@ def _margins(matrix: Matrix, alphabet: Alphabet, start: int, end: int, is_text: 
     labels, peaks = (column.tolist() for column in matrix.best_path())
     first, past = bisect_left(peaks, start), bisect_left(peaks, end)
     if is_text:
-        return _CELL_MARGINS if (alphabet.kinds[labels[first:past]] == Kind.UNSPACED).all() else _TEXT_MARGINS
+        width = STENCIL_FRAMES if np.diff(matrix.frame_starts).max() > 1 else TEXT_FRAMES
+        margin = 0.0 if (alphabet.kinds[labels[first:past]] == Kind.UNSPACED).all() else _TEXT_MARGIN * width
+        return margin, margin + -end % width
     usual = min(matrix.frames / max(len(labels), 1), _WIDEST_LETTER)
     letter = max(usual, (end - start - 1) / (past - first - 1) if past - first > 1 else 0.0)
     separators = (

@@ -18,7 +18,7 @@ from kws_index.core.line import Boundaries
 from kws_index.core.matrix import Matrix
 
 HEADER = struct.Struct("<III")
-WIDE, WEIGHTED = 1, 2
+WIDE, WEIGHTED, STENCILLED = 1, 2, 4  # for the last, see `core.stencils`
 HAS_SEPARATOR = 128
 
 

@@ -45,6 +45,23 @@ class Expansion(NamedTuple):
     end: int
 
 
+class Rival(NamedTuple):
+    """Another reading of some characters of a line, with its probability over that of the reading in the text."""
+
+    text: str
+    start: int
+    end: int
+    odds: float
+
+
+class Doubts(NamedTuple):
+    """What a recogniser says of its own text."""
+
+    shares: tuple[float | None, ...] = ()
+    """For each character, one less its confidence, or that of its word or line. Empty if the file gives none."""
+    rivals: tuple[Rival, ...] = ()
+
+
 @dataclass(frozen=True)
 class Line:
     id: str
@@ -61,6 +78,10 @@ class Line:
     """A layout gives these in characters. `sources.anchoring` turns them into frames, and `words` into geometry."""
     is_region: bool = False
     """Whether it is a row of the text of a region that has no lines."""
+    doubts: Doubts = field(default=Doubts())
+    is_recognised: bool = False
+    """Whether its text, where it has no matrix, is a machine's."""
+    is_corrected: bool = False
 
 
 @dataclass

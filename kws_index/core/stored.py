@@ -12,7 +12,8 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import DamageError
 from kws_index.core.geometry import Box, Geometry, GivenWord
 from kws_index.core.line import Candidate, FieldWord, Network, SentenceEnd
-from kws_index.core.page import Expansion
+from kws_index.core.page import Doubts, Expansion, Rival
+from kws_index.core.stencils import is_stencilled
 from kws_index.core.text import natural_key
 from kws_index.core.word_rules import PLAIN, WordRules
 
@@ -80,12 +81,20 @@ class Reading:
     probabilities are estimates, and only select the line for scoring."""
     expansions: Sequence[Expansion] = ()
     standing: Standing = field(default=Standing())
+    doubts: Doubts = field(default=Doubts())
+    """Of recognised text. Only a rebuild needs them."""
+
+    def even_frames(self) -> list[int]:
+        """For a line that came as text, the frame at which each character starts."""
+        return list(range(0, self.frames, self.frames // len(self.text))) if self.text else []
 
     def pack(self) -> bytes:
         network, place = self.network, self.geometry
         fields: dict[str, Any] = {"text": self.text, "frames": self.frames, "hyphen": round(self.hyphen, 5)}
         fields["network"] = [" ".join(network.words), network.codes, network.starts, network.ends, network.slots]
         fields |= {name: getattr(self, name) for name in ("signs", *_LISTS) if getattr(self, name)}
+        if any(self.doubts):
+            fields["doubts"] = self.doubts
         if place:
             rare = (place.is_turned, place.words, place.is_coarse)
             fields["geometry"] = [place.box, place.baseline, place.ascent, place.descent, place.runs, *rare * any(rare)]
@@ -100,6 +109,9 @@ class Reading:
         geometry = _geometry(*fields.pop("geometry")) if "geometry" in fields else None
         for name in _LISTS.keys() & fields.keys():
             fields[name] = [_LISTS[name](*row) for row in fields[name]]
+        if "doubts" in fields:
+            shares, rivals = fields["doubts"]
+            fields["doubts"] = Doubts(tuple(shares), tuple(Rival(*rival) for rival in rivals))
         return cls(network=Network(words.split(), *columns), geometry=geometry, standing=standing, **fields)
 
 
@@ -137,6 +149,11 @@ class StoredLine:
             return Reading.unpack(self.packed_reading)
         except zlib.error:
             raise DamageError(f"line {self.number + 1} of page {self.page} cannot be unpacked") from None
+
+    @property
+    def is_text(self) -> bool:
+        """Whether it came as text, certain or recognised, so that every character has as many frames as the next."""
+        return not self.packed_matrix or is_stencilled(self.packed_matrix)
 
     @property
     def standing(self) -> Standing:

@@ -11,14 +11,15 @@ from kws_index.core.characters import SOFT_HYPHEN, is_accent, is_invisible, is_s
 from kws_index.core.text import compose
 
 _PLAIN_HYPHENS = f"-¬⸗={SOFT_HYPHEN}\u2010\u2011"
-HYPHENS = f"{_PLAIN_HYPHENS}„⹀゠֊᐀﹣－"
-JOINERS = frozenset(f"'’‘ʼ`´′^ˆ[]()⟨⟩〈〉<>{{}}⟦⟧\"“”׳״{SOFT_HYPHEN}")
+HYPHENS = f"{_PLAIN_HYPHENS}„⹀゠֊־᐀﹣－"
+JOINERS = frozenset(f"'’‘ʼʻʾʿ`´′^ˆ[]()⟨⟩〈〉<>{{}}⟦⟧\"“”׳״{SOFT_HYPHEN}")
 """Marks that may stand inside a word. It is found with or without them, and so are its parts."""
 THOUSANDS_MARKS = frozenset(",.٬\u00a0\u2009\u202f")
 """They join likewise, but only before groups of three digits."""
 
 _STROKED = str.maketrans("øłđħ", "oldh")  # diacritics that Unicode does not decompose
 WORD_JOINER = "\u2060"
+_FIRST_STAND_IN = 0x10E000  # near the end of the last private plane
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,11 @@ class WordRules:
 
     def exact(self, text: str) -> str:
         """What a search that matches case sees: no invisible characters, and for each character what it means."""
-        return text if self.is_plain else compose("".join([self._meant(character) for character in compose(text)]))
+        return (
+            text
+            if self.is_plain
+            else compose("".join([self._meant(character) for character in self._stood_in(compose(text))]))
+        )
 
     def fold(self, text: str) -> str:
         """What any other search sees: no case, accents or letter forms either."""
@@ -48,8 +53,17 @@ class WordRules:
     @cached_property
     def respellings(self) -> dict[str, str]:
         """The equivalents that are written with several characters, folded, and the longest first."""
-        several = sorted((pair for pair in self.equivalents if len(pair[0]) > 1), key=lambda pair: -len(pair[0]))
+        several = sorted(
+            (pair for pair in self.equivalents if len(pair[0]) > 1 and pair[0] not in self.stand_ins),
+            key=lambda pair: -len(pair[0]),
+        )
         return {self.fold(written): self.fold(meant) for written, meant in several}
+
+    @cached_property
+    def stand_ins(self) -> dict[str, str]:
+        """For each equivalent with a combining mark, which folding would lose, a private character in its place."""
+        marked = [written for written, _ in self.equivalents if len(written) > 1 and any(map(is_accent, written))]
+        return {written: chr(_FIRST_STAND_IN + number) for number, written in enumerate(sorted(marked, key=len)[::-1])}
 
     def respelled(self, folded: str) -> str:
         if not self.respellings:
@@ -88,7 +102,8 @@ class WordRules:
         return not (self.is_plain or is_mark) and is_symbol(character) and self.is_separator(character)
 
     def shown(self, line: str) -> str:
-        """A line of the same length, in which a soft hyphen that breaks nothing is as invisible as on paper."""
+        """A line of the same length, with its `stand_ins`. A soft hyphen that breaks nothing is made invisible."""
+        line = self._stood_in(line)
         if self.is_plain or SOFT_HYPHEN not in line:
             return line
         return re.sub(rf"{SOFT_HYPHEN}(?=.*[\w\ue000-\uf8ff])", WORD_JOINER, line)
@@ -110,6 +125,7 @@ class WordRules:
         line = self.exact(self.shown(line))
         bare = line.rstrip(self.hyphens + "".join(filter(str.isspace, set(line))))
         marks = line[len(bare) :] if self.is_plain else line[len(bare) :].lstrip()
+        bare = bare if self.is_plain else bare.rstrip("".join(JOINERS))
         return bool(bare and marks) and self.is_letter(bare[-1]) and marks[0] in self.hyphens
 
     def running_words(self, lines: Iterable[str]) -> Iterator[str]:
@@ -124,6 +140,11 @@ class WordRules:
         if head:
             yield head
 
+    def _stood_in(self, text: str) -> str:
+        for written, stand_in in self.stand_ins.items():
+            text = re.sub(re.escape(written), stand_in.ljust(len(written), WORD_JOINER), text, flags=re.IGNORECASE)
+        return text
+
     def _meant(self, character: str) -> str:
         if is_invisible(character):
             return ""
@@ -132,7 +153,8 @@ class WordRules:
 
     @cached_property
     def _single(self) -> dict[str, str]:
-        return {written: meant for written, meant in self.equivalents if len(written) == 1}
+        pairs = ((self.stand_ins.get(written, written), meant) for written, meant in self.equivalents)
+        return {written: meant for written, meant in pairs if len(written) == 1}
 
     def __hash__(self) -> int:
         return hash((self.version, len(self.equivalents)))  # quick, and few rules are ever in use at once

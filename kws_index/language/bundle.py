@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+from kws_index.core.stencils import StencilTable
 from kws_index.language.ngram import NGram
 from kws_index.language.word_model import WordModel
 
@@ -34,6 +35,10 @@ class Models:
     def bigram(self) -> NGram:
         """Over folded words, for suggestions."""
         return NGram.from_fields(self.fields("bigram"))
+
+    @cached_property
+    def stencils(self) -> StencilTable:
+        return StencilTable.from_fields(self.fields("stencils") or {"stencils": []})
 
     @cached_property
     def record_labels(self) -> list[str]:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from kws_index.language.ngram import NGram
-from kws_index.language.score import Weighting
+from kws_index.language.score import Calibration, Curve, Scale, Weighting
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +20,7 @@ class WordModel:
     """For a folded letter, the share of other letters' probability that may really be its own."""
     omissions: Mapping[str, float] = field(default_factory=dict)
     """For a folded letter, the weight of its being left out."""
-    surplus: Mapping[str, float] = field(default_factory=dict)
-    """For a folded character, the share of its probability that may stand for nothing."""
+    calibration: Calibration = field(default_factory=Calibration)
 
     @cached_property
     def spelling(self) -> NGram:
@@ -52,9 +51,19 @@ class WordModel:
             factor *= self.weighting.of_asking(count)
         return factor
 
+    def scale_for(self, words: Iterable[str]) -> Scale:
+        """For a term with these plain words."""
+        words = list(filter(None, words))
+        is_known = all(self.counts.get(word, 0) > 0 for word in words)
+        return self.calibration.scale(self.evidence_of_asking(words), sum(map(len, words)), is_known)
+
     def to_fields(self) -> dict[str, Any]:
         return asdict(self)
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "WordModel":
-        return cls(**{**fields, "weighting": Weighting(**fields["weighting"])})
+        stored = fields.get("calibration")
+        calibration = (
+            Calibration(Curve(*stored["known"]), Curve(*stored["unknown"]), stored["most"]) if stored else Calibration()
+        )
+        return cls(**{**fields, "weighting": Weighting(**fields["weighting"]), "calibration": calibration})

@@ -189,5 +189,5 @@ def verify_page(collection: Collection, page: PageInfo, lines: Sequence[StoredLi
         raise DamageError(f"page {page.name} lacks some of its lines")
     for line in lines:
         frames = line.reading.frames
-        if line.packed_matrix and unpack_matrix(line.packed_matrix, len(collection.alphabet)).frames != frames:
+        if not line.is_text and unpack_matrix(line.packed_matrix, len(collection.alphabet)).frames != frames:
             raise malformed_matrix()

@@ -187,7 +187,7 @@ def _annotation(base: str, spot: Spot, size: tuple[int, int], number: int) -> Js
         "@id": f"{base}/annotation/{quote(spot.page, safe='')}/{region}/{number}",
         "@type": "oa:Annotation",
         "motivation": "sc:painting",
-        "label": f"Probability {spot.probability:.0%}",
+        "label": f"Probability {spot.probability if spot.probability >= 1 else min(spot.probability, 0.99):.0%}",
         "resource": {"@type": "cnt:ContentAsText", "chars": escape(spot.text, quote=False)},
         "on": f"{_canvas_id(base, spot.page)}#xywh={region}",
     }

@@ -1,7 +1,6 @@
 """How a score came about, in words."""
 
 from kws_index.core.occurrence import by_line
-from kws_index.language.score import explain_place_score
 from kws_index.query.options import Scoring
 from kws_index.query.scoring.matches import Match
 from kws_index.query.syntax.tree import And, Not, Or, Query, Term, terms_of
@@ -35,7 +34,7 @@ def explain_score(match: Match) -> tuple[str, ...]:
             row += f", from frame {occurrence['start']} to {occurrence['end']}" if occurrence["end"] else ""
             row += " of a later line" if occurrence["last_line"] > occurrence["line"] else ""
             if context.options.scoring == Scoring.POSTERIOR:
-                asking = context.models.words.evidence_of_asking(term.asked)
-                row += f": {explain_place_score(occurrence['probability'], asking, occurrence['broken'])}"
+                scale = context.models.words.scale_for(term.asked)
+                row += f": {scale.explain(occurrence['probability'], occurrence['broken'])}"
             rows.append(row)
     return tuple(rows)

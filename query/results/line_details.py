@@ -6,6 +6,7 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.geometry import Box
 from kws_index.core.margins import box_of
 from kws_index.core.stored import StoredLine
+from kws_index.language.bundle import Models
 from kws_index.query.scoring.passage import alphabet_for, matrix_of
 
 _ALTERNATIVES = 6  # as many as fit a small menu
@@ -25,12 +26,12 @@ class LineDetails:
     words: list[WordReadings]
 
 
-def line_details(line: StoredLine, alphabet: Alphabet) -> LineDetails:
+def line_details(line: StoredLine, alphabet: Alphabet, models: Models) -> LineDetails:
     reading, alphabet = line.reading, alphabet_for(alphabet, [line])
-    matrix = matrix_of(line, alphabet)
+    matrix = matrix_of(line, alphabet, models)
     words = [
         WordReadings(
-            box_of(reading.geometry, matrix, alphabet, slot[0].start, slot[0].end, not line.packed_matrix),
+            box_of(reading.geometry, matrix, alphabet, slot[0].start, slot[0].end, line.is_text),
             [(word.word, round(word.probability, 4)) for word in slot[:_ALTERNATIVES]],
         )
         for slot in reading.network.likely_slots()

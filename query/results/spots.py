@@ -9,8 +9,9 @@ import numpy as np
 from kws_index.automata.dfa import accepts
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.margins import box_of
-from kws_index.core.matrix import TEXT_FRAMES, Matrix
+from kws_index.core.matrix import Matrix
 from kws_index.core.stored import StoredLine
+from kws_index.language.bundle import Models
 from kws_index.query.options import Scope
 from kws_index.query.results.explain import explain_score
 from kws_index.query.results.hits import Hit, Spot
@@ -87,7 +88,7 @@ def _located(match: Match, term: Term, found: np.void) -> list[np.void]:
 def _pieces(match: Match, found: np.void, alphabet: Alphabet) -> list[_Piece]:
     lines = match.lines[found["line"] - match.first_line : found["last_line"] - match.first_line + 1]
     lines = [lines[0], *filter(lines[0].shares_text_with, lines[1:])]
-    matrices, frames = zip(*(_unpacked(line, alphabet) for line in lines), strict=True)
+    matrices, frames = zip(*(_unpacked(line, alphabet, match.findings.context.models) for line in lines), strict=True)
     starts, ends = [0] * len(lines), [matrix.frames for matrix in matrices]
     starts[-1], ends[0] = max(0, int(found["tail_start"])), int(found["head_end"])
     starts[0], ends[-1] = int(found["start"]), int(found["end"])
@@ -95,12 +96,10 @@ def _pieces(match: Match, found: np.void, alphabet: Alphabet) -> list[_Piece]:
 
 
 @lru_cache(maxsize=16)
-def _unpacked(line: StoredLine, alphabet: Alphabet) -> tuple[Matrix, list[int]]:
+def _unpacked(line: StoredLine, alphabet: Alphabet, models: Models) -> tuple[Matrix, list[int]]:
     """Kept for the other spots of the same line."""
-    matrix = matrix_of(line, alphabet)
-    return matrix, matrix.character_frames(alphabet) if line.packed_matrix else list(
-        range(0, matrix.frames, TEXT_FRAMES)
-    )
+    matrix = matrix_of(line, alphabet, models)
+    return matrix, line.reading.even_frames() if line.is_text else matrix.character_frames(alphabet)
 
 
 def _spots(pieces: list[_Piece], found: np.void, term: Term, place: int, alphabet: Alphabet) -> list[Spot]:
@@ -114,14 +113,7 @@ def _spots(pieces: list[_Piece], found: np.void, term: Term, place: int, alphabe
             float(found["probability"]),
             piece.line.page,
             piece.line.id,
-            box_of(
-                piece.line.reading.geometry,
-                piece.matrix,
-                alphabet,
-                piece.start,
-                piece.end,
-                not piece.line.packed_matrix,
-            ),
+            box_of(piece.line.reading.geometry, piece.matrix, alphabet, piece.start, piece.end, piece.line.is_text),
             groups if term.is_regex else None,
             place,
             continues=number > 0,

@@ -9,8 +9,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from kws_index.core.line import WORD_FLOOR, odds_code, odds_of
-from kws_index.core.occurrence import with_odds_times
-from kws_index.language.score import odds_factor
+from kws_index.language.score import Scale
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, Scoring
 from kws_index.query.retrieval.needed_words import MAX_EXPANSIONS, NeededWord, look_up
@@ -39,15 +38,19 @@ class Lead:
 
     selection: Selection
     """Its limit is how far to read at first."""
-    factor: float = math.inf
-    """On the odds of a line's posting, to give the most that the line can score."""
+    scale: Scale | None = None
+    """From a line's posting to the most that the line can score. None if the postings set no bound."""
+    has_margin: bool = False
+    """Whether that is worked out as for a broken word."""
     looks_back: bool = False
     """Whether a match may start on an earlier line than the one that is listed."""
 
     def ceiling(self, selected: Selected) -> float:
         """The most that this line, and so any later one of the list, can score."""
-        odds = selected.weight * self.factor
-        return 1.0 if math.isinf(odds) or self.is_certain(selected) else odds / (1 + odds)
+        if self.scale is None or self.is_certain(selected):
+            return 1.0
+        posterior = selected.weight / (1 + selected.weight)
+        return self.scale.ceiling(posterior) if self.has_margin else float(self.scale.score(posterior))
 
     def is_certain(self, selected: Selected) -> bool:
         """Lines with certain postings tie, and so come in reading order."""
@@ -117,7 +120,7 @@ def _unlisted(word: NeededWord, context: Context) -> float:
         bounded = (
             _has_features(word) or (word.is_sign and not word.term.is_regex)
         ) and context.options.scoring == Scoring.POSTERIOR
-        return with_odds_times(WORD_FLOOR, _factor(word, context, broken=True)) if bounded else 1.0
+        return _scale(word, context).ceiling(WORD_FLOOR) if bounded else 1.0
     if word.is_sign or _has_features(word):
         return 0.0
     expanded_whole = len(word.spellings) < MAX_EXPANSIONS and not context.options.match_case  # the dictionary is folded
@@ -127,24 +130,24 @@ def _unlisted(word: NeededWord, context: Context) -> float:
 def _faint(word: NeededWord, context: Context) -> float:
     if not context.collection.has_matrices or word.term.field:
         return 0.0
-    return 1.0 if _unlisted(word, context) == 1 else with_odds_times(WORD_FLOOR, _factor(word, context))
+    return 1.0 if _unlisted(word, context) == 1 else float(_scale(word, context).score(WORD_FLOOR))
 
 
 def _has_features(word: NeededWord) -> bool:
     return 0 < len(word.exact) < features.LONGEST_FEATURE
 
 
-def _factor(word: NeededWord, context: Context, broken: bool = False) -> float:
-    return float(odds_factor(context.models.words.evidence_of_asking(word.term.asked), broken))
+def _scale(word: NeededWord, context: Context) -> Scale:
+    return context.models.words.scale_for(word.term.asked)
 
 
 def _leads(word: NeededWord, context: Context, depth: int) -> list[Lead]:
     """Every line on which a word has a feature, whole or broken."""
-    factor = _factor(word, context, broken=word.is_sign)  # a sign's weight is one cell's, so it gets the wider margin
-    whole = Lead(Selection(Rank.ODDS, (Clause(word.spellings),), depth), factor, word.looks_back)
+    scale = _scale(word, context)  # a sign's weight is one cell's, so it gets the margin too
+    whole = Lead(Selection(Rank.ODDS, (Clause(word.spellings),), depth), scale, word.is_sign, word.looks_back)
     halves = () if word.term.field or word.is_sign else _broken_features(word, context)
     first = depth if depth == MOST_SELECTED else _FIRST_BROKEN
-    broken = Lead(Selection(Rank.ODDS, (Clause(halves),), first), _factor(word, context, broken=True), word.looks_back)
+    broken = Lead(Selection(Rank.ODDS, (Clause(halves),), first), scale, True, word.looks_back)
     return [lead for lead in (whole, broken) if lead.selection.clauses[0].features]
 
 

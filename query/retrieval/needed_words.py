@@ -1,5 +1,6 @@
 """The whole words that a query's terms need, as the store's dictionary knows them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -64,6 +65,9 @@ def _typed_forms(term: Term, word: str) -> tuple[str, ...]:
             longest = pieces.index(max(pieces, key=len))
             spans = product(range(longest + 1), range(longest + 1, len(pieces) + 1))
             forms += ["".join(pieces[first:end]) for first, end in spans]
+    for written, meant in term.pattern.rules.respellings.items():  # a break may fall inside what is written
+        places = (found.start() for found in re.finditer(re.escape(meant), word) if written.isalnum())
+        forms += [word[:place] + written + word[place + len(meant) :] for place in places]
     return tuple(dict.fromkeys(forms))
 
 

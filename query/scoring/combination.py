@@ -29,6 +29,7 @@ from kws_index.query.scoring.units import Units
 from kws_index.query.syntax.tree import Query, Term, terms_of
 
 _SURE = 0.9
+_SHORT_OF_ONE = np.nextafter(1, 0)  # many likely places would else round to a certain one
 _FEW_TERMS = 4  # up to here the conditions are few enough to keep them all
 _NEGLIGIBLE = 1e-5  # of the best weight; below what the matrices were pruned at
 _MOST_CONDITIONS = 256
@@ -49,7 +50,9 @@ def score_units(query: Query, finder: Finder, units: Units) -> UnitScores:
     found = {term: finder.scored(term, own) for term, own in posteriors.items()}
     if isinstance(query, Term):
         holders, members = units.memberships(found[query])
-        return UnitScores(-np.expm1(np.bincount(holders, log_absent(found[query])[members], len(units))), found)
+        log_none = np.bincount(holders, log_absent(found[query])[members], len(units))
+        has_certain = np.bincount(holders, found[query]["probability"][members] >= 1, len(units)) > 0
+        return UnitScores(np.minimum(-np.expm1(log_none), np.where(has_certain, 1.0, _SHORT_OF_ONE)), found)
 
     ordered, scores = finder.context.options.ordered, np.zeros(len(units))
     condition = condition_of(query, ordered)

@@ -14,13 +14,14 @@ from kws_index.automata.dfa import accepts
 from kws_index.automata.pattern import Pattern
 from kws_index.core.arrays import Array, Floats
 from kws_index.core.line import Candidate, FieldWord
-from kws_index.core.occurrence import OCCURRENCE, with_odds_times
-from kws_index.language.score import odds_factor
+from kws_index.core.occurrence import OCCURRENCE
+from kws_index.language.score import Scale
 from kws_index.query.options import Scope, Scoring
 from kws_index.query.scoring.expansions import only_by_expansion
 from kws_index.query.scoring.passage import Passage
 from kws_index.query.syntax.tree import Term
 
+_SUREST = 1 - 2**-24  # as sure as a posting can be
 _SAME = 1.01  # probabilities this close differ only by pruning and rounding
 
 
@@ -37,33 +38,47 @@ class Finder:
     def posteriors(self, term: Term, located: bool = True) -> Array:
         """Unless `located`, the frames of an occurrence may be left out where that is quicker."""
         if term.field or self.passage.from_postings:
-            return self._posted(term)
+            return self._short_of_certain(self._posted(term))
         expands = bool(self.passage.with_expansions) and not self.passage.is_expanded
         with self._halting():
             found = self._spotter(located or expands or self.context.options.scope == Scope.SENTENCE).find(term.pattern)
         order, _ = self.passage.flow
         found["line"], found["last_line"] = order[found["line"]], order[found["last_line"]]
+        found = self._short_of_certain(found)
         if expands:
             return np.concatenate(
                 [found, only_by_expansion(self._expanded.posteriors(term), found, self.passage.lines)]
             )
         return found
 
+    def _short_of_certain(self, found: Array) -> Array:
+        """Only true text is certain, however sure a recogniser is."""
+        if self.context.options.scoring == Scoring.POSTERIOR and self.context.models.words.calibration.most < 1:
+            for place in np.flatnonzero(found["probability"] > _SUREST).tolist():
+                if any(self.passage.lines[found[end][place]].packed_matrix for end in ("line", "last_line")):
+                    found["probability"][place] = _SUREST
+        return found
+
     @cached_property
     def _expanded(self) -> "Finder":
         return Finder(replace(self.passage, is_expanded=True))
 
+    def scale(self, term: Term) -> Scale | None:
+        """None where the posteriors are the scores."""
+        is_calibrated = self.context.options.scoring == Scoring.POSTERIOR
+        return self.context.models.words.scale_for(term.asked) if is_calibrated else None
+
     def odds_factors(self, term: Term, found: Array) -> Floats:
-        if self.context.options.scoring != Scoring.POSTERIOR:
-            return np.ones(len(found))
-        return odds_factor(self.context.models.words.evidence_of_asking(term.asked), found["broken"])
+        scale = self.scale(term)
+        return scale.odds_factor(found["probability"], found["broken"]) if scale else np.ones(len(found))
 
     def scored(self, term: Term, posteriors: Array) -> Array:
         """A term's occurrences as they count when it stands alone, each with its score as its probability."""
         found = posteriors.copy() if term.word else _with_heads_yielding(posteriors)
         if self.context.options.scope != Scope.SEGMENT:  # only a segment can hold a first half without the rest
             found = found[found["yields_at"] == 0]
-        found["probability"] = with_odds_times(found["probability"], self.odds_factors(term, found))
+        if scale := self.scale(term):
+            found["probability"] = scale.score(found["probability"], found["broken"])
         return found
 
     def _posted(self, term: Term) -> Array:

@@ -11,7 +11,9 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Bools, Ints
 from kws_index.core.matrix import Matrix
 from kws_index.core.packing import pack, unpack_matrix
+from kws_index.core.stencils import is_stencilled
 from kws_index.core.stored import StoredLine
+from kws_index.language.bundle import Models
 from kws_index.query.context import Context
 from kws_index.query.scoring.expansions import expanded_matrix
 
@@ -65,23 +67,26 @@ class Passage:
 
     def _packed(self, line: StoredLine) -> bytes:
         if self.is_expanded and line.standing.has_expansions:
-            return pack(expanded_matrix(line, matrix_of(line, self.alphabet), self.alphabet), self.alphabet)
-        return line.packed_matrix or pack(matrix_of(line, self.alphabet), self.alphabet)
+            return pack(
+                expanded_matrix(line, matrix_of(line, self.alphabet, self.context.models), self.alphabet), self.alphabet
+            )
+        if is_stencilled(line.packed_matrix):
+            return self.context.models.stencils.unpack(line.packed_matrix)
+        return line.packed_matrix or pack(Matrix.from_text(line.reading.text, self.alphabet), self.alphabet)
 
 
 def alphabet_for(alphabet: Alphabet, lines: Sequence[StoredLine]) -> Alphabet:
     """Lines known as text, and expansions, may hold characters that the recogniser has no label for."""
     texts = [line.reading.text for line in lines if not line.packed_matrix]
     texts += [found.text for line in lines if line.standing.has_expansions for found in line.reading.expansions]
-    return _extended(alphabet, frozenset("".join(texts)))
+    return _extended(alphabet, frozenset("".join([*texts, *alphabet.rules.stand_ins.values()])))
 
 
 _extended = lru_cache(maxsize=64)(Alphabet.extended)
 
 
-def matrix_of(line: StoredLine, alphabet: Alphabet) -> Matrix:
-    return (
-        unpack_matrix(line.packed_matrix, len(alphabet))
-        if line.packed_matrix
-        else Matrix.from_text(line.reading.text, alphabet)
-    )
+def matrix_of(line: StoredLine, alphabet: Alphabet, models: Models) -> Matrix:
+    packed = line.packed_matrix
+    if not packed:
+        return Matrix.from_text(line.reading.text, alphabet)
+    return unpack_matrix(models.stencils.unpack(packed) if is_stencilled(packed) else packed, len(alphabet))

@@ -25,7 +25,7 @@ from kws_index.automata.pattern import (
 from kws_index.automata.regex_parser import parse_regex
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_EDIT_DISTANCE
-from kws_index.core.word_rules import THOUSANDS_MARKS, WordRules
+from kws_index.core.word_rules import THOUSANDS_MARKS, WORD_JOINER, WordRules
 from kws_index.query.syntax.tree import Term
 
 # Each character of a term gets a class: Letter, Digit, Wildcard, ~, Unspaced, Sign, Joiner, Thousands mark or space.
@@ -111,11 +111,14 @@ class TermMaker:
         pieces = sum(len(item.pieces) for item in items)
         is_one_word = pieces == len(words) == 1
         is_loose = any(item.kind == "unspaced" and not set(item.text).isdisjoint("*~") for item in items)
+        is_tight = pieces == len(items) and all(
+            "sign" in (one.kind, other.kind) and not other.is_apart for one, other in pairwise(items)
+        )
         is_regular = is_one_word and items[0].is_plain and not self._respellings_in(items[0].text)
         pattern = Pattern(
             nodes[0] if len(nodes) == 1 else Sequence(tuple(nodes)),
             self.match_case,
-            crosses_lines=pieces > 1,
+            crosses_lines=pieces > 1 and not is_tight,
             word=items[0].text if is_regular else "",
             rules=rules,
             open_start=items[0].kind != "word",
@@ -130,7 +133,9 @@ class TermMaker:
             tuple(map(self._plain_node, words)),
             tuple(rules.fold(item.text) if item.is_plain else "" for item in words),
             gap if len(items) > 1 else 0,
-            signs=tuple(sign for sign in dict.fromkeys(rules.fold("".join(certain))) if sign not in _WILDCARDS),
+            signs=tuple(
+                sign for sign in dict.fromkeys("".join(map(rules.fold, "".join(certain)))) if sign not in _WILDCARDS
+            ),
             pieces=tuple(tuple(map(rules.fold, item.pieces)) if item.is_plain else () for item in words),
             text="".join(" " * (item.is_apart and place > 0) + item.text for place, item in enumerate(items)),
             word_terms=()
@@ -141,6 +146,7 @@ class TermMaker:
 
     def _items(self, text: str) -> list[_Item]:
         rules = self.rules
+        text = rules.shown(text).replace(WORD_JOINER, "") if rules.stand_ins else text
         if not self.match_case and (respelled := rules.respelled(rules.fold(text))) != rules.fold(text):
             text = respelled
         text = re.sub(r"^\+(?=[^\W\d])", "", text)  # other engines' mark for a word that is needed

@@ -10,7 +10,13 @@ from tests.support import write_pages
 @pytest.mark.parametrize("scoring", ["posterior", "ctc"])
 @pytest.mark.parametrize(
     "query",
-    ["/.{30}/", "a" * 1001, "a" * 200 + "~2", '"*a *b *c *d *e *f"~10', " ".join(["(a OR b OR c OR d)"] * 5)],
+    [
+        "/.{30}/",
+        "a" * 1001,
+        "a" * 200 + "~2",
+        '"of the royal botanic gardens"~10',
+        " ".join(["(a OR b OR c OR d)"] * 5),
+    ],
     ids=lambda query: query[:12],
 )
 def test_a_refusal_reads_no_line(demo_store, monkeypatch, query, scoring):

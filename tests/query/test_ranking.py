@@ -10,7 +10,7 @@ from tests.support import shared, write_pages
 @pytest.mark.parametrize(
     ("name", "scope", "options", "least"),
     [
-        ("hooker", "line", {}, {"gAP": 85.5, "mAP": 88.8}),
+        ("hooker", "line", {}, {"gAP": 87.2, "gAP with absent": 86.7, "mAP": 88.8}),
         ("hooker", "segment", {}, {"gAP": 91, "mAP": 94.5}),
         ("bronod", "line", {"strategy": "index"}, {"gAP": 94.8, "mAP": 94.8}),
         ("washington", "segment", {}, {"gAP": 98, "mAP": 99}),
@@ -20,7 +20,7 @@ def test_ranking_quality_holds(real_store, name, scope, options, least):
     with Index(real_store(name)) as index:
         found = run_task(index, shared("collections", name, "task"), scope, **options)
     assert {key: min(found[key], value) for key, value in least.items()} == least
-    assert scope != "line" or found["ECE"] < 3.1
+    assert scope != "line" or (found["ECE"] < 3.1 and found["OOV ECE"] < 5.5)
 
 
 @pytest.mark.parametrize(("prior", "published"), [("abs", (96.9, 98.1)), ("prior", (96.8, 98.2)), ("da", (96.6, 98.2))])

@@ -167,3 +167,36 @@ def test_expansions_that_transkribus_gives_are_found_and_kept(index, tmp_path, l
     index.add(folder)
     index.add(write_pages(tmp_path / "other", {"2": ["kew"]}), collection="book", rebuild=True)
     assert found(index, '"domini nostri 1500"') == found(index, "domini") == ["1/l1"]
+
+
+def test_an_expansion_may_be_part_of_a_word_or_span_two_lines(index, tmp_path):
+    tag = "abbrev {{offset:{}; length:{};expansion:{};{}}}".format
+    tags = [
+        f"{tag(5, 1, 'per', '')} {tag(10, 3, 'Government', 'continued:true;')}",
+        tag(0, 1, "Government", "continued:true;"),
+    ]
+    xml = regions_xml([("", ["𝔄 suꝑbia Gov-", "t said"])])
+    for number, custom in enumerate(tags, 1):
+        xml = xml.replace(f'id="l{number}"', f'id="l{number}" custom="{custom}"')
+    (tmp_path / "p.xml").write_text(xml)
+    index.add(tmp_path / "p.xml")
+    assert [found(index, query) for query in ("superbia", "super*", "government", '"government said"')] == [
+        ["p/l1"]
+    ] * 4
+
+
+def test_folders_of_one_name_are_two_volumes(index, tmp_path):
+    for _ in range(2):
+        index.add(write_pages(tmp_path / "1750" / "letters", {"a1": ["text:the royal"], "a3": ["text:mint"]}))
+        index.add(write_pages(tmp_path / "1751" / "letters", {"a2": ["text:society"]}))
+        assert [found(index, query) for query in ('"royal mint"', '"royal society"', '"mint society"')] == [
+            ["a1/l1"],
+            [],
+            [],
+        ]
+
+
+def test_a_page_keeps_its_name_when_a_namesake_comes(index, tmp_path):
+    for volume in "ab":
+        index.add(write_pages(tmp_path / "shelf" / volume, {"p": ["text:kew"]}).parent)
+    assert found(index, "kew") == ["p/l1", "b/p/l1"]

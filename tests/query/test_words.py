@@ -41,6 +41,10 @@ CASES = {
     "over three lines": (["花多 ", "少", "年人"], "多少年", "多年"),
     "hyphens": (["de gouver„", "„neur"], "gouverneur gouv*eur", ""),
     "a space before the hyphen": (["die Gesell -", "schaft"], "gesellschaft /gesel+schaft/", ""),
+    "a bracket at the break": (["par[ish]-", "[i]oners"], "parishioners par*ners", ""),
+    "transliteration": (["Qurʾān ʿAli Hawaiʻi"], "Quran Qur'an Ali Hawaii", ""),
+    "a ligature in a class": (["cæsar"], "/c[æe]sar/", ""),
+    "a sign on another line": (["5 £", "10 men"], "£", "£10"),
     "a colon is no hyphen": (["het koop:", "manschap"], "koop", "koopmanschap"),
     "joined and broken": (["de l'ad-", "minis[tra]tion"], "ladministration administration l'administration", ""),
 }
@@ -204,3 +208,14 @@ def test_a_soft_hyphen_inside_a_line_does_not_show(index, tmp_path):
     index.add(write_pages(tmp_path / "letters", {"1": ["text:Haus\u00adhalt der Gesell\u00ad", "text:schaft"]}))
     found = index.search_many(["haushalt", "halt", "gesellschaft", "der"])
     assert [[hit.spots[0].span for hit in hits] for hits in found] == [[(0, 9)], [], [(14, 20)], [(10, 13)]]
+
+
+def test_an_equivalent_may_have_a_combining_mark_or_span_a_break(index, tmp_path):
+    (tmp_path / "same").write_text("o\u0364\toe\nö\toe\nq\u0303\tque\nph\tf\n")
+    lines = ["text:scho\u0364n Q\u0303 Sop-", "text:hia schon q"]
+    index.add(write_pages(tmp_path / "edition", {"1": lines}), equivalents=tmp_path / "same")
+    for strategy in ("index", "scan"):
+        found = index.search_many(
+            ["schoen", "schön", "scho\u0364n", "que", "sofia", "schon"], strategy=strategy, rescore=0
+        )
+        assert [[hit.line for hit in hits] for hits in found] == [["l1"]] * 5 + [["l2"]]

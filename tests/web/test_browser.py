@@ -24,6 +24,10 @@ def url(demo_store, tmp_path_factory):
     with Index(folder / "kws.db") as index:
         Index(demo_store).copy_to(index)
         index.add(write_pages(folder / "odd", {MARKUP: [f"text:{MARKUP} 😀 zebra", "text:שלום עולם"]}))
+        (folder / "plain").mkdir()
+        (folder / "plain" / "1.txt").write_text("an okapi")
+        Image.new("L", (300, 400)).save(folder / "plain" / "1.png")
+        index.add(folder / "plain", text="recognised")
     with serving("--store", folder / "kws.db", "--cors", "*") as address:
         yield address
 
@@ -149,3 +153,10 @@ def test_mirador_finds_and_highlights_a_word(browser, url, tmp_path):
         expect(page.get_by_role("log").filter(has_text="1 of 4")).to_contain_text("journal-1")
         assert any(highlighted() > 200 for _ in range(20))
         host.shutdown()
+
+
+def test_a_hit_in_plain_text_shows_the_whole_scan_and_is_not_certain(page, url):
+    page.goto(f"{url}?q=okapi")
+    hit = page.locator("#hits li").first
+    expect(hit.locator("img")).to_have_js_property("naturalHeight", 400)
+    expect(hit.locator(".badge")).not_to_have_text("100%")

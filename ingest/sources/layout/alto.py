@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from kws_index.core.characters import SOFT_HYPHEN
+from kws_index.core.characters import SOFT_HYPHEN, is_unspaced
 from kws_index.core.errors import InputError
 from kws_index.core.page import Expansion, Line, Notes, Page, Points, Shape
 from kws_index.core.word_rules import HYPHENS
 from kws_index.ingest.sources.layout.outlines import geometries
-from kws_index.ingest.sources.layout.parts import Part, box_around, is_aside, word_shapes
+from kws_index.ingest.sources.layout.parts import Part, box_around, confidence_of, doubts_of, is_aside, word_shapes
 from kws_index.ingest.sources.layout.xml import Element, local_name, number, points
 
 _DIRECTIONS = {"ttb": "down", "btt": "up"}
@@ -54,6 +54,8 @@ def _line(element: Element, labels: Mapping[str, str], irregular: set[Element]) 
     text, expansions = _text(element, irregular)
     words = [_part(word) for word in element.iterfind("{*}String")]
     shapes = word_shapes(text or "", words) if len(words) > 1 or len((text or "").split()) == 1 else ()
+    if text and shapes and shapes[-1].end == len(text.rstrip(HYPHENS)) > 0:
+        shapes = (*shapes[:-1], shapes[-1]._replace(end=len(text)))
     baseline = points(element.get("BASELINE"))  # before ALTO 4.2 a baseline is one number, and no help
     shape = Shape(_outline(element), baseline, tuple(word.box for word in shapes), _direction(element))
     parent = element.getparent()
@@ -65,13 +67,31 @@ def _line(element: Element, labels: Mapping[str, str], irregular: set[Element]) 
     ]
     aside = element.getroottree().getpath(element).rpartition("/")[0] if is_aside(types) else ""
     return Line(
-        element.get("ID", ""), text, region=region, shape=shape, aside=aside, words=shapes, expansions=expansions
+        element.get("ID", ""),
+        text,
+        region=region,
+        shape=shape,
+        aside=aside,
+        words=shapes,
+        expansions=expansions,
+        doubts=doubts_of(Part(text or "", None, words)),
     )
 
 
 def _part(element: Element) -> Part:
+    """`CC` has a digit for each character, from 0 for sure to 9."""
+    text, digits = element.get("CONTENT", ""), element.get("CC", "").replace(" ", "")
     glyphs = [_part(glyph) for glyph in element.iterfind("{*}Glyph")]
-    return Part(element.get("CONTENT", ""), box_around(_outline(element)), glyphs)
+    if not glyphs and len(digits) == len(text) and digits.isascii() and digits.isdigit():
+        glyphs = [Part(glyph, None, (), 1 - int(digit) / 9) for glyph, digit in zip(text, digits, strict=True)]
+    rivals: list[tuple[str, float | None]] = [
+        (other.text, None) for other in element.iterfind("{*}ALTERNATIVE") if other.text
+    ]
+    rivals += [
+        (other.get("CONTENT", ""), confidence_of(number(other.get("VC")))) for other in element.iterfind("{*}Variant")
+    ]
+    confidence = confidence_of(number(element.get("WC") or element.get("GC")))
+    return Part(text, box_around(_outline(element)), glyphs, confidence, rivals)
 
 
 def _outline(element: Element) -> Points:
@@ -111,7 +131,11 @@ def _text(line: Element, irregular: set[Element]) -> tuple[str | None, tuple[Exp
         if local_name(part) == "HYP":
             text += content if content in tuple(HYPHENS) else "-"
             continue
-        text += f" {content}" if text else content
+        previous = part.getprevious()
+        runs_on = (
+            previous is not None and local_name(previous) != "SP" and any(map(is_unspaced, text[-1:] + content[:1]))
+        )
+        text += content if runs_on or not text else f" {content}"
         start = len(text) - len(content)
         if kind == "HypPart1" and following is None and not content.endswith(tuple(HYPHENS)):
             text += SOFT_HYPHEN

@@ -8,8 +8,9 @@ from dataclasses import replace
 from kws_index.core.errors import InputError
 from kws_index.core.geometry import Geometry
 from kws_index.core.page import Expansion, Line, Notes, Page, Points, Shape, Tag
+from kws_index.core.word_rules import HYPHENS
 from kws_index.ingest.sources.layout.outlines import geometries
-from kws_index.ingest.sources.layout.parts import Part, box_around, is_aside, word_shapes
+from kws_index.ingest.sources.layout.parts import Part, box_around, confidence_of, doubts_of, is_aside, word_shapes
 from kws_index.ingest.sources.layout.xml import Element, local_name, number, points
 
 _CUSTOM = re.compile(r"([^\s{}]+)\s*\{([^{}]*)\}")
@@ -44,7 +45,8 @@ def text_lines(page: Element) -> list[Element]:
 
 def _line(element: Element) -> Line:
     text, parent = _text(element), element.getparent()
-    words = word_shapes(text or "", [_part(word, ("Glyph",)) for word in element.iterfind("{*}Word")])
+    whole = _part(element, ("Word", "Glyph"))._replace(text=text or "")
+    words = word_shapes(whole.text, whole.glyphs)
     outline, baseline = (_points(element.find(f"{{*}}{name}")) for name in ("Coords", "Baseline"))
     return Line(
         element.get("id", ""),
@@ -54,7 +56,8 @@ def _line(element: Element) -> Line:
         shape=Shape(outline, baseline, tuple(word.box for word in words), _direction(element)),
         aside=_aside(element),
         words=words,
-        expansions=_expansions(element),
+        expansions=_expansions(element, whole.text),
+        doubts=doubts_of(whole),
     )
 
 
@@ -69,8 +72,23 @@ def _rows(region: Element) -> list[Line]:
 
 
 def _part(element: Element, parts: tuple[str, ...]) -> Part:
-    glyphs = [_part(glyph, ()) for glyph in element.iterfind("{*}Glyph")]
-    return Part((_text(element, parts) or "").strip(), box_around(_points(element.find("{*}Coords"))), glyphs)
+    inner = [_part(part, parts[1:]) for name in parts[:1] for part in element.iterfind(f"{{*}}{name}")]
+    readings = [(_unicode(reading), _confidence(reading)) for reading in _readings(element)]
+    box = box_around(_points(element.find("{*}Coords"))) if len(parts) < 2 else None
+    return Part((_text(element, parts) or "").strip(), box, inner, readings[0][1] if readings else None, readings[1:])
+
+
+def _readings(element: Element) -> list[Element]:
+    """The one with the lowest index first."""
+    return sorted(element.iterfind("{*}TextEquiv"), key=_index)
+
+
+def _unicode(reading: Element) -> str:
+    return reading.findtext("{*}Unicode") or reading.findtext("{*}PlainText") or ""
+
+
+def _confidence(reading: Element) -> float | None:
+    return confidence_of(number(reading.get("conf")))
 
 
 def _aside(element: Element) -> str:
@@ -154,10 +172,9 @@ def _points(element: Element | None) -> Points:
 
 def _text(element: Element, parts: tuple[str, ...] = ("Word", "Glyph")) -> str | None:
     """The reading with the lowest index; failing that, the readings of the element's parts."""
-    if readings := element.findall("{*}TextEquiv"):
-        best = min(readings, key=_index)
-        if text := best.findtext("{*}Unicode") or best.findtext("{*}PlainText"):
-            return text
+    readings = _readings(element)
+    if readings and (text := _unicode(readings[0])):
+        return text
     pieces = [_text(part, parts[1:]) for part in element.iterfind(f"{{*}}{parts[0]}")] if parts else []
     return (" " if len(parts) == 2 else "").join(filter(None, pieces)) or ("" if readings else None)
 
@@ -179,11 +196,22 @@ def _tags(line: Element) -> tuple[Tag, ...]:
     )
 
 
-def _expansions(line: Element) -> tuple[Expansion, ...]:
-    tags = [fields for name, fields in _custom(line) if name == "abbrev" and fields.get("expansion")]
-    spans = [(tag["expansion"], number(tag.get("offset")), number(tag.get("length"))) for tag in tags]
-    return tuple(
-        Expansion(_ESCAPE.sub(lambda code: chr(int(code[1], 16)), text), int(start), int(start + length))
-        for text, start, length in spans
-        if start is not None and length
-    )
+def _expansions(line: Element, text: str) -> tuple[Expansion, ...]:
+    """Offsets count UTF-16 units. Of a tag that is continued over two lines, the first half has the expansion."""
+    result, earlier = [], line.getprevious()
+    for tag in _abbreviations(line):
+        start, length = (int(number(tag.get(key)) or 0) for key in ("offset", "length"))
+        units = text.encode("utf-16-le")
+        start, end = (len(units[: 2 * max(edge, 0)].decode("utf-16-le", "ignore")) for edge in (start, start + length))
+        meant = _ESCAPE.sub(lambda code: chr(int(code[1], 16)), tag["expansion"])
+        begun = [
+            other["expansion"] for other in ([] if earlier is None else _abbreviations(earlier)) if "continued" in other
+        ]
+        if "continued" in tag and start == 0 and tag["expansion"] in begun:
+            meant = ""
+        result.append(Expansion(meant, start, end if text[end:].strip(HYPHENS) else len(text)))
+    return tuple(result)
+
+
+def _abbreviations(line: Element) -> list[dict[str, str]]:
+    return [fields for name, fields in _custom(line) if name == "abbrev" and fields.get("expansion")]

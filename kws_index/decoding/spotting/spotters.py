@@ -91,7 +91,7 @@ class PosteriorSpotter:
         return np.minimum(floors, np.roll(floors, 1))
 
     def _floors_of_odd_lines(self, pattern: Pattern) -> Floats:
-        """The estimate takes each label for one letter. Lines with a ligature or a thousands mark need the sieve instead."""
+        """The estimate takes each label for one letter. Lines with a ligature or a thousands mark need the sieve."""
         is_odd = (self.alphabet.kinds >= Kind.SPACE) & ~self.alphabet.joiners | (self.alphabet.folded_lengths != 1)
         labels = is_odd & readable_labels(pattern, self.alphabet) & (self.alphabet.kinds != Kind.BLANK)
         if not labels.any():

@@ -44,6 +44,8 @@ class _Rules(NamedTuple):
     open_start: bool
     open_end: bool
     runs_on: bool
+    is_one_word: bool
+    """Whether the only separators that a match can have inside are joiners."""
     spaced_hyphens: bool
     """Whether a space may stand between a broken word and its hyphen."""
     prospects: Prospects
@@ -91,6 +93,7 @@ def follow_tokens(
     open_end, may_run_on = pattern.open_end and not pattern.at_end, runs_on(pattern, alphabet)
     fixed = (alphabet.kinds, dfa, words, tables, pattern.at_start, pattern.at_end, line_end_column)
     edges = (starts_with_separator, pattern.open_start and not pattern.at_start, open_end, may_run_on)
+    marks = (pattern.takes_shortest and not (pattern.crosses_lines or may_run_on), not alphabet.rules.is_plain)
     share = max(_LINES_A_THREAD, math.ceil(len(lines) / cores()))
 
     def follow_from(first: int) -> Array:
@@ -102,7 +105,7 @@ def follow_tokens(
         )
         beam = _BEAM if len(prospects.chances) > 1 and not pattern.crosses_lines else 0.0
         room = Room.for_lines(frames)
-        _find(batch, read, floors, _Rules(*fixed, *edges, not alphabet.rules.is_plain, prospects, beam), room)
+        _find(batch, read, floors, _Rules(*fixed, *edges, *marks, prospects, beam), room)
         found = room.occurrences()
         return found[found["line"] <= last]
 
@@ -224,7 +227,7 @@ def _extend(
     """Write the token that has read a cell too to `drafts[place]`. Returns its mass, weighted, or 0 if it dies."""
     state, word = token.state, token.word
     emits = cell.label != BLANK and cell.label != token.label and not (token.resuming and is_quiet(cell.kind))
-    if token.resuming and cell.kind == Kind.PUNCTUATION:
+    if token.resuming and cell.kind == Kind.PUNCTUATION and not rules.is_one_word:
         return 0.0
     if not emits and state == INITIAL and cell.kind >= Kind.SPACE:
         return 0.0  # the mass before the boundary holds this already
@@ -268,7 +271,7 @@ def _end_word(token: Records, mass: float, cell: _Cell, line: _Line, rules: _Rul
     """At a separator the match may be complete. If little else follows, its word may also go on in the next line."""
     if rules.dfa.accepting[token.state] and not (rules.at_end or rules.open_end) and mass * cell.leaving >= line.floor:
         record_match(room, token, mass * cell.leaving, 0)
-    in_word, rest = token.word != BOUNDARY, 0.0
+    in_word, rest = token.word != BOUNDARY or rules.is_one_word, 0.0
     if is_quiet(cell.kind) and _runs_on(token, rules):
         rest = room.quiet_tail[_QUIET, cell.frame + 1]
     elif in_word and (cell.kind == Kind.HYPHEN or (cell.kind == Kind.SPACE and rules.spaced_hyphens)):

@@ -4,7 +4,7 @@ A plain word is one chain of states, so a frame costs a few multiplications and 
 picks the lines that deserve the exact pass, and ranks the rest. For those it is better than the exact
 sum: each letter also gets a share of the letters that this recogniser confuses with it, so a word is
 still found where pruning, or a confident misreading, left one of its letters no cell. Where the word model
-knows how often a letter is left out or one is put in, that is allowed for too.
+knows how often a letter is left out, that is allowed for too.
 """
 
 from typing import NamedTuple
@@ -23,6 +23,7 @@ _PAUSE, _ENTER, _LEAVE, _BREAK, _RESUME, _SCALE, _JOIN = range(_EDGES)
 _ROWS_AT_ONCE = 4  # their sums stay in registers, however many cells a frame has
 _TINY = 1e-40  # keeps the sums clear of subnormal numbers, which are slow
 _ANYWHERE = 1e-6  # lets a word be placed although one of its letters was left out
+_LEAST_JOINER = 0.1  # fainter ones lie all over a matrix, and would let any two words pass for one
 _DOUBLED = 0.02  # a doubled letter needs a blank, unless the two differ in case or accent
 
 
@@ -44,8 +45,7 @@ class WordEstimator:
         self, batch: Batch, alphabet: Alphabet, tables: CodeTables, model: WordModel, words: WordAutomaton
     ) -> None:
         self._batch, self._alphabet, self._tables, self._model, self._words = batch, alphabet, tables, model, words
-        surplus = np.array([model.surplus.get(text, 0.0) for text in alphabet.folded])
-        self._edges, self._closing = _edge_rows(batch, alphabet.kinds, alphabet.joiners, surplus, tables)
+        self._edges, self._closing = _edge_rows(batch, alphabet.kinds, alphabet.joiners, tables)
         self.middles = _middles(batch, alphabet.kinds)
         """The lines that may be the middle of a word broken twice, which the estimate does not follow."""
         self._letter_rows: dict[str, Floats] = {}
@@ -108,8 +108,8 @@ def _middles(batch: Batch, kinds: Ints) -> Bools:
 
 
 @kernel
-def _edge_rows(batch: Batch, kinds: Ints, joiners: Bools, surplus: Floats, tables: CodeTables) -> tuple[Floats, Floats]:
-    """At each frame: what adds no letter, a new joiner, and the mass outside a word that starts, ends, breaks or resumes there."""
+def _edge_rows(batch: Batch, kinds: Ints, joiners: Bools, tables: CodeTables) -> tuple[Floats, Floats]:
+    """By frame: what adds no letter; a new joiner; the mass outside a word that starts, ends, breaks or resumes."""
     line_starts, frame_starts, labels, costs, scales, before, after, weighted_lines, _, _ = batch
     edges, closing = np.empty((line_starts[-1], _EDGES), np.float32), np.ones(len(weighted_lines))
     quiet, spaces = np.empty((2, line_starts[-1]), np.float32)
@@ -121,22 +121,22 @@ def _edge_rows(batch: Batch, kinds: Ints, joiners: Bools, surplus: Floats, table
             scale = tables.scales[np.uint8(scales[frame])] if weighted else 1.0
             for kind in range(len(sums)):
                 sums[kind] = 0.0
-            joiner, extra = 0.0, 0.0
+            joiner = 0.0
             for cell in range(np.uint64(frame_starts[frame]), np.uint64(frame_starts[frame + 1])):
                 label, value = labels[cell], values[costs[cell]]
                 sums[kinds[label]] += value * scale
-                joiner, extra = joiner + value * joiners[label], extra + value * surplus[label] * weighted
+                joiner += value * (joiners[label] and value >= _LEAST_JOINER)
             blank, space, hyphen = sums[Kind.BLANK.value], sums[Kind.SPACE.value], sums[Kind.HYPHEN.value]
             separator, spaces[frame] = space + hyphen + sums[Kind.PUNCTUATION.value] + sums[Kind.UNSPACED.value], space
             edges[frame, _PAUSE], edges[frame, _JOIN] = (
-                blank + (min(joiner, held) + extra) * scale,
+                blank + min(joiner, held) * scale,
                 max(0.0, joiner - held) * scale,
             )
             edges[frame, _ENTER], edges[frame, _SCALE], held = enter, scale, joiner
             edges[frame, _BREAK], edges[frame, _RESUME], quiet[frame] = hyphen, resume, blank + space + hyphen
             edges[frame, _LEAVE] = separator * (tables.masses[after[frame + line + 1]] if weighted else 1.0)
             enter = enter * blank + separator * (tables.masses[before[frame + line]] if weighted else 1.0)
-            resume *= quiet[frame] * (resume > 1e-15)
+            resume *= (quiet[frame] + joiner * scale) * (resume > 1e-15)
         if weighted:
             closing[line] = tables.masses[after[line_starts[line + 1] + line]]
         rest, hyphenated = closing[line], 0.0

@@ -1,13 +1,15 @@
-"""The entry point for measuring search on pages that have both matrices and a true transcript."""
+"""The entry point for measuring search on recognised pages whose true text is known."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from kws_index.core.errors import InputError
 from kws_index.core.extras import require
+from kws_index.core.page import Page
 from kws_index.core.progress import Progress, no_progress
 from kws_index.core.text import counted
 from kws_index.core.textfile import PathLike, optional_path, write_file
@@ -15,12 +17,13 @@ from kws_index.core.word_rules import STANDARD
 from kws_index.evaluation import Means
 from kws_index.evaluation.judging import by_segment, judge
 from kws_index.evaluation.measures import Scores, measure
-from kws_index.evaluation.runs import Row
+from kws_index.evaluation.runs import LineName, Row
 from kws_index.ingest.indexing.indexer import index_pages
 from kws_index.ingest.indexing.job import IndexSettings
-from kws_index.ingest.sources.discovery import discover
+from kws_index.ingest.sources.discovery import Survey, attach_corrections, discover
 from kws_index.ingest.sources.pages import Pages, as_pages
 from kws_index.ingest.sources.reading import true_texts
+from kws_index.ingest.sources.settings import ReadSettings, TextKind
 from kws_index.language.word_counts import read_language_text
 from kws_index.query.options import SearchOptions
 from kws_index.query.searcher import Searcher
@@ -30,7 +33,7 @@ from kws_index.tasks.quality.word_task import choose_queries, exact_search, fuzz
 
 _log = logging.getLogger("kws_index")
 
-_OURS = "kws-index"
+_OURS, _UNTAUGHT = "kws-index", "without corrections"
 _RESAMPLES = 200
 _FAINTEST = 1e-9  # fainter hits change no measure, and are most of the work
 _MIXED_QUERIES = (
@@ -43,7 +46,11 @@ _ANSWERED_QUERIES = (
 
 
 class QualityReport:
-    """Runs up to `limit` word queries on a temporary index, and on the recogniser's text for comparison."""
+    """Runs up to `limit` word queries on a temporary index, and on the recogniser's text for comparison.
+
+    With `corrected` pages, it also shows what they gain on pages that were left out of the learning: the other pages of
+    `transcripts`, or else every second corrected page.
+    """
 
     def __init__(
         self,
@@ -51,28 +58,34 @@ class QualityReport:
         *,
         transcripts: PathLike | None = None,
         lm_text: PathLike | None = None,
+        corrected: PathLike | None = None,
         limit: int = 5000,
         progress: Progress | None = None,
     ) -> None:
         require("matplotlib", "report")
-        pages = as_pages(pages).preferring(ignore_text=True)
-        read = {
-            (page.name, line.id): line.matrix.best_text(page.alphabet)
-            for page in pages
-            for line in page.lines
-            if line.matrix
-        }
-        true = {name: text for name, text in true_texts(Path(transcripts or pages.path)).items() if name in read}
+        pages = as_pages(pages)
+        is_text = pages.settings.text is TextKind.RECOGNISED
+        if is_text and not (transcripts or corrected):
+            raise InputError(f"{pages.path}: its text is a recogniser's, so pass the true one with --transcripts DIR.")
+        pages = pages.preferring(ignore_text=not is_text)
+        survey = discover(pages.path, pages.settings, map(optional_path, (lm_text, corrected, transcripts)))
+        pages.sources = survey.pages
+        read, true, taught = _texts(pages, survey, optional_path(transcripts), optional_path(corrected))
         if not true:
             raise InputError(
-                f"{pages.path}: no line has both a matrix and a true text. Pass the texts with --transcripts DIR."
+                f"{pages.path}: no line has both a matrix and a true text. Pass the texts with --transcripts DIR, "
+                "or two corrected pages or more. For a machine's text, pass --text recognised."
             )
         known = read_language_text(Path(lm_text), STANDARD).counts if lm_text else {}
         truth, best_paths = lines_by_word(true), lines_by_word({name: read[name] for name in true})
         queries = choose_queries(truth, known, limit)
-        ours = _search(pages, optional_path(lm_text), queries, progress or no_progress)
+        surveys = {_OURS: taught, _UNTAUGHT: survey} if taught else {_OURS: survey}
+        found = {
+            name: _search(own, pages.settings, optional_path(lm_text), queries, progress or no_progress)
+            for name, own in surveys.items()
+        }
         runs = {
-            _OURS: [row for row in ours if row.item in true],
+            **{name: [row for row in rows if row.item in true] for name, rows in found.items()},
             "transcript, fuzzy": fuzzy_search(queries, best_paths),
             "transcript, exact": exact_search(queries, best_paths),
         }
@@ -84,6 +97,9 @@ class QualityReport:
             f"{len(queries):,} words of three or more letters were searched in {len(true):,} transcribed lines. "
         )
         self._method += _MIXED_QUERIES if known else _ANSWERED_QUERIES
+        if taught:
+            count = sum(bool(source.correction) for source in taught.pages)
+            self._method += f" These lines were left out of the learning from {counted(count, 'corrected page')}."
         self._scores = {name: measure(run, Means.RELEVANT, _RESAMPLES) for name, run in self._runs.items()}
 
     @property
@@ -100,10 +116,43 @@ class QualityReport:
         write_file(Path(path), page.encode())
 
 
-def _search(pages: Pages, lm_text: Path | None, queries: Sequence[str], progress: Progress) -> list[Row]:
+def _texts(
+    pages: Pages, survey: Survey, transcripts: Path | None, corrected: Path | None
+) -> tuple[dict[LineName, str], dict[LineName, str], Survey | None]:
+    """The recogniser's text; the true text of the lines to score; and the pages with the corrections to learn from."""
+    read = {name: text for page in pages for name, text in _recognised(page)}
+    if not corrected:
+        true = true_texts(transcripts or pages.path)
+        return read, {name: text for name, text in true.items() if name in read}, None
+    taught = replace(survey, pages=list(map(replace, survey.pages)))
+    attach_corrections(taught, corrected)
+    with_corrections = [source for source in taught.pages if source.correction]
+    learned_from = {source.name for source in with_corrections}
+    true = (
+        {name: text for name, text in true_texts(transcripts).items() if name[0] not in learned_from}
+        if transcripts
+        else {}
+    )
+    for source in [] if true else with_corrections[1::2]:
+        true |= {
+            (source.name, line.id): line.text or "" for line in source.read(pages.settings).lines if line.is_corrected
+        }
+        source.correction = None
+    return read, {name: text for name, text in true.items() if name in read}, taught
+
+
+def _recognised(page: Page) -> Iterator[tuple[LineName, str]]:
+    for line in page.lines:
+        if line.matrix or line.is_recognised:
+            yield (page.name, line.id), line.matrix.best_text(page.alphabet) if line.matrix else line.text or ""
+
+
+def _search(
+    survey: Survey, reading: ReadSettings, lm_text: Path | None, queries: Sequence[str], progress: Progress
+) -> list[Row]:
     with TemporaryDirectory() as folder, closing(open_store(Path(folder, "report.db"), create=True)) as store:
-        settings = IndexSettings("report", pages.settings, lm_text)
-        index_pages(store, discover(pages.path, pages.settings), settings, progress)
+        is_corrected = any(source.correction for source in survey.pages)
+        index_pages(store, survey, IndexSettings("report", reading, lm_text, is_corrected=is_corrected), progress)
         _log.info(f"Running {counted(len(queries), 'query', 'queries')}.")
         results = Searcher(store).search(queries, SearchOptions(limit=0, spots=False, min_score=_FAINTEST))
         return [

@@ -13,6 +13,7 @@ from kws_index.core.stored import Reading
 from kws_index.core.word_rules import PLAIN
 from kws_index.ingest.indexing.analysis import PageAnalyser, character_frames
 from kws_index.ingest.indexing.learning import learn
+from kws_index.ingest.indexing.teaching.corrected import Lessons
 from kws_index.ingest.sources.reading import PageReader
 from kws_index.language.word_counts import read_language_text
 from kws_index.tasks.records.record_model import RecordModel, Segmentation, Tagging
@@ -56,8 +57,8 @@ def tokens_by_line(page: Page, readings: Sequence[Reading]) -> list[list[Token]]
 def read_pages(reader: PageReader, model: RecordModel, lm_text: Path | None) -> Iterator[tuple[Page, list[Reading]]]:
     """Without `lm_text`, the word model comes from the pages and the record model's training text."""
     text = read_language_text(lm_text) if lm_text else None
-    alphabet, words, _ = learn(reader.sources, reader.settings, text, model.word_counts)
-    analyser = PageAnalyser(alphabet, words)
+    learned = learn(reader.sources, reader.settings, text, lessons=Lessons(counts={} if text else model.word_counts))
+    analyser = PageAnalyser(learned.alphabet, learned.words)
     for source, page in reader.with_sources():
         try:
             yield page, [reading for reading, _ in analyser.readings(page, str(source))]

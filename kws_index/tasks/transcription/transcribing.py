@@ -70,7 +70,7 @@ def transcribe_pages(
 ) -> Iterator[tuple[PageSource, Page, dict[str, Transcript]]]:
     """Each page, with the transcript of each line that has a matrix."""
     text = read_language_text(lm_text) if lm_text else None
-    _, words, bigram = learn(reader.sources, reader.settings, text)
+    _, words, bigram, *_ = learn(reader.sources, reader.settings, text)
 
     @cache
     def transcriber(alphabet: Alphabet) -> LineTranscriber:

@@ -5,6 +5,7 @@ import { linkTo, minScore, pageSize } from "./state.js";
 
 const BARS = 48;
 const LINES_A_HIT = 4;
+const SCAN_HEIGHT = 240;
 const STRIP_HEIGHT = 64;
 
 export function showOverview(answer, min) {
@@ -52,7 +53,7 @@ function lineCard(hit, nameCollections, inSentence) {
     element("div", { className: "facts" }, badge(hit.score), element("bdi", {}, where),
       element("span", {}, `line ${(lines[0]?.[0].line_number ?? hit.line_number) + 1}`)),
     ...lines.slice(0, LINES_A_HIT).flatMap((spots) => [
-      spots[0].line_box && cutting(hit, spots[0].page, spots[0].line_box, spots, STRIP_HEIGHT),
+      spots[0].line_box ? cutting(hit, spots[0].page, spots[0].line_box, spots, STRIP_HEIGHT) : wholeScan(hit, spots[0].page),
       element("p", { dir: "auto" }, marked(spots)),
     ]),
     lines.length > LINES_A_HIT && element("p", { className: "quiet" }, `and ${counted(lines.length - LINES_A_HIT, "more line")}`),
@@ -65,6 +66,14 @@ function wordTile(hit) {
   const parts = hit.spots.filter((spot) => spot.probability === best.probability && spot.term === best.term).slice(0, 2);
   const images = parts.filter((spot) => spot.box).map((spot) => cutting(hit, spot.page, spot.box, [], 52, spot.text));
   return [element("div", { className: "parts" }, images.length ? images : best?.text ?? hit.line), badge(hit.score)];
+}
+
+/** For a line with no box. If the page has no scan either, nothing shows. */
+function wholeScan(hit, page) {
+  const src = address("image", { collection: hit.collection, page, height: 2 * SCAN_HEIGHT });
+  const image = element("img", { className: "whole", loading: "lazy", alt: `The scan of ${page}`, height: SCAN_HEIGHT, src });
+  image.onerror = () => image.remove();
+  return image;
 }
 
 /** A part of the scan with spots marked. If the scan is missing, a note or the word takes its place. */

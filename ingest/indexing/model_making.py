@@ -1,0 +1,127 @@
+"""The models of a new build, packed, and what the summary says of them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.line import Network
+from kws_index.core.page import Notes, Page
+from kws_index.core.text import counted
+from kws_index.core.word_rules import WordRules
+from kws_index.ingest.indexing.analysis import PageAnalyser, Stencils
+from kws_index.ingest.indexing.job import IndexSettings
+from kws_index.ingest.indexing.learning import Learned, Readable, learn
+from kws_index.ingest.indexing.teaching.corrected import (
+    CorrectedPage,
+    Lessons,
+    count_errors,
+    fit_scores,
+    read_corrected,
+    words_of,
+)
+from kws_index.ingest.indexing.teaching.stencil_maker import StencilMaker
+from kws_index.ingest.sources.page_source import PageSource
+from kws_index.language.bundle import Models, pack_models
+from kws_index.language.error_model import ErrorModel, Tally
+from kws_index.language.score import Scale
+from kws_index.language.word_counts import LanguageText, as_counts
+from kws_index.language.word_model import WordModel
+
+_ANNOTATORS = ("sentences", "records")
+_ERRORS_SHOWN = 5
+
+
+class Kept(NamedTuple):
+    """The old build, whose options hold where they are not given again."""
+
+    models: Models
+    recipe: Mapping[str, str]
+
+
+def make_models(
+    sources: Sequence[Readable],
+    settings: IndexSettings,
+    text: LanguageText | None,
+    rules: WordRules,
+    kept: Kept | None,
+    notes: Notes,
+) -> tuple[Alphabet, bytes]:
+    models = {name: kept.models.fields(name) for name in _ANNOTATORS if kept} | dict(settings.annotators)
+    old_lessons = Lessons(**(kept and kept.models.fields("lessons")) or {})
+    origin = f"{settings.lm_text}, read as {text.kind}" if text else "the collection itself"
+    if kept and "lm-text" in kept.recipe and not text:
+        rest = ((word, count - old_lessons.counts.get(word, 0)) for word, count in kept.models.words.counts.items())
+        text, origin = (
+            LanguageText(as_counts((pair for pair in rest if pair[1] > 0.005), rules), ""),
+            "the earlier --lm-text",
+        )
+        models["bigram"] = kept.models.fields("bigram")
+    corrected = read_corrected([source for source in sources if isinstance(source, PageSource)], settings.read)
+    lessons = _lessons(corrected, rules) if corrected else old_lessons
+    learned = learn(sources, settings.read, text, rules, lessons)
+    stencils = (learned.stencils, learned.stencils.table()) if learned.stencils else None
+    if corrected:
+        lessons = replace(lessons, bias=_fitted(corrected, learned, stencils))
+    words = replace(learned.words, calibration=learned.words.calibration.shifted(lessons.bias))
+    if stencils:
+        models["errors"] = {"model": stencils[0].errors.to_fields(), "usual_doubt": stencils[0].usual_doubt}
+        models["stencils"] = stencils[1].to_fields()
+    models |= {"words": words.to_fields(), "lessons": asdict(lessons) if lessons.pages else None}
+    notes.inferred.update(dict.fromkeys(_summary(learned, origin, lessons, text), 0))
+    return learned.alphabet, pack_models(**{"bigram": learned.bigram.to_fields()} | models)
+
+
+def stored_stencils(models: Models, alphabet: Alphabet) -> Stencils | None:
+    if not (fields := models.fields("errors")):
+        return None
+    temperature = models.words.weighting.temperature
+    return StencilMaker(ErrorModel(**fields["model"]), alphabet, temperature, fields["usual_doubt"]), models.stencils
+
+
+def _lessons(pages: Sequence[CorrectedPage], rules: WordRules) -> Lessons:
+    tallies = {
+        "matrices": count_errors(pages, rules, lambda line: line.matrix),
+        "text": count_errors(pages, rules, lambda line: line.is_recognised),
+    }
+    errors = {
+        kind: {"read": dict(tally.read), "meant": _plain(tally.meant), "missing": _plain(tally.missing)}
+        for kind, tally in tallies.items()
+    }
+    return Lessons(len(pages), sum(len(page.true) for page in pages), dict(words_of(pages, rules)), errors)
+
+
+def _plain(table: Mapping[str, Mapping[str, float]]) -> dict[str, dict[str, float]]:
+    return {key: dict(row) for key, row in table.items()}
+
+
+def _fitted(pages: Sequence[CorrectedPage], learned: Learned, stencils: Stencils | None) -> float:
+    analyser_of = lru_cache(maxsize=1)(lambda model: PageAnalyser(learned.alphabet, model, stencils=stencils))
+
+    def networks_of(page: Page, model: WordModel) -> list[Network]:
+        return [reading.network for reading, matrix in analyser_of(model).readings(page, page.name) if matrix]
+
+    return fit_scores(pages, learned.words, learned.alphabet.rules, networks_of)
+
+
+def _summary(learned: Learned, origin: str, lessons: Lessons, text: LanguageText | None) -> Iterator[str]:
+    yield f"The word model has {counted(len(learned.words.counts), 'word')} from {origin}"
+    if lessons.pages:
+        new = counted(len(lessons.counts.keys() - (text.counts.keys() if text else ())), "word")
+        yield f"{counted(lessons.lines, 'corrected line')} on {counted(lessons.pages, 'page')} added {new} to it"
+    tally = Tally().absorb(lessons.errors.get("matrices", {})).absorb(lessons.errors.get("text", {}))
+    if tally.read:
+        yield f"There the recogniser misread {_described(ErrorModel.of(tally.rate, ' ', tally))}"
+        yield f"Scores are calibrated on them: 50% has become {float(Scale(bias=lessons.bias).score(0.5)):.0%}"
+    elif learned.stencils:
+        yield f"Judged by its own text, the recogniser misreads about {_described(learned.stencils.errors)}"
+    if learned.stencils and learned.stencils.usual_doubt is not None:
+        yield "The recogniser's confidences say where its errors are likelier"
+    if learned.looks_recognised:
+        yield "This text looks like a machine's. Pass --text recognised to find misread words too"
+
+
+def _described(errors: ErrorModel) -> str:
+    pairs = ", ".join(f"{read} for {meant}" for read, meant in errors.commonest_errors(_ERRORS_SHOWN))
+    return f"{errors.rate:.0%} of the characters" + (f", most often {pairs}" if pairs else "")

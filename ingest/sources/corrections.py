@@ -1,0 +1,90 @@
+"""A page's true text from a second layout file, and which of the page's lines each of its lines is."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from rapidfuzz.distance import Indel
+
+from kws_index.core.geometry import Box
+from kws_index.core.page import Doubts, Line, Page
+
+_SAME_PLACE = 0.5  # of the two boxes' union
+_SAME_TEXT = 0.5
+
+
+def corrected_page(page: Page, true: Page, source: str) -> Page:
+    """Lines are matched by id, unless their boxes are apart; and else by position, or with no boxes by their text."""
+    given = [_scaled(line, true, page) for line in true.lines if (line.text or "").strip()]
+    matched: dict[str, Line] = {}
+    rest = list(given)
+    for likeness in (_by_id(page, true), _by_box, _by_place(page, given), _by_text(page)):
+        pairs = [(likeness(own, other), own.id, other) for own in page.lines if own.id not in matched for other in rest]
+        for score, name, other in sorted(pairs, key=lambda pair: -pair[0]):
+            if score > 0 and name not in matched and other in rest:
+                matched[name] = other
+                rest.remove(other)
+    for line in rest:
+        page.notes.warn("Corrected lines that match no line of their page, left out", f"{source}, {line.id}")
+    return replace(page, lines=list(_corrected_lines(page, matched)))
+
+
+def _corrected_lines(page: Page, matched: dict[str, Line]) -> Iterator[Line]:
+    for line in page.lines:
+        if true := matched.get(line.id):
+            line = replace(line, text=true.text, words=true.words, expansions=true.expansions, tags=true.tags)
+            yield replace(line, matrix=None, doubts=Doubts(), is_corrected=True)
+        else:
+            yield line
+
+
+def _scaled(line: Line, true: Page, page: Page) -> Line:
+    """The two files may declare different sizes for one scan."""
+    across, down = (
+        own / other if own and other else 1 for own, other in ((page.width, true.width), (page.height, true.height))
+    )
+
+    def scaled(box: Box) -> Box:
+        return Box.between(box.x * across, box.y * down, box.right * across, box.bottom * down)
+
+    geometry = line.geometry and replace(line.geometry, box=scaled(line.geometry.box))
+    return replace(line, geometry=geometry, words=tuple(word._replace(box=scaled(word.box)) for word in line.words))
+
+
+def _overlap(one: Line, other: Line) -> float | None:
+    if not (one.geometry and other.geometry) or one.geometry.is_coarse or other.geometry.is_coarse:
+        return None
+    first, second = one.geometry.box, other.geometry.box
+    both = first.overlap(second)
+    return both / (first.width * first.height + second.width * second.height - both)
+
+
+def _by_id(page: Page, true: Page) -> Callable[[Line, Line], float]:
+    """An id that only gives a line's place is no match if the files have different numbers of lines."""
+
+    def likeness(one: Line, other: Line) -> float:
+        if one.id != other.id:
+            return 0.0
+        overlap = _overlap(one, other)
+        is_made_up = one.id.startswith("line-") and len(page.lines) != len(true.lines)
+        return float(not is_made_up if overlap is None else overlap > _SAME_PLACE / 2)
+
+    return likeness
+
+
+def _by_box(one: Line, other: Line) -> float:
+    return (_overlap(one, other) or 0.0) - _SAME_PLACE
+
+
+def _by_place(page: Page, given: list[Line]) -> Callable[[Line, Line], float]:
+    pairs = {(own.id, other.id) for own, other in zip(page.lines, given, strict=False) if len(page.lines) == len(given)}
+    return lambda one, other: float((one.id, other.id) in pairs and _overlap(one, other) is None)
+
+
+def _by_text(page: Page) -> Callable[[Line, Line], float]:
+    read = {line.id: line.matrix.best_text(page.alphabet) if line.matrix else line.text or "" for line in page.lines}
+
+    def likeness(one: Line, other: Line) -> float:
+        is_placed = _overlap(one, other) is not None
+        return 0.0 if is_placed else Indel.normalized_similarity(read[one.id], other.text or "") - _SAME_TEXT
+
+    return likeness
