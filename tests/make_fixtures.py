@@ -37,7 +37,12 @@ def write_models(folder):
 def write_store(folder):
     with tempfile.TemporaryDirectory() as scratch, Index(folder / "store.db") as index:
         models = {name: folder / f"{name}.model" for name in ("sentences", "records")}
-        index.add(write_pages(Path(scratch, "letters"), PAGES), lm_text=EXAMPLES / "sentences.txt", **models)
+        index.add(
+            write_pages(Path(scratch, "letters"), PAGES),
+            lm_text=EXAMPLES / "sentences.txt",
+            text="recognised",
+            **models,
+        )
     with closing(SqliteStore(folder / "store.db")) as store:
         (letters,) = store.collections()
         for page in store.pages(letters):

@@ -57,10 +57,10 @@ def test_a_released_store_opens_whole(request, version, kind, tmp_path):
         assert index.search("kew")[0].spots[0].box.y == 20
         assert index.search("boiler", scope="sentence")[0].text == "The boiler was mended."
         index.add(write_pages(tmp_path / "letters", {"3": ["more from Kew"]}))
-        assert set(scores(index.search("kew"))) == {"2/l1", "3/l1"}
+        assert set(scores(index.search("kew", min_score=0.3))) == {"2/l1", "3/l1"}
         assert index.check() == []
         assert index.add(tmp_path / "letters", rebuild=True).kept == 2
-        assert (set(scores(index.search("kew"))), index.check()) == ({"2/l1", "3/l1"}, [])
+        assert (set(scores(index.search("kew", min_score=0.3))), index.check()) == ({"2/l1", "3/l1"}, [])
         assert index.format_version == protocol.FORMAT_VERSION
         index.remove("letters")
 

@@ -90,6 +90,7 @@ def learn(
     certain = Counter(rules.running_words(line.text or "" for line in lines if not (line.is_recognised or text)))
     known = dict(Counter(text.counts) + Counter(lessons.counts) if text else certain | Counter(lessons.counts))
     taught = taught_by_text(recognised, alphabet, known, lessons) if recognised else None
+    alphabet = alphabet.extended(taught.errors.frequencies if taught else ())
     words = _word_model(sample, alphabet, known, None if text else taught.counts if taught else {})
     stencils = taught and StencilMaker(taught.errors, alphabet, words.weighting.temperature, usual_doubt(recognised))
     is_mostly_text = len(recognised) > sum(bool(line.matrix) for page in sample for line in page.lines)

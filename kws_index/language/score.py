@@ -109,7 +109,7 @@ UNCALIBRATED = Calibration(most=_MOST)
 """Where there are too few words for a word model."""
 
 CALIBRATIONS = {
-    ("matrices", "true text"): Calibration(Curve(0.8, 0.6, -1.5, 0.3), Curve(0.72, -0.4, 0.98, 0.19), _MOST),
+    ("matrices", "true text"): Calibration(Curve(0.8, 0.8, -2.0, 0.26), Curve(0.7, -0.35, 0.96, 0.2), _MOST),
     ("matrices", "self-taught"): Calibration(Curve(0.85, 0.8, -0.45, 0.18), Curve(0.6, -0.9, 0.7, 0.1), _MOST),
     ("text", "true text"): Calibration(Curve(0.6, 0.95, -3.2, 0.5), Curve(0.4, -1.25, 0.68, 0.39), _MOST),
     ("text", "self-taught"): Calibration(Curve(0.6, 1.05, -1.7, 0.45), Curve(0.35, -1.9, 0.55, 0.23), _MOST),

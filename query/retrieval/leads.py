@@ -12,7 +12,7 @@ from kws_index.core.line import WORD_FLOOR, odds_code, odds_of
 from kws_index.language.score import Scale
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, Scoring
-from kws_index.query.retrieval.needed_words import MAX_EXPANSIONS, NeededWord, look_up
+from kws_index.query.retrieval.needed_words import MAX_EXPANSIONS, NeededWord, look_up, written_forms
 from kws_index.query.syntax.tree import Query, Term, alternatives, terms_of
 from kws_index.store import features
 from kws_index.store.protocol import Clause, Rank, Reach, Selected, Selection, TermQuery
@@ -73,7 +73,7 @@ class Plan:
 
 def plan_word(term: Term, context: Context) -> Plan:
     """For a plain word by itself. Its first lead is its postings."""
-    word = NeededWord(term, (term.word,), term.word, features.grams(term.word))
+    word = NeededWord(term, written_forms(term, term.word), term.word, features.grams(term.word))
     leads = _leads(word, context, min(context.options.depth + 1, MOST_SELECTED))
     return Plan(leads, _unlisted(word, context), [], partial(_guesses, [word], context), _faint(word, context))
 

@@ -43,7 +43,7 @@ def look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[T
     answers = context.store.terms(context.collection, [query for _, _, query, _ in lookups], MAX_EXPANSIONS)
     result: dict[Term, list[NeededWord]] = {term: [] for term in terms}
     for (term, exact, _, grams), counts in zip(lookups, answers, strict=True):
-        spellings = _typed_forms(term, exact) if exact else tuple(counts)
+        spellings = written_forms(term, exact) if exact else tuple(counts)
         if term.field:
             spellings, grams = tuple(features.in_field(term.field, word) for word in spellings), ()
         result[term].append(NeededWord(term, spellings, exact, grams, sum(counts.values())))
@@ -57,7 +57,7 @@ def look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[T
     return result
 
 
-def _typed_forms(term: Term, word: str) -> tuple[str, ...]:
+def written_forms(term: Term, word: str) -> tuple[str, ...]:
     """A word that was typed in pieces may be written in those. Its longest piece is then part of one of these."""
     forms = [word]
     for pieces in term.pieces:

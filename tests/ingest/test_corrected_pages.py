@@ -65,7 +65,7 @@ def test_the_recognisers_errors_are_learned(tmp_path, prefix):
     assert "most often n for u" in outcome.err
     with Index("kws.db") as index:
         learned, other = (sum(hit.score for hit in index.search(query)) for query in ("quorbuz", "qaorbaz"))
-    assert learned > 10 * other
+    assert learned / (1 - learned) > 10 * other / (1 - other)
 
 
 def test_the_report_shows_the_gain_on_pages_that_were_left_out(tmp_path):

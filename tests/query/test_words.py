@@ -153,7 +153,7 @@ def test_equivalents_and_hyphens_serve_an_edition(any_index, tmp_path, prefix):
     (tmp_path / "same.tsv").write_text("written\tmeant\nU+EADA\tst\nvv\tw\nv\tu\nu\tv\ny^e\tthe\nq;\tque\n&\tet\n")
     any_index.add(folder, equivalents=tmp_path / "same.tsv", hyphens=":")
     expected = {"university": "l1", "vniversity": "l1", "Meister": "l1", "/uni.*ty/": "l1", "gewinn": "l3"}
-    expected |= dict.fromkeys(["gewalt", "gevvalt", "gew*", "the", "y^e", "atque", "et", "&", "koopmanschap"], "l2")
+    expected |= dict.fromkeys(["gewalt", "gevvalt", "gewa*", "the", "y^e", "atque", "et", "&", "koopmanschap"], "l2")
     for _ in range(2):
         for strategy in ("index", "scan"):
             found = any_index.search_many(expected, strategy=strategy, rescore=0, min_score=0.9)

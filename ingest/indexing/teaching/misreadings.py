@@ -1,5 +1,7 @@
 """The error models of a collection: from its own text, and from corrected pages where there are any."""
 
+import re
+import string
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from statistics import fmean
@@ -26,6 +28,7 @@ def taught_by_text(lines: Sequence[Line], alphabet: Alphabet, known: Mapping[str
     """From lines of recognised text."""
     texts = [line.text or "" for line in lines]
     text = alphabet.rules.fold(" ".join(" ".join(texts).split()))
+    text += _never_read(text, known)
     words = list(alphabet.rules.running_words(texts))
     taught = teach_from_text(words, text, known, estimated_rate(words))
     counted = Tally().absorb(lessons.errors.get("text", {}))
@@ -35,6 +38,12 @@ def taught_by_text(lines: Sequence[Line], alphabet: Alphabet, known: Mapping[str
     rate = (counted.rate * size + taught.errors.rate * _OWN_CHARACTERS / 10) / (size + _OWN_CHARACTERS / 10)
     counted.absorb(taught.errors.to_fields(), min(1.0, _OWN_CHARACTERS / max(own, 1.0)))
     return taught._replace(errors=ErrorModel.of(max(rate, _LEAST_RATE), text, counted))
+
+
+def _never_read(text: str, known: Iterable[str]) -> str:
+    """Letters that may be meant although this text lacks them."""
+    letters = set("".join(known)) | set(string.ascii_lowercase if re.search("[a-z]", text) else "")
+    return "".join(sorted(letters - set(text)))
 
 
 def looks_recognised(lines: Sequence[Line], rules: WordRules) -> bool:
@@ -62,7 +71,7 @@ def with_matrix_errors(model: WordModel, alphabet: Alphabet, lessons: Lessons) -
     if not counted.read:
         return model
     text = "".join(character * round(count) for character, count in counted.read.items())
-    errors = ErrorModel.of(max(counted.rate, _LEAST_RATE), text, counted)
+    errors = ErrorModel.of(max(counted.rate, _LEAST_RATE), text + _never_read(text, lessons.counts), counted)
     maker = StencilMaker(errors, alphabet, model.weighting.temperature, None)
     confusions = {meant: dict(row) for meant, row in model.confusions.items()}
     for meant, row in maker.confusions().items():
