@@ -140,6 +140,7 @@ class Index:
                 _part(part),
                 equivalents=read_equivalents(Path(equivalents)) if equivalents else None,
                 hyphens=None if hyphens is None else checked_hyphens("".join(hyphens)),
+                is_text_given=text is not None,
                 is_corrected=any(source.correction for source in survey.pages),
             )
             return index_pages(self._open(create=True).store, survey, settings, progress or no_progress)

@@ -186,12 +186,13 @@ def _unwritable(query: Query, collection: Collection, match_case: bool) -> list[
     singles = [it.ranges[0][0] for it in sets if it.ranges and it == it.only(it.ranges[0][0])]
     singles += [sign for term in terms_of(query) for sign in term.signs]
     missing = [it for it in singles if not set(unicodedata.normalize("NFD", it)) <= writable]
-    return [
-        f"The recogniser of {collection.name} cannot write {character!r} (U+{ord(character):04X}), so only "
-        "lines known as text can match it. Try ? in its place."
-        for character in dict.fromkeys(missing)
-        if collection.has_matrices
-    ]
+    named = ", ".join(f"{character!r} (U+{ord(character):04X})" for character in dict.fromkeys(missing))
+    advice = "so only lines known as true text can match. Try ? in its place."
+    return (
+        [f"The recogniser of {collection.name} cannot write {named}, {advice}"]
+        if named and collection.has_matrices
+        else []
+    )
 
 
 @lru_cache(maxsize=64)

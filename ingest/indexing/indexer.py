@@ -4,6 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -21,7 +22,8 @@ from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.indexing.origins import keep_names, keep_volumes, moved_pages, pages_gone
 from kws_index.ingest.indexing.page_job import Analysed, Carried, Fresh, PageJob
 from kws_index.ingest.sources.discovery import Survey
-from kws_index.ingest.sources.page_source import CORRECTED_MARK, PageSource
+from kws_index.ingest.sources.page_source import CORRECTED_MARK, RECOGNISED_MARK, PageSource
+from kws_index.ingest.sources.settings import TextKind
 from kws_index.language.bundle import Models
 from kws_index.store.protocol import Store, sound_model
 
@@ -55,6 +57,7 @@ class _IndexRun:
         live, before = self._sound_pages()
         keep_names(self._survey, before)
         self._own = [source for source in self._survey.pages if self._settings.takes(source.name)]
+        self._keep_kind_of_text(before)
         if live and (moved := moved_pages(self._survey, before, self._settings)):
             self._move(live, moved)
             self._moved_from = {Path(before[page.name].folder) for page in moved}
@@ -76,8 +79,6 @@ class _IndexRun:
         self._write_pages(build, kept if staged else [], progress)
         if self.report.pages and not (self._found_text or self.report.unchanged or self.report.skipped):
             self._refuse_empty_run(build, before, staged)
-        if self.report.corrected and live and build.key == live.key and before:
-            self.report.notes.inferred["The new corrections are indexed. Pass --rebuild to learn from them too"] = 0
         if staged:
             self._publish(build, {page.name for page in every_page}, pruned)
         else:
@@ -118,16 +119,25 @@ class _IndexRun:
             self._store.write(live, [StoredPage(page, KeptPage(self._store, live, page).lines()) for page in pages])
         self._store.flush(live)
 
+    def _keep_kind_of_text(self, stored: Mapping[str, PageInfo]) -> None:
+        """A folder that was indexed as recognised text stays so until the user says otherwise."""
+        own = (stored[source.name].digest for source in self._survey.pages if source.name in stored)
+        if not self._settings.is_text_given and any(digest.startswith(RECOGNISED_MARK) for digest in own):
+            self._settings = replace(self._settings, read=replace(self._settings.read, text=TextKind.RECOGNISED))
+            self.report.notes.inferred["Text is taken as recognised, as it was before. --text certain changes that"] = 0
+
     def _with_standing_corrections(self, stored: Mapping[str, PageInfo]) -> set[str]:
         """The pages that stay as they are stored, since only their corrections are missing."""
         names = set()
-        for source in () if self._settings.rebuild else self._survey.pages:
+        for source in self._survey.pages:
             own, is_corrected, _ = (stored[source.name].digest if source.name in stored else "").partition(
                 CORRECTED_MARK
             )
             if is_corrected and not source.correction:
                 with suppress(InputError):  # reported when the page itself is read
-                    if source.load(self._settings.read).digest() == own and not self._settings.is_corrected:
+                    if not self._settings.rebuild and _files_of(source.load(self._settings.read).digest()) == _files_of(
+                        own
+                    ):
                         names.add(source.name)
                     else:
                         self.report.notes.warn(
@@ -210,6 +220,8 @@ class _IndexRun:
         self.report.pages += 1
         self.report.lines += page.info.lines
         self.report.postings += page.info.postings
+        if source.correction and source.name in stored:
+            self.report.notes.inferred["The new corrections are indexed. Pass --rebuild to learn from them too"] = 0
         self.report.corrected += source.correction is not None
         self.report.mended += page.info.name in self._damaged
         self.report.notes.absorb(notes)
@@ -268,6 +280,10 @@ class _IndexRun:
 def _would_be_emptied(page: StoredPage, stored: Mapping[str, PageInfo]) -> bool:
     before = stored.get(page.info.name)
     return bool(before and before.postings and page.lines) and not _is_searchable(page)
+
+
+def _files_of(digest: str) -> str:
+    return digest.removeprefix(RECOGNISED_MARK)
 
 
 def _is_searchable(page: StoredPage) -> bool:

@@ -41,6 +41,8 @@ class IndexSettings:
     """As `WordRules` has them, if they were given."""
     is_corrected: bool = False
     """Whether corrected pages were given, and any belongs to these."""
+    is_text_given: bool = True
+    """If not, pages that are stored as recognised text stay so."""
 
     def takes(self, page: str) -> bool:
         """By the name alone, so that a page keeps its part when others come and go."""

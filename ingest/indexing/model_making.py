@@ -1,5 +1,6 @@
 """The models of a new build, packed, and what the summary says of them."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import lru_cache
@@ -25,7 +26,6 @@ from kws_index.ingest.indexing.teaching.stencil_maker import StencilMaker
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.language.bundle import Models, pack_models
 from kws_index.language.error_model import ErrorModel, Tally
-from kws_index.language.score import Scale
 from kws_index.language.word_counts import LanguageText, as_counts
 from kws_index.language.word_model import WordModel
 
@@ -106,14 +106,15 @@ def _fitted(pages: Sequence[CorrectedPage], learned: Learned, stencils: Stencils
 
 
 def _summary(learned: Learned, origin: str, lessons: Lessons, text: LanguageText | None) -> Iterator[str]:
-    yield f"The word model has {counted(len(learned.words.counts), 'word')} from {origin}"
+    if learned.words.counts:
+        yield f"The word model has {counted(len(learned.words.counts), 'word')} from {origin}"
     if lessons.pages:
         new = counted(len(lessons.counts.keys() - (text.counts.keys() if text else ())), "word")
         yield f"{counted(lessons.lines, 'corrected line')} on {counted(lessons.pages, 'page')} added {new} to it"
     tally = Tally().absorb(lessons.errors.get("matrices", {})).absorb(lessons.errors.get("text", {}))
     if tally.read:
         yield f"There the recogniser misread {_described(ErrorModel.of(tally.rate, ' ', tally))}"
-        yield f"Scores are calibrated on them: 50% has become {float(Scale(bias=lessons.bias).score(0.5)):.0%}"
+        yield f"Scores are calibrated on them, with their odds times {math.exp(lessons.bias):.2f}"
     elif learned.stencils:
         yield f"Judged by its own text, the recogniser misreads about {_described(learned.stencils.errors)}"
     if learned.stencils and learned.stencils.usual_doubt is not None:

@@ -1,15 +1,17 @@
 """A page's true text from a second layout file, and which of the page's lines each of its lines is."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from rapidfuzz.distance import Indel
+from rapidfuzz.distance import Levenshtein
 
 from kws_index.core.geometry import Box
 from kws_index.core.page import Doubts, Line, Page
 
 _SAME_PLACE = 0.5  # of the two boxes' union
-_SAME_TEXT = 0.5
+_SAME_TEXT, _SAME_TEXT_IN_PLACE = 0.45, 0.33  # one less the error rate; unrelated lines come to about 0.2
+_SAME_LENGTH = 0.6  # a paragraph is no correction of its first line
 
 
 def corrected_page(page: Page, true: Page, source: str) -> Page:
@@ -17,7 +19,7 @@ def corrected_page(page: Page, true: Page, source: str) -> Page:
     given = [_scaled(line, true, page) for line in true.lines if (line.text or "").strip()]
     matched: dict[str, Line] = {}
     rest = list(given)
-    for likeness in (_by_id(page, true), _by_box, _by_place(page, given), _by_text(page)):
+    for likeness in (_by_id, _by_box, _by_text(page, given)):
         pairs = [(likeness(own, other), own.id, other) for own in page.lines if own.id not in matched for other in rest]
         for score, name, other in sorted(pairs, key=lambda pair: -pair[0]):
             if score > 0 and name not in matched and other in rest:
@@ -58,33 +60,28 @@ def _overlap(one: Line, other: Line) -> float | None:
     return both / (first.width * first.height + second.width * second.height - both)
 
 
-def _by_id(page: Page, true: Page) -> Callable[[Line, Line], float]:
-    """An id that only gives a line's place is no match if the files have different numbers of lines."""
-
-    def likeness(one: Line, other: Line) -> float:
-        if one.id != other.id:
-            return 0.0
-        overlap = _overlap(one, other)
-        is_made_up = one.id.startswith("line-") and len(page.lines) != len(true.lines)
-        return float(not is_made_up if overlap is None else overlap > _SAME_PLACE / 2)
-
-    return likeness
+def _by_id(one: Line, other: Line) -> float:
+    """An id that only numbers the rows of a file says too little."""
+    if one.id != other.id or re.fullmatch(r"line-\d+", one.id):
+        return 0.0
+    overlap = _overlap(one, other)
+    return float(overlap is None or overlap > _SAME_PLACE / 2)
 
 
 def _by_box(one: Line, other: Line) -> float:
     return (_overlap(one, other) or 0.0) - _SAME_PLACE
 
 
-def _by_place(page: Page, given: list[Line]) -> Callable[[Line, Line], float]:
-    pairs = {(own.id, other.id) for own, other in zip(page.lines, given, strict=False) if len(page.lines) == len(given)}
-    return lambda one, other: float((one.id, other.id) in pairs and _overlap(one, other) is None)
-
-
-def _by_text(page: Page) -> Callable[[Line, Line], float]:
+def _by_text(page: Page, given: list[Line]) -> Callable[[Line, Line], float]:
+    """Where both files have as many lines, those in the same place need be less alike."""
     read = {line.id: line.matrix.best_text(page.alphabet) if line.matrix else line.text or "" for line in page.lines}
+    in_place = dict(zip(read, (line.id for line in given), strict=True)) if len(read) == len(given) else {}
 
     def likeness(one: Line, other: Line) -> float:
-        is_placed = _overlap(one, other) is not None
-        return 0.0 if is_placed else Indel.normalized_similarity(read[one.id], other.text or "") - _SAME_TEXT
+        texts = read[one.id].lower(), (other.text or "").lower()
+        if _overlap(one, other) is not None or min(map(len, texts)) < _SAME_LENGTH * max(map(len, texts)):
+            return 0.0
+        least = _SAME_TEXT_IN_PLACE if in_place.get(one.id) == other.id else _SAME_TEXT
+        return Levenshtein.normalized_similarity(*texts) - least
 
     return likeness

@@ -121,7 +121,8 @@ def attach_corrections(survey: Survey, folder: Path) -> None:
     for true in (page for page in found.pages if page.layout):
         pages = by_name[true.name.rpartition("/")[2]]
         if len(pages) > 1 or "/" in true.name:
-            pages = [page for page in pages if f"/{page.volume}".endswith(f"/{true.volume}")]
+            agreeing = [shared_length(page.volume.split("/")[::-1], true.volume.split("/")[::-1]) for page in pages]
+            pages = [page for page, folders in zip(pages, agreeing, strict=True) if folders == max(1, *agreeing)]
         if len(pages) == 1:
             pages[0].correction = replace(true, parts=[])
         elif survey.folder:
@@ -193,9 +194,12 @@ class _Matcher:
     def _add_plain_texts(self) -> None:
         """Only where there are no other pages, since exports hold notes and copies of their text as well."""
         texts = [file for file in self.files if file.suffix == ".txt" and not format_by_name(file)]
-        for file in [] if self.pages or self.survey.errors else texts:
-            if file.path.name.lower() not in (*FILE_NAMES, *_NOTES):
-                self._add_page(PageSource(file.path.stem, file.root, file), file.path.stem)
+        texts = [file for file in texts if file.path.name.lower() not in (*FILE_NAMES, *_NOTES)]
+        if self.pages or self.survey.errors:
+            self.survey.notes.inferred += {"Text files beside layouts or matrices are not taken as pages": len(texts)}
+            return
+        for file in texts:
+            self._add_page(PageSource(file.path.stem, file.root, file), file.path.stem)
 
     def _add_page(self, page: PageSource, *aliases: str) -> None:
         volume = self.volume(page.file)

@@ -30,6 +30,8 @@ from kws_index.ingest.sources.settings import ReadSettings, TextKind
 
 UNRANKED = 9_999_999
 """The rank of a page that no METS file lists."""
+RECOGNISED_MARK = "~"
+"""Starts the digest of a page that was read with `--text recognised`."""
 CORRECTED_MARK = "+"
 """In a corrected page's digest, between that of its own files and that of its correction."""
 
@@ -129,13 +131,12 @@ class LoadedSource:
         source = self.source
         context = (folder or source.folder, source.image, [part.key for part in source.parts])
         digest = hashlib.sha256(repr((context, replace(self.settings, alphabet=None))).encode())
-        digest.update((named_encoding() or "").encode() + b"recognised" * (self.settings.text is TextKind.RECOGNISED))
+        digest.update((named_encoding() or "").encode())
         for data in (self.layout, *self.parts, *self.symbols.values()):
             digest.update(len(data).to_bytes(8))
             digest.update(data)
-        return digest.hexdigest()[:32] + (
-            f"{CORRECTED_MARK}{digest_of(self.correction)[:16]}" if source.correction else ""
-        )
+        own = RECOGNISED_MARK * (self.settings.text is TextKind.RECOGNISED) + digest.hexdigest()[:32]
+        return f"{own}{CORRECTED_MARK}{digest_of(self.correction)[:16]}" if source.correction else own
 
     def parse(self) -> Page:
         source = self.source

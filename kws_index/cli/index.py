@@ -23,7 +23,7 @@ def index(
     store: options.StoreAddress = options.DEFAULT_STORE,
     sentences: Annotated[Path | None, Option(help="A sentence model, for --scope sentence.")] = None,
     records: Annotated[Path | None, Option(help="A record model, for queries such as surname:bernard.")] = None,
-    text: options.KindOfText = "certain",
+    text: options.KindOfText = None,
     corrected: options.Corrected = None,
     equivalents: Annotated[Path | None, Option(help="Rows of what is written, a tab, and what is meant.")] = None,
     hyphens: Annotated[str | None, Option(help="Further marks that break a word at a line's end.")] = None,

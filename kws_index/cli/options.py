@@ -39,6 +39,7 @@ Matrices = Annotated[
     Path | None, Option("--matrices", help="The pages of the test lines, to test on recognised words.")
 ]
 KindOfText = Annotated[
-    str, Option(metavar="certain|recognised", help="Whether text with no matrix is true or a machine's.")
+    str | None,
+    Option(metavar="certain|recognised", help="Whether text with no matrix is true, the default, or a machine's."),
 ]
-Corrected = Annotated[Path | None, Option(help="Layout files with the true text of some pages, to learn from.")]
+Corrected = Annotated[Path | None, Option(help="Layout or text files with the true text of some pages, to learn from.")]

@@ -18,7 +18,7 @@ def report(
     path: options.Source,
     transcripts: options.Transcripts = None,
     lm_text: options.LmText = None,
-    text: options.KindOfText = "certain",
+    text: options.KindOfText = None,
     corrected: options.Corrected = None,
     output: Annotated[Path, Option(help="The HTML file to write.")] = Path("report.html"),
     recall: Annotated[float, Option(min=0.01, max=1, help="The recall to find a threshold for.")] = 0.9,
@@ -27,7 +27,7 @@ def report(
     reading: ReadSettings,
 ) -> None:
     """Measure search on recognised pages whose true text is known."""
-    pages = kws_index.Pages(path, replace(reading, text=cast(TextKind, text)))
+    pages = kws_index.Pages(path, replace(reading, text=cast(TextKind, text or "certain")))
     with progress_bar("Indexing") as progress:
         found = kws_index.QualityReport(
             pages, transcripts=transcripts, lm_text=lm_text, corrected=corrected, limit=limit, progress=progress

@@ -26,10 +26,15 @@ def checked_hyphens(marks: str) -> str:
 def read_equivalents(path: Path) -> tuple[tuple[str, str], ...]:
     """In lower case, and followed to their ends: with `j i` and `y j`, `y` means `i`."""
     meanings: dict[str, str] = {}
-    for place, (number, row) in enumerate(read_rows(path)):
+    columns: list[int] = []
+    for number, row in read_rows(path):
         cells = [compose(_with_code_points(cell.strip(" "))).lower() for cell in _cells(row)]
-        if row.startswith(("# ", "sep=")) or not any(cells) or (place == 0 and cells in _HEADERS):
+        if row.startswith(("# ", "sep=")) or not any(cells):
             continue
+        if header := next((names for names in _HEADERS if not meanings and set(names) <= set(cells)), None):
+            columns = list(map(cells.index, header))
+            continue
+        cells = [cells[column] for column in columns if column < len(cells)] if columns else cells
         if len(cells) != 2 or not all(0 < len(cell) <= _LONGEST for cell in cells):
             raise InputError(f"{path}: row {number}, {row[:40]!r}, does not have two short cells. {_ADVICE}")
         _add(meanings, cells[0], cells[1], f"{path}: row {number}")
@@ -57,7 +62,7 @@ def _cells(row: str) -> list[str]:
     """Tabs are meant, but a spreadsheet writes commas or semicolons, and people type spaces."""
     for separator in "\t" if "\t" in row else ",;":
         cells = next(csv.reader([row[:1000]], delimiter=separator, skipinitialspace=True))
-        if len(cells) > 1 and (separator == "\t" or len(list(filter(None, cells))) in (0, 2)):
+        if len(cells) > 1 and (separator == "\t" or len(list(filter(None, cells))) != 1):
             filled = [cell for cell in cells if cell.strip(" ")]
             return (
                 filled

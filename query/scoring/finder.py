@@ -13,7 +13,7 @@ import numpy as np
 from kws_index.automata.dfa import accepts
 from kws_index.automata.pattern import Pattern
 from kws_index.core.arrays import Array, Floats
-from kws_index.core.line import Candidate, FieldWord
+from kws_index.core.line import WORD_FLOOR, Candidate, FieldWord
 from kws_index.core.occurrence import OCCURRENCE
 from kws_index.language.score import Scale
 from kws_index.query.options import Scope, Scoring
@@ -78,6 +78,7 @@ class Finder:
         if self.context.options.scope != Scope.SEGMENT:  # only a segment can hold a first half without the rest
             found = found[found["yields_at"] == 0]
         if scale := self.scale(term):
+            found = _as_posted(found) if term.word and scale.most < 1 else found
             found["probability"] = scale.score(found["probability"], found["broken"])
         return found
 
@@ -131,6 +132,13 @@ class Finder:
         finally:
             timer.cancel()
         self.context.check_time()
+
+
+def _as_posted(found: Array) -> Array:
+    """A line that has a posting for a word scores by that, so fainter places on it must not add to a scan's score."""
+    is_within = found["line"] == found["last_line"]
+    is_posted = is_within & (found["probability"] >= WORD_FLOOR)
+    return found[is_posted | ~is_within | ~np.isin(found["line"], found["line"][is_posted])]
 
 
 def _with_heads_yielding(found: Array) -> Array:

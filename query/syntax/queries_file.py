@@ -10,17 +10,20 @@ from kws_index.query.syntax.parser import parse_query
 
 _NUMBERED = re.compile(r"\s*([0-9]+)([ ,;]+)(\S.*)")
 _SPREADSHEET = re.compile(r'^"[^"\t]*"\t|(^|\t)"[^\t]*""[^\t]*"\s*$')
-_LISTED = re.compile(r'"?([\w.-]+)"?\s*([,;])\s*(\S.*)')
+_LISTED = re.compile(r'"?[^\W\d]+[_.-]?[0-9]+"?[,;]')
 _HEADER = re.compile(r'"?(query[ _]?)?id[\t,; "]+(query|text|words?)"?', re.IGNORECASE)
 
 
 def read_queries(path: PathLike) -> dict[str, str]:
     """Queries by id. A row without an id and a tab has its number in the file."""
-    rows = [(number, _unquoted(row.strip(" "))) for number, row in read_rows(Path(path))]
+    given = read_rows(Path(path))
+    listed = _from_csv(given, Path(path)) if Path(path).suffix.lower() == ".csv" else None
+    rows = listed or [(number, _unquoted(row.strip(" "))) for number, row in given]
     rows = rows[1:] if rows and _HEADER.fullmatch(rows[0][1].strip()) else rows
     if not rows:
         raise InputError(f"{path}: there are no queries in it. Write one query a row.")
-    rows = _with_tabs(rows, Path(path))
+    if all(_LISTED.match(row) for _, row in rows):
+        raise InputError(f"{path}: every row seems to start with an id and a comma. Put a tab after each id.")
     numbered = [_NUMBERED.fullmatch(row) for _, row in rows]
     if len(rows) > 2 and all(numbered) and [int(it[1]) for it in numbered if it] == list(range(1, len(rows) + 1)):
         rows = [(number, f"{it[1]}\t{it[3]}") for (number, _), it in zip(rows, numbered, strict=True) if it]
@@ -44,20 +47,24 @@ def read_queries(path: PathLike) -> dict[str, str]:
     return queries
 
 
-def _with_tabs(rows: list[tuple[int, str]], path: Path) -> list[tuple[int, str]]:
-    """Ids before a comma or a semicolon are taken from a file that is named as CSV, and else refused."""
-    listed = [found for _, row in rows if "\t" not in row and (found := _LISTED.fullmatch(row))]
-    if len(listed) < len(rows) or len({found[1] for found in listed}) < len(rows):
-        return rows
-    if path.suffix.lower() == ".csv":
-        cells = (next(csv.reader([found[3][:10_000]], delimiter=found[2])) for found in listed)
-        return [
-            (number, f"{found[1]}\t{found[2].join(own).rstrip(found[2])}")
-            for (number, _), found, own in zip(rows, listed, cells, strict=True)
+def _from_csv(rows: list[tuple[int, str]], path: Path) -> list[tuple[int, str]] | None:
+    """Rows of an id and a query, with tabs. None for a file with one column, or with tabs already."""
+    rows = [(number, row) for number, row in rows if row.strip(",; ") and not row.startswith(("sep=", "# "))]
+    separator = ";" if rows and ";" in rows[0][1] else ","
+    table = [next(csv.reader([row[:10_000]], delimiter=separator, skipinitialspace=True)) for _, row in rows]
+    if not table or len(table[0]) < 2 or "\t" in rows[0][1]:
+        return None
+    names = [cell.strip().lower() for cell in table[0]]
+    columns = [names.index("id"), names.index("query")] if {"id", "query"} <= set(names) else None
+    result = []
+    for (number, _), cells in zip(rows, table, strict=True):
+        own = [
+            cell for cell in ([cells[at] for at in columns if at < len(cells)] if columns else cells) if cell.strip()
         ]
-    if all(re.fullmatch(r"[^\W\d]+[_.-]?[0-9]+", found[1]) for found in listed):
-        raise InputError(f"{path}: every row seems to start with an id and a comma. Put a tab after each id.")
-    return rows
+        if len(own) != 2 or (" " in own[0].strip() and not _HEADER.fullmatch(",".join(own))):
+            raise InputError(f"{path}: row {number} is not an id and a query. Keep those two columns, in that order.")
+        result.append((number, "\t".join(own)))
+    return result
 
 
 def _unquoted(row: str) -> str:

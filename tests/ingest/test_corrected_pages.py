@@ -80,3 +80,30 @@ def test_the_report_shows_the_gain_on_pages_that_were_left_out(tmp_path):
     )
     assert untaught + 1 < taught < 90
     assert "left out of the learning from 10 corrected pages" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("correction", "expected"),
+    [
+        ("nothing of the kind at all\nis written on this page", []),
+        ("we walked to kent on monday the frost lay on the pond", []),
+        ("the frost lay on the pond\nand a line that was missed", ["1/line-2"]),
+    ],
+    ids=["another page", "one paragraph", "shifted"],
+)
+def test_a_correction_never_replaces_an_unrelated_line(index, tmp_path, correction, expected):
+    for name, text in (("letters", "we walked to kew on monday\nthe frost lay on tho pond"), ("true", correction)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "1.txt").write_text(text)
+    report = index.add(tmp_path / "letters", text="recognised", corrected=tmp_path / "true")
+    assert (certain(index, "*"), "match no line" in str(report.notes.describe_warnings())) == (expected, True)
+
+
+def test_options_that_are_not_repeated_lose_nothing(index, tmp_path):
+    folder = write_pages(tmp_path / "letters", READ)
+    index.add(folder, text="recognised")
+    for name, text in (("1", "the Himalaya"), ("2", "a rhododendron")):
+        index.add(folder, corrected=correct(tmp_path / f"true{name}", name, [("l1", text)]))
+    assert certain(index, "himalaya OR rhododendron OR from") == ["1/l1", "2/l1"]
+    index.add(folder, text="certain", corrected=tmp_path / "true1")
+    assert certain(index, "from") == ["1/l2"]

@@ -58,10 +58,11 @@ ROWS = ["0.1,0.1,0.1,0.7", "0.1,0.7,0.1,0.1", "0.1,0.1,0.7,0.1"]
         [",  , a, b", *(row.replace(",", ", ") for row in ROWS)],
         ['"", " ", "a", "b"', *(row.replace(",", ", ") for row in ROWS)],
         [f",{row}" for row in (", ,a,b", *ROWS)],
+        [" ,   , a , b ", *ROWS],
         [f",{row}" for row in ROWS],
         [",0,1,2,3", *(f"{number},{row}" for number, row in enumerate(ROWS))],
     ],
-    ids=["plain", "spaces", "quotes", "empty column", "empty column and no header", "pandas"],
+    ids=["plain", "spaces", "quotes", "empty column", "padded", "empty column and no header", "pandas"],
 )
 def test_a_csv_matrix_is_read_rightly(tmp_path, rows):
     write_symbols(tmp_path, " ab")
@@ -103,6 +104,11 @@ def test_queries_with_commas_are_read_from_csv_and_else_refused(tmp_path):
     for name in ("q.csv", "q.txt"):
         (tmp_path / name).write_text('id,query\nq1,garden\nq2,"""royal society"""\nq3,"1,000"\n')
     assert read_queries("q.csv") == {"q1": "garden", "q2": '"royal society"', "q3": "1,000"}
+    (tmp_path / "r.csv").write_text("sep=;\nQuery;Id;Remarks\nkew gardens;7;mine\n;;\n")
+    assert read_queries("r.csv") == {"7": "kew gardens"}
+    (tmp_path / "r.csv").write_text("q1,kew,mine\n")
+    with pytest.raises(InputError, match="row 1 is not an id and a query"):
+        read_queries("r.csv")
     with pytest.raises(InputError, match="Put a tab"):
         read_queries("q.txt")
 

@@ -155,8 +155,10 @@ def test_a_folder_of_plain_text_is_a_collection(index, tmp_path):
 
 @pytest.mark.parametrize("name", ["hooker", "bronod"])
 @pytest.mark.parametrize("kind", ["recognised", "transcripts"])
-def test_the_option_is_recommended_for_a_machines_text_only(name, kind):
-    assert ("--text recognised" in kws("index", shared("collections", name, kind)).err) == (kind == "recognised")
+def test_the_option_is_recommended_for_a_machines_text_only(tmp_path, name, kind):
+    for file in sorted(shared("collections", name, kind).glob("*.xml"))[: 12 if name == "hooker" else None]:
+        shutil.copy(file, tmp_path)
+    assert ("--text recognised" in kws("index", tmp_path).err) == (kind == "recognised")
 
 
 def test_it_beats_fuzzy_search_in_less_space_than_matrices(real_store):

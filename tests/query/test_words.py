@@ -166,7 +166,16 @@ def test_equivalents_and_hyphens_serve_an_edition(any_index, tmp_path, prefix):
 
 
 @pytest.mark.parametrize(
-    "saved", ["v\tu\r\n\r\n", "\ufeffWritten,Meant\nv,u\n", '"v";"u";\n;;\n', "# mine\n v  u ", "V\tU\t\t", "u\tv"]
+    "saved",
+    [
+        "v\tu\r\n\r\n",
+        "\ufeffWritten,Meant\nv,u\n",
+        '"v";"u";\n;;\n',
+        "# mine\n v  u ",
+        "V\tU\t\t",
+        "# mine\nmeant,written,why\nu,v,old\n",
+        "u\tv",
+    ],
 )
 def test_equivalents_are_read_as_people_save_them(index, tmp_path, saved):
     (tmp_path / "same").write_text(saved, newline="")

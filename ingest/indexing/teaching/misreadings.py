@@ -20,7 +20,7 @@ _OWN_CHARACTERS = 4000  # beside counted errors, those that were only inferred w
 _LEAST_RATE = 0.005
 
 _OUTSIDE_MATRIX = 0.2  # of a recogniser's confusions; its matrix holds the rest already
-_MACHINE_RATE, _MACHINE_LETTERS = 0.05, 300  # writers' own variants make an estimated rate of 1 to 3%
+_MACHINE_RATE = 0.05  # writers' own variants make an estimated rate of 1 to 3%
 _MACHINE_SLIPS, _FEWEST_SLIPS = 0.025, 8  # and slips of up to 1.6%
 
 
@@ -52,7 +52,7 @@ def looks_recognised(lines: Sequence[Line], rules: WordRules) -> bool:
     (edits, letters), (slips, recurring) = count_variants(words), count_slips(words)
     return (
         2 * sum(any(line.doubts.shares) for line in lines) > len(lines)
-        or (letters >= _MACHINE_LETTERS and edits >= _MACHINE_RATE * letters)
+        or edits - 2 * edits**0.5 > _MACHINE_RATE * letters  # beyond chance
         or slips >= max(_FEWEST_SLIPS, _MACHINE_SLIPS * recurring)
     )
 

@@ -79,8 +79,8 @@ def _part(element: Element, parts: tuple[str, ...]) -> Part:
 
 
 def _readings(element: Element) -> list[Element]:
-    """The one with the lowest index first."""
-    return sorted(element.iterfind("{*}TextEquiv"), key=_index)
+    """The one with the lowest index first, or else the surest."""
+    return sorted(element.iterfind("{*}TextEquiv"), key=lambda reading: (_index(reading), -(_confidence(reading) or 0)))
 
 
 def _unicode(reading: Element) -> str:

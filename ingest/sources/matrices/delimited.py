@@ -89,6 +89,11 @@ def _symbols(header: str, separator: str, columns: int, source: str) -> Symbols:
     """A cell with several characters lists those that share its column."""
     if all(cell.startswith(" ") for cell in header.split(separator)[1:] if cell):  # a space after each separator
         header = header.replace(f"{separator} ", separator)
+    if (
+        all(len(cell) > 1 and cell.endswith(" ") for cell in header.split(separator)[1:-1])
+        and header.count(separator) > 1
+    ):
+        header = header.replace(f" {separator}", separator).removesuffix(" ")
     header = header.lstrip(" ")
     readings = [[cell for cell in cells if cell] for cells in (_cells(header, separator), header.split(separator))]
     cells = next((cells for cells in readings if len(cells) == columns - 1), readings[0])
