@@ -9,7 +9,7 @@ demo: $(VENV)/.product
 	$(BIN)/kws demo
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 2
+	$(BIN)/pytest --numprocesses auto --maxprocesses 2 --dist worksteal
 
 # mypy and import-linter cannot follow `package-dir`, so they check a tree of links.
 lint: $(VENV)/.dev

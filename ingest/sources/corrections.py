@@ -10,7 +10,8 @@ from kws_index.core.geometry import Box
 from kws_index.core.page import Doubts, Line, Page
 
 _SAME_PLACE = 0.5  # of the two boxes' union
-_SAME_TEXT, _SAME_TEXT_IN_PLACE = 0.45, 0.33  # one less the error rate; unrelated lines come to about 0.2
+_SAME_TEXT = 0.45  # one less the error rate; unrelated lines come to about 0.2, and some to 0.35
+_SAME_PAGE, _SAME_IN_PLACE = 0.35, 0.25  # the same for the mean of a page's lines, and then for each
 _SAME_LENGTH = 0.6  # a paragraph is no correction of its first line
 
 
@@ -73,15 +74,17 @@ def _by_box(one: Line, other: Line) -> float:
 
 
 def _by_text(page: Page, given: list[Line]) -> Callable[[Line, Line], float]:
-    """Where both files have as many lines, those in the same place need be less alike."""
+    """Where the two files are alike line for line, a line in its place need be less so."""
     read = {line.id: line.matrix.best_text(page.alphabet) if line.matrix else line.text or "" for line in page.lines}
-    in_place = dict(zip(read, (line.id for line in given), strict=True)) if len(read) == len(given) else {}
+    pairs = list(zip(read, given, strict=True)) if len(read) == len(given) else []
+    alike = sum(Levenshtein.normalized_similarity(read[name], line.text or "") for name, line in pairs)
+    in_place = {name: line.id for name, line in pairs if alike >= _SAME_PAGE * len(pairs)}
 
     def likeness(one: Line, other: Line) -> float:
         texts = read[one.id].lower(), (other.text or "").lower()
         if _overlap(one, other) is not None or min(map(len, texts)) < _SAME_LENGTH * max(map(len, texts)):
             return 0.0
-        least = _SAME_TEXT_IN_PLACE if in_place.get(one.id) == other.id else _SAME_TEXT
+        least = _SAME_IN_PLACE if in_place.get(one.id) == other.id else _SAME_TEXT
         return Levenshtein.normalized_similarity(*texts) - least
 
     return likeness

@@ -34,7 +34,8 @@ def texts(request, new_address, tmp_path_factory):
 @pytest.mark.parametrize("seed", range(4))
 def test_generated_queries_against_the_oracle(texts, seed):
     chance, text, answered = random.Random(seed), Text(PAGES), 0
-    for _ in range(50):
+    count = 20 if texts.address.startswith("http") else 50  # a server takes several times as long
+    for _ in range(count):
         query = random_query(chance)
         meaning = {
             "scope": chance.choice(["line", "line", "segment", "page"]),
@@ -56,7 +57,7 @@ def test_generated_queries_against_the_oracle(texts, seed):
             assert (names(hits), hits.warnings) == (expected, []), (written(query), meaning, limit, offset, sort, how)
             assert [hit for hit in hits if hit.score != 1 or not hit.spots] == [], (written(query), meaning, how)
             assert how is not INDEX_ALONE or "scan" not in "".join(hits.plan)
-    assert answered > 20
+    assert answered > 0.4 * count
 
 
 def test_merged_segments_are_those_of_a_scan(texts):
