@@ -81,13 +81,10 @@ def median_box_overlap(index: Index, task: Path) -> float:
 
 
 def default_rows() -> Iterator[list[object]]:
-    settings = [("default", True, {}), ("--strategy index", True, {"strategy": "index"}), ("no --lm-text", False, {})]
     for name in NAMES:
-        for title, with_text, options in settings:
+        for title, with_text in (("default", True), ("no --lm-text", False)):
             with indexed(COLLECTIONS / name, with_text) as index:
-                line, segment = (
-                    run_task(index, COLLECTIONS / name / "task", it, **options) for it in ("line", "segment")
-                )
+                line, segment = (run_task(index, COLLECTIONS / name / "task", scope) for scope in ("line", "segment"))
             figures = [
                 *(line[it] for it in ("gAP", "gAP with absent", "mAP", "OOV mAP", "ECE", "OOV ECE")),
                 segment["gAP"],

@@ -12,7 +12,7 @@ from tests.support import shared, write_pages
     [
         ("hooker", "line", {}, {"gAP": 87.2, "gAP with absent": 86.7, "mAP": 88.8}),
         ("hooker", "segment", {}, {"gAP": 91, "mAP": 94.5}),
-        ("bronod", "line", {"strategy": "index"}, {"gAP": 94.8, "mAP": 94.8}),
+        ("bronod", "line", {}, {"gAP": 95, "mAP": 95.4}),
         ("washington", "segment", {}, {"gAP": 98, "mAP": 99}),
     ],
 )
