@@ -6,7 +6,7 @@ python -m benchmarks.ranking --thesis COLLECTION  the thesis's Tables 7.1 and 7.
 
 import argparse
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from statistics import median
 
@@ -16,23 +16,31 @@ from kws_index.core.textfile import read_rows
 from kws_index.evaluation import Means
 from kws_index.evaluation.judging import by_segment, judge
 from kws_index.evaluation.measures import MEASURES, Judged, calibration_error, measure
-from kws_index.evaluation.runs import Row, read_ids, read_line_numbers, read_rows_of
+from kws_index.evaluation.runs import LineName, Row, read_ids, read_line_numbers, read_rows_of
 from kws_index.query.syntax.queries_file import read_queries
 
 
 def run_task(
-    index: Index, task: Path, scope: str, left_out: Collection[str] = (), **options: object
+    index: Index,
+    task: Path,
+    scope: str,
+    left_out: Collection[str] = (),
+    true_lines: Mapping[LineName, LineName] | None = None,
+    **options: object,
 ) -> dict[str, float]:
-    """The figures of `judged_run`, and the seconds that the search took."""
+    """The figures of `judged_run`, and the seconds that the search took. `true_lines` renames lines that were found."""
     queries = read_queries(task / f"{scope}-queries.txt")
     queries |= read_queries(task / "line-absent-queries.txt") if scope == "line" else {}
     started = time.perf_counter()
     results = index.search_many(
         queries.values(), scope=scope, ordered=True, limit=1000, spots=False, merge_segments=False, **options
     )
-    run = [
-        Row(name, (hit.page, hit.line), hit.score) for name, hits in zip(queries, results, strict=True) for hit in hits
-    ]
+    scores = {
+        (name, (true_lines or {}).get((hit.page, hit.line), (hit.page, hit.line))): hit.score
+        for name, hits in zip(queries, results, strict=True)
+        for hit in reversed(hits)
+    }
+    run = [Row(name, line, score) for (name, line), score in reversed(scores.items())]
     return {"seconds": time.perf_counter() - started} | judged_run(run, task, scope, left_out)
 
 
@@ -90,7 +98,7 @@ def default_rows() -> Iterator[list[object]]:
                 segment["gAP"],
                 segment["mAP"],
             ]
-            yield [name, title, *figures, f"{line['seconds']:.0f} + {segment['seconds']:.0f}"]
+            yield [name, title, *figures]
 
 
 def thesis_tables(collection: Path, scope: str) -> None:
@@ -142,7 +150,6 @@ if __name__ == "__main__":
             "OOV ECE",
             "segment gAP",
             "segment mAP",
-            "seconds",
         ]
         print_table(header, default_rows())
         with indexed(COLLECTIONS / "washington") as opened:

@@ -1,8 +1,10 @@
 """Search of a recogniser's text beside fuzzy search of the same text, and what corrected pages add.
 
-python -m benchmarks.transcripts
+python -m benchmarks.transcripts           ranking
+python -m benchmarks.transcripts --cost    time and space, beside matrices
 """
 
+import argparse
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,19 +24,22 @@ def transcript_scores(source: Path, search, left_out: set[str]) -> dict[str, flo
     return judged_run(rows, source / "task", "line", left_out)
 
 
-def our_scores(
-    source: Path, kind: str, lm_text: bool, corrected: list[Path], left_out: set[str]
-) -> tuple[dict[str, float], IndexReport]:
-    with TemporaryDirectory() as folder, Index(fresh_path("transcripts.db")) as index:
+def our_scores(source: Path, kind: str, lm_text: bool, corrected: list[Path], left_out: set[str]) -> dict[str, float]:
+    with Index(fresh_path("transcripts.db")) as index:
+        add(index, source, kind, lm_text, corrected)
+        return run_task(index, source / "task", "line", left_out)
+
+
+def add(index: Index, source: Path, kind: str, lm_text: bool, corrected: list[Path]) -> IndexReport:
+    with TemporaryDirectory() as folder:
         for file in corrected:
             shutil.copy(file, folder)
-        report = index.add(
+        return index.add(
             source / kind,
             text="recognised" if kind == "recognised" else None,
             lm_text=source / "lm-text.txt" if lm_text else None,
             corrected=folder if corrected else None,
         )
-        return run_task(index, source / "task", "line", left_out), report
 
 
 def pair(scores: dict[str, float], less: dict[str, float] | None = None) -> str:
@@ -52,38 +57,38 @@ def text_rows() -> Iterator[list[object]]:
             corrected = first_pages(source, count)
             left_out = {file.stem for file in corrected}
             exact, fuzzy = (transcript_scores(source, search, left_out) for search in (exact_search, fuzzy_search))
-            ours, report = our_scores(source, "recognised", lm_text, corrected, left_out)
-            cost = [1000 * report.seconds / report.lines, report.store_bytes // report.lines]
-            yield [
-                source.name,
-                title,
-                pair(exact),
-                pair(fuzzy),
-                pair(ours),
-                pair(ours, fuzzy),
-                ours["ECE"],
-                ours["OOV ECE"],
-                *cost,
-            ]
+            ours = our_scores(source, "recognised", lm_text, corrected, left_out)
+            pairs = [pair(exact), pair(fuzzy), pair(ours), pair(ours, fuzzy)]
+            yield [source.name, title, *pairs, ours["ECE"], ours["OOV ECE"]]
 
 
 def matrix_rows() -> Iterator[list[object]]:
     source = COLLECTIONS / "hooker"
     corrected = first_pages(source, 20)
     for title, given in (("`--lm-text`", []), ("and 20 corrected pages", corrected)):
-        ours, report = our_scores(source, "pages", True, given, {file.stem for file in corrected})
-        yield [
-            title,
-            f"{ours['gAP']:.2f}",
-            f"{ours['mAP']:.2f}",
-            ours["ECE"],
-            ours["OOV ECE"],
-            1000 * report.seconds / report.lines,
-            report.store_bytes // report.lines,
-        ]
+        ours = our_scores(source, "pages", True, given, {file.stem for file in corrected})
+        yield [title, f"{ours['gAP']:.2f}", f"{ours['mAP']:.2f}", ours["ECE"], ours["OOV ECE"]]
+
+
+def cost_rows() -> Iterator[list[object]]:
+    """The best of three runs."""
+    for title, lm_text in (("nothing given", False), ("`--lm-text`", True)):
+        row: list[object] = [title]
+        for kind in ("recognised", "pages"):
+            reports = []
+            for _ in range(3):
+                with Index(fresh_path("transcripts.db")) as index:
+                    reports.append(add(index, COLLECTIONS / "hooker", kind, lm_text, []))
+            best = min(reports, key=lambda report: report.seconds)
+            row += [1000 * best.seconds / best.lines, best.store_bytes // best.lines]
+        yield row
 
 
 if __name__ == "__main__":
-    figures = ["ECE", "OOV ECE", "ms a line", "bytes a line"]
-    print_table(["text of", "settings", "exact", "fuzzy", "kws-index", "ahead", *figures], text_rows())
-    print_table(["hooker's matrices", "gAP", "mAP", *figures], matrix_rows())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cost", action="store_true")
+    if parser.parse_args().cost:
+        print_table(["hooker", "text, ms a line", "bytes", "matrices, ms a line", "bytes"], cost_rows())
+    else:
+        print_table(["text of", "settings", "exact", "fuzzy", "kws-index", "ahead", "ECE", "OOV ECE"], text_rows())
+        print_table(["hooker's matrices", "gAP", "mAP", "ECE", "OOV ECE"], matrix_rows())

@@ -90,6 +90,9 @@ class Index:
         encoding: str | None = None,
         text: str | None = None,
         corrected: PathLike | None = None,
+        model: PathLike | None = None,
+        script: str | None = None,
+        save_model: PathLike | None = None,
         equivalents: PathLike | None = None,
         hyphens: str | None = None,
         rebuild: bool = False,
@@ -124,7 +127,7 @@ class Index:
             raise InputError(f"{name!r} cannot name a collection. Choose a name without / with --collection.")
         with legacy_encoding(encoding or named_encoding()):
             annotators = read_annotators({"sentences": sentences, "records": records})
-            survey = discover(Path(path), read, map(optional_path, (lm_text, corrected, equivalents)))
+            survey = discover(Path(path), read, map(optional_path, (lm_text, corrected, equivalents)), with_scans=True)
             if corrected:
                 attach_corrections(survey, Path(corrected))
             settings = IndexSettings(
@@ -142,6 +145,9 @@ class Index:
                 hyphens=None if hyphens is None else checked_hyphens("".join(hyphens)),
                 is_text_given=text is not None,
                 is_corrected=any(source.correction for source in survey.pages),
+                model=optional_path(model),
+                script=script,
+                save_model=optional_path(save_model),
             )
             return index_pages(self._open(create=True).store, survey, settings, progress or no_progress)
 

@@ -1,7 +1,6 @@
 """Which build of a collection to write to. Postings depend on the models, so new models mean a new build."""
 
-import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from kws_index.core.page import Notes
@@ -9,16 +8,19 @@ from kws_index.core.stored import Collection, digest_of
 from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.ingest.indexing.job import IndexSettings
 from kws_index.ingest.indexing.learning import Readable
-from kws_index.ingest.indexing.model_making import Kept, make_models
+from kws_index.ingest.indexing.model_making import Kept, make_models, recipe_entry
+from kws_index.ingest.indexing.scan_work import ScanWork
 from kws_index.ingest.sources.settings import TextKind
 from kws_index.language.bundle import Models
 from kws_index.language.word_counts import LanguageText, read_language_text
 from kws_index.store.features import FEATURES_VERSION
 from kws_index.store.protocol import Store
 
+_NO_OPTIONS = {"text", "scans", "teaching"}  # parts of a recipe that follow from the pages
+
 
 def choose_build(
-    store: Store, sources: Sequence[Readable], settings: IndexSettings, notes: Notes
+    store: Store, sources: Sequence[Readable], settings: IndexSettings, scans: ScanWork, notes: Notes
 ) -> tuple[Collection, bool]:
     """The build, and whether it is a staged one. Short of a rebuild, an option that is not given again is kept."""
     live = live_collection(store, settings.collection)
@@ -28,19 +30,18 @@ def choose_build(
     if in_use and not is_sound:
         notes.warn("Collections whose models were damaged, and so were rebuilt", in_use.name)
     kept = in_use if is_sound and not settings.rebuild else None
-    if kept and _recipe(settings, _text(settings, kept.rules)).items() <= kept.recipe.items():
+    old = Kept(Models(stored_data), kept.recipe) if kept else None
+    if kept and _recipe(settings, _text(settings, kept.rules), scans.recipe(old)).items() <= kept.recipe.items():
         return kept, False
 
     rules = _rules(settings, kept.rules if kept else STANDARD)
     text = _text(settings, rules)
-    recipe = (kept.recipe if kept else {}) | _recipe(settings, text)
-    for dropped in sorted(in_use.recipe.keys() - recipe.keys() - {"text"}) if in_use else ():
+    recipe = (kept.recipe if kept else {}) | _recipe(settings, text, scans.recipe(old))
+    for dropped in sorted(in_use.recipe.keys() - recipe.keys() - _NO_OPTIONS) if in_use else ():
         notes.warn("Options that the old build had and this one has not", f"--{dropped}")
-    alphabet, data = make_models(
-        sources, settings, text, rules, Kept(Models(stored_data), kept.recipe) if kept else None, notes
-    )
+    alphabet, data = make_models(sources, settings, text, rules, old, scans.new_hand(old), notes)
     if Models(data).fields("errors"):
-        recipe |= {"text": digest_of(json.dumps(True).encode())}
+        recipe |= {"text": recipe_entry(True)}
     collection = Collection(settings.collection, alphabet, recipe, digest_of(data), features_version=FEATURES_VERSION)
     if in_use or (live and not _serves(store, live, collection)):
         return store.stage(collection, data), True
@@ -57,16 +58,17 @@ def _text(settings: IndexSettings, rules: WordRules) -> LanguageText | None:
     return read_language_text(settings.lm_text, rules) if settings.lm_text else None
 
 
-def _recipe(settings: IndexSettings, text: LanguageText | None) -> dict[str, str]:
+def _recipe(settings: IndexSettings, text: LanguageText | None, of_scans: Mapping[str, object]) -> dict[str, str]:
     """Corrections count by being there, so that further ones need no new build."""
     given: dict[str, object] = {
         "lm-text": text and text.counts,
         "equivalents": settings.equivalents,
         "hyphens": settings.hyphens,
+        **of_scans,
     }
     given |= {"text": settings.read.text is TextKind.RECOGNISED or None, "corrected": settings.is_corrected or None}
     inputs = {**settings.annotators, **{name: value for name, value in given.items() if value is not None}}
-    return {name: digest_of(json.dumps(value, sort_keys=True).encode()) for name, value in inputs.items()}
+    return {name: recipe_entry(value) for name, value in inputs.items()}
 
 
 def live_collection(store: Store, name: str) -> Collection | None:

@@ -21,6 +21,7 @@ from kws_index.ingest.indexing.job import IndexReport, IndexSettings
 from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.indexing.origins import keep_names, keep_volumes, moved_pages, pages_gone
 from kws_index.ingest.indexing.page_job import Analysed, Carried, Fresh, PageJob
+from kws_index.ingest.indexing.scan_work import ScanWork, leave_unread
 from kws_index.ingest.sources.discovery import Survey
 from kws_index.ingest.sources.page_source import CORRECTED_MARK, RECOGNISED_MARK, PageSource
 from kws_index.ingest.sources.settings import TextKind
@@ -56,6 +57,7 @@ class _IndexRun:
         progress(0, len(self._own))
         live, before = self._sound_pages()
         keep_names(self._survey, before)
+        leave_unread(self._survey, before)
         self._own = [source for source in self._survey.pages if self._settings.takes(source.name)]
         self._keep_kind_of_text(before)
         if live and (moved := moved_pages(self._survey, before, self._settings)):
@@ -72,11 +74,14 @@ class _IndexRun:
             *kept,
         ]
         every_page.sort(key=lambda page: natural_key(page.name))
-        build, staged = choose_build(self._store, every_page, self._settings, self.report.notes)
+        scans = ScanWork(
+            [it for it in self._survey.pages if it.name not in standing], self._settings, self.report.notes, progress
+        )
+        build, staged = choose_build(self._store, every_page, self._settings, scans, self.report.notes)
 
         self.report.unchanged += 0 if staged else sum(map(self._settings.takes, standing))
         keep_volumes(self._survey, before, build.rules)
-        self._write_pages(build, kept if staged else [], progress)
+        self._write_pages(build, kept if staged else [], scans, progress)
         if self.report.pages and not (self._found_text or self.report.unchanged or self.report.skipped):
             self._refuse_empty_run(build, before, staged)
         if staged:
@@ -155,7 +160,7 @@ class _IndexRun:
             )
         return set()
 
-    def _write_pages(self, build: Collection, kept: Sequence[KeptPage], progress: Progress) -> None:
+    def _write_pages(self, build: Collection, kept: Sequence[KeptPage], scans: ScanWork, progress: Progress) -> None:
         stored = {page.name: page for page in self._store.pages(build)}
         digests = defaultdict(str, {name: page.digest for name, page in stored.items()})
         kept = [page for page in kept if self._settings.takes(page.name)]
@@ -163,7 +168,9 @@ class _IndexRun:
         self.report.kept = len(kept) - len(to_carry)
         if any(source.name not in stored for source in self._own):
             self._open_run(build)
-        job = PageJob(build.alphabet, Models(sound_model(self._store, build)), self._settings)
+        models = Models(sound_model(self._store, build))
+        scans.finish(models, {source.name: _digest_in_place(source, stored) for source in self._own})
+        job = PageJob(build.alphabet, models, self._settings)
         tasks = chain(
             (Fresh(source, _digest_in_place(source, stored)) for source in self._own), map(self._carried, to_carry)
         )
@@ -187,6 +194,11 @@ class _IndexRun:
         self._close_runs(build)
         if not (before or staged or self._store.pages(build)):
             self._store.remove(build)
+        if all(source.is_scan for source in self._own):
+            scans = counted(self.report.pages, "scan")
+            raise InputError(
+                f"{self._name}: there is nothing to search, since no writing was found on its {scans}. Check them."
+            )
         raise InputError(
             f"{self._name}: there is nothing to search, since no line of its {counted(self.report.pages, 'page')} has "
             "text or a matrix. Export the pages with their text, or put their matrices beside them."

@@ -43,6 +43,10 @@ class IndexSettings:
     """Whether corrected pages were given, and any belongs to these."""
     is_text_given: bool = True
     """If not, pages that are stored as recognised text stay so."""
+    model: Path | None = None
+    script: str | None = None
+    save_model: Path | None = None
+    """These three are for the built-in recogniser."""
 
     def takes(self, page: str) -> bool:
         """By the name alone, so that a page keeps its part when others come and go."""

@@ -78,13 +78,14 @@ def learn(
     text: LanguageText | None,
     rules: WordRules = PLAIN,
     lessons: Lessons = Lessons(),  # noqa: B008 - it is frozen
+    labels: Iterable[str] = (),
 ) -> Learned:
-    """The words of `lessons` join those of the text, or else the collection's own."""
+    """The words of `lessons` join those of the text, or else the collection's own. The alphabet gains `labels`."""
     has_text = settings.text is TextKind.RECOGNISED or any(source.may_be_recognised for source in sources)
     sample = _read_sample(sources, settings, _SAMPLE_WITH_TEXT if text and not has_text else _SAMPLE_WITHOUT_TEXT)
     lines = [line for page in sample for line in page.lines if not line.matrix]
     recognised = [line for line in lines if line.is_recognised]
-    alphabet = replace(_joined_alphabet(sample), rules=rules)
+    alphabet = replace(_joined_alphabet(sample).extended(labels), rules=rules)
     if recognised:
         alphabet = alphabet.extended({*_characters(sources, settings, sample), *rules.stand_ins.values()})
     certain = Counter(rules.running_words(line.text or "" for line in lines if not (line.is_recognised or text)))

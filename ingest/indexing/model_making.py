@@ -1,5 +1,6 @@
 """The models of a new build, packed, and what the summary says of them."""
 
+import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -9,6 +10,7 @@ from typing import NamedTuple
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.line import Network
 from kws_index.core.page import Notes, Page
+from kws_index.core.stored import digest_of
 from kws_index.core.text import counted
 from kws_index.core.word_rules import WordRules
 from kws_index.ingest.indexing.analysis import PageAnalyser, Stencils
@@ -23,6 +25,7 @@ from kws_index.ingest.indexing.teaching.corrected import (
     words_of,
 )
 from kws_index.ingest.indexing.teaching.stencil_maker import StencilMaker
+from kws_index.ingest.recognition.hands.hand import Hand
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.language.bundle import Models, pack_models
 from kws_index.language.error_model import ErrorModel, Tally
@@ -39,6 +42,13 @@ class Kept(NamedTuple):
     models: Models
     recipe: Mapping[str, str]
 
+    def has(self, name: str, value: object) -> bool:
+        return self.recipe.get(name) == recipe_entry(value)
+
+
+def recipe_entry(value: object) -> str:
+    return digest_of(json.dumps(value, sort_keys=True).encode())
+
 
 def make_models(
     sources: Sequence[Readable],
@@ -46,6 +56,7 @@ def make_models(
     text: LanguageText | None,
     rules: WordRules,
     kept: Kept | None,
+    hand: Hand | None,
     notes: Notes,
 ) -> tuple[Alphabet, bytes]:
     models = {name: kept.models.fields(name) for name in _ANNOTATORS if kept} | dict(settings.annotators)
@@ -60,7 +71,7 @@ def make_models(
         models["bigram"] = kept.models.fields("bigram")
     corrected = read_corrected([source for source in sources if isinstance(source, PageSource)], settings.read)
     lessons = _lessons(corrected, rules) if corrected else old_lessons
-    learned = learn(sources, settings.read, text, rules, lessons)
+    learned = learn(sources, settings.read, text, rules, lessons, hand.alphabet.labels if hand else ())
     stencils = (learned.stencils, learned.stencils.table()) if learned.stencils else None
     if corrected:
         lessons = replace(lessons, bias=_fitted(corrected, learned, stencils))
@@ -69,6 +80,7 @@ def make_models(
         models["errors"] = {"model": stencils[0].errors.to_fields(), "usual_doubt": stencils[0].usual_doubt}
         models["stencils"] = stencils[1].to_fields()
     models |= {"words": words.to_fields(), "lessons": asdict(lessons) if lessons.pages else None}
+    models["hand"] = hand and hand.to_fields()
     notes.inferred.update(dict.fromkeys(_summary(learned, origin, lessons, text), 0))
     return learned.alphabet, pack_models(**{"bigram": learned.bigram.to_fields()} | models)
 

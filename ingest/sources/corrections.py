@@ -4,20 +4,30 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
 from rapidfuzz.distance import Levenshtein
+from rapidfuzz.process import cdist
 
-from kws_index.core.geometry import Box
+from kws_index.core.arrays import Floats
+from kws_index.core.geometry import Geometry
 from kws_index.core.page import Doubts, Line, Page
 
 _SAME_PLACE = 0.5  # of the two boxes' union
 _SAME_TEXT = 0.45  # one less the error rate; unrelated lines come to about 0.2, and some to 0.35
 _SAME_PAGE, _SAME_IN_PLACE = 0.35, 0.25  # the same for the mean of a page's lines, and then for each
 _SAME_LENGTH = 0.6  # a paragraph is no correction of its first line
+_COVERED, _SAME_LEVEL = 0.6, 0.55  # of a found line's length; and of the smaller box, at one place along two lines
+_STEPS, _FINE_STEPS = 10, 1000
 
 
-def corrected_page(page: Page, true: Page, source: str) -> Page:
-    """Lines are matched by id, unless their boxes are apart; and else by position, or with no boxes by their text."""
+def corrected_page(page: Page, true: Page, source: str, is_found: bool = False) -> Page:
+    """Lines are matched by id, unless their boxes are apart; and else by position, or with no boxes by their text.
+
+    Where the page's lines were found by us, corrected lines that have a place of their own are trusted over them.
+    """
     given = [_scaled(line, true, page) for line in true.lines if (line.text or "").strip()]
+    if is_found:
+        page = replace(page, lines=_in_place_of(page.lines, given))
     matched: dict[str, Line] = {}
     rest = list(given)
     for likeness in (_by_id, _by_box, _by_text(page, given)):
@@ -45,12 +55,43 @@ def _scaled(line: Line, true: Page, page: Page) -> Line:
     across, down = (
         own / other if own and other else 1 for own, other in ((page.width, true.width), (page.height, true.height))
     )
+    words = tuple(word._replace(box=word.box.scaled(across, down)) for word in line.words)
+    return replace(line, geometry=line.geometry and line.geometry.scaled(across, down), words=words)
 
-    def scaled(box: Box) -> Box:
-        return Box.between(box.x * across, box.y * down, box.right * across, box.bottom * down)
 
-    geometry = line.geometry and replace(line.geometry, box=scaled(line.geometry.box))
-    return replace(line, geometry=geometry, words=tuple(word._replace(box=scaled(word.box)) for word in line.words))
+def _in_place_of(found: list[Line], given: list[Line]) -> list[Line]:
+    """The given lines that have a place, and the found ones that they leave. One that covers none follows the last."""
+    placed = [(line, line.geometry) for line in given if line.geometry and not line.geometry.is_coarse]
+    shares = np.array([[_share_on(own, place) for _, place in placed] for own in found]).reshape(
+        len(found), len(placed)
+    )
+    ids = {line.id for line, _ in placed}
+    ranked = [
+        (rank, replace(own, id=f"{own.id}-found") if own.id in ids else own)
+        for rank, own in enumerate(found)
+        if shares[rank].sum() < _COVERED
+    ]
+    rank = 0
+    for (line, _), own_shares in zip(placed, shares.T, strict=True):
+        rank = int(own_shares.argmax()) if own_shares.any() else rank
+        ranked.append((rank, line))
+    return [line for _, line in sorted(ranked, key=lambda pair: pair[0])]
+
+
+def _share_on(line: Line, place: Geometry) -> float:
+    """Of a line's length, the share that runs along another."""
+    if not line.geometry:
+        return 0.0
+    shares = []
+    for step in range(_STEPS):
+        own = line.geometry.word_box(step, step + 1, _STEPS, (0, 0))
+        if place.box.overlap(own):
+            low, high = np.clip(place.share_at(own), 0, 1) * _FINE_STEPS
+            low, high = (_FINE_STEPS - high, _FINE_STEPS - low) if place.is_turned else (low, high)
+            other = place.word_box(int(low), int(high) + 1, _FINE_STEPS, (0, 0))
+            smaller = min(own.width * own.height, other.width * other.height)
+            shares.append(min(1.0, high - low) * (own.overlap(other) > _SAME_LEVEL * smaller))
+    return sum(shares) / _STEPS
 
 
 def _overlap(one: Line, other: Line) -> float | None:
@@ -74,11 +115,14 @@ def _by_box(one: Line, other: Line) -> float:
 
 
 def _by_text(page: Page, given: list[Line]) -> Callable[[Line, Line], float]:
-    """Where the two files are alike line for line, a line in its place need be less so."""
+    """Where the two files are alike line after line, a line in its place need be less so."""
     read = {line.id: line.matrix.best_text(page.alphabet) if line.matrix else line.text or "" for line in page.lines}
-    pairs = list(zip(read, given, strict=True)) if len(read) == len(given) else []
-    alike = sum(Levenshtein.normalized_similarity(read[name], line.text or "") for name, line in pairs)
-    in_place = {name: line.id for name, line in pairs if alike >= _SAME_PAGE * len(pairs)}
+    texts = [[text.lower() for text in read.values()], [(line.text or "").lower() for line in given]]
+    alike = cdist(*texts, scorer=Levenshtein.normalized_similarity)
+    pairs, names = _in_step(alike - _SAME_IN_PLACE), list(read)
+    likeness_in_step = sum(alike[pair] for pair in pairs) / max(1, len(pairs))
+    is_same_page = len(pairs) >= max(min(2, len(read)), len(given) / 2) and likeness_in_step >= _SAME_PAGE
+    in_place = {names[own]: given[other].id for own, other in pairs if is_same_page}
 
     def likeness(one: Line, other: Line) -> float:
         texts = read[one.id].lower(), (other.text or "").lower()
@@ -88,3 +132,20 @@ def _by_text(page: Page, given: list[Line]) -> Callable[[Line, Line], float]:
         return Levenshtein.normalized_similarity(*texts) - least
 
     return likeness
+
+
+def _in_step(gains: Floats) -> list[tuple[int, int]]:
+    """The pairs of a row and a column, both rising, whose gains have the greatest sum."""
+    best = np.zeros((len(gains) + 1, gains.shape[1] + 1))
+    for row, own in enumerate(gains):
+        best[row + 1, 1:] = np.maximum.accumulate(np.maximum(best[row, 1:], best[row, :-1] + own))
+    pairs, (row, column) = [], gains.shape
+    while row and column:
+        if best[row, column] == best[row - 1, column]:
+            row -= 1
+        elif best[row, column] == best[row, column - 1]:
+            column -= 1
+        else:
+            row, column = row - 1, column - 1
+            pairs.append((row, column))
+    return pairs

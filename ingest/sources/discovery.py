@@ -14,13 +14,15 @@ from kws_index.core.files import SourceFile, list_files, stays_inside
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Notes
 from kws_index.core.text import shared_length
+from kws_index.ingest.sources.images import IMAGE_SUFFIXES, SCAN_SUFFIXES
 from kws_index.ingest.sources.layout.mets import files_by_page
 from kws_index.ingest.sources.layout.reader import LAYOUT_SUFFIXES, LayoutFile, root_of, sniff_layout
 from kws_index.ingest.sources.matrices.formats import FORMATS, Holds, MatrixFormat, format_by_name, is_of_format
 from kws_index.ingest.sources.matrices.kaldi import list_entries
 from kws_index.ingest.sources.matrices.symbols import FILE_NAMES, read_symbols
-from kws_index.ingest.sources.page_source import IMAGE_SUFFIXES, UNRANKED, MatrixPart, PageSource, strip_image_suffix
+from kws_index.ingest.sources.page_source import UNRANKED, MatrixPart, PageSource, Volume, strip_image_suffix
 from kws_index.ingest.sources.settings import ReadSettings
+from kws_index.ingest.sources.unread import DERIVED, ScanMatcher
 
 FOLDERS_BY_KIND = frozenset(
     [
@@ -56,7 +58,8 @@ FOLDERS_BY_KIND = frozenset(
 
 _NOTES = ("readme.txt", "license.txt", "licence.txt", "log.txt")
 
-Volume = tuple[str, ...]
+Lists = list[tuple[Volume, list[list[str]]]]
+"""For each METS file, its volume and the paths of each page."""
 Item = TypeVar("Item")
 
 
@@ -71,6 +74,11 @@ class Survey:
     """The folder or archive, if all of it was surveyed."""
 
 
+class OnlyScansError(InputError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path}: found only scans, and no text or matrices. `kws recognize` reads them.")
+
+
 def folder_name(path: Path) -> str:
     """The folder's name, or its parent's where that only says `pages` or the like."""
     path = path.resolve()
@@ -78,10 +86,13 @@ def folder_name(path: Path) -> str:
     return next((name for name in names if name and name.lower() not in FOLDERS_BY_KIND), "collection")
 
 
-def discover(path: Path, settings: ReadSettings, not_pages: Iterable[Path | None] = ()) -> Survey:
+def discover(
+    path: Path, settings: ReadSettings, not_pages: Iterable[Path | None] = (), with_scans: bool = False
+) -> Survey:
     """Survey a folder, a zip archive, or one file together with those beside it that it needs.
 
     `not_pages` are files and folders that serve another purpose, should they lie in it.
+    `with_scans` takes in scans that belong to no page, and marks the pages that have nothing but a scan to go by.
     """
     if not path.exists():
         raise InputError(f"{path}: no such file or folder. Check the path.")
@@ -92,10 +103,13 @@ def discover(path: Path, settings: ReadSettings, not_pages: Iterable[Path | None
         files = _without(files, other.resolve(), path)
     if single and path.suffix.lower() == ".txt" and not path.name.lower().endswith(".ark.txt"):
         files = [file for file in files if file.suffix in IMAGE_SUFFIXES or file.path.name == path.name]
-    volumes = _Matcher(path.parent if single else path, files, settings, survey).match()
+    if single:
+        files = [file for file in files if file.suffix != ".pdf" or file.path.name == path.name]
+    volumes = _Matcher(path.parent if single else path, files, settings, survey).match(with_scans)
     if single:
         target = SourceFile(path.parent, PurePosixPath(path.name))
-        volumes = [(v, page) for v, page in volumes if target in (page.layout, *(part.file for part in page.parts))]
+        volumes = [(v, page) for v, page in volumes if target in page.files]
+        survey.notes.warnings.pop(DERIVED, None)
         survey.errors = [error for error in survey.errors if str(error).startswith(str(target))]
     if len({page.name for _, page in volumes}) < len(volumes):
         survey.notes.inferred["Pages are named with their folders, since file names repeat"] = len(volumes)
@@ -106,8 +120,13 @@ def discover(path: Path, settings: ReadSettings, not_pages: Iterable[Path | None
         if earlier.name == later.name:
             raise InputError(f"{earlier} and {later} would be the same page. Rename one of them.")
     if not survey.pages and not survey.errors:
+        if not with_scans and any(file.suffix in SCAN_SUFFIXES for file in ([target] if single else files)):
+            raise OnlyScansError(path)
         kinds = ", ".join(format.suffixes[0] for format in FORMATS)
-        raise InputError(f"{path}: found no PAGE-XML, ALTO, plain text or matrix files ({kinds}). Check the path.")
+        scans = f" and no scans ({', '.join(SCAN_SUFFIXES)})" * with_scans
+        raise InputError(
+            f"{path}: found no PAGE-XML, ALTO, plain text or matrix files ({kinds}){scans}. Check the path."
+        )
     return survey
 
 
@@ -165,7 +184,7 @@ class _Matcher:
             read_symbols(given.read(), str(given))  # a fault here is not one page's
             self.symbols = [((), given)]
 
-    def match(self) -> list[tuple[Volume, PageSource]]:
+    def match(self, with_scans: bool) -> list[tuple[Volume, PageSource]]:
         heads = [(file, *root_of(file)) for file in self.files if file.suffix in LAYOUT_SUFFIXES]
         self._add_layouts(filter(None, (sniff_layout(*head) for head in heads)))
         for file in self.files:
@@ -175,7 +194,9 @@ class _Matcher:
                 self.survey.errors.append(error)
         self._add_plain_texts()
         self._add_images()
-        self._put_in_volumes([file for file, root, _ in heads if root == "mets"])
+        lists = self._read_lists([file for file, root, _ in heads if root == "mets"])
+        self._add_scans(lists, with_scans)
+        self._put_in_volumes(lists)
         return [(volume, page) for (volume, _), page in self.pages.items()]
 
     def volume(self, file: SourceFile) -> Volume:
@@ -209,17 +230,33 @@ class _Matcher:
         for alias in dict.fromkeys(map(_bare_name, (page.name, *aliases))):
             self.by_alias[alias].append((volume, page))
 
-    def _put_in_volumes(self, lists: list[SourceFile]) -> None:
-        """Pages that no METS file lists follow those that one does."""
-        ranks: dict[int, int] = {}
-        for file in lists:
+    def _read_lists(self, files: list[SourceFile]) -> Lists:
+        lists = []
+        for file in files:
             try:
-                listed = files_by_page(file.read(MAX_XML_BYTES), str(file))
+                lists.append((self.volume(file), files_by_page(file.read(MAX_XML_BYTES), str(file))))
             except InputError as error:
                 self.survey.notes.warn("METS files that cannot be read, so that pages go by name", str(error))
-                continue
+        return lists
+
+    def _add_scans(self, lists: Lists, as_pages: bool) -> None:
+        """What a METS file lists together with a page is another version of that."""
+        of_pages = (
+            paths for volume, listed in lists for paths in listed if any(self._page_of_path(it, volume) for it in paths)
+        )
+        names = {*self.by_alias, *(_bare_name(path) for paths in of_pages for path in paths)}
+        matcher = ScanMatcher(self.pages, self.volume, names, {volume for volume, _ in lists}, self.survey.notes)
+        self.survey.errors += matcher.add(self.files, as_pages)
+        for (volume, name), page in self.pages.items():
+            if page.is_bare:
+                self.by_alias[name].append((volume, page))
+
+    def _put_in_volumes(self, lists: Lists) -> None:
+        """Pages that no METS file lists follow those that one does."""
+        ranks: dict[int, int] = {}
+        for volume, listed in lists:
             for rank, paths in enumerate(listed, 1):
-                for page in filter(None, (self._page_of_path(path, self.volume(file)) for path in paths)):
+                for page in filter(None, (self._page_of_path(path, volume) for path in paths)):
                     ranks.setdefault(id(page), rank)
         self.survey.notes.inferred += {"Pages are in the order of their METS file": len(ranks)}
         root = folder_name(self.root).encode(errors="replace").decode()

@@ -9,16 +9,18 @@ from pathlib import Path, PurePosixPath
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Floats
 from kws_index.core.errors import InputError
-from kws_index.core.files import SourceFile
+from kws_index.core.files import ARCHIVE_ERRORS, SourceFile
 from kws_index.core.limits import MAX_FRAMES, MAX_UNPACKED_BYTES, MAX_XML_BYTES
 from kws_index.core.matrix import Matrix
 from kws_index.core.page import Line, Notes, Page, Shape
+from kws_index.core.scan_reading import ScanReading
 from kws_index.core.stencils import STENCIL_FRAMES
 from kws_index.core.stored import digest_of, page_key
 from kws_index.core.textfile import check_size, named_encoding
 from kws_index.ingest.sources.anchoring import anchored, composed_doubts
 from kws_index.ingest.sources.corrections import corrected_page
 from kws_index.ingest.sources.direction import in_reading_order
+from kws_index.ingest.sources.images import IMAGE_SUFFIXES, SHEET_MARK, file_digest
 from kws_index.ingest.sources.layout.outlines import geometries
 from kws_index.ingest.sources.layout.plain_text import read_plain_text
 from kws_index.ingest.sources.layout.reader import REPEAT_MARK, checked_lines, read_layout
@@ -32,8 +34,13 @@ UNRANKED = 9_999_999
 """The rank of a page that no METS file lists."""
 RECOGNISED_MARK = "~"
 """Starts the digest of a page that was read with `--text recognised`."""
+SCAN_MARK = "@"
+"""In the digest of a page whose scan the built-in recogniser read."""
 CORRECTED_MARK = "+"
 """In a corrected page's digest, between that of its own files and that of its correction."""
+
+Volume = tuple[str, ...]
+"""The folders that a page lies in, without those that only sort files by kind."""
 
 
 @lru_cache(maxsize=16)
@@ -70,6 +77,12 @@ class PageSource:
     rank: int = UNRANKED
     correction: "PageSource | None" = None
     """The layout with its true text."""
+    sheet: int | None = None
+    """In an image file or a PDF that holds several pages, from 0."""
+    is_scan: bool = False
+    """Whether the built-in recogniser is to read it."""
+    reading: Path | InputError | None = None
+    """Once it has: the file with the `ScanReading`, or why there is none."""
 
     @property
     def order(self) -> str:
@@ -85,7 +98,34 @@ class PageSource:
 
     @property
     def file(self) -> SourceFile:
-        return self.layout or self.parts[0].file
+        return self.layout or (self.parts[0].file if self.parts else self.scan)
+
+    @property
+    def files(self) -> list[SourceFile]:
+        files = [self.layout, self.scan if self.image else None, *(part.file for part in self.parts)]
+        return [file for file in files if file]
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it is a scan and no more."""
+        return not (self.layout or self.parts)
+
+    @property
+    def scan(self) -> SourceFile:
+        assert self.image
+        return SourceFile(self.root, self.image)
+
+    @property
+    def image_name(self) -> str:
+        return f"{self.image or ''}" + ("" if self.sheet is None else f"{SHEET_MARK}{self.sheet + 1}")
+
+    def scan_reading(self) -> ScanReading:
+        if not isinstance(self.reading, Path):
+            raise self.reading or InputError(f"{self}: the scan has not been read. Run the same command again.")
+        try:
+            return ScanReading.unpack(self.reading.read_bytes())
+        except ARCHIVE_ERRORS as error:
+            raise InputError(f"{self}: its reading in {self.reading} is lost. Run the same command again.") from error
 
     @property
     def folder(self) -> Path:
@@ -94,6 +134,8 @@ class PageSource:
     @property
     def alphabet_source(self) -> object:
         """Pages for which this is equal have the same labels. None if there is no matrix."""
+        if self.is_scan:
+            return SCAN_MARK if isinstance(self.reading, Path) else None
         return (self.parts[0].symbols,) if self.parts else None
 
     @property
@@ -135,35 +177,55 @@ class LoadedSource:
         for data in (self.layout, *self.parts, *self.symbols.values()):
             digest.update(len(data).to_bytes(8))
             digest.update(data)
-        own = RECOGNISED_MARK * (self.settings.text is TextKind.RECOGNISED) + digest.hexdigest()[:32]
+        if source.is_scan:
+            digest.update(f"{file_digest(source.scan)}{source.sheet}".encode())
+        marks = RECOGNISED_MARK * (self.settings.text is TextKind.RECOGNISED) + SCAN_MARK * source.is_scan
+        own = marks + digest.hexdigest()[:32]
         return f"{own}{CORRECTED_MARK}{digest_of(self.correction)[:16]}" if source.correction else own
 
     def parse(self) -> Page:
         source = self.source
-        page = source.read_layout(self.layout) if source.layout else Page(source.name, [])
-        alphabet, matrices, shapes = self._pruned_matrices(page.notes)
-        if source.layout:
-            lines = (
-                _attach(page.lines, matrices, str(source), page.notes)
-                if matrices or not self._is_text_only(page)
-                else page.lines
-            )
-        else:
-            places = geometries(shapes, str(source), page.notes)
-            lines = [
-                Line(key, None, place, matrix) for (key, matrix), place in zip(matrices.items(), places, strict=True)
-            ]
-            lines = checked_lines(lines, str(source), page.notes)
-            page.notes.warn("Matrices with no layout file, searchable by themselves", str(source), len(lines))
+        page, is_found = self._from_scan() if source.is_scan else (self._from_files(), False)
         if source.correction:
             true = source.correction.read_layout(self.correction)
-            lines = corrected_page(replace(page, lines=lines, alphabet=alphabet), true, str(source.correction)).lines
-        lines = [in_reading_order(self._preferred(line), alphabet, self.settings.logical_order) for line in lines]
-        lines = [anchored(line, alphabet) for line in lines]
+            page = corrected_page(page, true, str(source.correction), is_found)
+        logical_order = self.settings.logical_order and not source.is_scan
+        lines = [in_reading_order(self._preferred(line), page.alphabet, logical_order) for line in page.lines]
+        lines = [anchored(line, page.alphabet) for line in lines]
         turned = sum(bool(line.geometry and line.geometry.runs) for line in lines)
         page.notes.inferred += {"Lines with right-to-left script are searched in reading order": turned}
         named = page.image.replace("\\", "/").rpartition("/")[2]  # all that a layout is trusted with
-        return replace(page, lines=lines, alphabet=alphabet, image=str(source.image or named))
+        return replace(page, lines=lines, image=source.image_name or named)
+
+    def _from_files(self) -> Page:
+        source = self.source
+        page = source.read_layout(self.layout) if source.layout else Page(source.name, [])
+        alphabet, raws, matrices = self._pruned_matrices(page.notes)
+        if not source.layout:
+            places = geometries([Shape([], list(raw.baseline)) for raw in raws], str(source), page.notes)
+            lines = [Line(raw.key, None, place, matrices[raw.key]) for raw, place in zip(raws, places, strict=True)]
+            lines = checked_lines(lines, str(source), page.notes)
+            page.notes.warn("Matrices with no layout file, searchable by themselves", str(source), len(lines))
+        elif matrices or not self._is_text_only(page):
+            spans = {raw.key: raw.span for raw in raws if raw.span}
+            lines = [_spanning(line, spans) for line in _attach(page.lines, matrices, str(source), page.notes)]
+        else:
+            lines = page.lines
+        return replace(page, lines=lines, alphabet=alphabet)
+
+    def _from_scan(self) -> tuple[Page, bool]:
+        """The page, and whether its lines were found. A line that has text keeps it."""
+        source, reading = self.source, self.source.scan_reading()
+        if reading.found_layout:
+            page = replace(read_layout(reading.found_layout, source.name, str(source)), notes=Notes())
+            page.notes.warn("Scans on which no writing was found", source.image_name, not page.lines)
+        else:
+            page = source.read_layout(self.layout)
+        lines = [
+            line if (line.text or "").strip() and not self.settings.ignore_text else replace(line, matrix=matrix)
+            for line, matrix in zip(page.lines, (reading.matrices.get(line.id) for line in page.lines), strict=True)
+        ]
+        return replace(page, lines=lines, alphabet=reading.alphabet), bool(reading.found_layout)
 
     def matrices(self, notes: Notes) -> Iterator[tuple[RawMatrix, Floats, Columns]]:
         """Each matrix as it was stored, and whole, as probabilities."""
@@ -181,20 +243,20 @@ class LoadedSource:
                     )
                 yield raw, *interpret(raw, symbols, self.settings, f"{part.file}: line {raw.key}", notes)
 
-    def _pruned_matrices(self, notes: Notes) -> tuple[Alphabet, dict[str, Matrix], list[Shape]]:
+    def _pruned_matrices(self, notes: Notes) -> tuple[Alphabet, list[RawMatrix], dict[str, Matrix]]:
         alphabet, columns = Alphabet(("",)), None
         matrices: dict[str, Matrix] = {}
-        shapes = []
+        raws = []
         for raw, probabilities, columns in self.matrices(notes):
             if raw.key in matrices:
                 raise InputError(f"{self.source}: line {raw.key} has two matrices, a duplicate id. Remove one.")
             if alphabet is not columns.alphabet:
                 alphabet = alphabet.joined(columns.alphabet) if matrices else columns.alphabet
             matrices[raw.key] = Matrix.from_probabilities(probabilities).relabelled(columns.alphabet, alphabet)
-            shapes.append(Shape([], list(raw.baseline)))
+            raws.append(raw)
         if columns and columns.alphabet == alphabet and self.settings.blank is None:
             check_blank(list(matrices.values()), columns, str(self.source.parts[0].file))
-        return alphabet, matrices, shapes
+        return alphabet, raws, matrices
 
     def _is_text_only(self, page: Page) -> bool:
         """Whether no matrix is missed here."""
@@ -240,7 +302,10 @@ def _attach(lines: list[Line], matrices: dict[str, Matrix], source: str, notes: 
     return [replace(line, matrix=by_line.get(line.id)) for line in lines]
 
 
-IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".jp2", ".webp")
+def _spanning(line: Line, spans: dict[str, tuple[float, float]]) -> Line:
+    return (
+        replace(line, geometry=line.geometry.spanning(*spans[line.id])) if line.geometry and line.id in spans else line
+    )
 
 
 def strip_image_suffix(name: str) -> str:

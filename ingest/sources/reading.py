@@ -10,7 +10,7 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Floats
 from kws_index.core.errors import InputError
 from kws_index.core.page import Page
-from kws_index.ingest.sources.discovery import discover
+from kws_index.ingest.sources.discovery import OnlyScansError, Survey, discover
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.settings import ReadSettings
 
@@ -19,11 +19,21 @@ class PageReader:
     """Yields the pages that can be read, and collects the notes and the errors of the rest."""
 
     def __init__(self, path: Path, settings: ReadSettings, strict: bool = False) -> None:
-        self.path, survey = path, discover(path, settings)
-        self.sources, self.notes, self.settings, self._strict = survey.pages, survey.notes, settings, strict
+        self.path, self.settings, self._strict = path, settings, strict
+        try:
+            self.survey = discover(path, settings)
+        except OnlyScansError:  # which `recognize` may yet read
+            self.survey = Survey()
+        self.notes = self.survey.notes
         self.skipped: list[str] = []
-        for error in survey.errors:
+        for error in self.survey.errors:
             self.skip(error)
+
+    @property
+    def sources(self) -> list[PageSource]:
+        if not (self.survey.pages or self.survey.errors):
+            raise OnlyScansError(self.path)
+        return self.survey.pages
 
     def __iter__(self) -> Iterator[Page]:
         return (page for _, page in self.with_sources())

@@ -6,23 +6,15 @@ import threading
 from collections import OrderedDict
 from pathlib import Path, PurePosixPath
 
-from PIL import ExifTags, Image, ImageOps
+from PIL import Image
 
 from kws_index.core.errors import InputError
 from kws_index.core.files import SourceFile, stays_inside
 from kws_index.core.geometry import Box
 from kws_index.core.stored import PageInfo
 from kws_index.core.textfile import PathLike, optional_path
-from kws_index.ingest.sources.page_source import IMAGE_SUFFIXES
+from kws_index.ingest.sources.images import IMAGE_SUFFIXES, SCAN_SUFFIXES, SHEET_MARK, open_scan
 
-_FORMATS = ("JPEG", "PNG", "TIFF", "JPEG2000", "WEBP")
-_TURNS_BACK = {
-    5: Image.Transpose.TRANSPOSE,
-    6: Image.Transpose.ROTATE_90,
-    7: Image.Transpose.TRANSVERSE,
-    8: Image.Transpose.ROTATE_270,
-}
-"""For the EXIF orientations that swap the sides."""
 _LONGEST_SIDE = 5000
 _CACHED_PIXELS = 40_000_000
 
@@ -70,8 +62,8 @@ class Scans:
 
     def _find(self, collection: str, page: PageInfo) -> SourceFile:
         """The store's word for a path is checked again, since a store may come from anywhere."""
-        path = PurePosixPath(page.image)
-        names = [path, PurePosixPath(path.name)] if path.suffix.lower() in IMAGE_SUFFIXES else []
+        path = _path_and_sheet(page)[0]
+        names = [path, PurePosixPath(path.name)] if path.suffix.lower() in SCAN_SUFFIXES else []
         names += [PurePosixPath(stem + suffix) for stem in (path.stem, page.name) for suffix in IMAGE_SUFFIXES]
         for root in (self._folder / collection, self._folder) if self._folder else (Path(page.folder),):
             for name in filter(stays_inside, names):
@@ -83,13 +75,13 @@ class Scans:
         raise MissingScanError
 
     def _decoded(self, collection: str, page: PageInfo) -> tuple[Image.Image, tuple[int, int]]:
-        key = self._find(collection, page), page.digest
+        key = self._find(collection, page), page.image + page.digest
         with self._lock:
             if key in self._cache:
                 self._cache.move_to_end(key)
                 return self._cache[key]
         with self._decoding:
-            decoded = self._cache.get(key) or _decode(key[0], (page.width, page.height))
+            decoded = self._cache.get(key) or _decode(key[0], page)
         with self._lock:
             self._cache[key] = decoded
             while sum(image.width * image.height for image, _ in self._cache.values()) > _CACHED_PIXELS:
@@ -97,25 +89,18 @@ class Scans:
         return decoded
 
 
-def open_scan(file: SourceFile, declared: tuple[int, int]) -> Image.Image:
-    """Grey or in colour, on white, and upright, unless the size that its layout `declared` fits it as it is stored."""
-    image: Image.Image = Image.open(io.BytesIO(file.read()), formats=_FORMATS)
-    turn_back = _TURNS_BACK.get(image.getexif().get(ExifTags.Base.Orientation, 1))
-    ImageOps.exif_transpose(image, in_place=True)
-    if turn_back is not None and (declared[0] - declared[1]) * (image.width - image.height) < 0:
-        image = image.transpose(turn_back)
-    if image.mode.startswith("I"):  # 16 bits, which `convert` would clip
-        image = image.convert("I").point(lambda value: value / 256)
-    elif image.has_transparency_data:
-        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
-    return image.convert("L" if image.mode in ("1", "L", "I") else "RGB")
+def _path_and_sheet(page: PageInfo) -> tuple[PurePosixPath, int | None]:
+    path, mark, number = page.image.rpartition(SHEET_MARK)
+    return (PurePosixPath(path), int(number) - 1) if mark and number.isdecimal() else (PurePosixPath(page.image), None)
 
 
-def _decode(file: SourceFile, declared: tuple[int, int]) -> tuple[Image.Image, tuple[int, int]]:
+def _decode(file: SourceFile, page: PageInfo) -> tuple[Image.Image, tuple[int, int]]:
+    path, sheet = _path_and_sheet(page)
     try:
-        image = open_scan(file, declared)
-        size = image.size
-        image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
-    except (InputError, OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+        image, size = open_scan(
+            file, (page.width, page.height), sheet if file.suffix == path.suffix.lower() else None, _LONGEST_SIDE**2
+        )
+    except InputError:
         raise MissingScanError from None
+    image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
     return image, size

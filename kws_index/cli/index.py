@@ -25,6 +25,9 @@ def index(
     records: Annotated[Path | None, Option(help="A record model, for queries such as surname:bernard.")] = None,
     text: options.KindOfText = None,
     corrected: options.Corrected = None,
+    model: Annotated[Path | None, Option(help="Read scans with a model that --save-model wrote.")] = None,
+    script: options.Script = None,
+    save_model: options.SaveModel = None,
     equivalents: Annotated[Path | None, Option(help="Rows of what is written, a tab, and what is meant.")] = None,
     hyphens: Annotated[str | None, Option(help="Further marks that break a word at a line's end.")] = None,
     prefer_text: Annotated[bool, Option("--prefer-text", help="Use a line's text where it has a matrix too.")] = False,
@@ -36,7 +39,7 @@ def index(
     *,
     reading: ReadSettings,
 ) -> None:
-    """Index pages, or bring their index up to date."""
+    """Index scans, transcripts or matrices, or bring their index up to date."""
     with open_index(store) as opened, progress_bar("Indexing") as progress:
         report = opened.add(
             path,
@@ -46,6 +49,9 @@ def index(
             records=records,
             text=text,
             corrected=corrected,
+            model=model,
+            script=script,
+            save_model=save_model,
             equivalents=equivalents,
             hyphens=hyphens,
             rebuild=rebuild,

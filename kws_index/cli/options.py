@@ -20,7 +20,7 @@ class ReportFormat(StrEnum):
     JSON = "json"
 
 
-Source = Annotated[Path, Argument(help="A folder, zip archive or file of layouts and matrices.")]
+Source = Annotated[Path, Argument(help="A folder, zip archive or file of pages.")]
 StoreAddress = Annotated[
     str, Option("--store", envvar="KWS_STORE", help="A file, or http(s)://host:port/index for Elasticsearch.")
 ]
@@ -43,3 +43,5 @@ KindOfText = Annotated[
     Option(metavar="certain|recognised", help="Whether text with no matrix is true, the default, or a machine's."),
 ]
 Corrected = Annotated[Path | None, Option(help="Layout or text files with the true text of some pages, to learn from.")]
+Script = Annotated[str | None, Option(help="Of the scans: latin, greek, han or kana, or several. By default inferred.")]
+SaveModel = Annotated[Path | None, Option(help="Write the recogniser's model to this file, for --model.")]

@@ -117,6 +117,8 @@ def progress_bar(title: str, shown: bool = True) -> Iterator[Callable[[int, int]
         def update(done: int, total: int) -> None:
             """Drawn from here and not by a thread, beside which indexing could not fork."""
             nonlocal drawn
+            if done < bar.tasks[0].completed:  # a new stage, which has a pace of its own
+                bar.reset(task)
             due = time.monotonic() > drawn + 0.1
             drawn = time.monotonic() if due else drawn
             bar.update(task, completed=done, total=total, refresh=due)

@@ -7,4 +7,8 @@ from kws_index.core.errors import InputError
 
 def require(module: str, extra: str) -> None:
     if find_spec(module) is None:
-        raise InputError(f"This needs {module}. In a checkout of kws-index, run: pip install '.[{extra}]'")
+        raise InputError(f"This needs {module}. {install_command(extra)}")
+
+
+def install_command(extra: str) -> str:
+    return f"In a checkout of kws-index, run: pip install '.[{extra}]'"

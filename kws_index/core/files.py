@@ -1,5 +1,6 @@
 """Source files, alike whether they lie in a folder or in a zip archive."""
 
+import io
 import lzma
 import mmap
 import os
@@ -12,7 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 from kws_index.core.errors import InputError
 from kws_index.core.limits import MAX_ARCHIVE_BYTES, MAX_FILE_BYTES, MAX_PACKING_RATIO
@@ -64,6 +65,35 @@ class SourceFile:
                 stream.seek(start)
                 return stream.read(end - start)
         return _unpacked(self, self.root.stat().st_mtime_ns)[start:end]
+
+    @contextmanager
+    def open_to_seek(self) -> Iterator[IO[bytes]]:
+        """For a file of any size that is read out of order."""
+        with self.open(limit=None) as stream:
+            is_plain = self.root.is_dir() or not stream.peek(1)  # type: ignore[attr-defined]
+            yield stream if is_plain else io.BufferedReader(_View(_unpacked(self, self.root.stat().st_mtime_ns)))
+
+
+class _View(io.RawIOBase):
+    """Shared bytes, with a position of its own."""
+
+    def __init__(self, data: mmap.mmap) -> None:
+        self._data, self._place = data, 0
+
+    def readable(self) -> bool:
+        return True
+
+    seekable = readable
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._place = max(0, offset + (0, self._place, len(self._data))[whence])
+        return self._place
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._data[self._place : self._place + len(buffer)]
+        buffer[: len(data)] = data
+        self._place += len(data)
+        return len(data)
 
 
 @lru_cache(maxsize=2)

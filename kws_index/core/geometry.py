@@ -38,6 +38,9 @@ class Box(NamedTuple):
         lefts, tops, rights, bottoms = zip(*((box.x, box.y, box.right, box.bottom) for box in boxes), strict=True)
         return cls.between(min(lefts), min(tops), max(rights), max(bottoms))
 
+    def scaled(self, across: float, down: float) -> "Box":
+        return Box.between(self.x * across, self.y * down, self.right * across, self.bottom * down)
+
     def overlap(self, other: "Box") -> int:
         width = min(self.right, other.right) - max(self.x, other.x)
         height = min(self.bottom, other.bottom) - max(self.y, other.y)
@@ -89,6 +92,24 @@ class Geometry:
             for start, end, first, past, box in self.words
         )
         return replace(self, runs=runs, words=words)
+
+    def spanning(self, low: float, high: float) -> "Geometry":
+        """For frames that run from one share of the baseline to another, which may lie beyond its ends."""
+        if not self.baseline:
+            return self
+        first, last = self.baseline[0], self.baseline[-1]
+        start, end = (
+            (round(first[0] + share * (last[0] - first[0])), round(first[1] + share * (last[1] - first[1])))
+            for share in (low, high)
+        )
+        inner = [point for point in self.baseline if start[0] < point[0] < end[0] and not is_upright(self.baseline)]
+        return replace(self, baseline=(start, *inner, end)) if start != end else self
+
+    def scaled(self, across: float, down: float) -> "Geometry":
+        """Of a line with no frames yet."""
+        baseline = tuple((round(x * across), round(y * down)) for x, y in self.baseline)
+        ascent, descent = round(self.ascent * down), round(self.descent * down)
+        return replace(self, box=self.box.scaled(across, down), baseline=baseline, ascent=ascent, descent=descent)
 
     def share_at(self, box: Box) -> tuple[float, float]:
         """Where a box begins and ends, as shares of the way from the line's left end, or its start if it is upright."""

@@ -117,3 +117,10 @@ def collapse(path: Ints) -> tuple[Ints, Ints]:
 def cost_table(temperature: float = 1.0) -> Floats:
     """For each cost, its probability to the power of 1 / temperature."""
     return np.exp(np.arange(2**16) / (-COST_SCALE * temperature))
+
+
+def without_padding(probabilities: Floats, padding: int) -> Floats:
+    """Drops the frames of a crop's padding, which would shift the boxes, as far as they read nothing."""
+    padding = min(padding, (len(probabilities) - 1) // 2)
+    inked = np.flatnonzero(probabilities[:, BLANK] < 0.9)
+    return probabilities[inked.min(initial=padding) : (inked + 1).max(initial=len(probabilities) - padding)]

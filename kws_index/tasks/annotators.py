@@ -5,10 +5,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from kws_index.core.model_file import load_model
 from kws_index.core.textfile import PathLike
 from kws_index.ingest.indexing.job import Annotator
 from kws_index.language.bundle import Models
-from kws_index.tasks.model_file import load_model
 from kws_index.tasks.records.page_records import with_fields
 from kws_index.tasks.records.record_model import RecordModel
 from kws_index.tasks.sentences.page_sentences import with_sentences

@@ -47,8 +47,12 @@ def read_corrected(sources: Sequence[PageSource], settings: ReadSettings) -> lis
     pages = []
     for source in (source for source in sources if source.correction):
         with suppress(InputError):  # reported when the page itself is indexed
-            true = {line.id: line.text or "" for line in source.read(settings).lines if line.is_corrected}
-            read = replace(source, correction=None).read(settings)
+            page = source.read(settings)
+            true = {line.id: line.text or "" for line in page.lines if line.is_corrected}
+            if source.is_scan:  # the recogniser has been taught these lines, so its errors here tell nothing
+                read = replace(page, lines=[Line(line.id) for line in page.lines])
+            else:
+                read = replace(source, correction=None).read(settings)
             lines = [line for line in read.lines if line.id in true]
             pages += [CorrectedPage(replace(read, lines=lines), [true[line.id] for line in lines])] if lines else []
     return pages

@@ -2,20 +2,37 @@
 
 import io
 import math
+import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
 
-from kws_index.core.arrays import Array
+from kws_index.core.arrays import Array, Floats
 from kws_index.core.errors import InputError
 from kws_index.core.files import ARCHIVE_ERRORS
 from kws_index.core.limits import MAX_UNPACKED_BYTES
 from kws_index.core.textfile import check_size
 from kws_index.ingest.sources.matrices.raw import RawMatrix, check_shape
+
+_SPAN = re.compile(rb"span=(-?\d{1,3}\.\d+),(-?\d{1,3}\.\d+)")
+_LEAST_LOG = -20.0  # far below what is ever indexed, and a constant floor packs well
+
+
+def packed_npz(matrices: Mapping[str, Floats], spans: Mapping[str, tuple[float, float]]) -> bytes:
+    """Of probabilities, as their logarithms. A span goes into its member's comment, which NumPy passes over."""
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
+        for line, probabilities in matrices.items():
+            member = zipfile.ZipInfo(f"{line}.npy")
+            member.compress_type = zipfile.ZIP_DEFLATED
+            member.comment = b"span=%.4f,%.4f" % spans[line] if line in spans else b""
+            with archive.open(member, "w") as stream:
+                np.save(stream, np.log(np.maximum(probabilities, np.exp(_LEAST_LOG))).astype(np.float32))
+    return data.getvalue()
 
 
 def read_npz(data: bytes, source: str) -> Iterator[RawMatrix]:
@@ -26,7 +43,9 @@ def read_npz(data: bytes, source: str) -> Iterator[RawMatrix]:
             for member in members:
                 key = member.filename.removesuffix(".npy")
                 with archive.open(member) as stream:
-                    yield RawMatrix(key, _read_array(stream, member.file_size, f"{source}: line {key}"))
+                    cells = _read_array(stream, member.file_size, f"{source}: line {key}")
+                span = _SPAN.fullmatch(member.comment)
+                yield RawMatrix(key, cells, span=(float(span[1]), float(span[2])) if span else None)
     except ARCHIVE_ERRORS as error:
         raise InputError(f"{source}: not a whole .npz file ({error}). Restore it, or export it again.") from error
 

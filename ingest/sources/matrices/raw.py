@@ -29,6 +29,8 @@ class RawMatrix:
     values: Values | None = None
     """Given where the format fixes it, and then the orientation is frames by labels."""
     baseline: tuple[tuple[float, float], ...] = ()
+    span: tuple[float, float] | None = None
+    """The shares of its line's baseline at which the frames begin and end, if they are not 0 and 1."""
 
 
 def check_shape(shape: tuple[int, ...], source: str) -> None:

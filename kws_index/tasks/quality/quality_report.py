@@ -69,7 +69,7 @@ class QualityReport:
             raise InputError(f"{pages.path}: its text is a recogniser's, so pass the true one with --transcripts DIR.")
         pages = pages.preferring(ignore_text=not is_text)
         survey = discover(pages.path, pages.settings, map(optional_path, (lm_text, corrected, transcripts)))
-        pages.sources = survey.pages
+        pages.survey = survey
         read, true, taught = _texts(pages, survey, optional_path(transcripts), optional_path(corrected))
         if not true:
             raise InputError(

@@ -10,11 +10,11 @@ from typing import NamedTuple, Self
 
 from kws_index.core.choices import chosen
 from kws_index.core.errors import InputError
+from kws_index.core.model_file import load_model, save_model
 from kws_index.core.text import counted
 from kws_index.core.textfile import PathLike, optional_path
 from kws_index.evaluation.detections import Figures
 from kws_index.ingest.sources.pages import Pages, as_pages, pages_or_text
-from kws_index.tasks.model_file import load_model, save_model
 from kws_index.tasks.records import RecordUnit
 from kws_index.tasks.records.field_scores import score_records
 from kws_index.tasks.records.page_records import decode_page, read_pages, tokens_of_lines

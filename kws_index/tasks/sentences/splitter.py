@@ -10,11 +10,11 @@ from typing import Self
 from kws_index.core.choices import chosen
 from kws_index.core.errors import InputError
 from kws_index.core.extras import require
+from kws_index.core.model_file import load_model, save_model
 from kws_index.core.text import counted
 from kws_index.core.textfile import PathLike
 from kws_index.evaluation.detections import Figures
 from kws_index.ingest.sources.pages import Pages, as_pages, pages_or_text
-from kws_index.tasks.model_file import load_model, save_model
 from kws_index.tasks.sentences import SentenceMethod
 from kws_index.tasks.sentences.boundary_scores import score_sentences
 from kws_index.tasks.sentences.gap_features import FEATURE_SETS, MARK, Stream

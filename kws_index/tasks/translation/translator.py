@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Self
 
 from kws_index.core.errors import InputError
+from kws_index.core.model_file import load_model, save_model
 from kws_index.core.text import compose, counted
 from kws_index.core.textfile import PathLike, read_filled_rows, read_lines, read_rows
 from kws_index.evaluation.detections import Figures
 from kws_index.evaluation.error_rates import ErrorRates
 from kws_index.ingest.sources.pages import Pages, pages_or_text
-from kws_index.tasks.model_file import load_model, save_model
 from kws_index.tasks.text_rows import TextRow, transcript_rows
 from kws_index.tasks.translation.clustering import cluster
 from kws_index.tasks.translation.translation_model import MAX_ENTRY_WORDS, Translation, TranslationModel

@@ -23,13 +23,14 @@ def save_model(path: Path, kind: str, fields: dict[str, Any], inputs: Iterable[P
     write_output(path, gzip.compress(text.encode(), 6, mtime=0), inputs)
 
 
-def load_model(path: Path, kind: str, from_fields: Callable[[Any], Model]) -> Model:
-    data = read_bytes(path)
+def load_model(path: Path, kind: str, from_fields: Callable[[Any], Model], maker: str = "") -> Model:
+    """`maker` is the command that makes such a model, unless that is the kind's `train`."""
+    data, remedy = read_bytes(path), f"Make one with `{maker or f'kws {kind} train'}`."
     try:
         document = json.loads(gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_UNPACKED_BYTES))
         found, version = document["kws_index_model"], document["format_version"]
         if found != kind:
-            raise InputError(f"{path}: this model is for {found}, not {kind}. Make one with `kws {kind} train`.")
+            raise InputError(f"{path}: this model is for {found}, not {kind}. {remedy}")
         if version != MODEL_VERSION:
             raise InputError(
                 f"{path}: the model has format version {version}, but this kws-index reads version "
@@ -37,4 +38,4 @@ def load_model(path: Path, kind: str, from_fields: Callable[[Any], Model]) -> Mo
             )
         return from_fields(document["model"])
     except (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        raise InputError(f"{path}: not a whole kws-index model. Make one with `kws {kind} train`.") from None
+        raise InputError(f"{path}: not a whole kws-index model. {remedy}") from None

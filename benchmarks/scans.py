@@ -1,0 +1,181 @@
+"""The built-in recogniser.
+
+python -m benchmarks.scans search    error rates and ranking, untaught and taught
+python -m benchmarks.scans lines     the true lines that are found on bare scans
+python -m benchmarks.scans speed     reading beside the networks' own time, and teaching beside reading
+"""
+
+import argparse
+import os
+import re
+import shutil
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from benchmarks.common import COLLECTIONS, NAMES, machine, print_table, seconds
+from benchmarks.ranking import run_task
+from kws_index import Index, Notes, ReadSettings
+from kws_index.core.page import Page
+from kws_index.core.progress import no_progress
+from kws_index.core.text import compose
+from kws_index.ingest.recognition.cache import Cache
+from kws_index.ingest.recognition.networks import networks
+from kws_index.ingest.recognition.scan_page import ScanPage
+from kws_index.ingest.recognition.scan_reader import ScanReader
+from kws_index.ingest.sources.discovery import attach_corrections, discover
+from kws_index.ingest.sources.reading import text_pages
+
+RUNS = [  # a collection, whether its layouts are given, how many first pages are corrected and last ones tested
+    ("washington", False, 0, 3),
+    ("bronod", True, 0, 10),
+    ("bronod", True, 3, 10),
+    ("bronod", True, 10, 10),
+    ("bronod", False, 10, 10),
+    ("hooker", True, 0, 20),
+    ("hooker", True, 10, 20),
+    ("hooker", True, 40, 20),
+]
+ALONG = 0.75  # of a line's length
+
+
+def true_pages(name: str) -> list[Page]:
+    return sorted(text_pages(COLLECTIONS / name / "transcripts"), key=lambda page: page.name)
+
+
+@contextmanager
+def workplace(name: str, pages: Sequence[Page], with_layouts: bool, corrected: Sequence[Page] = ()) -> Iterator[Path]:
+    """A folder with `scans`, `corrected` and an empty cache."""
+    with TemporaryDirectory() as temporary:
+        folder, suffixes = Path(temporary), [".jpg", ".xml"] if with_layouts else [".jpg"]
+        os.environ["KWS_CACHE"] = str(folder / "cache")
+        for target, source, files in (
+            ("scans", "pages", [page.name + suffix for page in pages for suffix in suffixes]),
+            ("corrected", "transcripts", [f"{page.name}.xml" for page in corrected]),
+        ):
+            (folder / target).mkdir()
+            for file in files:
+                shutil.copy(COLLECTIONS / name / source / file, folder / target)
+        yield folder
+
+
+def found_pages(folder: Path) -> Iterator[Page]:
+    return (ScanPage(source, Cache()).layout for source in discover(folder, ReadSettings(), with_scans=True).pages)
+
+
+def shares_along(page: Page, other: Page, height: float) -> np.ndarray:
+    """For each line of one page and each of another, the share of its baseline within half a `height` of that one's."""
+
+    def baselines(own: Page) -> list[np.ndarray]:
+        points = (line.geometry.baseline if line.geometry else () for line in own.lines)
+        return [np.array(baseline or [(-1e6, 0), (-1e6, 1)]) / own.width for baseline in points]
+
+    def spread(baseline: np.ndarray, count: int) -> np.ndarray:
+        along = np.concatenate([[0], np.hypot(*np.diff(baseline, axis=0).T).cumsum()])
+        steps = np.linspace(0, along[-1], count)
+        return np.interp(steps, along, baseline[:, 0]) + 1j * np.interp(steps, along, baseline[:, 1])
+
+    rows, columns = [spread(it, 40) for it in baselines(page)], [spread(it, 300) for it in baselines(other)]
+    shares = [[(np.abs(row[:, None] - column).min(1) < height / 2).mean() for column in columns] for row in rows]
+    return np.array(shares).reshape(len(rows), len(columns))
+
+
+def line_height(true: Page) -> float:
+    return np.median([it.geometry.ascent + it.geometry.descent for it in true.lines if it.geometry]) / true.width
+
+
+def search_rows(runs: Sequence[tuple[str, bool, int, int]]) -> Iterator[list[object]]:
+    for name, with_layouts, taught, tested in runs:
+        pages, source = true_pages(name), COLLECTIONS / name
+        corrected, test = pages[:taught], pages[-tested:]
+        with workplace(name, corrected + test, with_layouts, corrected) as folder, Index(folder / "kws.db") as index:
+            given = {"lm_text": source / "lm-text.txt", "corrected": folder / "corrected" if taught else None}
+            report = index.add(folder / "scans", collection=name, **given)
+            found = {page.name: page for page in found_pages(folder / "scans")}
+            true_lines, errors, characters = {}, 0, 0
+            for page in test:  # a found line counts as the true one that most of it runs along, or else as the first
+                own, places = found[page.name], range(len(page.lines))
+                places = places if with_layouts else shares_along(own, page, line_height(page)).argmax(1)
+                read = {line.id: line.text for line in index.lines(name, page.name)}
+                texts: dict[int, list[str]] = {place: [] for place in range(len(page.lines))}
+                for line, place in zip(own.lines, places, strict=True):
+                    true_lines[page.name, line.id] = page.name, page.lines[place].id
+                    texts[place] += read[line.id].split()
+                for place, words in texts.items():
+                    errors += Levenshtein.distance(" ".join(words), true := compose(page.lines[place].text or ""))
+                    characters += len(true)
+            left_out = {page.name for page in pages[:-tested]}
+            scores = run_task(index, source / "task", "line", left_out, true_lines)
+        sure = re.search(r"sure of (\d+)%", " ".join(report.notes.inferred))[1]
+        lines = "given" if with_layouts else "found"
+        yield [name, lines, taught, tested, 100 * errors / characters, scores["gAP"], scores["mAP"], sure]
+
+
+def line_rows() -> Iterator[list[object]]:
+    for name in NAMES:
+        pages, covered, whole, found = true_pages(name), [], [], 0
+        with workplace(name, pages, False) as folder:
+            for true, own in zip(pages, sorted(found_pages(folder / "scans"), key=lambda it: it.name), strict=True):
+                of_true, of_own = shares_along(true, own, line_height(true)), shares_along(own, true, line_height(true))
+                covered += list(of_true.sum(1) >= ALONG)
+                whole += list(((of_true >= ALONG) & (ALONG <= of_own.T)).any(1))
+                found += len(own.lines)
+        yield [name, len(covered), found, 100 * np.mean(covered), 100 * np.mean(whole)]
+
+
+class TimedSession:
+    def __init__(self, session) -> None:
+        self._session, self.times = session, []
+
+    def run(self, *arguments):
+        started = time.thread_time()
+        outputs = self._session.run(*arguments)
+        self.times.append(time.thread_time() - started)
+        return outputs
+
+
+def speed_rows() -> Iterator[list[object]]:
+    """On each collection's first ten pages."""
+    sessions = networks()._detector, networks()._recogniser = [
+        TimedSession(session) for session in (networks()._detector, networks()._recogniser)
+    ]
+    for name in NAMES:
+        pages, times = true_pages(name)[:10], {}
+        for work in ("bare", "reading", "teaching"):
+            with workplace(name, pages, work != "bare", pages) as folder:
+                survey = discover(folder / "scans", ReadSettings(), with_scans=True)
+                attach_corrections(survey, folder / "corrected")
+                reader = ScanReader(Notes(), no_progress)
+
+                def run(reader=reader, sources=survey.pages, work=work) -> None:
+                    hand = reader.suited(None, sources, ())
+                    reader.taught(hand, sources) if work == "teaching" else reader.read(sources, hand)
+
+                started, before = time.process_time(), sum(sum(session.times) for session in sessions)
+                times[work] = seconds(run)
+                if work == "bare":
+                    whole = time.process_time() - started
+                    own = sum(sum(session.times) for session in sessions) - before
+        page_times = [whole / len(pages), own / len(pages), f"{whole / own:.2f}"]
+        yield [name, len(pages), *page_times, times["reading"], times["teaching"], times["teaching"] / times["reading"]]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("table", choices=("search", "lines", "speed"))
+    parser.add_argument("--rows", type=int, nargs="+", default=range(len(RUNS)), help="of the first table, from 0")
+    arguments = parser.parse_args()
+    if arguments.table == "search":
+        header = ["collection", "lines", "corrected", "tested", "CER", "gAP", "mAP", "sure"]
+        print_table(header, search_rows([RUNS[row] for row in arguments.rows]))
+    elif arguments.table == "lines":
+        print_table(["collection", "true lines", "found lines", "covered", "as one line"], line_rows())
+    else:
+        print(machine())
+        header = ["collection", "pages", "CPU s a bare page", "the networks'", "ratio", "reading, s", "teaching, s"]
+        print_table([*header, "ratio"], speed_rows())

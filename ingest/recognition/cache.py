@@ -1,0 +1,64 @@
+"""What was worked out from scans, kept for later runs. A key names all that an entry depends on."""
+
+import hashlib
+import io
+import logging
+import os
+import tempfile
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from platformdirs import user_cache_path
+
+from kws_index.core.files import ARCHIVE_ERRORS
+from kws_index.core.textfile import write_file
+
+_VERSION = 1  # goes up when lines are found, cropped or taught otherwise
+
+Value = TypeVar("Value")
+
+
+class Cache:
+    def __init__(self) -> None:
+        self.folder = Path(os.environ.get("KWS_CACHE") or user_cache_path("kws-index", appauthor=False))
+        try:
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.folder).close()
+        except OSError as error:
+            remedy = "Set KWS_CACHE to a folder that can, or a run that is stopped starts anew."
+            logging.getLogger("kws_index").warning(f"{self.folder} cannot be written ({error.strerror}). {remedy}")
+            self._temporary = tempfile.TemporaryDirectory(prefix="kws-index-")
+            self.folder = Path(self._temporary.name)
+
+    def path(self, *key: object) -> Path:
+        name = hashlib.sha256(repr((_VERSION, key)).encode()).hexdigest()
+        return self.folder / name[:2] / name[2:40]
+
+    def get(self, path: Path, unpack: Callable[[bytes], Value]) -> Value | None:
+        """Entries are zip archives, whose checksums make a damaged one count as missing."""
+        try:
+            return unpack(path.read_bytes())
+        except (*ARCHIVE_ERRORS, KeyError):
+            return None
+
+    def remembered(self, key: tuple[object, ...], make: Callable[[], bytes]) -> bytes:
+        path = self.path(*key)
+        data = self.get(path, _unzipped)
+        if data is None:
+            data = make()
+            write_file(path, _zipped(data))
+        return data
+
+
+def _zipped(data: bytes) -> bytes:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("entry", data)
+    return packed.getvalue()
+
+
+def _unzipped(packed: bytes) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+        return archive.read("entry")

@@ -1,0 +1,90 @@
+"""Fits a head to corrected lines, with the CTC loss and AdamW (Loshchilov and Hutter, 2019)."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kws_index.core.arrays import Floats, Ints
+from kws_index.core.parallel import in_parallel
+from kws_index.core.progress import Progress, no_progress
+from kws_index.ingest.recognition.hands.ctc_loss import ctc_gradient
+from kws_index.ingest.recognition.hands.hand import Hand
+from kws_index.ingest.recognition.hands.head import REACHES, Dropout, Head
+
+_EPOCHS = 20
+_FEWEST_STEPS = 400  # a few pages get more epochs
+_SHARDS, _SHARD_LINES = 2, 2  # of one step; fixed, so that the head does not depend on the number of cores
+_RATE, _WARM_UP, _DECAY = 3e-3, 0.1, 0.05
+_MOMENTUM, _SQUARES_MOMENTUM = 0.9, 0.99
+_DROPPED_FEATURES, _DROPPED_UNITS = 0.15, 0.25
+_GAP = max(REACHES)
+
+
+class Example(NamedTuple):
+    looks: Sequence[Floats]
+    """The features of a line's image as it is, and then of distorted ones."""
+    labels: Ints
+
+
+def trained(hand: Hand, examples: Sequence[Example], progress: Progress = no_progress) -> Hand:
+    """A hand with a head goes on from it."""
+    chance = np.random.default_rng(0)
+    if hand.head:
+        head = hand.head.widened(len(hand.alphabet))
+    else:
+        head = Head.untrained(np.concatenate([example.looks[0] for example in examples]), len(hand.alphabet), chance)
+    steps = max(_FEWEST_STEPS, _EPOCHS * len(examples) // (_SHARDS * _SHARD_LINES))
+    optimiser, lines = _AdamW([*head.weights, *head.biases]), _endlessly(examples, chance)
+    for step in range(steps):
+        shards = [([next(lines) for _ in range(_SHARD_LINES)], own) for own in chance.spawn(_SHARDS)]
+        parts = in_parallel(lambda shard: _gradients(hand, head, *shard), shards)
+        optimiser.step([sum(own[1:], own[0]) for own in zip(*parts, strict=True)], _rate_at((step + 1) / steps))
+        progress(step + 1, steps)
+    return Hand.from_fields(replace(hand, head=head).to_fields())  # rounded, as it will be when it is stored
+
+
+def _endlessly(examples: Sequence[Example], chance: np.random.Generator) -> Iterator[tuple[Floats, Ints]]:
+    while True:
+        for place in chance.permutation(len(examples)):
+            looks, labels = examples[place]
+            yield looks[chance.integers(len(looks))], labels
+
+
+def _rate_at(share: float) -> float:
+    return _RATE * min(share / _WARM_UP, (1 - share) / (1 - _WARM_UP))
+
+
+def _gradients(
+    hand: Hand, head: Head, lines: Sequence[tuple[Floats, Ints]], chance: np.random.Generator
+) -> list[Floats]:
+    ends = np.cumsum([len(own) + _GAP for own, _ in lines])
+    spans = [slice(end - len(own), end) for (own, _), end in zip(lines, ends, strict=True)]
+    features, in_line = np.zeros((ends[-1], len(head.means)), np.float32), np.zeros((ends[-1], 1), np.float32)
+    for (own, _), span in zip(lines, spans, strict=True):
+        features[span], in_line[span] = own, 1
+    done = head.forward(features, in_line, Dropout(chance, _DROPPED_FEATURES, _DROPPED_UNITS))
+    probabilities = hand.with_head(features, done.logits)
+    by_logits = np.zeros_like(probabilities)
+    for (_, labels), span in zip(lines, spans, strict=True):
+        ctc_gradient(probabilities[span], labels, by_logits[span])
+    return head.gradients(done, by_logits)
+
+
+class _AdamW:
+    """Changes its arrays in place."""
+
+    def __init__(self, arrays: Sequence[Floats]) -> None:
+        self._arrays, self._steps = arrays, 0
+        self._means, self._squares = ([np.zeros_like(array) for array in arrays] for _ in range(2))
+
+    def step(self, gradients: Sequence[Floats], rate: float) -> None:
+        self._steps += 1
+        unbiased = math.sqrt(1 - _SQUARES_MOMENTUM**self._steps) / (1 - _MOMENTUM**self._steps)
+        for array, gradient, mean, square in zip(self._arrays, gradients, self._means, self._squares, strict=True):
+            mean += (1 - _MOMENTUM) * (gradient - mean)
+            square += (1 - _SQUARES_MOMENTUM) * (gradient * gradient - square)
+            array *= 1 - rate * _DECAY
+            array -= rate * unbiased * mean / (np.sqrt(square) + 1e-6)

@@ -1,0 +1,166 @@
+"""Image files and PDFs: their sheets, and the pixels of one."""
+
+import hashlib
+import struct
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from importlib.util import find_spec
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
+
+from kws_index.core.errors import InputError
+from kws_index.core.extras import require
+from kws_index.core.files import SourceFile
+from kws_index.core.limits import MAX_SCAN_PIXELS
+
+IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".jp2", ".j2k", ".jpx", ".jpf", ".webp")
+SCAN_SUFFIXES = (*IMAGE_SUFFIXES, ".pdf")
+SHEET_MARK = "#page="
+"""In a stored page's `image`, before its sheet's number in a file that has several."""
+
+_FORMATS = ("JPEG", "PNG", "TIFF", "JPEG2000", "WEBP")
+_TURNS_BACK = {
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_90,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_270,
+}
+"""For the EXIF orientations that swap the sides."""
+_PDF_SCALE, _PDF_SIDES = 300 / 72, (2500, 5000)  # the longer side is bounded, since many tools make up a paper size
+_ERRORS = (OSError, ValueError, SyntaxError, EOFError, TypeError, IndexError, struct.error, MemoryError)
+
+_pdfium = threading.Lock()  # it is not safe in threads
+
+
+class Scan(NamedTuple):
+    image: Image.Image
+    size: tuple[int, int]
+    """Before it was shrunk."""
+
+
+def count_sheets(file: SourceFile) -> int:
+    """A PDF counts as one until it can be read, so that the want of the extra is told once for all scans."""
+    if file.suffix not in (".tif", ".tiff") and not (file.suffix == ".pdf" and find_spec("pypdfium2")):
+        return 1
+    with _opened(file) as document:
+        return len(_sheet_frames(document) if isinstance(document, Image.Image) else document)
+
+
+def open_scan(
+    file: SourceFile, declared: tuple[int, int] = (0, 0), sheet: int | None = None, most_pixels: int = MAX_SCAN_PIXELS
+) -> Scan:
+    """Grey or in colour, on white, and upright, unless the size that its layout `declared` fits it as it is stored."""
+    with _opened(file) as document:
+        if not isinstance(document, Image.Image):
+            page = document[sheet or 0]
+            longest = max(page.get_size())
+            image = page.render(scale=np.clip(longest * _PDF_SCALE, *_PDF_SIDES) / longest).to_pil().convert("RGB")
+            return Scan(_shrunk(image, most_pixels), image.size)
+        document.seek(_sheet_frames(document)[sheet] if sheet else 0)
+        if document.width * document.height > MAX_SCAN_PIXELS:
+            raise InputError(f"{file}: it has more than {MAX_SCAN_PIXELS:,} pixels. Save a smaller copy.")
+        return _decoded(document, declared, most_pixels)
+
+
+def file_digest(file: SourceFile) -> str:
+    try:
+        state = (file.root / file.path if file.root.is_dir() else file.root).stat()
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read ({error.strerror}). Restore the file, or remove it.") from error
+    return _digest(file, state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns)
+
+
+@lru_cache(maxsize=100_000)
+def _digest(file: SourceFile, *state: int) -> str:
+    """The state only keys the cache."""
+    with file.open(limit=None) as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+
+
+@contextmanager
+def _opened(file: SourceFile) -> Iterator[Any]:
+    """A Pillow image, or a PDFium document."""
+    with file.open_to_seek() as stream:
+        try:
+            if file.suffix == ".pdf":
+                yield from _pdf(file, stream)
+            else:
+                with _OWN_PIXEL_LIMIT:
+                    yield Image.open(stream, formats=_FORMATS)
+        except _ERRORS as error:
+            cause = "not JPEG, PNG, TIFF, JPEG 2000 or WebP" if isinstance(error, UnidentifiedImageError) else error
+            raise InputError(f"{file}: not a readable image ({cause}). Restore it, or save it again.") from error
+
+
+def _pdf(file: SourceFile, stream: IO[bytes]) -> Iterator[Any]:
+    require("pypdfium2", "scans")
+    import pypdfium2
+
+    with _pdfium:
+        try:
+            with pypdfium2.PdfDocument(stream) as document:
+                yield document
+        except pypdfium2.PdfiumError as error:
+            remedy = "Save a copy with no password." if "password" in str(error) else "Restore it, or save it again."
+            raise InputError(f"{file}: not a readable PDF ({str(error).rstrip('.')}). {remedy}") from error
+
+
+class _OwnPixelLimit:
+    """Pillow's limit is lower than ours, and holds for the whole process. It is lifted only while we decode."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._usual = threading.Lock(), 0, Image.MAX_IMAGE_PIXELS
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._usual, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                Image.MAX_IMAGE_PIXELS = self._usual
+
+
+_OWN_PIXEL_LIMIT = _OwnPixelLimit()
+
+
+def _sheet_frames(image: Any) -> list[int]:
+    """Without the smaller copies of a sheet that pyramids and thumbnails add to a TIFF, which not all mark as such."""
+    frames, previous = [0], image.size
+    for frame in range(1, image.n_frames if image.format == "TIFF" else 1):
+        image.seek(frame)
+        is_half = all(abs(2 * side - whole) <= 2 for side, whole in zip(image.size, previous, strict=True))
+        if not (is_half or image.tag_v2.get(ExifTags.Base.NewSubfileType, 0) & 0b101):
+            frames.append(frame)
+        previous = image.size
+    return frames
+
+
+def _decoded(image: Image.Image, declared: tuple[int, int], most_pixels: int) -> Scan:
+    turn_back = _TURNS_BACK.get(image.getexif().get(ExifTags.Base.Orientation, 1))
+    shorter, longer = sorted(image.size)
+    shrink = (most_pixels / (shorter * longer)) ** 0.5
+    image.draft(None, (round(image.width * shrink) + 1, round(image.height * shrink) + 1))
+    ImageOps.exif_transpose(image, in_place=True)
+    if turn_back is not None and (declared[0] - declared[1]) * (image.width - image.height) < 0:
+        image = image.transpose(turn_back)
+    if image.mode.startswith(("I", "F")):  # more than 8 bits, which `convert` would clip
+        values = np.asarray(image)
+        image = Image.fromarray((values * np.float32(255 / max(values.max(), 1))).astype(np.uint8))
+    elif image.has_transparency_data:
+        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
+    size = (longer, shorter) if image.width > image.height else (shorter, longer)
+    return Scan(_shrunk(image.convert("L" if image.mode in ("1", "L") else "RGB"), most_pixels), size)
+
+
+def _shrunk(image: Image.Image, most_pixels: int) -> Image.Image:
+    shrink = (most_pixels / (image.width * image.height)) ** 0.5
+    size = max(1, round(image.width * shrink)), max(1, round(image.height * shrink))
+    return image.resize(size, Image.Resampling.BICUBIC, reducing_gap=2) if shrink < 1 else image

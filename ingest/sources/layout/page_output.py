@@ -1,0 +1,80 @@
+"""Makes PAGE-XML."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from itertools import groupby
+
+from lxml import etree
+
+from kws_index.core.geometry import Box
+from kws_index.core.page import Line, Page
+from kws_index.ingest.sources.layout.xml import Element
+
+POINTS_AS_TEXT = 2013
+"""Before this schema, each point is an element, and a reading has no confidence."""
+
+_YEAR = 2019
+_NAMESPACE = f"http://schema.primaresearch.org/PAGE/gts/pagecontent/{_YEAR}-07-15"
+_SCHEMA_YEAR = re.compile(r"pagecontent/(\d{4})")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_OWN_ID = re.compile(r"(?!region\d*$|_line\d+$)[A-Za-z_][A-Za-z0-9_.-]*")
+
+
+def new_document(page: Page) -> Element:
+    """A line keeps its id if XML allows it."""
+    root = etree.Element(f"{{{_NAMESPACE}}}PcGts", nsmap={None: _NAMESPACE})
+    metadata, now = add(root, "Metadata"), datetime.now(UTC).isoformat(timespec="seconds")
+    for name, text in (("Creator", "kws-index"), ("Created", now), ("LastChange", now)):
+        add(metadata, name).text = text
+    whole, image = Box(0, 0, max(0, page.width), max(0, page.height)), _NOT_XML.sub("\ufffd", page.image)
+    body = add(root, "Page", imageFilename=image, imageWidth=str(whole.width), imageHeight=str(whole.height))
+    for place, (_, group) in enumerate(groupby(enumerate(page.lines, 1), lambda pair: pair[1].region), 1):
+        lines = list(group)
+        region = add(body, "TextRegion", id=f"region{place}")
+        add(region, "Coords", points=corners(Box.around(_box(line, whole) for _, line in lines)))
+        for number, line in lines:
+            _add_line(
+                add(region, "TextLine", id=line.id if _OWN_ID.fullmatch(line.id) else f"_line{number}"), line, whole
+            )
+    return root
+
+
+def serialised(root: Element) -> bytes:
+    return etree.tostring(root.getroottree(), xml_declaration=True, encoding="UTF-8")
+
+
+def schema_year(element: Element) -> int:
+    found = _SCHEMA_YEAR.search(etree.QName(element).namespace or "")
+    return int(found[1]) if found else _YEAR
+
+
+def add(parent: Element, name: str, **attributes: str) -> Element:
+    return etree.SubElement(parent, etree.QName(etree.QName(parent).namespace, name), attributes)
+
+
+def add_text(parent: Element, text: str, **attributes: str) -> None:
+    reading = add(parent, "TextEquiv", **attributes)
+    for name in ["PlainText"] * (schema_year(parent) < POINTS_AS_TEXT) + ["Unicode"]:
+        add(reading, name).text = _NOT_XML.sub("\ufffd", text)
+
+
+def corners(box: Box) -> str:
+    return f"{box.x},{box.y} {box.right},{box.y} {box.right},{box.bottom} {box.x},{box.bottom}"
+
+
+def _add_line(element: Element, line: Line, whole: Box) -> None:
+    outline, place = line.shape.outline, line.geometry
+    add(element, "Coords", points=_points(outline) if len(outline) > 2 else corners(_box(line, whole)))
+    if place and place.baseline:
+        add(element, "Baseline", points=_points(place.baseline[::-1] if place.is_turned else place.baseline))
+    if line.text:
+        add_text(element, line.text)
+
+
+def _box(line: Line, whole: Box) -> Box:
+    return line.geometry.box if line.geometry else whole
+
+
+def _points(points: Iterable[tuple[float, float]]) -> str:
+    return " ".join(f"{max(0, round(x))},{max(0, round(y))}" for x, y in points)

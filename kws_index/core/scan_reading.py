@@ -1,0 +1,44 @@
+"""What the built-in recogniser made of one scan, and how that is kept in a file."""
+
+import io
+import json
+import zipfile
+from dataclasses import dataclass
+
+import numpy as np
+
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.matrix import Matrix
+
+
+@dataclass(frozen=True)
+class ScanReading:
+    found_layout: bytes
+    """PAGE-XML with the lines that were found. Empty if the page's own layout gave them."""
+    alphabet: Alphabet
+    matrices: dict[str, Matrix]
+    script: str = ""
+    """What the longest lines look like to the whole network, if it is sure."""
+
+    def pack(self) -> bytes:
+        data = io.BytesIO()
+        with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.writestr("layout", self.found_layout)
+            archive.writestr("head", json.dumps([self.alphabet.labels, list(self.matrices), self.script]))
+            for place, matrix in enumerate(self.matrices.values()):
+                archive.writestr(f"{place}.starts", matrix.frame_starts.astype("<i8").tobytes())
+                archive.writestr(f"{place}.cells", np.stack([matrix.labels, matrix.costs]).astype("<u2").tobytes())
+        return data.getvalue()
+
+    @classmethod
+    def unpack(cls, data: bytes) -> "ScanReading":
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            labels, lines, script = json.loads(archive.read("head"))
+            matrices = {
+                line: Matrix(
+                    np.frombuffer(archive.read(f"{place}.starts"), "<i8").copy(),
+                    *np.frombuffer(archive.read(f"{place}.cells"), "<u2").reshape(2, -1).copy(),
+                )
+                for place, line in enumerate(lines)
+            }
+            return cls(archive.read("layout"), Alphabet(tuple(labels)), matrices, script)
