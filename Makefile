@@ -46,7 +46,7 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[report,sentences]'
+	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[report,scans,sentences]'
 	touch $@
 
 $(addprefix $(VENV)/.,dev bench fuzz kraken): $(VENV)/.%: pyproject.toml | $(VENV)/pyvenv.cfg

@@ -10,10 +10,15 @@ from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 from elastic_transport import Transport
 
 from kws_index import Index
 from kws_index.core.stored import StoredPage
+from kws_index.ingest.recognition.hands.hand_file import save_hand
+from kws_index.ingest.recognition.hands.head import UNITS, Head
+from kws_index.ingest.recognition.hands.scripts import untaught_hand
+from kws_index.ingest.recognition.networks import FEATURES
 from kws_index.store.sqlite.sqlite_store import SqliteStore
 from scripts.elasticsearch_server import Server
 from tests.support import EXAMPLES, ROOT, kws, write_pages
@@ -32,6 +37,19 @@ def write_models(folder):
         ("lm", EXAMPLES / "english.txt"),
     ):
         assert kws(command, "train", *arguments, "--model", folder / f"{command}.model").status == 0
+
+
+def write_hand(folder):
+    """Nearly all zeros, so that it is small."""
+    hand = untaught_hand(("latin",), ())
+    head = Head.untrained(np.eye(2, FEATURES), len(hand.alphabet), np.random.default_rng(0))
+    for weights in head.weights:
+        weights[:] = 0
+    head.biases[0][0] = 1
+    for layer in range(1, len(head.weights) - 1):
+        head.weights[layer][UNITS + layer - 1, layer] = 1
+    head.weights[-1][len(head.weights) - 2, hand.alphabet.number_of["o"]] = -50
+    save_hand(replace(hand, head=head), folder / "scans.model")
 
 
 def write_store(folder):
@@ -67,5 +85,5 @@ def write_requests(folder):
 
 if __name__ == "__main__":
     (target := ROOT / "tests" / "fixtures" / sys.argv[1]).mkdir(parents=True)
-    for write in (write_models, write_store, write_requests):
+    for write in (write_models, write_hand, write_store, write_requests):
         write(target)

@@ -19,6 +19,7 @@ import numpy as np
 import pytest
 import typer
 from lxml import etree
+from PIL import Image, ImageDraw, ImageFont
 
 from kws_index.cli.app import main, make_app
 
@@ -120,6 +121,17 @@ def write_pages(folder, pages, characters=CHARACTERS):
         (folder / f"{name}.xml").write_text(page_xml(lines, f"{name}.jpg"), "utf-8")
         np.savez(folder / f"{name}.npz", **matrices)
     return folder
+
+
+def printed(*columns, heading="", size=24, width=520):
+    """A scan of print. Row n of column c has its baseline from (30 + c * width, 120 + 50 n)."""
+    image = Image.new("L", (width * len(columns), 140 + 50 * max(map(len, columns))), 235)
+    pen, font = ImageDraw.Draw(image), ImageFont.load_default(size)
+    pen.text((image.width / 2, 60), heading, 20, font, "ms")
+    for column, rows in enumerate(columns):
+        for row, text in enumerate(rows):
+            pen.text((30 + column * width, 120 + 50 * row), text, 20, font, "ls")
+    return image
 
 
 def scores(hits):

@@ -4,6 +4,7 @@ import dataclasses
 import gzip
 import inspect
 import json
+import re
 import shutil
 from enum import Enum
 
@@ -12,11 +13,11 @@ import pytest
 
 import kws_index
 from kws_index import Index
+from kws_index.core import model_file
 from kws_index.store import protocol
-from kws_index.tasks import model_file
 from kws_index.web.application import create_app
 from kws_index.web.site import SiteSettings
-from tests.support import EXAMPLES, ROOT, STORES, command_options, kws, scores, write_pages
+from tests.support import EXAMPLES, ROOT, STORES, command_options, kws, printed, scores, write_pages
 
 FIXTURES = ROOT / "tests" / "fixtures"
 VERSIONS = sorted(path for path in FIXTURES.iterdir() if path.is_dir())
@@ -87,6 +88,14 @@ def test_a_released_model_gives_the_same_answer(version, command, given, expecte
 def test_a_released_language_model_opens(version):
     outcome = kws("lm", "evaluate", EXAMPLES / "english.txt", "--model", version / "lm.model", "--format", "json")
     assert 1 < outcome.rows[0]["perplexity"] < 3
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*/scans.model")), ids=lambda path: path.parent.name)
+def test_a_released_hand_reads_the_same(path, index, tmp_path):
+    """Its head rules out the letter o, by way of every layer."""
+    printed(["the cold garden"]).save(tmp_path / "scan.png")
+    index.add(tmp_path / "scan.png", collection="scans", model=path)
+    assert re.fullmatch("the c[^o]?ld garden", index.lines("scans", "scan")[0].text)
 
 
 def test_the_current_formats_have_fixtures():

@@ -23,8 +23,8 @@ class Legibility:
         for matrix in reading.matrices.values():
             chances = cost_table()[matrix.costs[matrix.frame_starts[matrix.best_path()[1]]]]
             self._counts.update(characters=len(chances), sure=int((chances >= _SURE).sum()))
-        if reading.script not in ("", "latin", *self._hand.scripts):
-            self._in_other_scripts.setdefault(reading.script, []).append(scan)
+        if others := [script for script in reading.scripts if script not in ("latin", *self._hand.scripts)]:
+            self._in_other_scripts.setdefault(",".join(others), []).append(scan)
 
     def tell(self, notes: Notes) -> None:
         counts = self._counts

@@ -60,7 +60,7 @@ class ScanReader:
         sample = self._hold([sources[place] for place in places if sources])
         counts = self._on_each(self._characters_on, sample, "Looking at")
         seen = sum((own for own in counts if isinstance(own, Counter)), Counter[str]())
-        hand = untaught_hand(scripts or scripts_of(seen) or ("latin",), seen)
+        hand = untaught_hand(scripts or scripts_of(seen), seen)
         if not scripts:
             names, labels = " and ".join(map(str.title, hand.scripts)), counted(len(hand.alphabet), "label")
             self._notes.inferred[f"The script is taken as {names}, with {labels}. --script changes that"] = 0
@@ -135,8 +135,8 @@ class ScanReader:
         if reading := self._cache.get(path, ScanReading.unpack):
             return path, reading, True
         longest = _longest(page.features(placed(page.layout.lines)), _CHECKED_LINES)
-        script = next(iter(scripts_of(sure_characters(longest))), "")
-        reading = ScanReading(page.found_layout, hand.alphabet, _matrices(page, hand), script)
+        scripts = scripts_of(sure_characters(longest))
+        reading = ScanReading(page.found_layout, hand.alphabet, _matrices(page, hand), scripts)
         write_file(path, reading.pack())
         return path, reading, False
 

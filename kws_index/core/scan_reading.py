@@ -17,14 +17,14 @@ class ScanReading:
     """PAGE-XML with the lines that were found. Empty if the page's own layout gave them."""
     alphabet: Alphabet
     matrices: dict[str, Matrix]
-    script: str = ""
-    """What the longest lines look like to the whole network, if it is sure."""
+    scripts: tuple[str, ...] = ()
+    """What the longest lines look like to the whole network."""
 
     def pack(self) -> bytes:
         data = io.BytesIO()
         with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             archive.writestr("layout", self.found_layout)
-            archive.writestr("head", json.dumps([self.alphabet.labels, list(self.matrices), self.script]))
+            archive.writestr("head", json.dumps([self.alphabet.labels, list(self.matrices), self.scripts]))
             for place, matrix in enumerate(self.matrices.values()):
                 archive.writestr(f"{place}.starts", matrix.frame_starts.astype("<i8").tobytes())
                 archive.writestr(f"{place}.cells", np.stack([matrix.labels, matrix.costs]).astype("<u2").tobytes())
@@ -33,7 +33,7 @@ class ScanReading:
     @classmethod
     def unpack(cls, data: bytes) -> "ScanReading":
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            labels, lines, script = json.loads(archive.read("head"))
+            labels, lines, scripts = json.loads(archive.read("head"))
             matrices = {
                 line: Matrix(
                     np.frombuffer(archive.read(f"{place}.starts"), "<i8").copy(),
@@ -41,4 +41,4 @@ class ScanReading:
                 )
                 for place, line in enumerate(lines)
             }
-            return cls(archive.read("layout"), Alphabet(tuple(labels)), matrices, script)
+            return cls(archive.read("layout"), Alphabet(tuple(labels)), matrices, tuple(scripts))

@@ -2,11 +2,13 @@
 
 import io
 
+import numpy as np
 import pytest
 from PIL import Image
 
 from kws_index import Box, Index, Scans
-from tests.support import alto_xml, shared, write_pages
+from kws_index.ingest.sources.matrices.numpy_files import packed_npz
+from tests.support import alto_xml, shared, spell, write_pages
 
 
 def coords(x, y, width, height):
@@ -145,3 +147,12 @@ def test_real_files(index, folder, query, check):
     spots = [spot for hit in index.search(query) for spot in hit.spots]
     assert spots
     assert all(map(check, spots))
+
+
+def test_frames_may_span_more_than_the_baseline(tmp_path, index):
+    folder = write_pages(tmp_path / "letters", {"1": ["palm house"]})
+    (folder / "1.npz").write_bytes(packed_npz({"l1": spell("palm house")}, {"l1": (-0.25, 1.75)}))
+    index.add(folder)
+    box = index.search("house")[0].spots[0].box
+    assert (box.x, box.right) == pytest.approx((250, 450), abs=25)
+    assert list(np.load(folder / "1.npz")) == ["l1"]

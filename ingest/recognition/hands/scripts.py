@@ -9,6 +9,7 @@ import regex
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Floats
 from kws_index.core.errors import InputError
+from kws_index.core.text import compose
 from kws_index.ingest.recognition.hands.hand import Hand
 from kws_index.ingest.recognition.networks import networks
 
@@ -19,7 +20,8 @@ _WRITTEN_IN = {
     "kana": regex.compile(r"[\p{Hiragana}\p{Katakana}ー]"),
 }
 _OTHER_NAMES = {"chinese": "han", "japanese": "han,kana"}
-_ALWAYS = " " + string.ascii_letters + string.digits + "!\"#$%&'()*+,-./:;=?[]£§" + "àâäçèéêëîïñôöùûüßæœ"
+_SIGNS = " " + string.digits + "!\"#$%&'()*+,-./:;=?[]£§"
+_LATIN = string.ascii_letters + "àâäçèéêëîïñôöùûüßæœ"
 """Folding finds a word whose accents were not read, so rarer letters need a label only where they are seen."""
 _SURE = 0.8
 _LEAST_SHARE, _FEWEST_LETTERS = 0.1, 8  # that a script needs; a hard Latin hand gives a few stray Han characters
@@ -32,10 +34,10 @@ def sure_characters(lines: Iterable[Floats]) -> Counter[str]:
 
 
 def scripts_of(seen: Mapping[str, int]) -> tuple[str, ...]:
-    """The commonest first. None if too little could be read."""
+    """Latin is always among them, since names and notes in it turn up anywhere."""
     letters = Counter({name: sum(n for text, n in seen.items() if it.match(text)) for name, it in _WRITTEN_IN.items()})
     least = {name: (_KANA_SHARE if name == "kana" else _LEAST_SHARE) * letters.total() for name in letters}
-    return tuple(name for name, count in letters.most_common() if count >= max(_FEWEST_LETTERS, least[name]))
+    return tuple(name for name in letters if name == "latin" or letters[name] >= max(_FEWEST_LETTERS, least[name]))
 
 
 def named_scripts(text: str) -> tuple[str, ...]:
@@ -49,8 +51,12 @@ def named_scripts(text: str) -> tuple[str, ...]:
 
 def untaught_hand(scripts: tuple[str, ...], seen: Iterable[str]) -> Hand:
     """With all the labels of its scripts, but of Latin letters and of signs only the common ones and those `seen`."""
-    whole = [_WRITTEN_IN[name] for name in scripts if name != "latin"]
-    others = [pattern for name, pattern in _WRITTEN_IN.items() if name != "latin"]
-    labels = {label for label in networks().last_layer.labels if any(pattern.match(label) for pattern in whole)}
-    labels |= {label for label in seen if not (label.isspace() or any(pattern.match(label) for pattern in others))}
-    return Hand(scripts, Alphabet.of(_ALWAYS).extended(Alphabet.of(labels).labels))
+    labels = {label for label in seen if not label.isspace() and _script_of(label) in ("", *scripts)}
+    if set(scripts) != {"latin"}:
+        labels |= {label for label in networks().last_layer.labels if _script_of(label) in set(scripts) - {"latin"}}
+    common = Alphabet.of(_SIGNS + _LATIN * ("latin" in scripts))
+    return Hand(scripts, common.extended(map(compose, labels)))
+
+
+def _script_of(label: str) -> str:
+    return next((name for name, pattern in _WRITTEN_IN.items() if pattern.match(label)), "")

@@ -23,7 +23,7 @@ _HEADING = 1.6  # a line so many times as high as the others is scaled by itself
 _MOST_FRAMES = 2000  # some 800 characters; a longer line is squeezed
 _PROFILE_ROWS, _PROFILE_ABOVE, _PROFILE_BELOW = 64, 1.0, 0.6  # in rough heights
 _USUAL_MIDDLE, _MIDDLE_SPREAD = -0.12, 0.3  # the same, from the baseline down
-_CORE_LIMITS = (0.12, 0.6)  # the same
+_CORE_LIMITS = (0.12, 0.4)  # the same; Han characters and capitals are all core
 _UPRIGHT_MARGIN = 1.1
 
 
