@@ -27,7 +27,7 @@ test-kraken: $(VENV)/.dev $(VENV)/.kraken
 	$(BIN)/pytest -m kraken
 
 test-mirador: $(VENV)/.dev
-	mkdir -p build/mirador && cd build/mirador && tar -xzf "$$(npm pack --silent mirador@3.4.3)"
+	mkdir -p build/mirador && cd build/mirador && tar -xzf "$$(npm pack --silent mirador@4.0.0)"
 	$(BIN)/pytest -m mirador
 
 test-cluster: $(VENV)/.dev

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         WorkerError as WorkerError,
     )
     from kws_index.core.geometry import Box as Box
+    from kws_index.core.metadata import CatalogueEntry as CatalogueEntry
     from kws_index.core.page import Notes as Notes
     from kws_index.core.stored import Damage as Damage, PageInfo as PageInfo
     from kws_index.core.textfile import legacy_encoding as legacy_encoding
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from kws_index.evaluation.error_rates import ErrorRates as ErrorRates
     from kws_index.evaluation.measures import Scores as Scores
     from kws_index.index import CollectionInfo as CollectionInfo, Index as Index, QueryHelp as QueryHelp
+    from kws_index.ingest.correcting.corrector import Corrections as Corrections, EditConflictError as EditConflictError
     from kws_index.ingest.indexing.job import IndexReport as IndexReport
     from kws_index.ingest.recognition.recognizing import recognize as recognize
     from kws_index.ingest.sources.pages import LineMatrix as LineMatrix, Pages as Pages, SourceLine as SourceLine
@@ -71,6 +73,7 @@ _EXPORTS = {
     "core.csv_writer": ["CsvWriter"],
     "core.errors": ["InputError", "KwsError", "QueryError", "ServerError", "StoreError", "WorkerError", "DamageError"],
     "core.geometry": ["Box"],
+    "core.metadata": ["CatalogueEntry"],
     "core.page": ["Notes"],
     "core.stored": ["Damage", "PageInfo"],
     "core.textfile": ["legacy_encoding"],
@@ -81,6 +84,7 @@ _EXPORTS = {
     "evaluation.error_rates": ["ErrorRates"],
     "evaluation.measures": ["Scores"],
     "index": ["CollectionInfo", "Index", "QueryHelp"],
+    "ingest.correcting.corrector": ["Corrections", "EditConflictError"],
     "ingest.indexing.job": ["IndexReport"],
     "ingest.recognition.recognizing": ["recognize"],
     "ingest.sources.pages": ["LineMatrix", "Pages", "SourceLine"],

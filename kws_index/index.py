@@ -6,13 +6,15 @@ import os
 import re
 import threading
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from kws_index.core.choices import chosen
 from kws_index.core.conventions import checked_hyphens, read_equivalents
-from kws_index.core.errors import InputError
+from kws_index.core.errors import CollectionChangedError, DamageError, InputError, QueryError
+from kws_index.core.metadata import CatalogueEntry
 from kws_index.core.progress import Progress, no_progress
 from kws_index.core.stored import Damage, PageInfo
 from kws_index.core.textfile import PathLike, legacy_encoding, named_encoding, optional_path
@@ -30,9 +32,12 @@ from kws_index.store.elastic.address import Credentials
 from kws_index.store.protocol import Store, Window
 
 if TYPE_CHECKING:
+    from kws_index.ingest.correcting.corrector import Corrections
     from kws_index.query.results.suggestions import Completion
 
 _log = logging.getLogger("kws_index")
+
+_LIKELY = 0.5
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,8 @@ class CollectionInfo:
     lines: int
     postings: int
     labels: int
+    columns: tuple[str, ...] = ()
+    """Of its metadata."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +102,9 @@ class Index:
         save_model: PathLike | None = None,
         equivalents: PathLike | None = None,
         hyphens: str | None = None,
+        metadata: PathLike | None = None,
         rebuild: bool = False,
+        learn: bool = False,
         prune: bool = False,
         strict: bool = False,
         replace: bool = False,
@@ -113,6 +122,7 @@ class Index:
 
         `text` and the keywords from `prefer_text` to `logical_order` each set that field of `reading`.
         """
+        from kws_index.ingest.describing.spreadsheet import read_spreadsheet
         from kws_index.ingest.indexing.indexer import index_pages
         from kws_index.ingest.sources.discovery import attach_corrections, discover, folder_name
         from kws_index.tasks.annotators import load_annotators, read_annotators
@@ -127,7 +137,9 @@ class Index:
             raise InputError(f"{name!r} cannot name a collection. Choose a name without / with --collection.")
         with legacy_encoding(encoding or named_encoding()):
             annotators = read_annotators({"sentences": sentences, "records": records})
-            survey = discover(Path(path), read, map(optional_path, (lm_text, corrected, equivalents)), with_scans=True)
+            survey = discover(
+                Path(path), read, map(optional_path, (lm_text, corrected, equivalents, metadata)), with_scans=True
+            )
             if corrected:
                 attach_corrections(survey, Path(corrected))
             settings = IndexSettings(
@@ -147,6 +159,8 @@ class Index:
                 is_corrected=any(source.correction for source in survey.pages),
                 model=optional_path(model),
                 script=script,
+                metadata=read_spreadsheet(Path(metadata)) if metadata else None,
+                learn=learn,
                 save_model=optional_path(save_model),
             )
             return index_pages(self._open(create=True).store, survey, settings, progress or no_progress)
@@ -188,17 +202,47 @@ class Index:
         predict = complete if chosen(Unit, unit, "unit") is Unit.WORD else next_characters
         return predict(text, self._contexts(collection), limit)
 
-    def correct(self, query: str, *, collection: str | Sequence[str] | None = None) -> str | None:
-        """What a query that finds nothing may have meant, if that does find something."""
+    def correct(self, query: str, *, collection: str | Sequence[str] | None = None, **settings: Any) -> str | None:
+        """What a query may have meant, if that has a likely hit with these fields of `SearchOptions`."""
         from kws_index.query.results.suggestions import correct
 
-        return correct(query, self._contexts(collection))
+        contexts = self._contexts(collection)
+        meant, names = correct(query, contexts), tuple(context.collection.name for context in contexts)
+        settings |= {
+            "collection": names,
+            "min_score": _LIKELY,
+            "limit": 1,
+            "offset": 0,
+            "sort": "score",
+            "spots": False,
+        }
+        with suppress(QueryError):  # it takes too long
+            return meant if meant and next(self.search_many([meant], **settings)) else None
+        return None
 
     def collections(self) -> list[CollectionInfo]:
-        return [
-            CollectionInfo(it.name, it.pages, it.lines, it.postings, len(it.alphabet))
-            for it in self._store.collections()
-        ]
+        infos = []
+        for context in self._contexts(None):
+            found, columns = context.collection, tuple[str, ...]()
+            with suppress(DamageError, CollectionChangedError):  # the list must serve to remove a damaged collection
+                columns = tuple(context.metadata.columns)
+            infos.append(
+                CollectionInfo(found.name, found.pages, found.lines, found.postings, len(found.alphabet), columns)
+            )
+        return infos
+
+    def catalogue(self, collection: str, **filters: Any) -> list[CatalogueEntry]:
+        """A collection's pages with their metadata. `filters` are those of `SearchOptions`, such as `date_from`."""
+        (context,) = self._open().contexts(SearchOptions(collection=(collection,), **filters))
+        return context.catalogue
+
+    def corrections(self, folder: PathLike) -> "Corrections":
+        """For correcting lines one by one, in this store and in PAGE-XML files in a folder."""
+        from kws_index.ingest.correcting.corrector import Corrections
+        from kws_index.tasks.annotators import load_annotators
+
+        self._store.collections()  # a store that is missing is not made
+        return Corrections(self._open(create=True).store, Path(folder), load_annotators)
 
     def query_help(self, collection: str) -> QueryHelp:
         from kws_index.query.results.suggestions import example_queries
@@ -274,7 +318,9 @@ class Index:
         same = {
             it.name
             for it in chosen
-            if present.get(it.name) == it and store.pages(present[it.name]) == self._store.pages(it)
+            if present.get(it.name) == it
+            and present[it.name].metadata_digest == it.metadata_digest
+            and store.pages(present[it.name]) == self._store.pages(it)
         }
         if not replace and (clashes := {it.name for it in chosen} & present.keys() - same):
             raise InputError(

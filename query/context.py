@@ -1,17 +1,19 @@
 """What all parts of one search in one collection share."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_SENTENCE_LINES
+from kws_index.core.metadata import CatalogueEntry, Metadata
 from kws_index.core.stored import Collection
 from kws_index.core.text import page_pattern
 from kws_index.core.word_rules import PLAIN
 from kws_index.language.bundle import Models
+from kws_index.query.filters import PageFilter
 from kws_index.query.options import Scope, SearchOptions
-from kws_index.store.protocol import Store, sound_model
+from kws_index.store.protocol import PageChoice, Store, sound_metadata, sound_model
 
 _SENTENCE_LINES = 2 * MAX_SENTENCE_LINES  # a sentence may run on over the end of a page
 
@@ -24,6 +26,8 @@ class Context:
     deadline: float | None
     loaded_models: dict[str, Models]
     """By digest; kept from one search to the next."""
+    loaded_metadata: dict[str, tuple[str, Metadata]] = field(default_factory=dict)
+    """The same by collection, with its digest."""
 
     @cached_property
     def models(self) -> Models:
@@ -31,6 +35,38 @@ class Context:
         if digest not in self.loaded_models:
             self.loaded_models[digest] = Models(sound_model(self.store, self.collection))
         return self.loaded_models[digest]
+
+    @cached_property
+    def metadata(self) -> Metadata:
+        name, digest = self.collection.name, self.collection.metadata_digest
+        loaded = self.loaded_metadata.get(name)
+        if not loaded or loaded[0] != digest:
+            loaded = self.loaded_metadata[name] = digest, Metadata.unpack(sound_metadata(self.store, self.collection))
+        return loaded[1]
+
+    @cached_property
+    def filter(self) -> PageFilter:
+        return PageFilter.of(self.options)
+
+    @cached_property
+    def catalogue(self) -> list[CatalogueEntry]:
+        """The pages that pass the filter, in reading order."""
+        entries = (CatalogueEntry(page, *self.metadata.of(page.name)) for page in self.store.pages(self.collection))
+        return [entry for entry in entries if self.filter.admits(entry)]
+
+    @cached_property
+    def pages(self) -> PageChoice:
+        """The store applies this before it ranks."""
+        if self.filter.needs_catalogue:
+            return frozenset(entry.page.name for entry in self.catalogue)
+        return self.options.pages
+
+    @cached_property
+    def lines(self) -> int:
+        """The most that a scan has to score."""
+        if self.filter.needs_catalogue:
+            return sum(entry.page.lines for entry in self.catalogue)
+        return self.collection.lines
 
     @property
     def unit_lines(self) -> int:
@@ -48,7 +84,9 @@ class Context:
         return scope != Scope.SENTENCE or "sentences" in self.collection.recipe
 
     def admits(self, page: str) -> bool:
-        return self.options.pages is None or page_pattern(self.options.pages).match(page) is not None
+        if isinstance(self.pages, str):
+            return page_pattern(self.pages).match(page) is not None
+        return self.pages is None or page in self.pages
 
     def check_time(self) -> None:
         if self.deadline is not None and time.monotonic() >= self.deadline:

@@ -1,9 +1,11 @@
 """How to search."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from enum import StrEnum
 
 from kws_index.core.choices import chosen
+from kws_index.core.dates import DateError, Period, period_of
 from kws_index.core.errors import InputError
 
 
@@ -29,6 +31,7 @@ class Strategy(StrEnum):
 class Sort(StrEnum):
     SCORE = "score"
     ORDER = "order"
+    DATE = "date"
 
 
 class Likelihood(StrEnum):
@@ -62,7 +65,7 @@ class SearchOptions:
     """0 means all."""
     offset: int = 0
     min_score: float | None = None
-    """By default none when sorting by score, and 0.05 when sorting in reading order."""
+    """By default none when sorting by score, and 0.05 otherwise."""
     sort: Sort | str = Sort.SCORE
     scoring: Scoring | str = Scoring.POSTERIOR
     strategy: Strategy | str = Strategy.AUTO
@@ -82,6 +85,12 @@ class SearchOptions:
     per_frame: bool = False
     separator_threshold: float = 0.0
 
+    date_from: str | None = None
+    date_to: str | None = None
+    """A year or a month stands for all of it."""
+    where: Mapping[str, str | Sequence[str]] | Sequence[str] = ()
+    """Values by column, or texts such as `place=Kew`. Of a column's values any will do."""
+
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
@@ -93,12 +102,27 @@ class SearchOptions:
                 raise InputError(f"{field.name} cannot be {value}. Use a probability from 0 to 1.")
 
     @property
+    def days(self) -> tuple[str, str]:
+        """The first and the last that the dates let in, as in 1867-03-04."""
+        first, last = _period("--from", self.date_from).first, _period("--to", self.date_to).last
+        if first > last:
+            raise InputError(f"The dates from {self.date_from} to {self.date_to} run backwards. Swap them.")
+        return first, last
+
+    @property
     def threshold(self) -> float:
         if self.min_score is None:
-            return _ORDER_MIN_SCORE if self.sort == Sort.ORDER else 0.0
+            return _ORDER_MIN_SCORE if self.sort != Sort.SCORE else 0.0
         return self.min_score
 
     @property
     def depth(self) -> int:
         """How many of the best hits must be known."""
         return min(self.offset + self.limit, _ALL) if self.limit and self.sort == Sort.SCORE else _ALL
+
+
+def _period(option: str, text: str | None) -> Period:
+    try:
+        return period_of(str(text or "")) or Period("0000-01-01", "9999-12-31")
+    except DateError as error:
+        raise InputError(f"{option}: {error}") from None

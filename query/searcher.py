@@ -2,25 +2,24 @@
 
 import string
 import time
-import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 from kws_index.automata.dfa import line_dfa, match_dfa, may_overlap
-from kws_index.automata.nfa import build_nfa
-from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import CollectionChangedError, InputError, QueryError
+from kws_index.core.metadata import Metadata
 from kws_index.core.stored import Collection
 from kws_index.core.text import counted
 from kws_index.language.bundle import Models
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, Scoring, SearchOptions, Strategy
+from kws_index.query.results.cautions import filtered_out, incomplete, lower_case_or, unwritable
 from kws_index.query.results.explain import describe
 from kws_index.query.results.hits import Results
 from kws_index.query.results.spots import make_hit
 from kws_index.query.retrieval.candidates import quick_to_scan, search_index
+from kws_index.query.retrieval.leads import LIKELY
 from kws_index.query.retrieval.needed_words import MAX_EXPANSIONS, can_use_index
 from kws_index.query.retrieval.scan import scan
 from kws_index.query.scoring.conditions import condition_of
@@ -44,17 +43,20 @@ class Run:
     matches: list[Match] = field(default_factory=list)
     plan: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unwritable: dict[str, list[str]] = field(default_factory=dict)
+    """Warnings by collection, which matter unless another collection has the answer."""
 
 
 class Searcher:
     def __init__(self, store: Store) -> None:
         self.store = store
         self._models: dict[str, Models] = {}
+        self._metadata: dict[str, tuple[str, Metadata]] = {}
 
     def contexts(self, options: SearchOptions) -> list[Context]:
         deadline = None if options.seconds is None else time.monotonic() + options.seconds
         collections = choose_collections(self.store, options.collection)
-        return [Context(self.store, it, options, deadline, self._models) for it in collections]
+        return [Context(self.store, it, options, deadline, self._models, self._metadata) for it in collections]
 
     def search(self, texts: Sequence[str], options: SearchOptions) -> Iterator[Results]:
         return (Results(map(make_hit, run.matches), run.plan, run.warnings) for run in self.rank(texts, options))
@@ -72,9 +74,14 @@ class Searcher:
             run.plan.append(f"query: {describe(parse_query(run.text, options.match_case), options.ordered)}")
         contexts = self.contexts(options)
         _check_models(runs, contexts)
+        columns = [column for context in contexts for column in context.metadata.columns]
         for context in contexts:
+            context.filter.check_columns(columns)
             _search_collection(runs, context)
         for run in runs:
+            answering = {match.findings.context.collection.name for match in run.matches if match.score >= LIKELY}
+            run.warnings += [it for name, own in run.unwritable.items() if answering <= {name} for it in own]
+            run.warnings += lower_case_or(run.text) + filtered_out(contexts, bool(run.matches))
             run.matches = final_matches(run.matches, options)
         return runs
 
@@ -109,12 +116,12 @@ def _search_collection(runs: list[Run], context: Context) -> None:
     for run in runs:
         query = parse_query(run.text, options.match_case, collection.alphabet.alternatives, collection.rules)
         _check_size(query, context)
-        run.warnings += _unwritable(query, collection, options.match_case)
+        run.unwritable[collection.name] = unwritable(query, collection, options.match_case)
         if options.scoring == Scoring.THESIS and (options.match_case or not all(it.word for it in terms_of(query))):
             run.warnings.append("The thesis scores plain words in any case. Other terms get their CTC probability.")
-        run.warnings += _incomplete(collection)
+        run.warnings += incomplete(collection)
         strategy, reason = _choose_strategy(query, context, len(runs))
-        run.plan.append(f"{collection.name}: {strategy} over {counted(collection.lines, 'line')}, {reason}")
+        run.plan.append(f"{collection.name}: {strategy} over {counted(context.lines, 'line')}, {reason}")
         if strategy == Strategy.SCAN or not _served_by_index(run, query, context):
             to_scan.append((run, query))
     if to_scan:
@@ -150,7 +157,7 @@ def _choose_strategy(query: Query, context: Context, queries: int) -> tuple[Stra
         return Strategy.SCAN, "since a pattern's commonest words may not fill so long a list"
     around = collection.lines // max(1, collection.pages) if options.scope == Scope.PAGE else 2 * context.unit_lines - 1
     depth = options.depth if options.threshold < 0.02 else min(options.depth, collection.lines // 50)
-    if collection.lines * (1 + _READ_IN_ORDER / queries) <= (depth + options.rescore) * around * _READ_AT_RANDOM:
+    if context.lines * (1 + _READ_IN_ORDER / queries) <= (depth + options.rescore) * around * _READ_AT_RANDOM:
         return Strategy.SCAN, "which costs less than the index here"
     return Strategy.INDEX, "which costs less than a scan here"
 
@@ -165,36 +172,3 @@ def _check_size(query: Query, context: Context) -> None:
         elif may_overlap(pattern, alphabet):
             match_dfa(pattern.as_line(), alphabet)
         match_dfa(pattern, alphabet)
-
-
-def _incomplete(collection: Collection) -> list[str]:
-    warnings = [
-        f"{collection.name}: the indexing of {run} has not finished, so pages may be missing. "
-        "If no indexer is running, run the same `kws index` again."
-        for run in collection.open_runs[:1]
-    ]
-    if collection.unfinished:
-        pages = counted(len(collection.unfinished), "page")
-        remedy = "If no indexer is running, run the same `kws index` again."
-        warnings.insert(0, f"{collection.name}: left out {pages} damaged or still being written. {remedy}")
-    return warnings
-
-
-def _unwritable(query: Query, collection: Collection, match_case: bool) -> list[str]:
-    writable = _writable(collection.alphabet, match_case)
-    sets = [reads for term in terms_of(query) for part in term.parts for reads in build_nfa(part).reads]
-    singles = [it.ranges[0][0] for it in sets if it.ranges and it == it.only(it.ranges[0][0])]
-    singles += [sign for term in terms_of(query) for sign in term.signs]
-    missing = [it for it in singles if not set(unicodedata.normalize("NFD", it)) <= writable]
-    named = ", ".join(f"{character!r} (U+{ord(character):04X})" for character in dict.fromkeys(missing))
-    advice = "so only lines known as true text can match. Try ? in its place."
-    return (
-        [f"The recogniser of {collection.name} cannot write {named}, {advice}"]
-        if named and collection.has_matrices
-        else []
-    )
-
-
-@lru_cache(maxsize=64)
-def _writable(alphabet: Alphabet, match_case: bool) -> frozenset[str]:
-    return frozenset(unicodedata.normalize("NFD", "".join(alphabet.exact if match_case else alphabet.folded)))

@@ -42,7 +42,7 @@ def demo_pages(tmp_path):
 def demo_store(tmp_path_factory):
     path = tmp_path_factory.mktemp("demo") / "demo.db"
     with Index(path) as opened:
-        opened.add(DEMO / "pages", lm_text=DEMO / "lm-text.txt")
+        opened.add(DEMO / "pages", lm_text=DEMO / "lm-text.txt", metadata=DEMO / "catalogue.csv")
     return path
 
 

@@ -45,7 +45,7 @@ def write_hand(folder):
     head = Head.untrained(np.eye(2, FEATURES), len(hand.alphabet), np.random.default_rng(0))
     for weights in head.weights:
         weights[:] = 0
-    head.biases[0][0] = 1
+    head.biases[0][0], head.unseen[:] = 1, 0
     for layer in range(1, len(head.weights) - 1):
         head.weights[layer][UNITS + layer - 1, layer] = 1
     head.weights[-1][len(head.weights) - 2, hand.alphabet.number_of["o"]] = -50

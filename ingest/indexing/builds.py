@@ -31,7 +31,11 @@ def choose_build(
         notes.warn("Collections whose models were damaged, and so were rebuilt", in_use.name)
     kept = in_use if is_sound and not settings.rebuild else None
     old = Kept(Models(stored_data), kept.recipe) if kept else None
-    if kept and _recipe(settings, _text(settings, kept.rules), scans.recipe(old)).items() <= kept.recipe.items():
+    if (
+        kept
+        and not settings.learn
+        and _recipe(settings, _text(settings, kept.rules), scans.recipe(old)).items() <= kept.recipe.items()
+    ):
         return kept, False
 
     rules = _rules(settings, kept.rules if kept else STANDARD)

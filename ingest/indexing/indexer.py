@@ -11,11 +11,13 @@ from pathlib import Path
 
 from kws_index.core.errors import DamageError, InputError
 from kws_index.core.jit import has_compiled
+from kws_index.core.metadata import Metadata
 from kws_index.core.parallel import in_parallel
 from kws_index.core.progress import Progress
 from kws_index.core.stored import Collection, PageInfo, StoredPage
 from kws_index.core.text import counted, natural_key
 from kws_index.decoding.warm_up import warm_up
+from kws_index.ingest.describing.matching import updated_metadata
 from kws_index.ingest.indexing.builds import choose_build, live_collection
 from kws_index.ingest.indexing.job import IndexReport, IndexSettings
 from kws_index.ingest.indexing.kept_pages import KeptPage
@@ -26,7 +28,7 @@ from kws_index.ingest.sources.discovery import Survey
 from kws_index.ingest.sources.page_source import CORRECTED_MARK, RECOGNISED_MARK, PageSource
 from kws_index.ingest.sources.settings import TextKind
 from kws_index.language.bundle import Models
-from kws_index.store.protocol import Store, sound_model
+from kws_index.store.protocol import LOST_METADATA, Store, sound_metadata, sound_model
 
 _PAGES_AHEAD = 200  # keeps the workers busy while a batch is written
 _FIRST_BATCH_LINES = 250  # batches double from here, so that little is lost if a short run is killed
@@ -52,7 +54,7 @@ class _IndexRun:
         self.report = IndexReport(settings.collection, notes=survey.notes)
 
     def bring_up_to_date(self, progress: Progress) -> None:
-        for error in self._survey.errors:
+        for error in (*self._survey.errors, *(self._settings.metadata.errors if self._settings.metadata else ())):
             self._skip(error)
         progress(0, len(self._own))
         live, before = self._sound_pages()
@@ -81,6 +83,7 @@ class _IndexRun:
 
         self.report.unchanged += 0 if staged else sum(map(self._settings.takes, standing))
         keep_volumes(self._survey, before, build.rules)
+        self._describe(live, build, {name: page.volume for name, page in before.items() if name not in pruned})
         self._write_pages(build, kept if staged else [], scans, progress)
         if self.report.pages and not (self._found_text or self.report.unchanged or self.report.skipped):
             self._refuse_empty_run(build, before, staged)
@@ -160,6 +163,20 @@ class _IndexRun:
             )
         return set()
 
+    def _describe(self, live: Collection | None, build: Collection, stored_volumes: Mapping[str, str]) -> None:
+        """Before the pages, so that no filter misses one for want of its metadata."""
+        try:
+            old = Metadata.unpack(sound_metadata(self._store, live) if live else b"")
+        except DamageError:
+            old = Metadata()
+            self.report.notes.warn("Damaged parts of the store, other than pages", f"{build.name}: {LOST_METADATA}")
+            self._store.set_metadata(build, b"")
+        own, names = self._survey.pages, {source.name for source in self._survey.pages}
+        others = {name: volume for name, volume in stored_volumes.items() if name not in names}
+        data = updated_metadata(old, self._settings.metadata, own, others, self.report.notes).pack()
+        if not build.is_its_metadata(data) or data != old.pack():
+            self._store.set_metadata(build, data)
+
     def _write_pages(self, build: Collection, kept: Sequence[KeptPage], scans: ScanWork, progress: Progress) -> None:
         stored = {page.name: page for page in self._store.pages(build)}
         digests = defaultdict(str, {name: page.digest for name, page in stored.items()})
@@ -233,7 +250,7 @@ class _IndexRun:
         self.report.lines += page.info.lines
         self.report.postings += page.info.postings
         if source.correction and source.name in stored:
-            self.report.notes.inferred["The new corrections are indexed. Pass --rebuild to learn from them too"] = 0
+            self.report.notes.inferred["The new corrections are indexed. Pass --learn to learn from them too"] = 0
         self.report.corrected += source.correction is not None
         self.report.mended += page.info.name in self._damaged
         self.report.notes.absorb(notes)

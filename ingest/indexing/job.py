@@ -11,6 +11,7 @@ from kws_index.ingest.sources.settings import ReadSettings
 
 if TYPE_CHECKING:
     from kws_index.core.stored import Reading
+    from kws_index.ingest.describing.spreadsheet import Spreadsheet
     from kws_index.language.bundle import Models
 
 Annotator = Callable[[Page, Sequence["Reading"]], list["Reading"]]
@@ -47,6 +48,9 @@ class IndexSettings:
     script: str | None = None
     save_model: Path | None = None
     """These three are for the built-in recogniser."""
+    metadata: "Spreadsheet | None" = None
+    learn: bool = False
+    """Learn anew from the corrections, and keep the options that are not given again."""
 
     def takes(self, page: str) -> bool:
         """By the name alone, so that a page keeps its part when others come and go."""

@@ -122,7 +122,8 @@ def _summary(learned: Learned, origin: str, lessons: Lessons, text: LanguageText
         yield f"The word model has {counted(len(learned.words.counts), 'word')} from {origin}"
     if lessons.pages:
         new = counted(len(lessons.counts.keys() - (text.counts.keys() if text else ())), "word")
-        yield f"{counted(lessons.lines, 'corrected line')} on {counted(lessons.pages, 'page')} added {new} to it"
+        lines = f"{counted(lessons.lines, 'corrected line')} on {counted(lessons.pages, 'page')}"
+        yield f"{lines} added {new} to the word model"
     tally = Tally().absorb(lessons.errors.get("matrices", {})).absorb(lessons.errors.get("text", {}))
     if tally.read:
         yield f"There the recogniser misread {_described(ErrorModel.of(tally.rate, ' ', tally))}"

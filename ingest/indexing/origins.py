@@ -75,14 +75,22 @@ def keep_volumes(survey: Survey, stored: Mapping[str, PageInfo], rules: WordRule
 def keep_names(survey: Survey, stored: Mapping[str, PageInfo]) -> None:
     """A page's name gains its folder when a namesake comes in another one. A stored page keeps the name that it has."""
     own = {source.name for source in survey.pages}
-    unclaimed = {
-        (page.folder, page.volume, name.rpartition("/")[2]): name for name, page in stored.items() if name not in own
-    }
-    for source in survey.pages if unclaimed else ():
-        if source.name not in stored:
-            source.name = unclaimed.pop(
-                (str(source.folder), source.volume, source.name.rpartition("/")[2]), source.name
-            )
+    unclaimed = defaultdict(list)
+    for page in (page for name, page in stored.items() if name not in own):
+        unclaimed[page.name.rpartition("/")[2]].append(page)
+    for source in (source for source in survey.pages if source.name not in stored):
+        namesakes = unclaimed[source.name.rpartition("/")[2]]
+        if same := next((page for page in namesakes if _lies_at(page, source)), None):
+            source.name = same.name
+            namesakes.remove(same)
+
+
+def _lies_at(page: PageInfo, source: PageSource) -> bool:
+    """Also where the page was indexed from a folder further down."""
+    if Path(page.folder) == source.folder:
+        return page.volume == source.volume
+    is_below = bool(page.folder) and Path(page.folder).is_relative_to(source.folder)
+    return is_below and _may_be_its_file(source, Path(page.folder)) and f"/{source.volume}".endswith(f"/{page.volume}")
 
 
 def _home(folder: Path) -> Path:

@@ -62,8 +62,11 @@ class ScanWork:
         """For a new build, which then has all its scans read."""
         hand = kept and stored_hand(kept.models)
         if self._scans:
-            hand = self._reader.suited(self._given if self._is_new_model(kept) else hand, self._scans, self._scripts)
-            if self._corrections and not self._is_taught(kept):
+            is_anew = bool(self._settings.learn and self._corrections)
+            if self._is_new_model(kept) or (is_anew and (self._given or not (kept and "model" in kept.recipe))):
+                hand = self._given
+            hand = self._reader.suited(hand, self._scans, self._scripts)
+            if is_anew or (self._corrections and not self._is_taught(kept)):
                 hand = self._reader.taught(hand, self._scans)
             self._read([it for it in self._scans if it.correction or self._settings.takes(it.name)], hand)
         return hand

@@ -15,7 +15,7 @@ from platformdirs import user_cache_path
 from kws_index.core.files import ARCHIVE_ERRORS
 from kws_index.core.textfile import write_file
 
-_VERSION = 1  # goes up when lines are found, cropped or taught otherwise
+_VERSION = 2  # goes up when lines are found, cropped or taught otherwise
 
 Value = TypeVar("Value")
 

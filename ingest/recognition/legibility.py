@@ -43,7 +43,7 @@ class Legibility:
         if share >= _CLEAR:
             return "It reads this hand well"
         if self._hand.head:
-            return "It still misreads many words. More corrected pages, with --rebuild, would help"
+            return "It still misreads many words. More corrected pages, with --learn, would help"
         if share >= _HARD:
             return f"It misreads many words, most of which search will still find. {_NEXT_STEP}"
         return f"This hand is too hard for it, and search will miss much. {_NEXT_STEP}"

@@ -11,6 +11,7 @@ from rapidfuzz.process import cdist
 from kws_index.core.arrays import Floats
 from kws_index.core.geometry import Geometry
 from kws_index.core.page import Doubts, Line, Page
+from kws_index.ingest.sources.layout.page_output import numbered_id
 
 _SAME_PLACE = 0.5  # of the two boxes' union
 _SAME_TEXT = 0.45  # one less the error rate; unrelated lines come to about 0.2, and some to 0.35
@@ -21,24 +22,33 @@ _STEPS, _FINE_STEPS = 10, 1000
 
 
 def corrected_page(page: Page, true: Page, source: str, is_found: bool = False) -> Page:
-    """Lines are matched by id, unless their boxes are apart; and else by position, or with no boxes by their text.
-
-    Where the page's lines were found by us, corrected lines that have a place of their own are trusted over them.
-    """
-    given = [_scaled(line, true, page) for line in true.lines if (line.text or "").strip()]
+    """Where the page's lines were found by us, corrected lines that have a place of their own are trusted over them."""
     if is_found:
-        page = replace(page, lines=_in_place_of(page.lines, given))
+        page = replace(page, lines=_in_place_of(page.lines, _given(page, true)))
+    matched, rest = match_lines(page, true)
+    for line in rest:
+        page.notes.warn("Corrected lines that match no line of their page, left out", f"{source}, {line.id}")
+    return replace(page, lines=list(_corrected_lines(page, matched)))
+
+
+def match_lines(page: Page, true: Page) -> tuple[dict[str, Line], list[Line]]:
+    """The true line for each id of the page that has one, and the true lines that are left.
+
+    Lines are matched by id, unless their boxes are apart; and else by position, or with no boxes by their text.
+    """
     matched: dict[str, Line] = {}
-    rest = list(given)
-    for likeness in (_by_id, _by_box, _by_text(page, given)):
+    rest = _given(page, true)
+    for likeness in (_by_id, _by_number(page), _by_box, _by_text(page, rest[:])):
         pairs = [(likeness(own, other), own.id, other) for own in page.lines if own.id not in matched for other in rest]
         for score, name, other in sorted(pairs, key=lambda pair: -pair[0]):
             if score > 0 and name not in matched and other in rest:
                 matched[name] = other
                 rest.remove(other)
-    for line in rest:
-        page.notes.warn("Corrected lines that match no line of their page, left out", f"{source}, {line.id}")
-    return replace(page, lines=list(_corrected_lines(page, matched)))
+    return matched, rest
+
+
+def _given(page: Page, true: Page) -> list[Line]:
+    return [_scaled(line, true, page) for line in true.lines if (line.text or "").strip()]
 
 
 def _corrected_lines(page: Page, matched: dict[str, Line]) -> Iterator[Line]:
@@ -108,6 +118,12 @@ def _by_id(one: Line, other: Line) -> float:
         return 0.0
     overlap = _overlap(one, other)
     return float(overlap is None or overlap > _SAME_PLACE / 2)
+
+
+def _by_number(page: Page) -> Callable[[Line, Line], float]:
+    """Our own files number a line whose id they cannot keep."""
+    ids = {line.id: numbered_id(number) for number, line in enumerate(page.lines, 1)}
+    return lambda one, other: float(ids[one.id] == other.id and _overlap(one, other) is None)
 
 
 def _by_box(one: Line, other: Line) -> float:

@@ -15,7 +15,7 @@ from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Notes
 from kws_index.core.text import shared_length
 from kws_index.ingest.sources.images import IMAGE_SUFFIXES, SCAN_SUFFIXES
-from kws_index.ingest.sources.layout.mets import files_by_page
+from kws_index.ingest.sources.layout.mets import Mets, read_mets
 from kws_index.ingest.sources.layout.reader import LAYOUT_SUFFIXES, LayoutFile, root_of, sniff_layout
 from kws_index.ingest.sources.matrices.formats import FORMATS, Holds, MatrixFormat, format_by_name, is_of_format
 from kws_index.ingest.sources.matrices.kaldi import list_entries
@@ -58,8 +58,8 @@ FOLDERS_BY_KIND = frozenset(
 
 _NOTES = ("readme.txt", "license.txt", "licence.txt", "log.txt")
 
-Lists = list[tuple[Volume, list[list[str]]]]
-"""For each METS file, its volume and the paths of each page."""
+Lists = list[tuple[Volume, Mets]]
+"""Each METS file, with its volume."""
 Item = TypeVar("Item")
 
 
@@ -111,11 +111,7 @@ def discover(
         volumes = [(v, page) for v, page in volumes if target in page.files]
         survey.notes.warnings.pop(DERIVED, None)
         survey.errors = [error for error in survey.errors if str(error).startswith(str(target))]
-    if len({page.name for _, page in volumes}) < len(volumes):
-        survey.notes.inferred["Pages are named with their folders, since file names repeat"] = len(volumes)
-        shared = shared_length(*(volume for volume, _ in volumes))
-        volumes = [(v, replace(page, name="/".join((*v[shared:], page.name)))) for v, page in volumes]
-    survey.pages = sorted((page for _, page in volumes), key=lambda page: page.order)
+    survey.pages = sorted((page for _, page in _named_apart(volumes, survey)), key=lambda page: page.order)
     for earlier, later in pairwise(sorted(survey.pages, key=lambda page: page.name)):
         if earlier.name == later.name:
             raise InputError(f"{earlier} and {later} would be the same page. Rename one of them.")
@@ -130,9 +126,21 @@ def discover(
     return survey
 
 
+def discover_corrections(folder: Path) -> Survey:
+    """Text files count beside layouts here, for the pages that have no layout."""
+    if not folder.is_dir():
+        return discover(folder, ReadSettings())
+    survey = Survey(folder=folder.resolve())
+    matcher = _Matcher(folder, _with_archives(folder, survey), ReadSettings(), survey)
+    survey.pages = [page for _, page in _named_apart(matcher.match(with_scans=False, with_texts=True), survey)]
+    return survey
+
+
 def attach_corrections(survey: Survey, folder: Path) -> None:
     """A correction belongs to the page of its name. Where names repeat, the folders must agree too."""
-    found = discover(folder, ReadSettings())
+    found = discover_corrections(folder)
+    if not (found.pages or found.errors):
+        raise InputError(f"{folder}: found no PAGE-XML, ALTO or text file with corrections. Check the path.")
     survey.errors += found.errors
     by_name = defaultdict(list)
     for page in survey.pages:
@@ -146,6 +154,14 @@ def attach_corrections(survey: Survey, folder: Path) -> None:
             pages[0].correction = replace(true, parts=[])
         elif survey.folder:
             survey.notes.warn("Corrected pages that match no one page here, left out", str(true))
+
+
+def _named_apart(pages: list[tuple[Volume, PageSource]], survey: Survey) -> list[tuple[Volume, PageSource]]:
+    if len({page.name for _, page in pages}) == len(pages):
+        return pages
+    survey.notes.inferred["Pages are named with their folders, since file names repeat"] = len(pages)
+    shared = shared_length(*(volume for volume, _ in pages))
+    return [(volume, replace(page, name="/".join((*volume[shared:], page.name)))) for volume, page in pages]
 
 
 def _without(files: list[SourceFile], other: Path, root: Path) -> list[SourceFile]:
@@ -184,7 +200,7 @@ class _Matcher:
             read_symbols(given.read(), str(given))  # a fault here is not one page's
             self.symbols = [((), given)]
 
-    def match(self, with_scans: bool) -> list[tuple[Volume, PageSource]]:
+    def match(self, with_scans: bool, with_texts: bool = False) -> list[tuple[Volume, PageSource]]:
         heads = [(file, *root_of(file)) for file in self.files if file.suffix in LAYOUT_SUFFIXES]
         self._add_layouts(filter(None, (sniff_layout(*head) for head in heads)))
         for file in self.files:
@@ -192,7 +208,7 @@ class _Matcher:
                 self._add_matrices(file)
             except InputError as error:
                 self.survey.errors.append(error)
-        self._add_plain_texts()
+        self._add_plain_texts(with_texts)
         self._add_images()
         lists = self._read_lists([file for file, root, _ in heads if root == "mets"])
         self._add_scans(lists, with_scans)
@@ -212,11 +228,11 @@ class _Matcher:
             if not layout.page_ids:
                 self._add_page(PageSource(stem, layout.file.root, layout.file), bare, *layout.aliases)
 
-    def _add_plain_texts(self) -> None:
+    def _add_plain_texts(self, always: bool) -> None:
         """Only where there are no other pages, since exports hold notes and copies of their text as well."""
         texts = [file for file in self.files if file.suffix == ".txt" and not format_by_name(file)]
         texts = [file for file in texts if file.path.name.lower() not in (*FILE_NAMES, *_NOTES)]
-        if self.pages or self.survey.errors:
+        if (self.pages or self.survey.errors) and not always:
             self.survey.notes.inferred += {"Text files beside layouts or matrices are not taken as pages": len(texts)}
             return
         for file in texts:
@@ -234,7 +250,7 @@ class _Matcher:
         lists = []
         for file in files:
             try:
-                lists.append((self.volume(file), files_by_page(file.read(MAX_XML_BYTES), str(file))))
+                lists.append((self.volume(file), read_mets(file.read(MAX_XML_BYTES), str(file))))
             except InputError as error:
                 self.survey.notes.warn("METS files that cannot be read, so that pages go by name", str(error))
         return lists
@@ -242,7 +258,10 @@ class _Matcher:
     def _add_scans(self, lists: Lists, as_pages: bool) -> None:
         """What a METS file lists together with a page is another version of that."""
         of_pages = (
-            paths for volume, listed in lists for paths in listed if any(self._page_of_path(it, volume) for it in paths)
+            paths
+            for volume, listed in lists
+            for paths in listed.pages
+            if any(self._page_of_path(it, volume) for it in paths)
         )
         names = {*self.by_alias, *(_bare_name(path) for paths in of_pages for path in paths)}
         matcher = ScanMatcher(self.pages, self.volume, names, {volume for volume, _ in lists}, self.survey.notes)
@@ -255,9 +274,10 @@ class _Matcher:
         """Pages that no METS file lists follow those that one does."""
         ranks: dict[int, int] = {}
         for volume, listed in lists:
-            for rank, paths in enumerate(listed, 1):
+            for rank, paths in enumerate(listed.pages, 1):
                 for page in filter(None, (self._page_of_path(path, volume) for path in paths)):
                     ranks.setdefault(id(page), rank)
+                    page.title = page.title or listed.title
         self.survey.notes.inferred += {"Pages are in the order of their METS file": len(ranks)}
         root = folder_name(self.root).encode(errors="replace").decode()
         for (volume, _), page in self.pages.items():

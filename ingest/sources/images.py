@@ -1,6 +1,7 @@
 """Image files and PDFs: their sheets, and the pixels of one."""
 
 import hashlib
+import math
 import struct
 import threading
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ SCAN_SUFFIXES = (*IMAGE_SUFFIXES, ".pdf")
 SHEET_MARK = "#page="
 """In a stored page's `image`, before its sheet's number in a file that has several."""
 
+_WITH_SHEETS = (".pdf", ".tif", ".tiff")
 _FORMATS = ("JPEG", "PNG", "TIFF", "JPEG2000", "WEBP")
 _TURNS_BACK = {
     5: Image.Transpose.TRANSPOSE,
@@ -44,7 +46,7 @@ class Scan(NamedTuple):
 
 def count_sheets(file: SourceFile) -> int:
     """A PDF counts as one until it can be read, so that the want of the extra is told once for all scans."""
-    if file.suffix not in (".tif", ".tiff") and not (file.suffix == ".pdf" and find_spec("pypdfium2")):
+    if file.suffix not in _WITH_SHEETS or (file.suffix == ".pdf" and not find_spec("pypdfium2")):
         return 1
     with _opened(file) as document:
         return len(_sheet_frames(document) if isinstance(document, Image.Image) else document)
@@ -57,13 +59,27 @@ def open_scan(
     with _opened(file) as document:
         if not isinstance(document, Image.Image):
             page = document[sheet or 0]
-            longest = max(page.get_size())
-            image = page.render(scale=np.clip(longest * _PDF_SCALE, *_PDF_SIDES) / longest).to_pil().convert("RGB")
+            image = page.render(scale=_pdf_scale(page)).to_pil().convert("RGB")
             return Scan(_shrunk(image, most_pixels), image.size)
         document.seek(_sheet_frames(document)[sheet] if sheet else 0)
         if document.width * document.height > MAX_SCAN_PIXELS:
             raise InputError(f"{file}: it has more than {MAX_SCAN_PIXELS:,} pixels. Save a smaller copy.")
         return _decoded(document, declared, most_pixels)
+
+
+def scan_size(file: SourceFile, declared: tuple[int, int], sheet: int | None) -> tuple[int, int]:
+    """That of `open_scan`, with nothing decoded."""
+    with _opened(file) as document:
+        if not isinstance(document, Image.Image):
+            page = document[sheet or 0]
+            return math.ceil(page.get_width() * _pdf_scale(page)), math.ceil(page.get_height() * _pdf_scale(page))
+        document.seek(_sheet_frames(document)[sheet] if sheet else 0)
+        width, height = document.size
+        exif = document.getexif() if document.format != "PNG" or "exif" in document.info else {}
+        if exif.get(ExifTags.Base.Orientation) not in _TURNS_BACK:
+            return width, height
+        width, height = (width, height) if document.format == "TIFF" else (height, width)  # Pillow turns those itself
+        return (height, width) if (declared[0] - declared[1]) * (width - height) < 0 else (width, height)
 
 
 def file_digest(file: SourceFile) -> str:
@@ -84,7 +100,7 @@ def _digest(file: SourceFile, *state: int) -> str:
 @contextmanager
 def _opened(file: SourceFile) -> Iterator[Any]:
     """A Pillow image, or a PDFium document."""
-    with file.open_to_seek() as stream:
+    with file.open_to_seek() if file.suffix in _WITH_SHEETS else file.open(limit=None) as stream:
         try:
             if file.suffix == ".pdf":
                 yield from _pdf(file, stream)
@@ -131,6 +147,11 @@ class _OwnPixelLimit:
 _OWN_PIXEL_LIMIT = _OwnPixelLimit()
 
 
+def _pdf_scale(page: Any) -> float:
+    longest = max(page.get_size())
+    return float(np.clip(longest * _PDF_SCALE, *_PDF_SIDES)) / longest
+
+
 def _sheet_frames(image: Any) -> list[int]:
     """Without the smaller copies of a sheet that pyramids and thumbnails add to a TIFF, which not all mark as such."""
     frames, previous = [0], image.size
@@ -147,17 +168,19 @@ def _decoded(image: Image.Image, declared: tuple[int, int], most_pixels: int) ->
     turn_back = _TURNS_BACK.get(image.getexif().get(ExifTags.Base.Orientation, 1))
     shorter, longer = sorted(image.size)
     shrink = (most_pixels / (shorter * longer)) ** 0.5
-    image.draft(None, (round(image.width * shrink) + 1, round(image.height * shrink) + 1))
+    image.draft(None, (max(1, int(image.width * shrink)), max(1, int(image.height * shrink))))
     ImageOps.exif_transpose(image, in_place=True)
     if turn_back is not None and (declared[0] - declared[1]) * (image.width - image.height) < 0:
         image = image.transpose(turn_back)
-    if image.mode.startswith(("I", "F")):  # more than 8 bits, which `convert` would clip
+    if image.mode.startswith(("I", "F")):  # more than 8 bits, which `convert` would clip; not all may be in use
         values = np.asarray(image)
-        image = Image.fromarray((values * np.float32(255 / max(values.max(), 1))).astype(np.uint8))
+        white = next((2**bits - 1 for bits in (1, 8, 12, 16) if values.max() < 2**bits), values.max())
+        image = Image.fromarray((values.clip(0) * np.float32(255 / white)).astype(np.uint8))
     elif image.has_transparency_data:
         image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
     size = (longer, shorter) if image.width > image.height else (shorter, longer)
-    return Scan(_shrunk(image.convert("L" if image.mode in ("1", "L") else "RGB"), most_pixels), size)
+    plain = image if image.mode in ("L", "RGB") else image.convert("L" if image.mode == "1" else "RGB")
+    return Scan(_shrunk(plain, most_pixels), size)
 
 
 def _shrunk(image: Image.Image, most_pixels: int) -> Image.Image:

@@ -77,6 +77,8 @@ class PageSource:
     rank: int = UNRANKED
     correction: "PageSource | None" = None
     """The layout with its true text."""
+    title: str = ""
+    """Of the METS file that lists it."""
     sheet: int | None = None
     """In an image file or a PDF that holds several pages, from 0."""
     is_scan: bool = False

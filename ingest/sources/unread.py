@@ -13,6 +13,8 @@ from kws_index.ingest.sources.page_source import PageSource, Volume, strip_image
 DERIVED = "Images and PDFs that seem to be other versions or parts of a page, left out"
 
 _OTHER_IMAGES = (".heic", ".heif", ".avif", ".bmp", ".gif", ".djvu", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".jxl")
+_SMALLER = re.compile(r"[._-](thumb|thumbnail|small|preview)$", re.IGNORECASE)
+_VERSIONS = re.compile(r"thumb(nail)?s?|previews?|tiff?|jpeg|png|jp2", re.IGNORECASE)
 _LINE = re.compile(rb"<(?:[\w.-]+:)?TextLine[\s>]")
 _TEXT_OF_LINE = re.compile(rb"[^\s>]</(?:[\w.-]+:)?Unicode>\s*</[^>]*>\s*</(?:[\w.-]+:)?TextLine>")
 
@@ -37,10 +39,16 @@ class ScanMatcher:
         """Each sheet of a file goes to the page of its name, or else becomes a page. Returns bad files' errors."""
         claimed, errors = {page.scan for page in self._pages.values() if page.image}, []
         scans = [file for file in files if file.suffix in SCAN_SUFFIXES]
+        keys = set(map(self._key, scans))
         for file in sorted(scans, key=lambda file: SCAN_SUFFIXES.index(file.suffix)):
             is_loose = as_pages and file not in claimed
             try:
-                if not self._add_sheets(file, is_loose and not self._is_derived(file)) and is_loose:
+                if (
+                    not self._add_sheets(
+                        file, is_loose and not (self._is_derived(file) or self._is_version(file, keys))
+                    )
+                    and is_loose
+                ):
                     self._notes.warn(DERIVED, str(file))
             except InputError as error:
                 errors += [error] * as_pages
@@ -58,19 +66,21 @@ class ScanMatcher:
         return self._volume_of(file), file.path.stem + ("" if sheet is None else f"-{sheet + 1}")
 
     def _add_sheets(self, file: SourceFile, may_be_pages: bool) -> bool:
-        """Whether a page took any. A sheet whose name another scan has is named with its file's suffix."""
+        """Whether a page took any. Where another scan has one of their names, all are named with their suffix."""
         if not (may_be_pages or self._key(file, 0) in self._pages):
             return False
-        count, is_taken = count_sheets(file), False
-        for sheet in [None] if count == 1 and file.suffix != ".pdf" else range(count):
-            key = self._key(file, sheet)
+        count = count_sheets(file)
+        sheets = [None] if count == 1 and file.suffix != ".pdf" else list(range(count))
+        keys = [self._key(file, sheet) for sheet in sheets]
+        rivals = [page.scan for key in keys if (page := self._pages.get(key)) and page.is_bare]
+        is_copy = len(rivals) == count and all(self._key(rival) == self._key(file) for rival in rivals)
+        if rivals and not is_copy:
+            keys = [(self._volume_of(file), f"{file.path.name}-{number}") for number in range(1, count + 1)]
+        is_taken = False
+        for key, sheet in zip(keys, sheets, strict=True):
             page = self._pages.setdefault(key, PageSource(key[1], file.root)) if may_be_pages else self._pages.get(key)
             if page and page.root == file.root and page.image in (None, file.path):
                 page.image, page.sheet, is_taken = file.path, sheet, True
-            elif page and page.is_bare and page.scan.path.stem != file.path.stem:
-                name = f"{file.path.name}-{(sheet or 0) + 1}"
-                self._pages[key[0], name] = PageSource(name, file.root, image=file.path, sheet=sheet)
-                is_taken = True
         return is_taken
 
     def _is_derived(self, file: SourceFile) -> bool:
@@ -78,17 +88,26 @@ class ScanMatcher:
         volume, stem = self._key(file)
         if file.suffix == ".pdf":
             is_printout = (*volume, stem) in self._volumes or (volume in self._volumes and stem in volume[-1:])
-            return is_printout or stem in self._names
+            own = self._pages.get((volume, stem))
+            return is_printout or (stem in self._names and not (own and own.file.suffix == ".txt"))
         if not any(volume[:depth] in self._exports for depth in range(len(volume) + 1)):
             return False
         starts = [stem[: mark.start()] for mark in re.finditer("[._-]", stem)]
         return stem in self._lines or not self._names.isdisjoint((stem, *starts, *volume[-1:]))
+
+    def _is_version(self, file: SourceFile, keys: set[tuple[Volume, str]]) -> bool:
+        """Whether its name or folder says that it is another scan's thumbnail, or that scan in another format."""
+        volume, stem = self._key(file)
+        original = volume[:-1] if volume and _VERSIONS.fullmatch(volume[-1]) else volume, _SMALLER.sub("", stem)
+        return original != (volume, stem) and original in keys
 
     def _mark_unread(self) -> None:
         """A layout is not read where its neighbours have matrices, since its own are then missing."""
         with_matrices = {volume for (volume, _), page in self._pages.items() if page.parts}
         for (volume, _), page in self._pages.items():
             page.is_scan = page.is_bare or bool(page.image and volume not in with_matrices and _lacks_text(page))
+            is_unread = bool(page.image and page.file.suffix == ".txt" and page.layout and not page.is_scan)
+            self._notes.inferred += {"A scan with a text file of its name is shown, and not read": is_unread}
 
 
 def _lacks_text(page: PageSource) -> bool:

@@ -29,7 +29,9 @@ def demo(
     with open_index(store) as index:
         say("The demo is a garden journal, rendered in a handwriting font and read by a real recogniser.")
         with progress_bar("Indexing") as progress:
-            say(summary(index.add(DEMO / "pages", collection="demo", lm_text=DEMO / "lm-text.txt", progress=progress)))
+            text, catalogue = DEMO / "lm-text.txt", DEMO / "catalogue.csv"
+            report = index.add(DEMO / "pages", collection="demo", lm_text=text, metadata=catalogue, progress=progress)
+        say(summary(report))
         hits = index.search(WORD, collection="demo", min_score=0.1)
         address = index.address
     print(f"\n$ kws search {WORD}")

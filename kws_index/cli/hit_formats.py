@@ -1,7 +1,7 @@
 """Prints search results in each format."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
 from operator import attrgetter
@@ -36,7 +36,9 @@ def print_results(
     trimmed = format == "table" and options.min_score is None and options.sort == "score"
     answers = _answers(index, queries, replace(options, min_score=TABLE_MIN_SCORE) if trimmed else options)
     if format == "table":
-        several = len(index.collections()) > 1
+        collections = index.collections()
+        several = len(collections) > 1
+        extras = _metadata(name for it in collections for name in it.columns if name == "date") | extras
         extras = ({"sentence": attrgetter("text")} if options.scope == "sentence" else {}) | extras
         for name, results in answers:
             if with_ids:
@@ -45,7 +47,7 @@ def print_results(
                 results = _closest(index, queries[name], options, trimmed)
             print_hits(results, several, extras)
             sure = options.offset or any(hit.score >= _SURE for hit in results)
-            if not (sure or with_ids) and (meant := index.correct(queries[name], collection=options.collection)):
+            if not (sure or with_ids) and (meant := index.correct(queries[name], **vars(options))):
                 say(f"Did you mean: {meant}")
     elif format == "jsonl":
         for name, results in answers:
@@ -56,6 +58,8 @@ def print_results(
                     | {key: it(hit) for key, it in extras.items()}
                 )
     elif format == "csv":
+        searched = [it for it in index.collections() if not options.collection or it.name in options.collection]
+        extras |= _metadata(name for collection in searched for name in collection.columns)
         writer = CsvWriter(sys.stdout, ["query_id"] * with_ids + [*Hit.COLUMNS, *extras])
         for name, results in answers:
             for hit in results:
@@ -79,6 +83,14 @@ def print_hits(hits: list[Hit], name_collections: bool = False, extras: Extras |
     columns |= {"match": _readings, "transcript": _context, **(extras or {})}
     if hits:
         print_table(list(columns), [[cell(hit) for cell in columns.values()] for hit in hits], numeric=[0])
+
+
+def _metadata(columns: Iterable[str]) -> Extras:
+    return {Hit.heading_of(name): partial(_cell, name) for name in columns}
+
+
+def _cell(column: str, hit: Hit) -> str:
+    return hit.metadata.get(column, "")
 
 
 def _translation(translator: "Translator", hit: Hit) -> str:

@@ -33,6 +33,11 @@ def search(
     store: options.StoreAddress = options.DEFAULT_STORE,
     collection: options.Collections = None,
     pages: Annotated[str | None, Option(help="Only pages whose names match this, with * and ?.")] = None,
+    date_from: Annotated[str | None, Option("--from", help="Only pages from this year, month or day on.")] = None,
+    date_to: Annotated[str | None, Option("--to", help="Only pages up to this year, month or day.")] = None,
+    where: Annotated[
+        list[str] | None, Option(help="COLUMN=VALUE: only pages with this metadata. May be repeated.")
+    ] = None,
     scope: Annotated[Scope | None, Option(help="What a hit is. By default a line; for imageclef a segment.")] = None,
     segment_lines: Annotated[int, Option(min=1, help="The lines in a segment.")] = SearchOptions.segment_lines,
     ordered: Annotated[bool, Option("--ordered", help="The words must come in the query's order.")] = False,
@@ -42,7 +47,7 @@ def search(
     min_score: Annotated[
         float | None, Option(min=0, max=1, help="The least probability. By default 0.02 in a table, else none.")
     ] = None,
-    sort: Annotated[Sort, Option(help="By score, or in reading order.")] = Sort.SCORE,
+    sort: Annotated[Sort, Option(help="By score, in reading order, or by date.")] = Sort.SCORE,
     format: Annotated[Format, Option(help="How to print.")] = Format.TABLE,
     explain: Annotated[bool, Option("--explain", help="Show the plan, and how each score came about.")] = False,
     translate: Annotated[Path | None, Option(help="A translation model; shows each hit's translation.")] = None,
@@ -74,6 +79,9 @@ def search(
         match_case=match_case,
         collection=tuple(collection or ()),
         pages=pages,
+        date_from=date_from,
+        date_to=date_to,
+        where=tuple(where or ()),
         limit=limit,
         offset=offset,
         min_score=min_score,

@@ -23,8 +23,13 @@ def serve(
     ] = None,
     seconds: Annotated[float, Option(min=0.001, help="The time limit of one search.")] = 10.0,
     open_browser: Annotated[bool, Option("--open", help="Open the page in a browser.")] = False,
+    corrected: Annotated[Path | None, Option(help="Let lines be corrected, and save them in this folder.")] = None,
+    title: Annotated[str, Option(help="The site's title.")] = "",
+    credit: Annotated[str, Option(help="Who holds or made the material.")] = "",
+    licence: Annotated[str, Option("--licence", "--license", help="Its licence: a name or an address.")] = "",
+    base_url: Annotated[str, Option(help="The address that visitors use, behind a proxy or with a path.")] = "",
 ) -> None:
-    """Serve a search page, a JSON API and IIIF search, read-only."""
+    """Serve a search page, a JSON API and IIIF search."""
     import socket
     import webbrowser
 
@@ -34,8 +39,10 @@ def serve(
 
     if images and not images.is_dir():
         raise InputError(f"{images}: no such folder. Give --images the folder that holds the scans.")
+    hosts = (host or "0.0.0.0", *(allow_host or ()))
+    settings = SiteSettings(images, hosts, tuple(cors or ()), seconds, corrected, title, credit, licence, base_url)
     with open_index(store) as index:
-        app = create_app(index, SiteSettings(images, (host, *(allow_host or ())), tuple(cors or ()), seconds))
+        app = create_app(index, settings)
         index.warm_up()
         try:
             listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
@@ -47,6 +54,8 @@ def serve(
         shown = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
         url = f"http://{shown}:{listener.getsockname()[1]}/"
         say(f"The search page is at {url} (Ctrl+C stops it)")
+        if corrected:
+            say(f"Open a page and choose Correct. Corrections are saved in {corrected}.")
         if open_browser and sys.stdout.isatty():
             webbrowser.open(url)
         uvicorn.Server(uvicorn.Config(app, log_level="warning", server_header=False)).run([listener])

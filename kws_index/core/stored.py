@@ -227,9 +227,14 @@ class Collection:
     """The folders whose indexing has begun and not ended."""
     features_version: int = 1
     """That of `store.features` when the collection was begun. Every page has at least those features."""
+    metadata_digest: str = field(default="", compare=False)
+    """Empty if it has no metadata."""
 
     def is_its_model(self, data: bytes) -> bool:
         return digest_of(data) == self.model_digest
+
+    def is_its_metadata(self, data: bytes) -> bool:
+        return (digest_of(data) if data else "") == self.metadata_digest
 
     @property
     def rules(self) -> WordRules:

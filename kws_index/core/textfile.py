@@ -114,12 +114,16 @@ def decode(data: bytes, name: str) -> str:
     return _LINE_END.sub("\n", text.replace("\ufeff", "").removesuffix("\x1a"))
 
 
-def write_file(path: Path, data: bytes) -> None:
-    """Whole or not at all, so that a failure leaves an earlier file as it was."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
+def write_file(path: Path, data: bytes, durably: bool = False) -> None:
+    """Whole or not at all, so that a failure leaves an earlier file as it was. `durably` outlasts a power cut too."""
+    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(data)
+        with draft.open("xb") as stream:
+            stream.write(data)
+            if durably:
+                stream.flush()
+                os.fsync(stream.fileno())
         draft.replace(path)
     except OSError as error:
         with suppress(OSError):

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from kws_index.core.errors import StoreError
 from kws_index.core.stored import Collection, StoredPage
-from kws_index.store.protocol import Store, sound_model
+from kws_index.store.protocol import Store, sound_metadata, sound_model
 
 
 def copy_collection(source: Store, target: Store, collection: Collection, progress: Callable[[int, int], None]) -> None:
@@ -33,6 +33,7 @@ def copy_collection(source: Store, target: Store, collection: Collection, progre
     if seen < len(infos) or source.pages(collection) != list(infos.values()):
         raise StoreError(f"{source.address}: {collection.name} changed while it was copied. Run the copy again.")
     target.write(staged, batch)
+    target.set_metadata(staged, sound_metadata(source, collection))
     for run in collection.open_runs:
         target.mark_run(staged, run, True)
     target.flush(staged)

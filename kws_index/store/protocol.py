@@ -14,7 +14,12 @@ from kws_index.core.packing import malformed_matrix, unpack_matrix
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage
 
 FORMAT_VERSION = 2
-"""Format 2 adds checksums and the marks of open runs. Format 1 is still read."""
+"""Format 2 adds checksums, metadata and the marks of open runs. Format 1 is still read."""
+
+LOST_METADATA = "the checksum of its metadata is wrong, so pass --metadata again"
+
+PageChoice = str | frozenset[str] | None
+"""A pattern for names, the names themselves, or all pages."""
 
 
 class Reach(Enum):
@@ -108,6 +113,12 @@ class Store(Protocol):
 
     def model(self, collection: Collection) -> bytes: ...
 
+    def metadata(self, collection: Collection) -> bytes:
+        """Empty if there is none. Raises `CollectionChangedError` if it has another digest by now."""
+
+    def set_metadata(self, collection: Collection, data: bytes) -> None:
+        """Of this build. Readers see it at once."""
+
     def create(self, collection: Collection, model: bytes) -> Collection:
         """Add a live collection. If another writer was first, return that one's."""
 
@@ -131,9 +142,9 @@ class Store(Protocol):
         """All pages, or those of the names that exist, in reading order."""
 
     def select(
-        self, collection: Collection, selections: Sequence[Selection], pages: str | None = None
+        self, collection: Collection, selections: Sequence[Selection], pages: PageChoice = None
     ) -> list[list[Selected]]:
-        """The best lines for each selection, ties in reading order, on pages that match a pattern."""
+        """The best lines for each selection, ties in reading order, on the pages chosen."""
 
     def terms(self, collection: Collection, queries: Sequence[TermQuery], limit: int) -> list[dict[str, int]]:
         """For each query, the commonest dictionary words, with the number of lines that may hold each."""
@@ -179,6 +190,13 @@ def sound_model(store: Store, collection: Collection) -> bytes:
     if not collection.is_its_model(model):
         raise DamageError(f"the models of {collection.name} fail their checksum", store.address)
     return model
+
+
+def sound_metadata(store: Store, collection: Collection) -> bytes:
+    data = store.metadata(collection) if collection.metadata_digest else b""
+    if not collection.is_its_metadata(data):
+        raise DamageError(f"the metadata of {collection.name} fail their checksum", store.address)
+    return data
 
 
 def verify_page(collection: Collection, page: PageInfo, lines: Sequence[StoredLine]) -> None:

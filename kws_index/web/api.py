@@ -1,41 +1,46 @@
-"""The JSON API. The search page uses nothing else."""
+"""The JSON API for searching. With `reading` and `correcting`, it is all that the search page uses."""
 
 import io
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import accumulate
 from typing import Annotated
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from pydantic import BaseModel, Field
+from pydantic import Field
 
-from kws_index import Box, CsvWriter, Hit, LineDetails, Scope, SearchOptions, Shortlist, Sort
+from kws_index import CatalogueEntry, CsvWriter, Hit, QueryError, Shortlist
+from kws_index.web.overview import Chart, Facet, Tally, chart, facets
+from kws_index.web.requests import SearchRequest
 from kws_index.web.site import LONGEST_QUERY, MAX_HITS, CurrentSite, Site
 
 router = APIRouter(prefix="/api")
 
-FAINTEST = 0.001
 _SURE = 0.5
+_CLOSEST = 5
+_MOST_SUMMED = 20_000
 
 Text = Annotated[str, Query(max_length=LONGEST_QUERY)]
-
-
-class SearchRequest(BaseModel):
-    q: str = Field(max_length=LONGEST_QUERY, description="The query.")
-    scope: Scope = Scope.LINE
-    collection: str = Field("", description="By default all.")
-    pages: str | None = Field(None, max_length=LONGEST_QUERY, description="A pattern with * and ?.")
-    match_case: bool = False
-    ordered: bool = False
-    sort: Sort = Sort.SCORE
-    min_score: float = Field(FAINTEST, ge=0, le=1)
+Entries = Mapping[tuple[str, str], CatalogueEntry]
 
 
 class PagedRequest(SearchRequest):
     limit: int = Field(20, ge=1, le=200)
     offset: int = Field(0, ge=0, le=MAX_HITS)
+    group: bool = Field(False, description="The hits of one document follow each other.")
+    overview: bool = Field(False, description="Add the facets and the chart.")
+
+
+@dataclass
+class Overview:
+    facets: list[Facet]
+    chart: Chart
+    hits: int
+    """How many it sums up."""
+    capped: bool
 
 
 @dataclass
@@ -48,88 +53,98 @@ class Answer:
     capped: bool
     """Whether there may be more hits than the server's limit."""
     spread: list[tuple[float, float]]
-    """Each hit, also below `min_score`: its score, and its page's place in the collections from 0 to 1."""
+    """Each hit, also below `min_score`: its score, and its page's place among those searched from 0 to 1."""
     first_page: str
     last_page: str
     warnings: list[str]
     did_you_mean: str | None
-
-
-@dataclass
-class CollectionSummary:
-    name: str
-    pages: int
-    lines: int
-    scopes: list[Scope]
-    fields: list[str]
-    examples: list[str]
-
-
-@dataclass
-class PageDetails:
-    width: int
-    height: int
-    lines: list[LineDetails]
-
-
-@router.get("/collections")
-def collections(site: CurrentSite) -> list[CollectionSummary]:
-    return [
-        CollectionSummary(found.name, found.pages, found.lines, **vars(site.index.query_help(found.name)))
-        for found in site.index.collections()
-    ]
+    closest: list[Hit]
+    """The best few, if none reaches `min_score`."""
+    documents: list[tuple[str, int]]
+    """For each of `hits`, its document and the hits in that."""
+    overview: Overview | None
 
 
 @router.get("/search")
 def search(site: CurrentSite, wanted: Annotated[PagedRequest, Query()]) -> Answer:
     """Boxes are in the layout's pixels; `/api/page` gives the size that they refer to."""
-    shortlist = site.index.shortlist(wanted.q, _options(site, wanted))
-    scores = [hit.score for hit in shortlist.hits if hit.score >= wanted.min_score]
-    searched = [found for found in site.index.collections() if wanted.collection in ("", found.name)]
-    places = {found.name: site.places(found) for found in searched}
-    *starts, pages = accumulate(map(len, places.values()), initial=0)
-    before = dict(zip(places, starts, strict=True))
-    spread = [
-        (
-            hit.score,
-            (before.get(hit.collection, 0) + places.get(hit.collection, {}).get(hit.page, 0) + 0.5) / max(1, pages),
-        )
-        for hit in shortlist.hits
-    ]
-    filled = [names for names in places.values() if names] or [{"": 0}]
-    sure = any(hit.score >= _SURE for hit in shortlist.hits)
+    options = wanted.options(site)
+    shortlist, entries = site.index.shortlist(wanted.q, options), wanted.catalogue(site)
+
+    def document(hit: Hit) -> tuple[str, str]:
+        entry = entries.get((hit.collection, hit.page))
+        return hit.collection, (entry and entry.document) or hit.collection
+
+    passing = [hit for hit in shortlist.hits if hit.score >= wanted.min_score]
+    places, sizes = {key: place for place, key in enumerate(entries)}, Counter(map(document, passing))
+    hits = shortlist.show(
+        min_score=wanted.min_score,
+        sort=wanted.sort,
+        offset=wanted.offset,
+        limit=wanted.limit,
+        group=document if wanted.group else None,
+    )
+    names, sure = [page for _, page in entries] or [""], any(hit.score >= _SURE for hit in shortlist.hits)
     return Answer(
-        shortlist.show(min_score=wanted.min_score, sort=wanted.sort, offset=wanted.offset, limit=wanted.limit),
-        len(scores),
-        sum(scores),
-        len(scores) == MAX_HITS,
-        spread,
-        next(iter(filled[0])),
-        next(reversed(filled[-1])),
+        hits,
+        len(passing),
+        sum(hit.score for hit in passing),
+        len(passing) == MAX_HITS,
+        [(hit.score, (places.get((hit.collection, hit.page), 0) + 0.5) / len(names)) for hit in shortlist.hits],
+        names[0],
+        names[-1],
         shortlist.warnings,
-        None if sure or wanted.pages else site.index.correct(wanted.q, collection=wanted.collection or None),
+        None if sure or wanted.pages else site.index.correct(wanted.q, **vars(options)),
+        [] if passing or wanted.pages else _closest(site, wanted, shortlist),
+        [(document(hit)[1], sizes[document(hit)]) for hit in hits],
+        _overview(site, wanted, passing, entries) if wanted.overview else None,
     )
 
 
+def _closest(site: Site, wanted: SearchRequest, shortlist: Shortlist) -> list[Hit]:
+    if not shortlist.hits:
+        with suppress(QueryError):  # it takes too long
+            shortlist = site.index.shortlist(wanted.q, wanted.options(site), min_score=0, limit=_CLOSEST)
+    return shortlist.show(limit=_CLOSEST)
+
+
+def _overview(site: Site, wanted: SearchRequest, hits: Sequence[Hit], entries: Entries) -> Overview:
+    """The best thousand would give a common word a false shape, so more are asked for."""
+    limit = MAX_HITS
+    if len(hits) == limit:
+        with suppress(QueryError):  # it takes too long
+            more = {"min_score": wanted.min_score, "limit": _MOST_SUMMED}
+            hits, limit = site.index.shortlist(wanted.q, wanted.options(site), **more).hits, _MOST_SUMMED
+    scores: dict[tuple[str, str], list[float]] = {key: [] for key in entries}
+    for hit in hits:
+        scores.get((hit.collection, hit.page), []).append(hit.score)
+    tallies = [Tally(entries[key], len(own), sum(own)) for key, own in scores.items()]
+    return Overview(facets(tallies), chart(tallies, *wanted.options(site).days), len(hits), len(hits) == limit)
+
+
 @router.get("/search.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
-def export(site: CurrentSite, wanted: Annotated[SearchRequest, Query()]) -> Response:
+def export(site: CurrentSite, request: Request, wanted: Annotated[SearchRequest, Query()]) -> Response:
     """Every hit from `min_score` up. The header `X-Warning` says if some may be missing."""
-    options = replace(_options(site, wanted), limit=0, min_score=wanted.min_score, sort=wanted.sort)
+    options = replace(wanted.options(site), limit=0, min_score=wanted.min_score, sort=wanted.sort)
     shortlist = site.index.shortlist(wanted.q, options)
     headers = {"Content-Disposition": 'attachment; filename="hits.csv"'}
     if shortlist.warnings:
         headers["X-Warning"] = quote(" ".join(shortlist.warnings), safe=" ,.:")
-    return StreamingResponse(_csv_parts(shortlist, wanted.sort), media_type="text/csv; charset=utf-8", headers=headers)
+    parts = _csv_parts(shortlist, wanted, site.url(request))
+    return StreamingResponse(parts, media_type="text/csv; charset=utf-8", headers=headers)
 
 
-def _csv_parts(shortlist: Shortlist, sort: Sort) -> Iterator[str]:
+def _csv_parts(shortlist: Shortlist, wanted: SearchRequest, url: str) -> Iterator[str]:
     """After a byte-order mark, by which spreadsheets know UTF-8."""
     text = io.StringIO()
     text.write("\ufeff")
-    writer = CsvWriter(text, Hit.COLUMNS, line_end="\r\n")
+    columns = list(dict.fromkeys(column for hit in shortlist.hits for column in hit.metadata))
+    writer = CsvWriter(text, [*Hit.COLUMNS, "query", "link", *map(Hit.heading_of, columns)], line_end="\r\n")
     for offset in range(0, len(shortlist.hits) + 1, MAX_HITS):
-        for hit in shortlist.show(sort=sort, offset=offset, limit=MAX_HITS):
-            writer.write(hit.as_row())
+        for hit in shortlist.show(offset=offset, limit=MAX_HITS):
+            first = hit.spots[0] if hit.spots else hit
+            link = f"{url}?{urlencode({'collection': hit.collection, 'page': first.page, 'line': first.line})}"
+            writer.write([*hit.as_row(), wanted.q, link, *(hit.metadata.get(column, "") for column in columns)])
         yield text.getvalue()
         text.seek(0)
         text.truncate()
@@ -138,36 +153,3 @@ def _csv_parts(shortlist: Shortlist, sort: Sort) -> Iterator[str]:
 @router.get("/suggest")
 def suggest(site: CurrentSite, q: Text, collection: str = "") -> list[str]:
     return site.index.suggest(q, collection=collection or None)
-
-
-@router.get("/page")
-def page_details(site: CurrentSite, collection: str, page: str) -> PageDetails:
-    """A page's lines, with the readings of each word from its confusion network."""
-    return PageDetails(*site.scans.size(collection, site.page(collection, page)), site.index.lines(collection, page))
-
-
-@router.get("/image", response_class=Response, responses={200: {"content": {"image/jpeg": {}}}})
-def image(
-    site: CurrentSite,
-    collection: str,
-    page: str,
-    box: Annotated[str | None, Query(pattern=r"^([0-9]{1,8},){3}[0-9]{1,8}$", description="x,y,width,height")] = None,
-    height: Annotated[int | None, Query(ge=1, description="The most pixels from top to bottom.")] = None,
-) -> Response:
-    part = Box(*map(int, box.split(","))) if box else None
-    data = site.scans.jpeg(collection, site.page(collection, page), part, height)
-    return Response(data, media_type="image/jpeg", headers={"Cache-Control": "max-age=600"})
-
-
-def _options(site: Site, wanted: SearchRequest) -> SearchOptions:
-    """For all hits that the slider can reach."""
-    return SearchOptions(
-        scope=wanted.scope,
-        ordered=wanted.ordered,
-        match_case=wanted.match_case,
-        collection=wanted.collection or None,
-        pages=wanted.pages,
-        limit=MAX_HITS,
-        min_score=min(wanted.min_score, FAINTEST),
-        seconds=site.settings.seconds,
-    )

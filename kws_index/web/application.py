@@ -2,33 +2,31 @@
 
 from collections.abc import Awaitable, Callable
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi.responses import FileResponse, JSONResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
+from starlette.types import ASGIApp, Receive, Scope, Send
 
-from kws_index import Index, KwsError, MissingScanError, QueryError, StoreError, __version__
-from kws_index.web import api, iiif
+from kws_index import EditConflictError, Index, KwsError, MissingScanError, QueryError, StoreError, __version__
+from kws_index.web import api, correcting, iiif, iiif_images, reading
 from kws_index.web.site import Site, SiteSettings
 
 STATIC = Path(__file__).with_name("static")
 
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'; object-src 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "same-origin",
-}
+_POLICY = "default-src 'self'; base-uri 'none'; form-action 'self'; object-src 'none'"
+_HEADERS = {"X-Content-Type-Options": "nosniff", "Referrer-Policy": "same-origin", "Vary": "Origin"}
 
 
 def create_app(index: Index, settings: SiteSettings) -> FastAPI:
     app = FastAPI(title="kws-index", version=__version__, docs_url=None, redoc_url=None)  # those load from a CDN
     app.state.site = site = Site(index, settings)
-    app.include_router(api.router)
-    app.include_router(iiif.router)
+    for routes in (api, reading, iiif, iiif_images, *[correcting] * bool(site.corrections)):
+        app.include_router(routes.router)
     app.mount("/static", StaticFiles(directory=STATIC))
-    hosts = {host.lower() for host in (*_LOOPBACK, *settings.hosts)}
+    headers = _HEADERS | {"Content-Security-Policy": _POLICY + "; frame-ancestors 'self'" * bool(site.corrections)}
 
     @app.get("/", include_in_schema=False)
     def search_page() -> FileResponse:
@@ -37,21 +35,27 @@ def create_app(index: Index, settings: SiteSettings) -> FastAPI:
     @app.middleware("http")
     async def guard(request: Request, respond: Callable[[Request], Awaitable[Response]]) -> Response:
         """Without the Host check, any site could read a local store by pointing its own name at it."""
-        if _host_name(request.headers.get("host", "")) not in hosts:
+        if _host_name(request.headers.get("host", "")) not in settings.host_names:
             return JSONResponse({"detail": "Unknown host. Start the server with --allow-host NAME."}, 400)
+        if site.corrections and request.method == "POST" and (refusal := correcting.check_write(request)):
+            return JSONResponse({"detail": refusal}, 403)
         origin, is_iiif = request.headers.get("origin"), request.scope["path"].startswith("/iiif/")
         shared = is_iiif and origin and not {origin, "*"}.isdisjoint(settings.cors_origins)
         response = Response(status_code=204) if shared and request.method == "OPTIONS" else await respond(request)
-        response.headers.update(_HEADERS | {"Vary": "Origin"})
+        response.headers.update(headers)
         if shared and origin:
             allowed = "*" if "*" in settings.cors_origins else origin
             response.headers.update({"Access-Control-Allow-Origin": allowed, "Access-Control-Allow-Headers": "*"})
         return response
 
+    app.add_middleware(_PlainRequests, prefix=urlsplit(settings.base_url).path.rstrip("/"))
+
     @app.exception_handler(KwsError)
     def explain(request: Request, error: KwsError) -> Response:
         if isinstance(error, QueryError):
             return JSONResponse({"detail": error.reason, "query": error.query, "position": error.position}, 400)
+        if isinstance(error, EditConflictError):
+            return JSONResponse({"detail": str(error), "text": error.text}, 409)
         status = 404 if isinstance(error, MissingScanError) else 503 if isinstance(error, StoreError) else 400
         return JSONResponse({"detail": str(error).removeprefix(f"{site.address}: ")}, status)
 
@@ -60,6 +64,29 @@ def create_app(index: Index, settings: SiteSettings) -> FastAPI:
         return JSONResponse({"detail": " ".join(f"{it['loc'][-1]}: {it['msg']}." for it in error.errors())}, 422)
 
     return app
+
+
+class _PlainRequests:
+    """Takes off a path's prefix, where a proxy has left it on, and routes HEAD as GET. The server drops the body."""
+
+    def __init__(self, app: ASGIApp, prefix: str) -> None:
+        self._app, self._prefix = app, prefix
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        app, prefix = self._app, unquote(self._prefix)
+        if scope["type"] == "http":
+            scope = {**scope, "method": "GET" if scope["method"] == "HEAD" else scope["method"]}
+            if prefix and scope["path"] == prefix:
+                app = RedirectResponse(f"{self._prefix}/?{scope['query_string'].decode('latin-1')}".rstrip("?"))
+            elif prefix and scope["path"].startswith(f"{prefix}/") and not _is_own(scope["path"], prefix):
+                scope["path"] = scope["path"].removeprefix(prefix)
+        await app(scope, receive, send)
+
+
+def _is_own(path: str, prefix: str) -> bool:
+    """Where the prefix is also a route's, such as /iiif, a path has it only if another route's start follows."""
+    starts = ("/api/", "/iiif/", "/static/")
+    return path.startswith(starts) and not (path.removeprefix(prefix).startswith(starts) or path == f"{prefix}/")
 
 
 def _host_name(header: str) -> str:

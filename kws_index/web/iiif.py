@@ -4,9 +4,10 @@ from html import escape
 from typing import Annotated, Any
 from urllib.parse import quote, urlencode
 
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request
 
-from kws_index import Box, InputError, PageInfo, QueryError, Results, Scope, SearchOptions, Spot
+from kws_index import Box, CatalogueEntry, InputError, QueryError, Results, Scope, SearchOptions, Spot
+from kws_index.web.iiif_images import Size, canvas_size, collection_url, image_service
 from kws_index.web.site import LONGEST_QUERY, CurrentSite, Site
 
 router = APIRouter(prefix="/iiif/{collection}")
@@ -15,7 +16,6 @@ Json = dict[str, Any]
 Threshold = Annotated[float, Path(ge=0, le=1)]
 
 _PRESENTATION = "http://iiif.io/api/presentation/2/context.json"
-_IMAGE = "http://iiif.io/api/image"
 _SEARCH = "http://iiif.io/api/search/1"
 _MOST_HITS = 500  # in one response and no more, since Universal Viewer shows nothing until it has every page
 _IGNORED = ("motivation", "date", "user")
@@ -30,13 +30,15 @@ def manifest(
     min_score: Annotated[float, Query(ge=0, le=1)] = 0.3,
 ) -> Json:
     """Viewers append `?q=` to the service's address, so its scope and threshold are in the path."""
-    base, service = _base(request, collection), f"{scope}/{min_score:g}"
-    canvases = [_canvas(site, base, collection, page) for page in site.pages(collection)]
+    base, service = collection_url(site, request, collection), f"{scope}/{min_score:g}"
+    site.check_collection(collection)
+    canvases = [_canvas(site, base, collection, entry) for entry in site.index.catalogue(collection)]
     return {
         "@context": _PRESENTATION,
-        "@id": str(request.url),
+        "@id": _own_url(site, request),
         "@type": "sc:Manifest",
-        "label": collection,
+        "label": f"{site.settings.title}: {collection}" if site.settings.title else collection,
+        **_rights(site),
         "service": {
             "@context": f"{_SEARCH}/context.json",
             "@id": f"{base}/search/{service}",
@@ -48,41 +50,13 @@ def manifest(
     }
 
 
-@router.get("/image/{page:path}/info.json")
-def image_service(site: CurrentSite, request: Request, collection: str, page: str) -> Json:
-    """Image API 2 at level 0. Given a plain image with no service, Mirador opens on its first pixel."""
-    width, height = site.scans.pixels(collection, site.page(collection, page))
-    size = {"width": width, "height": height}
-    return _image_service(_base(request, collection), page) | {"protocol": _IMAGE, "sizes": [size], **size}
-
-
-@router.get(
-    "/image/{page:path}/full/{size}/0/default.jpg",
-    response_class=Response,
-    responses={200: {"content": {"image/jpeg": {}}}},
-)
-def canvas_image(
-    site: CurrentSite,
-    collection: str,
-    page: str,
-    size: Annotated[str, Path(pattern=r"^(full|max|[1-9][0-9]{0,5},[0-9]{0,6}|,[1-9][0-9]{0,5})$")],
-) -> Response:
-    """`size` is `full`, `width,` or `,height`. A scan is never enlarged or distorted."""
-    found, (width, _, height) = site.page(collection, page), size.partition(",")
-    wanted = int(height or 0)
-    if width.isdigit():
-        across, down = site.scans.pixels(collection, found)
-        wanted = -(-int(width) * down // across)
-    return Response(site.scans.jpeg(collection, found, height=wanted), media_type="image/jpeg")
-
-
 @router.get("/search/{scope}/{min_score}")
 def content_search(
     site: CurrentSite, request: Request, collection: str, scope: Scope, min_score: Threshold, q: str = ""
 ) -> Json:
     """A bad query gets an empty list and an `error`, because Universal Viewer handles no other status."""
     site.check_collection(collection)
-    base, problem = _base(request, collection), {}
+    base, problem = collection_url(site, request, collection), {}
     options = SearchOptions(
         scope, collection=collection, limit=_MOST_HITS + 1, min_score=min_score, seconds=site.settings.seconds
     )
@@ -98,22 +72,20 @@ def content_search(
         hits.warnings.append(f"The list was cut at the best {_MOST_HITS} hits. Raise min_score, or narrow the query.")
     remarks = {"label": " ".join(hits.warnings), "warnings": hits.warnings} if hits.warnings else {}
     pages = site.pages(collection, list({spot.page for hit in hits for spot in hit.spots}))
-    sizes = {page.name: site.scans.size(collection, page) for page in pages}
+    sizes = {page.name: (site.scans.size(collection, page), canvas_size(site, collection, page)) for page in pages}
     resources: list[Json] = []
     matches: list[Json] = []
     for spot in (spot for hit in hits for spot in hit.spots if spot.page in sizes):
-        resources.append(_annotation(base, spot, sizes[spot.page], len(resources)))
+        resources.append(_annotation(base, spot, *sizes[spot.page], len(resources)))
         if not (spot.continues and matches):
-            before = escape(spot.line_text[: spot.span[0]], quote=False)
-            matches.append(
-                {"@type": "search:Hit", "annotations": [], "match": escape(spot.text, quote=False), "before": before}
-            )
+            before = _text(spot.line_text[: spot.span[0]])
+            matches.append({"@type": "search:Hit", "annotations": [], "match": _text(spot.text), "before": before})
         matches[-1]["annotations"].append(resources[-1]["@id"])
-        matches[-1]["after"] = escape(spot.line_text[spot.span[1] :], quote=False)
+        matches[-1]["after"] = _text(spot.line_text[spot.span[1] :])
     ignored = [name for name in _IGNORED if name in request.query_params]
     return {
         "@context": [_PRESENTATION, f"{_SEARCH}/context.json"],
-        "@id": str(request.url),
+        "@id": _own_url(site, request),
         "@type": "sc:AnnotationList",
         "within": {"@type": "sc:Layer", "total": len(resources), "ignored": ignored},
         "startIndex": 0,
@@ -129,47 +101,62 @@ def autocomplete(
     site: CurrentSite, request: Request, collection: str, scope: Scope, min_score: Threshold, q: str = ""
 ) -> Json:
     site.check_collection(collection)
-    search = f"{_base(request, collection)}/search/{scope}/{min_score:g}"
+    search = f"{collection_url(site, request, collection)}/search/{scope}/{min_score:g}"
     terms = [
         {"match": text, "url": f"{search}?{urlencode({'q': text})}", "count": max(1, round(count))}
         for text, _, _, count in (
             site.index.predict(q, collection=collection, limit=10) if len(q) <= LONGEST_QUERY else []
         )
     ]
-    return {"@context": f"{_SEARCH}/context.json", "@id": str(request.url), "@type": "search:TermList", "terms": terms}
+    return {
+        "@context": f"{_SEARCH}/context.json",
+        "@id": _own_url(site, request),
+        "@type": "search:TermList",
+        "terms": terms,
+    }
 
 
-def _base(request: Request, collection: str) -> str:
-    return f"{request.base_url}iiif/{quote(collection, safe='')}"
+def _own_url(site: Site, request: Request) -> str:
+    return site.url(request) + str(request.url).removeprefix(str(request.base_url))
+
+
+def _rights(site: Site) -> Json:
+    """A licence that is no address has no field of its own."""
+    credit, licence = site.settings.credit, site.settings.licence
+    is_address = licence.startswith(("https://", "http://"))
+    attribution = " · ".join(filter(None, (credit, "" if is_address else licence)))
+    return {
+        name: value for name, value in (("attribution", _text(attribution)), ("license", licence * is_address)) if value
+    }
+
+
+def _text(text: str) -> str:
+    """Viewers take these fields as HTML."""
+    return escape(text, quote=False)
 
 
 def _canvas_id(base: str, page: str) -> str:
     return f"{base}/canvas/{quote(page, safe='')}"
 
 
-def _image_service(base: str, page: str) -> Json:
-    return {
-        "@context": f"{_IMAGE}/2/context.json",
-        "@id": f"{base}/image/{quote(page)}",
-        "profile": [f"{_IMAGE}/2/level0.json"],
-    }
-
-
-def _canvas(site: Site, base: str, collection: str, page: PageInfo) -> Json:
-    width, height = site.scans.size(collection, page)
-    service, canvas = _image_service(base, page.name), _canvas_id(base, page.name)
+def _canvas(site: Site, base: str, collection: str, entry: CatalogueEntry) -> Json:
+    page = entry.page
+    width, height = canvas_size(site, collection, page)
+    metadata = [{"label": _text(column), "value": _text(value)} for column, value in entry.metadata.items()]
+    service, canvas = image_service(base, page.name), _canvas_id(base, page.name)
     image = {
         "@id": f"{service['@id']}/full/full/0/default.jpg",
         "@type": "dctypes:Image",
         "format": "image/jpeg",
         "width": width,
         "height": height,
-        "service": service | {"profile": service["profile"][0]},
+        "service": service,
     }
     return {
         "@id": canvas,
         "@type": "sc:Canvas",
         "label": page.name,
+        **({"metadata": metadata} if metadata else {}),
         "width": width,
         "height": height,
         "thumbnail": {"@id": f"{service['@id']}/full/,200/0/default.jpg", "@type": "dctypes:Image"},
@@ -177,8 +164,8 @@ def _canvas(site: Site, base: str, collection: str, page: PageInfo) -> Json:
     }
 
 
-def _annotation(base: str, spot: Spot, size: tuple[int, int], number: int) -> Json:
-    box = spot.box or Box(0, 0, *size)
+def _annotation(base: str, spot: Spot, declared: Size, size: Size, number: int) -> Json:
+    box = spot.box.scaled(size[0] / declared[0], size[1] / declared[1]) if spot.box else Box(0, 0, *size)
     box = Box.between(
         min(box.x, size[0] - 1), min(box.y, size[1] - 1), min(box.right, size[0]), min(box.bottom, size[1])
     )
@@ -188,6 +175,6 @@ def _annotation(base: str, spot: Spot, size: tuple[int, int], number: int) -> Js
         "@type": "oa:Annotation",
         "motivation": "sc:painting",
         "label": f"Probability {spot.probability if spot.probability >= 1 else min(spot.probability, 0.99):.0%}",
-        "resource": {"@type": "cnt:ContentAsText", "chars": escape(spot.text, quote=False)},
+        "resource": {"@type": "cnt:ContentAsText", "chars": _text(spot.text)},
         "on": f"{_canvas_id(base, spot.page)}#xywh={region}",
     }

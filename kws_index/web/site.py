@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import urlsplit
 
 from fastapi import Depends, HTTPException, Request
 
-from kws_index import CollectionInfo, Index, InputError, PageInfo, Scans
+from kws_index import Index, InputError, PageInfo, Scans
 
 LONGEST_QUERY = 300
 MAX_HITS = 1000
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,38 @@ class SiteSettings:
     """Accepted in the Host header, besides the names of the loopback."""
     cors_origins: tuple[str, ...] = ()
     seconds: float = 10.0
+    corrected: Path | None = None
+    """With this folder, lines can be corrected."""
+    title: str = ""
+    credit: str = ""
+    licence: str = ""
+    base_url: str = ""
+    """The address that visitors use, if a proxy gives the site another."""
+
+    def __post_init__(self) -> None:
+        base = urlsplit(self.base_url)
+        if self.base_url and (base.scheme not in ("http", "https") or not base.hostname or base.query or base.fragment):
+            raise InputError(f"--base-url cannot be {self.base_url!r}. Give one such as https://example.org/letters/.")
+        if self.corrected and (others := self.host_names - set(LOOPBACK)):
+            raise InputError(
+                f"With --corrected the server is for this computer alone, so it cannot be reached as {min(others)}. "
+                "Leave out --host, --allow-host and --base-url."
+            )
+
+    @property
+    def host_names(self) -> set[str]:
+        return {host.lower() for host in (*LOOPBACK, *self.hosts, urlsplit(self.base_url).hostname) if host}
 
 
 class Site:
     def __init__(self, index: Index, settings: SiteSettings) -> None:
         self.index, self.settings, self.scans = index, settings, Scans(settings.images)
         self.address = index.address  # opens the store, so that a bad one stops the server from starting
-        self.places = lru_cache(maxsize=8)(self._read_places)
+        self.corrections = index.corrections(settings.corrected) if settings.corrected else None
+
+    def url(self, request: Request) -> str:
+        """Of the search page, with a slash at its end."""
+        return (self.settings.base_url or str(request.base_url)).rstrip("/") + "/"
 
     def pages(self, collection: str, names: Sequence[str] | None = None) -> list[PageInfo]:
         if collection:
@@ -44,10 +70,6 @@ class Site:
         if not pages:
             raise HTTPException(404, "There is no such page.")
         return pages[0]
-
-    def _read_places(self, collection: CollectionInfo) -> dict[str, int]:
-        """Each page's place in reading order. The collection's counts key the cache."""
-        return {page.name: place for place, page in enumerate(self.index.pages(collection.name))}
 
 
 def _site(request: Request) -> Site:

@@ -54,13 +54,21 @@ class Hit:
     spots: tuple[Spot, ...] = ()
     line_number: int = 0
     explanation: tuple[str, ...] = field(default=(), repr=False)
+    metadata: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """Of its page, by column."""
 
     COLUMNS: ClassVar = ("collection", "page", "line", "score", "text", "match", "x", "y", "width", "height")
 
     def as_json(self) -> dict[str, Any]:
         """A row of `kws search --format jsonl`."""
         place = {"collection": self.collection, "page": self.page, "line": self.line}
-        return place | {"score": self.score, "text": self.text, "spots": [spot.as_json() for spot in self.spots]}
+        spots = [spot.as_json() for spot in self.spots]
+        return place | {"score": self.score, "text": self.text, "spots": spots, "metadata": dict(self.metadata)}
+
+    @classmethod
+    def heading_of(cls, column: str) -> str:
+        """For a column of metadata in a table of hits, which may have one of that name already."""
+        return f"metadata_{column}" if column in (*cls.COLUMNS, "query", "query_id", "link", "translation") else column
 
     def as_row(self) -> list[object]:
         """The cells of `COLUMNS`, with the text and box of the most probable spot."""

@@ -7,7 +7,8 @@ from kws_index.core.geometry import Box
 from kws_index.core.margins import box_of
 from kws_index.core.stored import StoredLine
 from kws_index.language.bundle import Models
-from kws_index.query.scoring.passage import alphabet_for, matrix_of
+from kws_index.query.results.spots import characters_at, unpacked_line
+from kws_index.query.scoring.passage import alphabet_for
 
 _ALTERNATIVES = 6  # as many as fit a small menu
 
@@ -16,6 +17,8 @@ _ALTERNATIVES = 6  # as many as fit a small menu
 class WordReadings:
     box: Box | None
     readings: list[tuple[str, float]]
+    span: tuple[int, int] = (0, 0)
+    """Its characters in the line's text."""
 
 
 @dataclass(frozen=True)
@@ -24,16 +27,19 @@ class LineDetails:
     text: str
     box: Box | None
     words: list[WordReadings]
+    is_certain: bool = False
 
 
 def line_details(line: StoredLine, alphabet: Alphabet, models: Models) -> LineDetails:
     reading, alphabet = line.reading, alphabet_for(alphabet, [line])
-    matrix = matrix_of(line, alphabet, models)
+    matrix, frames = unpacked_line(line, alphabet, models)
     words = [
         WordReadings(
             box_of(reading.geometry, matrix, alphabet, slot[0].start, slot[0].end, line.is_text),
             [(word.word, round(word.probability, 4)) for word in slot[:_ALTERNATIVES]],
+            characters_at(line, matrix, frames, slot[0].start, slot[0].end),
         )
         for slot in reading.network.likely_slots()
     ]
-    return LineDetails(line.id, reading.text, reading.geometry.box if reading.geometry else None, words)
+    box = reading.geometry.box if reading.geometry else None
+    return LineDetails(line.id, reading.text, box, words, is_certain=not line.packed_matrix)

@@ -1,12 +1,14 @@
 """A long list of hits, of which only a few will be shown."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from itertools import chain
 
 from kws_index.core.choices import chosen
 from kws_index.query.options import Sort
 from kws_index.query.results.hits import Hit
 from kws_index.query.results.spots import bare_hit, make_hit
-from kws_index.query.scoring.matches import Match
+from kws_index.query.scoring.matches import Match, in_order
 
 
 class Shortlist:
@@ -18,10 +20,19 @@ class Shortlist:
         self.warnings = list(warnings)
 
     def show(
-        self, *, min_score: float = 0.0, sort: Sort | str = Sort.SCORE, offset: int = 0, limit: int = 0
+        self,
+        *,
+        min_score: float = 0.0,
+        sort: Sort | str = Sort.SCORE,
+        offset: int = 0,
+        limit: int = 0,
+        group: Callable[[Hit], Hashable] | None = None,
     ) -> list[Hit]:
-        """Some of the hits, whole. A `limit` of 0 means all."""
-        kept = [match for match in self._matches if match.score >= min_score]
-        if chosen(Sort, sort, "sort") is Sort.ORDER:
-            kept.sort(key=lambda match: match.order)
+        """Some of the hits, whole. A `limit` of 0 means all. The hits of one `group` follow its first."""
+        kept = in_order([match for match in self._matches if match.score >= min_score], chosen(Sort, sort, "sort"))
+        if group:
+            groups = defaultdict(list)
+            for match in kept:
+                groups[group(bare_hit(match))].append(match)
+            kept = list(chain(*groups.values()))
         return list(map(make_hit, kept[offset:][: limit or None]))

@@ -1,6 +1,7 @@
 """From a match to a hit: the text, the box and the groups of each spot."""
 
 from bisect import bisect_left
+from dataclasses import replace
 from functools import lru_cache, reduce
 from typing import NamedTuple
 
@@ -36,13 +37,12 @@ class _Piece(NamedTuple):
 
 def bare_hit(match: Match) -> Hit:
     """With no text and no spots."""
-    first = match.lines[0]
-    return Hit(match.findings.context.collection.name, first.page, first.id, match.score, line_number=first.number)
+    name, first, cells = match.findings.context.collection.name, match.lines[0], match.description.cells
+    return Hit(name, first.page, first.id, match.score, line_number=first.number, metadata=dict(cells))
 
 
 def make_hit(match: Match) -> Hit:
-    context, first = match.findings.context, match.lines[0]
-    name, options = context.collection.name, context.options
+    context, options = match.findings.context, match.findings.context.options
     if not options.spots:
         return bare_hit(match)
     alphabet = alphabet_for(context.collection.alphabet, match.lines)
@@ -53,7 +53,7 @@ def make_hit(match: Match) -> Hit:
         for spot in _spots(_pieces(match, found, alphabet), found, term, place, alphabet)
     ]
     explanation = explain_score(match) if options.explain else ()
-    return Hit(name, first.page, first.id, match.score, _text(match), tuple(spots), first.number, explanation)
+    return replace(bare_hit(match), text=_text(match), spots=tuple(spots), explanation=explanation)
 
 
 def _text(match: Match) -> str:
@@ -88,7 +88,9 @@ def _located(match: Match, term: Term, found: np.void) -> list[np.void]:
 def _pieces(match: Match, found: np.void, alphabet: Alphabet) -> list[_Piece]:
     lines = match.lines[found["line"] - match.first_line : found["last_line"] - match.first_line + 1]
     lines = [lines[0], *filter(lines[0].shares_text_with, lines[1:])]
-    matrices, frames = zip(*(_unpacked(line, alphabet, match.findings.context.models) for line in lines), strict=True)
+    matrices, frames = zip(
+        *(unpacked_line(line, alphabet, match.findings.context.models) for line in lines), strict=True
+    )
     starts, ends = [0] * len(lines), [matrix.frames for matrix in matrices]
     starts[-1], ends[0] = max(0, int(found["tail_start"])), int(found["head_end"])
     starts[0], ends[-1] = int(found["start"]), int(found["end"])
@@ -96,14 +98,14 @@ def _pieces(match: Match, found: np.void, alphabet: Alphabet) -> list[_Piece]:
 
 
 @lru_cache(maxsize=16)
-def _unpacked(line: StoredLine, alphabet: Alphabet, models: Models) -> tuple[Matrix, list[int]]:
+def unpacked_line(line: StoredLine, alphabet: Alphabet, models: Models) -> tuple[Matrix, list[int]]:
     """Kept for the other spots of the same line."""
     matrix = matrix_of(line, alphabet, models)
     return matrix, line.reading.even_frames() if line.is_text else matrix.character_frames(alphabet)
 
 
 def _spots(pieces: list[_Piece], found: np.void, term: Term, place: int, alphabet: Alphabet) -> list[Spot]:
-    spans = [_characters(piece) for piece in pieces]
+    spans = [characters_at(it.line, it.matrix, it.character_frames, it.start, it.end) for it in pieces]
     read = [piece.line.reading.text[slice(*span)] for piece, span in zip(pieces, spans, strict=True)]
     runs_on = found["broken"] or (len(read) > 1 and any(map(alphabet.rules.is_unspaced, read[0][-1:])))
     text, groups = _reading(pieces, ("" if runs_on else " ").join(read), term, alphabet)
@@ -126,11 +128,10 @@ def _spots(pieces: list[_Piece], found: np.void, term: Term, place: int, alphabe
     ]
 
 
-def _characters(piece: _Piece) -> tuple[int, int]:
-    """The part of the best transcript that was read in a piece's frames."""
-    frames, text = piece.character_frames, piece.line.reading.text
-    start, end = bisect_left(frames, piece.start), bisect_left(frames, piece.end)
-    path = piece.matrix.labels[piece.matrix.frame_starts[frames[start - 1] : piece.start + 1]].tolist() if start else []
+def characters_at(line: StoredLine, matrix: Matrix, frames: list[int], first: int, past: int) -> tuple[int, int]:
+    """The part of the best transcript that was read in some frames. `frames` are those of its characters."""
+    text, start, end = line.reading.text, bisect_left(frames, first), bisect_left(frames, past)
+    path = matrix.labels[matrix.frame_starts[frames[start - 1] : first + 1]].tolist() if start else []
     start -= len(set(path)) == 1  # the label before is still being read
     start += len(text[start:end]) - len(text[start:end].lstrip())
     return start, max(start, len(text[:end].rstrip()))

@@ -38,12 +38,12 @@ class Outcome(NamedTuple):
 
 def quick_to_scan(query: Query, context: Context) -> bool:
     cost = 1 if all(all(term.words) for term in terms_of(query)) else _PATTERN_COST
-    is_quick = context.collection.lines * cost <= context.store.quick_scan_lines
+    is_quick = context.lines * cost <= context.store.quick_scan_lines
     return _instant_to_scan(context) or (is_quick and context.options.strategy == Strategy.AUTO)
 
 
 def _instant_to_scan(context: Context) -> bool:
-    return context.collection.lines <= _SCANNED_PER_RESCORED * context.options.rescore
+    return context.lines <= _SCANNED_PER_RESCORED * context.options.rescore
 
 
 def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
@@ -147,7 +147,7 @@ class _Search:
 
     def _select(self, leads: Sequence[Lead]) -> dict[Lead, list[Selected]]:
         context, selections = self._context, [lead.selection for lead in leads]
-        found = context.store.select(context.collection, selections, context.options.pages) if leads else []
+        found = context.store.select(context.collection, selections, context.pages) if leads else []
         return dict(zip(leads, found, strict=True))
 
     def _score_word(self, found: Mapping[Lead, list[Selected]]) -> None:

@@ -64,7 +64,7 @@ def _passage(context: Context, lines: list[StoredLine], start: int, end: int) ->
 
 
 def _page_ranges(context: Context, margin: int) -> list[tuple[PageInfo | None, PageInfo | None]]:
-    if context.options.pages is None:
+    if context.pages is None:
         return [(None, None)]
     wanted, since = [], margin
     for page in context.store.pages(context.collection):

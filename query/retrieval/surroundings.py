@@ -42,7 +42,7 @@ class Surroundings:
         stays_on_its_page = context.options.scope in (Scope.LINE, Scope.PAGE) and not (
             self._phrase_words or self._has_regex
         )
-        if context.options.pages is None or stays_on_its_page:
+        if context.pages is None or stays_on_its_page:
             return []
         pages = [page for page in context.store.pages(context.collection) if page.lines]
         last = [

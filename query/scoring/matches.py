@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_index.core.arrays import Array
+from kws_index.core.metadata import Description
 from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, SearchOptions, Sort
@@ -54,6 +55,10 @@ class Match(NamedTuple):
     @property
     def order(self) -> tuple[str, tuple[str, int], int]:
         return self.findings.context.collection.name, self.lines[0].order, self.start % 2**FRAME_BITS
+
+    @property
+    def description(self) -> Description:
+        return self.findings.context.metadata.of(self.lines[0].page)
 
     def occurrences(self, term: Term) -> Array:
         found, places = self.findings.in_order(term)
@@ -111,9 +116,14 @@ def ranked_matches(matches: Iterable[Match], options: SearchOptions) -> list[Mat
 def final_matches(matches: Iterable[Match], options: SearchOptions) -> list[Match]:
     """The matches of the page of results that was asked for."""
     ranked = ranked_matches(matches, options)
-    if options.sort == Sort.ORDER:
-        ranked.sort(key=lambda match: match.order)
-    return ranked[options.offset :][: options.limit or None]
+    return in_order(ranked, options.sort)[options.offset :][: options.limit or None]
+
+
+def in_order(matches: list[Match], sort: Sort | str) -> list[Match]:
+    """By date, the undated come last. By score, the matches stay as they were ranked."""
+    if sort == Sort.DATE:
+        return sorted(matches, key=lambda match: (not match.description.period, match.description.period, match.order))
+    return sorted(matches, key=lambda match: match.order) if sort == Sort.ORDER else matches
 
 
 def _merges(options: SearchOptions) -> bool:

@@ -176,7 +176,8 @@ def test_a_run_that_was_killed_goes_on_even_if_the_cache_is_damaged(photos, tmp_
 
 def test_bad_scans_are_skipped_and_named(photos):
     printed(GARDEN).save(photos / "good.jpg")
-    printed([""]).save(photos / "blank.png")
+    grain = np.random.default_rng(0).normal(230, 3, (1400, 1000))
+    Image.fromarray(grain.astype(np.uint8)).save(photos / "blank.jpg")
     Image.new("L", (1, 1)).save(photos / "dot.png")
     bad = {"cut.jpg": (photos / "good.jpg").read_bytes()[:900], "empty.png": b"", "torn.pdf": b"%PDF-1.4"}
     bad |= {"words.tif": b"no image", "phone.heic": b"ftypheic"}
@@ -187,6 +188,21 @@ def test_bad_scans_are_skipped_and_named(photos):
     assert (outcome.status, sorted(skipped)) == (2, sorted(bad))
     assert "no writing was found: 2" in outcome.err
     assert set(scores(Index().search("garden", min_score=0.5))) == {"good/l2"}
+
+
+def test_files_of_one_name_are_versions_or_else_both_kept(photos, index):
+    one, two = printed(GARDEN), [printed(BOILER)]
+    for name in ("a.jpg", "a_thumb.png", "thumbs/a.jpg", "tif/a.tif", "diary.pdf", "reel.pdf", "box/a.jpg"):
+        (photos / name).parent.mkdir(exist_ok=True)
+        one.save(photos / name)
+    for name in ("reel.tif", "copy.tif", "copy.pdf"):
+        one.save(photos / name, save_all=True, append_images=two)
+    (photos / "diary.txt").write_text("my notes")
+    index.add(photos / "box", collection="photos")
+    report = index.add(photos)
+    names = [page.name for page in index.pages("photos")]
+    assert sorted(names) == ["a", "copy-1", "copy-2", "diary", "diary-1", "photos/a", "reel-1", "reel-2", "reel.pdf-1"]
+    assert list(report.notes.warnings.values()) == [4]
 
 
 def test_scans_join_a_collection_but_replace_nothing_better(photos, index):

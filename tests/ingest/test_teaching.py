@@ -108,7 +108,34 @@ def test_typed_corrections_find_their_lines_in_order(tmp_path, index):
         "a walled garden",
         "Ye Boyler",
     ]
-    assert "Teaching needs 10 corrected lines, and has 2. Correct more" in report.notes.inferred
+    assert "needs 10 corrected lines and has 2" in " ".join(report.notes.inferred)
+
+
+def test_teaching_forgets_no_character_that_its_lines_lack(tmp_path, index, monkeypatch):
+    monkeypatch.setattr("kws_index.ingest.recognition.hands.training._FEWEST_STEPS", 150)
+    words = [
+        "the",
+        "house",
+        "stands",
+        "near",
+        "those",
+        "old",
+        "tall",
+        "trees",
+        "and",
+        "shrubs",
+        "in",
+        "rain",
+        "or",
+        "sun",
+    ]
+    rows = [" ".join(words[(place + step) % 14] for step in (0, 3, 5, 9)) for place in range(14)]
+    (tmp_path / "photos").mkdir()
+    printed(rows).save(tmp_path / "photos/a.png")
+    printed(["Quincy paid 1784"]).save(tmp_path / "photos/b.png")
+    (tmp_path / "a.txt").write_text("\n".join(rows).replace("s", "ſ"))
+    assert "no better" not in " ".join(index.add("photos", corrected="a.txt").notes.inferred)
+    assert index.lines("photos", "b")[0].text == "Quincy paid 1784"
 
 
 def test_a_head_that_is_no_better_is_not_kept(monkeypatch):

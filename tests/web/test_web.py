@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +10,7 @@ import pytest
 from fastapi.testclient import TestClient
 from PIL import Image
 
-from kws_index import Index
+from kws_index import Box, Index, Scans
 from kws_index.web.application import create_app
 from kws_index.web.site import SiteSettings
 from tests.support import STORES, page_xml, serving, write_pages
@@ -157,3 +158,117 @@ def test_a_long_export_is_whole_and_a_cut_list_says_so(index, tmp_path):
     assert len({(row["page"], row["line"]) for row in rows}) == len(rows) == 2100
     answer = client.get("/iiif/long/search/line/0.3?q=kew").json()
     assert (len(answer["hits"]), "cut at the best 500" in answer["label"]) == (500, True)
+
+
+def test_facets_the_timeline_groups_and_dates(client):
+    def search(**more):
+        return client.get(
+            "/api/search", params={"q": "magnolia OR frost*", "min_score": 0.5, "overview": True} | more
+        ).json()
+
+    whole = search()
+    counts = {facet["column"]: dict(facet["counts"]) for facet in whole["overview"]["facets"]}
+    assert counts["season"] == {"spring": 5, "summer": 1}
+    bars = whole["overview"]["chart"]["bars"]
+    assert [(bar["label"], bar["lines"]) for bar in bars] == [(f"{it} 1867", 13) for it in ("Mar", "Apr", "May", "Jun")]
+    assert sum(bar["expected"] for bar in bars) == pytest.approx(whole["expected"])
+    april = search(**bars[1]["filter"])
+    assert (april["expected"], len(april["overview"]["chart"]["bars"])) == (pytest.approx(bars[1]["expected"]), 27)
+    assert search(where="season=summer")["total"] == 1
+    assert [hit["page"] for hit in search(sort="date")["hits"]] == sorted(hit["page"] for hit in whole["hits"])
+    sizes = [size for _, size in search(group=True)["documents"]]
+    assert sizes in ([4] * 4 + [2] * 2, [2] * 2 + [4] * 4)
+
+
+def test_without_dates_the_chart_names_volumes_and_counts_past_the_limit(index, tmp_path):
+    for volume, pages in (("letters", 11), ("diary", 1)):
+        write_pages(tmp_path / "box" / volume, {f"{volume}{n}": ["text:kew"] * 100 for n in range(pages)})
+    index.add(tmp_path / "box")
+    client = client_of(index)
+    chart = client.get("/api/search?q=kew&overview=true").json()["overview"]["chart"]
+    assert [(bar["label"], bar["expected"]) for bar in chart["bars"]] == [("diary", 100), ("letters", 1100)]
+    assert client.get("/api/search", params={"q": "kew"} | chart["bars"][0]["filter"]).json()["total"] == 100
+    assert [(it["name"], it["pages"]) for it in client.get("/api/browse").json()["items"]] == [
+        ("diary", 1),
+        ("letters", 11),
+    ]
+    assert client.get("/api/browse?document=letters&offset=10").json()["items"][0]["page"] == "letters10"
+
+
+def test_when_there_is_little_to_show(client, index, tmp_path):
+    answer = client.get("/api/search?q=magnolya&min_score=0.9").json()
+    assert (answer["total"], "magnolia" in answer["closest"][0]["text"].lower()) == (0, True)
+    assert client.get("/api/search?q=magnollya&from=1867-05&to=1867-05").json()["did_you_mean"] is None
+    index.add(write_pages(tmp_path / "latin", {"1": ["kew 10"]}))
+    index.add(write_pages(tmp_path / "greek", {"1": ["text:ψυχη"]}))
+    queries = {"kew or ely": "OR in capitals", '"kew or ely"': "", "kew/or/ely": "", "ψ": "cannot write"}
+    queries |= {"ψυχη": "", "kew -ψ": "", "/\\$?10/": "", "/ψ|10/": "", "ψew~1": ""}
+    for query, warning in queries.items():
+        warnings = index.search(query).warnings
+        assert [warning in it for it in warnings] == [True] * bool(warning), query
+
+
+def test_the_export_has_the_query_the_link_and_the_metadata(client):
+    text = client.get("/api/search.csv?q=magnolia&from=1867-06&min_score=0.5").content.decode("utf-8-sig")
+    (row,) = csv.DictReader(io.StringIO(text))
+    assert (row["query"], row["shelfmark"]) == ("magnolia", "DEMO/1/2")
+    assert row["link"] == f"http://localhost:8000/?collection=demo&page=journal-4&line={row['line']}"
+
+
+@pytest.mark.parametrize("scale", [0.5, 3])
+def test_canvas_image_and_annotation_share_one_size(index, tmp_path, scale):
+    index.add(folder := write_pages(tmp_path / "letters", {"1": ["at kew"]}))
+    box, scan = index.search("kew")[0].spots[0].box, Image.new("L", (int(2000 * scale), int(3000 * scale)))
+    scan.paste(200, tuple(round(edge * scale) for edge in (box.x, box.y, box.right, box.bottom)))
+    scan.save(folder / "1.jpg")
+    client = client_of(index)
+    (canvas,) = client.get("/iiif/letters/manifest.json").json()["sequences"][0]["canvases"]
+    service = canvas["images"][0]["resource"]["service"]["@id"]
+    information = client.get(service).json()
+    assert (information["width"], information["height"]) == (canvas["width"], canvas["height"])
+    assert information["width"] == max(2000, scan.width)
+    region = client.get("/iiif/letters/search/line/0.5?q=kew").json()["resources"][0]["on"].partition("xywh=")[2]
+
+    def image(path):
+        return Image.open(io.BytesIO(client.get(f"{service}/{path}/0/default.jpg").content))
+
+    assert image(f"{region}/full").size == tuple(map(int, region.split(",")[2:]))
+    assert np.mean(image(f"{region}/full")) == pytest.approx(200, abs=8)
+    sizes = {"full/200,": (200, 300), "square/,50": (50, 50), "0,0,400,200/pct:25": (100, 50), "full/!90,90": (60, 90)}
+    sizes |= {"pct:0,0,50,50/30,20": (30, 20), f"{canvas['width'] - 10},0,512,20/full": (10, 20)}
+    assert {path: image(path).size for path in sizes} == sizes
+    for path in ("full/0,/0", "99999,0,5,5/full/0", "full/big/0", "full/full/90"):
+        assert client.get(f"{service}/{path}/default.jpg").status_code == 400
+
+
+def test_the_image_cache_is_bounded(index, tmp_path):
+    folder = write_pages(tmp_path / "letters", {str(n): ["kew"] for n in range(7)})
+    for n in range(7):
+        Image.new("L", (4000, 4000 + 2000 * (n > 4))).save(folder / f"{n}.jpg")
+    index.add(folder)
+    scans, before = Scans(), sum(isinstance(it, Image.Image) for it in gc.get_objects())
+    for page in index.pages("letters"):
+        assert Image.open(io.BytesIO(scans.jpeg("letters", page, Box(0, 0, 10, 10)))).width == 20
+    assert sum(isinstance(it, Image.Image) for it in gc.get_objects()) - before <= 3
+
+
+def test_a_published_site_has_its_address_title_and_rights(demo_store):
+    base, licence = "https://archive.example/letters", "https://creativecommons.org/licenses/by/4.0/"
+    options = ["--base-url", base, "--title", "Journals", "--credit", "A <garden>", "--licence", licence]
+    with serving("--store", demo_store, *options) as url, httpx.Client(base_url=url, trust_env=False) as http:
+        for path in ("/iiif/demo/manifest.json", "/letters/iiif/demo/manifest.json"):
+            manifest = http.get(path, headers={"Host": "archive.example"}).json()
+            assert (manifest["@id"], "127.0.0.1" in str(manifest)) == (f"{base}/iiif/demo/manifest.json", False)
+        assert [manifest[it] for it in ("label", "attribution", "license")] == [
+            "Journals: demo",
+            "A &lt;garden&gt;",
+            licence,
+        ]
+        assert http.get("/letters?q=kew").headers["location"] == "/letters/?q=kew"
+        for path in ("/letters/", "/letters/static/app.js", "/iiif/demo/image/journal-1/full/90,/0/default.jpg"):
+            head, whole = http.head(path), http.get(path)
+            assert (head.status_code, head.content, int(head.headers["content-length"])) == (
+                200,
+                b"",
+                len(whole.content),
+            )

@@ -30,9 +30,11 @@ class Hand:
 
     def probabilities(self, features: Floats) -> Floats:
         features = features.astype(np.float32)
-        if self.head:
-            return self.with_head(features, self.head.forward(features).logits)
-        return _softmax(self._pretrained_logits(features))
+        untaught = _softmax(self._pretrained_logits(features))
+        if not self.head:
+            return untaught
+        kept = untaught**2 * self.head.unseen  # a head learns to rule out what its lines happen to lack
+        return kept + (1 - kept.sum(1, keepdims=True)) * self.with_head(features, self.head.forward(features).logits)
 
     def with_head(self, features: Floats, logits: Floats) -> Floats:
         """The probabilities, given what a head makes of the features."""
@@ -53,6 +55,7 @@ class Hand:
         fields: dict[str, Any] = {"network": self.network, "scripts": self.scripts, "labels": self.alphabet.labels}
         if self.head:
             fields |= {"means": _packed(self.head.means), "deviations": _packed(self.head.deviations)}
+            fields |= {"unseen": _packed(self.head.unseen)}
             fields |= {"weights": [*map(_packed, self.head.weights)], "biases": [*map(_packed, self.head.biases)]}
         return fields
 
@@ -62,7 +65,13 @@ class Hand:
         alphabet, head = Alphabet(tuple(fields["labels"])), None
         if "weights" in fields:
             weights, biases = ([*map(_unpacked, fields[name])] for name in ("weights", "biases"))
-            head = Head(_unpacked(fields["means"]), _unpacked(fields["deviations"]), weights, biases)
+            head = Head(
+                _unpacked(fields["means"]),
+                _unpacked(fields["deviations"]),
+                weights,
+                biases,
+                _unpacked(fields["unseen"]),
+            )
             head.check(len(alphabet))
         return cls(tuple(fields["scripts"]), alphabet, head, fields["network"])
 

@@ -43,6 +43,8 @@ class Head:
     weights: Sequence[Floats]
     biases: Sequence[Floats]
     """For each layer: the first, the convolutions and the last."""
+    unseen: Floats
+    """For each label, from 1 if the lines that were taught told nothing of it to 0 if they told much."""
 
     @classmethod
     def untrained(cls, features: Floats, labels: int, chance: np.random.Generator) -> "Head":
@@ -54,6 +56,7 @@ class Head:
             features.std(0, np.float32) + np.float32(1e-3),
             [layer.astype(np.float32) for layer in weights],
             [np.zeros(layer.shape[1], np.float32) for layer in weights],
+            np.ones(labels, np.float32),
         )
 
     def widened(self, labels: int) -> "Head":
@@ -61,13 +64,13 @@ class Head:
         more = labels - len(self.biases[-1])
         weights = [*map(np.copy, self.weights[:-1]), np.pad(self.weights[-1], ((0, 0), (0, more)))]
         biases = [*map(np.copy, self.biases[:-1]), np.pad(self.biases[-1], (0, more))]
-        return Head(self.means, self.deviations, weights, biases)
+        return Head(self.means, self.deviations, weights, biases, np.pad(self.unseen, (0, more), constant_values=1))
 
     def check(self, labels: int) -> None:
         """Raises ValueError unless the arrays have the shapes of a head for so many labels."""
         shapes = [(FEATURES, UNITS), *[(3 * UNITS, UNITS)] * len(REACHES), (UNITS, labels)]
-        wanted = [(FEATURES,), (FEATURES,), *shapes, *(shape[1:] for shape in shapes)]
-        arrays = [self.means, self.deviations, *self.weights, *self.biases]
+        wanted = [(FEATURES,), (FEATURES,), *shapes, *(shape[1:] for shape in shapes), (labels,)]
+        arrays = [self.means, self.deviations, *self.weights, *self.biases, self.unseen]
         if [array.shape for array in arrays] != wanted or not all(np.isfinite(array).all() for array in arrays):
             raise ValueError("these are not the arrays of a head")
 

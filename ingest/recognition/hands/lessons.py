@@ -32,7 +32,8 @@ def taught_hand(hand: Hand, lines: Sequence[CorrectedLine], progress: Progress) 
         cause = "whose text runs from right to left or is too long for its place"
         remarks.append(f"Teaching left out {counted(unfit, 'corrected line')} {cause}")
     if len(usable) < _FEWEST_LINES:
-        return hand, [*remarks, f"Teaching needs {_FEWEST_LINES} corrected lines, and has {len(usable)}. Correct more"]
+        cause = f"The recogniser is not taught, since that needs {_FEWEST_LINES} corrected lines and has {len(usable)}"
+        return hand, [*remarks, f"{cause}. Correct more, with a row for each line of the page"]
 
     count = int(np.clip(_HELD_OUT_SHARE * len(usable), *_HELD_OUT_LINES))
     places = {(2 * step + 1) * len(usable) // (2 * count) for step in range(count)}

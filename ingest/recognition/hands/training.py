@@ -20,6 +20,7 @@ _SHARDS, _SHARD_LINES = 2, 2  # of one step; fixed, so that the head does not de
 _RATE, _WARM_UP, _DECAY = 3e-3, 0.1, 0.05
 _MOMENTUM, _SQUARES_MOMENTUM = 0.9, 0.99
 _DROPPED_FEATURES, _DROPPED_UNITS = 0.15, 0.25
+_ENOUGH_SEEN = 16  # of a label, for the head's word on it to count as much as the network's
 _GAP = max(REACHES)
 
 
@@ -43,7 +44,16 @@ def trained(hand: Hand, examples: Sequence[Example], progress: Progress = no_pro
         parts = in_parallel(lambda shard: _gradients(hand, head, *shard), shards)
         optimiser.step([sum(own[1:], own[0]) for own in zip(*parts, strict=True)], _rate_at((step + 1) / steps))
         progress(step + 1, steps)
+    head = replace(head, unseen=head.unseen * _unseen(hand, examples))
     return Hand.from_fields(replace(hand, head=head).to_fields())  # rounded, as it will be when it is stored
+
+
+def _unseen(hand: Hand, examples: Sequence[Example]) -> Floats:
+    """Lines tell of a label where they have it, and where the untaught network takes something else for it."""
+    untaught, size = replace(hand, head=None), len(hand.alphabet)
+    written = np.bincount(np.concatenate([labels for _, labels in examples]), minlength=size)
+    read = np.sum([(untaught.probabilities(looks[0]) ** 2).sum(0) for looks, _ in examples], axis=0)
+    return (1 / (1 + (np.maximum(written, read) / _ENOUGH_SEEN) ** 2)).astype(np.float32)
 
 
 def _endlessly(examples: Sequence[Example], chance: np.random.Generator) -> Iterator[tuple[Floats, Ints]]:

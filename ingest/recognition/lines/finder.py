@@ -13,7 +13,7 @@ from kws_index.ingest.recognition.lines.order import columns_of
 from kws_index.ingest.recognition.networks import DETECTOR_STEP, FRAME_WIDTH, networks
 
 _MAP_PIXELS, _MOST_MAP_PIXELS = 1_000_000, 6_000_000
-_THRESHOLD = 0.3
+_THRESHOLD, _SURE = 0.3, 0.6  # a blot must reach the second on average, which the grain of blank paper does not
 _THIN, _GOOD_THICKNESS = 5.0, 9.0  # pixels; with thinner bands, small writing is lost, so the map is made larger
 _ASCENT, _DESCENT, _BASELINE, _OVERSHOOT = 2.1, 1.0, 0.55, 0.6  # in a band's thickness; the last two from its middle
 _POINT_GAP = 8.0  # the same, between the points of a baseline
@@ -39,7 +39,10 @@ def find_lines(pixels: Array, size: tuple[int, int]) -> list[Column]:
 def _text_mask(pixels: Array, area: float) -> Bools:
     scale = min(1.5, (area / pixels.size) ** 0.5)
     size = [DETECTOR_STEP * max(1, round(side * scale / DETECTOR_STEP)) for side in pixels.shape[::-1]]
-    return networks().text_map(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)) > _THRESHOLD
+    chances = networks().text_map(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA))
+    _, blots = cv2.connectedComponents((chances > _THRESHOLD).astype(np.uint8), connectivity=4)
+    sizes = np.bincount(blots.ravel())
+    return (np.bincount(blots.ravel(), chances.ravel()) > _SURE * sizes)[blots]
 
 
 def _columns(pixels: Array, size: tuple[int, int], mask: Bools, turns: int) -> list[Column]:

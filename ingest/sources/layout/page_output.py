@@ -3,21 +3,24 @@
 import re
 from collections.abc import Iterable
 from datetime import UTC, datetime
-from itertools import groupby
+from itertools import count, groupby
 
 from lxml import etree
 
 from kws_index.core.geometry import Box
 from kws_index.core.page import Line, Page
-from kws_index.ingest.sources.layout.xml import Element
+from kws_index.ingest.sources.layout.xml import Element, local_name
 
 POINTS_AS_TEXT = 2013
 """Before this schema, each point is an element, and a reading has no confidence."""
+
+AFTER_TEXT = ("TextStyle", "UserDefined", "Labels")
 
 _YEAR = 2019
 _NAMESPACE = f"http://schema.primaresearch.org/PAGE/gts/pagecontent/{_YEAR}-07-15"
 _SCHEMA_YEAR = re.compile(r"pagecontent/(\d{4})")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_SPANS = re.compile(r"[^\s{}]+\s*\{[^{}]*\boffset:[^{}]*\}")  # the tags of Transkribus on stretches of a text
 _OWN_ID = re.compile(r"(?!region\d*$|_line\d+$)[A-Za-z_][A-Za-z0-9_.-]*")
 
 
@@ -35,9 +38,46 @@ def new_document(page: Page) -> Element:
         add(region, "Coords", points=corners(Box.around(_box(line, whole) for _, line in lines)))
         for number, line in lines:
             _add_line(
-                add(region, "TextLine", id=line.id if _OWN_ID.fullmatch(line.id) else f"_line{number}"), line, whole
+                add(region, "TextLine", id=line.id if _OWN_ID.fullmatch(line.id) else numbered_id(number)), line, whole
             )
     return root
+
+
+def numbered_id(number: int) -> str:
+    return f"_line{number}"
+
+
+def set_text(line: Element, text: str) -> None:
+    """In the place of its words and readings, and of its region's, which would now be stale."""
+    for old in [*line.iterfind("{*}Word"), *line.iterfind("{*}TextEquiv")]:
+        line.remove(old)
+    trailing = [child for child in line if local_name(child) in AFTER_TEXT]
+    add_text(line, text)
+    line.extend(trailing)
+    line.set("custom", _SPANS.sub("", line.get("custom", "")).strip())
+    if not line.get("custom"):
+        del line.attrib["custom"]
+    renew_region_texts(line.getroottree().getroot())
+
+
+def renew_region_texts(root: Element) -> None:
+    for text in root.iterfind(".//{*}TextRegion/{*}TextEquiv/{*}Unicode"):
+        if own := text.xpath("../../*[local-name() = 'TextLine']"):
+            text.text = "\n".join(it.findtext("{*}TextEquiv/{*}Unicode") or "" for it in own)
+
+
+def add_line(root: Element, line: Line) -> Element:
+    """In a region of its own, at the end of the page, and with an id that is free."""
+    taken, (body,) = set(root.xpath("//@id")), root.findall("{*}Page")
+    names = (f"added{number}" for number in count(1))
+    spare = next(name for name in names if not {name, f"{name}_l"} & taken)
+    region, whole = add(body, "TextRegion", id=spare), Box(0, 0, 1, 1)
+    add(region, "Coords", points=corners(_box(line, whole)))
+    element = add(
+        region, "TextLine", id=line.id if _OWN_ID.fullmatch(line.id) and line.id not in taken else f"{spare}_l"
+    )
+    _add_line(element, line, whole)
+    return element
 
 
 def serialised(root: Element) -> bytes:

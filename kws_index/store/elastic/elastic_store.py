@@ -1,5 +1,6 @@
 """The Elasticsearch store. It uses the server's core only: no scripts, plugins or delete-by-query."""
 
+from base64 import b64encode
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any
 
 from rapidfuzz.distance import Levenshtein
 
-from kws_index.core.errors import DamageError, ServerError, StoreError
+from kws_index.core.errors import CollectionChangedError, DamageError, ServerError, StoreError
 from kws_index.core.limits import MAX_PAGE_LINES
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage, checksum_of, digest_of
 from kws_index.store.elastic.address import Address
@@ -27,10 +28,19 @@ from kws_index.store.elastic.documents import (
 from kws_index.store.elastic.indices import DESCRIPTION_ID, Indices, write_alias
 from kws_index.store.elastic.searches import lines_search, selection_search, terms_search
 from kws_index.store.elastic.verification import bad_pages
-from kws_index.store.protocol import FORMAT_VERSION, Selected, Selection, TermQuery, Window, check_version
+from kws_index.store.protocol import (
+    FORMAT_VERSION,
+    LOST_METADATA,
+    PageChoice,
+    Selected,
+    Selection,
+    TermQuery,
+    Window,
+    check_version,
+)
 
 _MOST_HITS = 10_000
-_RUN = "run"
+_RUN, _METADATA = "run", "metadata"
 
 
 class ElasticStore:
@@ -50,7 +60,7 @@ class ElasticStore:
         listed, counted = self._client.search_all(
             self._name,
             [
-                {"query": {"terms": {"kind": ["collection", UNFINISHED, _RUN]}}, "size": _MOST_HITS},
+                {"query": {"terms": {"kind": ["collection", UNFINISHED, _RUN, _METADATA]}}, "size": _MOST_HITS},
                 {"query": {"term": {"kind": "page"}}, "size": 0, "aggs": by_index},
             ],
         )
@@ -70,12 +80,12 @@ class ElasticStore:
                         f"{self.address}: the description in {index} is damaged. Restore it, or delete that index."
                     )
                 marks = [mark for other, mark in hits if other == index]
-                pages, runs = (
+                pages, runs, digests = (
                     tuple(mark[key] for mark in marks if mark["kind"] == kind)
-                    for kind, key in ((UNFINISHED, "page"), (_RUN, "name"))
+                    for kind, key in ((UNFINISHED, "page"), (_RUN, "name"), (_METADATA, "name"))
                 )
                 collection = Collection.from_description(source["description"], index, *totals.get(index, (0, 0, 0)))
-                result.append(replace(collection, unfinished=pages, open_runs=runs))
+                result.append(replace(collection, unfinished=pages, open_runs=runs, metadata_digest="".join(digests)))
         return sorted(result, key=lambda collection: collection.name)
 
     def model(self, collection: Collection) -> bytes:
@@ -83,6 +93,19 @@ class ElasticStore:
             self._client.ask(lambda api: api.get(index=collection.key, id=DESCRIPTION_ID, stored_fields="model")).body,
             "model",
         )
+
+    def metadata(self, collection: Collection) -> bytes:
+        found = self._documents(collection, [{"_id": _METADATA, "stored_fields": ["model"], "_source": ["name"]}])
+        if "".join(document["_source"].get("name", "") for document in found) != collection.metadata_digest:
+            raise CollectionChangedError(f"{self.address}: the metadata changed just now. Try again.")
+        return binary(found[0], "model") if found else b""
+
+    def set_metadata(self, collection: Collection, data: bytes) -> None:
+        """In the field of the models, which the mapping of every format has."""
+        source = {"kind": _METADATA, "name": digest_of(data), "model": b64encode(data).decode()}
+        change = {"_source": source} if data else {"_op_type": "delete"}
+        self._client.bulk(write_alias(collection.key), [{"_id": _METADATA, **change}])
+        self.flush(collection)
 
     def create(self, collection: Collection, model: bytes) -> Collection:
         return self._indices.create(collection, model)
@@ -125,7 +148,7 @@ class ElasticStore:
         return [page_of(hit, collection) for hit in self._client.stream(collection.key, search)]
 
     def select(
-        self, collection: Collection, selections: Sequence[Selection], pages: str | None = None
+        self, collection: Collection, selections: Sequence[Selection], pages: PageChoice = None
     ) -> list[list[Selected]]:
         searches = [selection_search(collection, it, pages) | {"size": it.limit} for it in selections]
         found = self._hits(collection, searches)
@@ -193,6 +216,8 @@ class ElasticStore:
         for collection in self.collections():
             if not collection.is_its_model(self.model(collection)):
                 found.append(Damage(collection.name, "", "the checksum of its models is wrong"))
+            if not collection.is_its_metadata(self.metadata(collection)):
+                found.append(Damage(collection.name, "", LOST_METADATA))
             found += [bad.damage for bad in bad_pages(self._client, collection, None)]
         return found
 

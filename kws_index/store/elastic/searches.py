@@ -6,13 +6,14 @@ from itertools import pairwise
 from kws_index.core.stored import Collection
 from kws_index.store.elastic.client import Json
 from kws_index.store.elastic.documents import LINE_FIELDS, ODDS_FIELD, STRENGTH_FIELDS
-from kws_index.store.protocol import Clause, Rank, Selection, TermQuery
+from kws_index.store.protocol import Clause, PageChoice, Rank, Selection, TermQuery
 
 _SHARD_TERMS = 10_000
+_MOST_TERMS = 65_536  # in one `terms` query
 _LONGEST_SPELLED_OUT = 20  # letters whose one-edit neighbours fit a regex of 1,000 characters
 
 
-def selection_search(collection: Collection, selection: Selection, pages: str | None) -> Json:
+def selection_search(collection: Collection, selection: Selection, pages: PageChoice) -> Json:
     def best_feature(clause: Clause) -> Json:
         field = ODDS_FIELD if selection.rank is Rank.ODDS else STRENGTH_FIELDS[clause.reach]
         options = [{"term": {field: feature}} for feature in clause.features]
@@ -23,8 +24,14 @@ def selection_search(collection: Collection, selection: Selection, pages: str | 
         "must": [{"bool": {"should": clauses}}] if selection.rank is Rank.ANY else clauses,
         **_finished(collection),
     }
-    if pages is not None:
+    if isinstance(pages, str):
         query["filter"] = [{"wildcard": {"page": pages.replace("\\", "\\\\")}}]
+    elif pages is not None:
+        names = sorted(pages)
+        parts = [
+            {"terms": {"page": names[first : first + _MOST_TERMS]}} for first in range(0, len(names) or 1, _MOST_TERMS)
+        ]
+        query["filter"] = [{"bool": {"should": parts}}]
     return {"query": {"bool": query}, "sort": ["_score", "order"], **LINE_FIELDS}
 
 

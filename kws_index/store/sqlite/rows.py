@@ -8,7 +8,7 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from kws_index.core.errors import DamageError
-from kws_index.core.stored import Collection, StoredPage, checksum_of
+from kws_index.core.stored import Collection, StoredPage, checksum_of, digest_of
 from kws_index.store.features import features_of
 from kws_index.store.sqlite.catalogue import PageRow, page_rows
 from kws_index.store.sqlite.checksums import Connection, add_to_checksum, line_checksum
@@ -17,6 +17,7 @@ from kws_index.store.sqlite.terms import count_terms
 
 RUN_MARK, PAGE_MARK = "run", "page"
 """The kinds of mark: on a run that has not ended, and on a page that is left out until it is indexed again."""
+_METADATA_MARK = "metadata"  # holds their digest, which the seal thus covers
 
 _COLLECTIONS = "SELECT description, CAST(id AS TEXT), pages, lines, postings FROM collections"
 _NAMED = "collection = ? AND name IN (SELECT value FROM json_each(?))"
@@ -34,10 +35,11 @@ def list_collections(connection: Connection, condition: str, *values: object) ->
             collection = Collection.from_description(*row)
         except (ValueError, TypeError, KeyError):
             raise DamageError("a collection's description cannot be read") from None
-        pages, runs = (
-            tuple(name for *mark, name in marks if mark == [collection.key, kind]) for kind in (PAGE_MARK, RUN_MARK)
+        pages, runs, digests = (
+            tuple(name for *mark, name in marks if mark == [collection.key, kind])
+            for kind in (PAGE_MARK, RUN_MARK, _METADATA_MARK)
         )
-        result.append(replace(collection, unfinished=pages, open_runs=runs))
+        result.append(replace(collection, unfinished=pages, open_runs=runs, metadata_digest="".join(digests)))
     return result
 
 
@@ -45,6 +47,19 @@ def read_model(connection: Connection, key: int) -> bytes:
     """Empty if it is lost. The collection's description has its digest."""
     (model,) = connection.execute("SELECT model FROM models WHERE collection = ?", (key,)).fetchone() or (None,)
     return model if isinstance(model, bytes) else b""
+
+
+def read_metadata(connection: Connection, key: int) -> bytes:
+    """Empty if there is none, or if it is lost."""
+    query = "SELECT data FROM metadata WHERE collection = ?"
+    (data,) = (connection.has_checksums and connection.execute(query, (key,)).fetchone()) or (None,)
+    return data if isinstance(data, bytes) else b""
+
+
+def write_metadata(connection: Connection, key: int, data: bytes) -> None:
+    connection.execute("INSERT OR REPLACE INTO metadata VALUES (?, ?)", (key, data))
+    connection.execute("DELETE FROM marks WHERE (collection, kind) = (?, ?)", (key, _METADATA_MARK))
+    set_marks(connection, key, _METADATA_MARK, [digest_of(data)] if data else [], True)
 
 
 def find_collection(connection: Connection, name: str, live: bool) -> Collection | None:
@@ -67,7 +82,7 @@ def drop_collection(connection: Connection, collection: Collection | None) -> No
     for (block,) in connection.execute("SELECT id FROM blocks WHERE collection = ?", (key,)).fetchall():
         connection.execute("DELETE FROM postings WHERE block = ?", (block,))
         connection.execute("DELETE FROM lines WHERE id >= ? AND id < ?", (block << BLOCK_BITS, block + 1 << BLOCK_BITS))
-    for table in ("blocks", "totals", "terms", "pages", "models", "marks"):
+    for table in ("blocks", "totals", "terms", "pages", "models", "metadata", "marks"):
         connection.execute(f"DELETE FROM {table} WHERE collection = ?", (key,))
     connection.execute("DELETE FROM collections WHERE id = ?", (key,))
 

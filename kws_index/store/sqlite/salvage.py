@@ -13,7 +13,7 @@ from typing import Any
 from kws_index.core.errors import DamageError
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredPage
 from kws_index.core.text import natural_key
-from kws_index.store.protocol import verify_page
+from kws_index.store.protocol import LOST_METADATA, verify_page
 from kws_index.store.sqlite.catalogue import PageRow, lines_by_key, lines_of_page, page_of_row
 from kws_index.store.sqlite.checksums import Connection, verify_seal
 from kws_index.store.sqlite.database import SqliteFile
@@ -23,9 +23,11 @@ from kws_index.store.sqlite.rows import (
     RUN_MARK,
     add_collection,
     list_collections,
+    read_metadata,
     read_model,
     replace_pages,
     set_marks,
+    write_metadata,
 )
 from kws_index.store.sqlite.terms import TermDictionary
 
@@ -52,6 +54,8 @@ def salvage(connection: Connection, target: SqliteFile, damage: Sequence[Damage]
         bad = {found.page for found in damage if found.collection == collection.name and found.page}
         with target.writing() as other:
             key = int(add_collection(other, collection, _model(connection, collection), collection.key in live).key)
+            if collection.is_its_metadata(metadata := _metadata(connection, collection)):
+                write_metadata(other, key, metadata)
             for batch in _batches(connection, pages, bad, batch_lines):
                 replace_pages(other, key, [], batch, batch_lines)
             nameless = bad - {page.info.name for page in pages}
@@ -66,6 +70,8 @@ def _damage_in(connection: Connection, collection: Collection) -> Iterator[Damag
     key, name = int(collection.key), collection.name
     if not collection.is_its_model(_model(connection, collection)):
         yield Damage(name, "", "the checksum of its models is wrong")
+    if not collection.is_its_metadata(_metadata(connection, collection)):
+        yield Damage(name, "", LOST_METADATA)
     pages = _readable_pages(connection, key)
     if len(pages) != collection.pages:
         yield Damage(name, "", f"its list of pages has {len(pages):,} sound rows of {collection.pages:,}")
@@ -101,6 +107,12 @@ def _verify_structure(connection: Connection) -> None:
 def _model(connection: Connection, collection: Collection) -> bytes:
     with suppress(*_UNREADABLE):
         return read_model(connection, int(collection.key))
+    return b""
+
+
+def _metadata(connection: Connection, collection: Collection) -> bytes:
+    with suppress(*_UNREADABLE):
+        return read_metadata(connection, int(collection.key))
     return b""
 
 

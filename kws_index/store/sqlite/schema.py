@@ -55,6 +55,7 @@ _FORMAT_2 = (
     "CREATE TABLE totals (collection INTEGER, feature TEXT, checksum INTEGER NOT NULL, "
     "PRIMARY KEY (collection, feature)) WITHOUT ROWID",
     "CREATE TABLE marks (collection INTEGER, kind TEXT, name TEXT, PRIMARY KEY (collection, kind, name)) WITHOUT ROWID",
+    "CREATE TABLE metadata (collection INTEGER PRIMARY KEY, data BLOB NOT NULL)",
     "CREATE TABLE seal (checksum INTEGER NOT NULL)",
     "INSERT INTO seal VALUES (0)",
     "PRAGMA user_version = 2",

@@ -14,7 +14,7 @@ from kws_index.core.arrays import Bools, Floats, Ints
 from kws_index.core.errors import CollectionChangedError, StoreError
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage
 from kws_index.core.text import page_pattern
-from kws_index.store.protocol import Reach, Selected, Selection, TermQuery, Window
+from kws_index.store.protocol import PageChoice, Reach, Selected, Selection, TermQuery, Window
 from kws_index.store.sqlite.catalogue import Catalogue, PageRow, lines_by_key, lines_of_page
 from kws_index.store.sqlite.checksums import Connection
 from kws_index.store.sqlite.database import SqliteFile
@@ -25,9 +25,11 @@ from kws_index.store.sqlite.rows import (
     drop_collection,
     find_collection,
     list_collections,
+    read_metadata,
     read_model,
     replace_pages,
     set_marks,
+    write_metadata,
 )
 from kws_index.store.sqlite.salvage import BEYOND_MENDING, find_damage, salvage
 from kws_index.store.sqlite.terms import TermDictionary
@@ -51,6 +53,19 @@ class SqliteStore:
 
     def model(self, collection: Collection) -> bytes:
         return self._file.read(lambda connection: read_model(connection, self._key(connection, collection)))
+
+    def metadata(self, collection: Collection) -> bytes:
+        def read(connection: Connection) -> bytes:
+            key = self._key(connection, collection)
+            if list_collections(connection, "id = ?", key)[0].metadata_digest != collection.metadata_digest:
+                raise CollectionChangedError(f"{self.address}: the metadata changed just now. Try again.")
+            return read_metadata(connection, key)
+
+        return self._file.read(read)
+
+    def set_metadata(self, collection: Collection, data: bytes) -> None:
+        with self._file.writing() as connection:
+            write_metadata(connection, self._key(connection, collection), data)
 
     def create(self, collection: Collection, model: bytes) -> Collection:
         with self._file.writing() as connection:
@@ -103,7 +118,7 @@ class SqliteStore:
         return sorted(named, key=lambda page: page.order)
 
     def select(
-        self, collection: Collection, selections: Sequence[Selection], pages: str | None = None
+        self, collection: Collection, selections: Sequence[Selection], pages: PageChoice = None
     ) -> list[list[Selected]]:
         return self._file.read(
             lambda connection: [self._select(connection, collection, selection, pages) for selection in selections]
@@ -185,7 +200,7 @@ class SqliteStore:
         return cast(Whole, whole)
 
     def _select(
-        self, connection: Connection, collection: Collection, selection: Selection, pattern: str | None
+        self, connection: Connection, collection: Collection, selection: Selection, pages: PageChoice
     ) -> list[Selected]:
         catalogue = partial(self._whole, Catalogue, collection, connection)  # a short list of postings needs none
 
@@ -193,8 +208,8 @@ class SqliteStore:
             return catalogue().first_lines[catalogue().places_of(lines)]
 
         lines, weights = weigh_lines(connection, self._key(connection, collection), selection, page_start)
-        if len(lines) and (pattern or any(clause.reach is Reach.NEAR for clause in selection.clauses)):
-            kept = _on_pages(lines, catalogue(), pattern)
+        if len(lines) and (pages is not None or any(clause.reach is Reach.NEAR for clause in selection.clauses)):
+            kept = _on_pages(lines, catalogue(), pages)
             lines, weights = lines[kept], weights[kept]
         if len(lines) > selection.limit:
             kept = _best(lines, weights, selection.limit, catalogue)
@@ -203,13 +218,13 @@ class SqliteStore:
         return sorted(selected, key=lambda found: (-found.weight, found.line.order))
 
 
-def _on_pages(lines: Ints, catalogue: Catalogue, pattern: str | None) -> Bools:
-    """Which of some keys are real lines, on pages that match."""
+def _on_pages(lines: Ints, catalogue: Catalogue, pages: PageChoice) -> Bools:
+    """Which of some keys are real lines, on the pages chosen."""
     places = catalogue.places_of(lines)
     numbers = lines - catalogue.first_lines[places]
     kept = (numbers >= 0) & (numbers < catalogue.line_counts[places])
-    if pattern:
-        matches = page_pattern(pattern).match
+    if pages is not None:
+        matches = page_pattern(pages).match if isinstance(pages, str) else pages.__contains__
         kept &= np.isin(
             places, [place for place in np.unique(places).tolist() if matches(catalogue.filled[place].info.name)]
         )

@@ -7,11 +7,13 @@ from kws_index.core.geometry import Box
 from kws_index.core.margins import box_of
 from kws_index.core.page import Line, Page
 from kws_index.ingest.sources.layout.page_output import (
+    AFTER_TEXT,
     POINTS_AS_TEXT,
     add,
     add_text,
     corners,
     new_document,
+    renew_region_texts,
     schema_year,
     serialised,
 )
@@ -20,7 +22,6 @@ from kws_index.ingest.sources.layout.xml import Element, local_name, parse_xml
 from kws_index.tasks.transcription.line_transcriber import Transcript
 
 _ALTERNATIVES = 2016  # from this schema on, a word may have several readings
-_AFTER_TEXT = ("TextStyle", "UserDefined", "Labels")
 
 
 def with_transcripts(page: Page, layout: bytes, transcripts: Mapping[str, Transcript]) -> bytes:
@@ -39,16 +40,14 @@ def with_transcripts(page: Page, layout: bytes, transcripts: Mapping[str, Transc
     for element, line in zip(text_lines(body), lines, strict=True):
         if line.id in transcripts:
             _fill(element, line, transcripts[line.id], taken, page.alphabet)
-    for text in root.iterfind(".//{*}TextRegion/{*}TextEquiv/{*}Unicode"):
-        if own := text.xpath("../../*[local-name() = 'TextLine']"):
-            text.text = "\n".join(it.findtext("{*}TextEquiv/{*}Unicode") or "" for it in own)
+    renew_region_texts(root)
     return serialised(root)
 
 
 def _fill(element: Element, line: Line, transcript: Transcript, taken: set[str | None], alphabet: Alphabet) -> None:
     for child in [child for child in element if local_name(child) in ("Word", "TextEquiv")]:
         element.remove(child)
-    trailing = [child for child in element if local_name(child) in _AFTER_TEXT]
+    trailing = [child for child in element if local_name(child) in AFTER_TEXT]
     for number, word in enumerate(transcript.words if line.geometry and line.matrix else (), 1):
         assert line.geometry and line.matrix
         name = f"{element.get('id', 'line')}_w{number}"

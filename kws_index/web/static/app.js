@@ -1,90 +1,149 @@
 // Ties the form, the address and the views together.
 
-import { $, address, counted, element, request } from "./common.js";
-import { showHits, showOverview } from "./results.js";
-import { go, linkTo, pageSize, readState, selection } from "./state.js";
+import { showShelf } from "./browse.js";
+import { $, address, counted, element, explained, request, site } from "./common.js";
+import { showChart, showFacets, showFilters } from "./refine.js";
+import { showCount, showHits } from "./results.js";
+import { RESTART, filters, go, linkTo, opening, pageSize, readState, selection, startOf } from "./state.js";
 import { showViewer } from "./viewer.js";
 
 const SCOPES = { line: "a line", segment: "six lines", sentence: "a sentence", page: "a page" };
 const FORM = ["q", "scope", "collection", "match_case", "ordered"];
-const RESTART = { offset: 0, hit: 0 };
+const WIDE = matchMedia("(min-width: 52rem)");
 
-let collections = [];
 let shown = { key: null, answer: null };
 let pending = new AbortController();
 
 const property = (id) => ($(id).type === "checkbox" ? "checked" : "value");
 const notice = (kind, ...children) => $("notices").append(element("div", { className: `notice ${kind}` }, ...children));
+const columnsInView = () => site.collections.filter(({ name }) => ["", name].includes(readState().collection)).flatMap((it) => it.columns);
 const queryLink = (q) => element("a", { className: "chip", dir: "auto", ...linkTo({ q, ...RESTART }) }, q);
 
 async function render() {
   const state = readState();
-  for (const id of [...FORM, "sort"]) $(id)[property(id)] = state[id];
-  $("threshold").value = state.min;
-  for (const view of ["lines", "words"]) $(`view-${view}`).ariaPressed = state.view === view;
-  document.title = `${state.q ? `${state.q} – ` : ""}Search the handwriting`;
-  const parameters = { ...selection(state), offset: state.offset, limit: pageSize(state) };
-  const key = JSON.stringify(parameters);
+  showControls(state);
   pending.abort();
   const { signal } = (pending = new AbortController());
   try {
-    if (key !== shown.key) {
-      document.body.ariaBusy = true;
-      shown = { key, answer: state.q.trim() ? await request("search", parameters, signal) : null };
-      showAnswer(shown.answer, state);
-    }
-    await showViewer(shown.answer?.hits[state.hit - 1 - state.offset], state, shown.answer?.total);
+    await showListing(state, signal);
+    const hits = shown.answer?.hits ?? [];
+    const ranked = state.hit && hits[state.hit - 1 - state.offset];
+    if (ranked) return go(opening(...Object.values(startOf(ranked))), { replace: true });
+    await showViewer(state, shown.answer);
   } catch (error) {
     if (!signal.aborted) showError(error);
   }
   if (!signal.aborted) document.body.ariaBusy = false;
 }
 
+function showControls(state) {
+  for (const id of [...FORM, "sort", "group", "relative", "from", "to"]) $(id)[property(id)] = state[id];
+  $("threshold").value = state.min;
+  for (const view of ["lines", "words"]) $(`view-${view}`).ariaPressed = state.view === view;
+  document.title = [state.page, state.q, $("title").textContent].filter(Boolean).join(" – ");
+  $("dates").hidden = $("by-date").hidden = !columnsInView().includes("date");
+  showFilters(state);
+}
+
+async function showListing(state, signal) {
+  const isSearch = Boolean(state.q.trim());
+  const own = isSearch ? { ...selection(state), group: state.group, overview: true } : { ...filters(state), document: state.document };
+  const parameters = { ...own, offset: state.offset, limit: pageSize(state) };
+  const key = JSON.stringify(parameters);
+  if (key !== shown.key && !(shown.isStale && state.page)) {
+    const [focused, hadFocus] = [document.activeElement, document.activeElement.closest("main")];
+    document.body.ariaBusy = true;
+    const body = await request(isSearch ? "search" : "browse", parameters, { signal });
+    shown = { key, answer: isSearch ? body : null };
+    $("notices").replaceChildren();
+    if (isSearch) showAnswer(body, state); else showBrowsing(body, state);
+    if (hadFocus && !focused.isConnected) refocus(focused);
+  }
+  showChart(shown.answer?.overview, state);
+}
+
+/** After its element was drawn anew. A step to further hits leads to their top. */
+function refocus(old) {
+  const again = old.dataset.key && [...document.querySelectorAll("main [data-key]")].find((it) => it.dataset.key === old.dataset.key);
+  (again || document.querySelector("#results:not([hidden]) #hits a, #browse:not([hidden]) #shelf a") || $("q")).focus({ preventScroll: true });
+  if (!again && $("listing").getBoundingClientRect().top < 0) $("listing").scrollIntoView();
+}
+
 function showAnswer(answer, state) {
-  $("notices").replaceChildren();
-  $("results").hidden = !answer?.spread.length;
-  $("help").open = !answer?.spread.length;
-  if (!answer) return;
+  const hits = answer.total ? answer.hits : answer.closest;
   for (const warning of answer.warnings) notice("", warning);
   if (answer.did_you_mean) notice("", "Did you mean ", queryLink(answer.did_you_mean), "?");
-  if (!answer.spread.length) {
+  if (!hits.length && !answer.total) {
     notice("", element("strong", {}, "No hits. "), "Try the start of the word with *, other spellings with ~1, or a wider scope.");
   } else if (!answer.total) {
-    const all = element("a", linkTo({ min: 0, ...RESTART }), `Show ${counted(answer.spread.length, "less likely one")}`);
-    notice("", element("strong", {}, `No hits from ${state.min}% up. `), all, ".");
+    notice("", element("strong", {}, `No hits from ${state.min || 0.1}% up. `), "These come closest.");
   }
+  showParts({ results: hits.length || answer.total, slider: answer.spread.length, arrangement: answer.total, export: answer.total });
+  $("help").open = !hits.length;
   $("export").href = address("search.csv", selection(state));
-  showOverview(answer, state.min);
-  showHits(answer, state, collections.length > 1);
-  if (!state.hit && $("results").getBoundingClientRect().top < 0) $("results").scrollIntoView();
+  showCount(answer, state.min);
+  showHits(hits, answer.documents, state);
+  showFacets(answer.overview.facets, state);
+  showPager(answer.total, state);
+}
+
+function showBrowsing(shelf, state) {
+  if (!shelf.total) notice("", "No page matches these filters.");
+  showParts({ browse: shelf.total });
+  $("help").open = !state.document;
+  showShelf(shelf, state);
+  showFacets(shelf.facets, state);
+  showPager(shelf.total, state);
+}
+
+function showParts(wanted) {
+  for (const id of ["results", "browse", "slider", "arrangement", "export"]) $(id).hidden = !wanted[id];
+  $("refine").hidden = !wanted.slider && !columnsInView().length;
+}
+
+function showPager(total, state) {
+  const size = pageSize(state);
+  const step = (text, offset) => element("a", { className: "button", ...linkTo({ ...RESTART, offset }) }, text);
+  $("pager").replaceChildren(...(total <= size && !state.offset ? [] : [
+    state.offset ? step("← Previous", Math.max(0, state.offset - size)) : "",
+    `${Math.min(total, state.offset + 1)}–${Math.min(total, state.offset + size)} of ${total.toLocaleString("en")}`,
+    state.offset + size < total ? step("Next →", state.offset + size) : "",
+  ]));
 }
 
 function showError(error) {
   shown = { key: null, answer: null };
-  showAnswer(null);
-  showViewer(null);
+  for (const id of ["notices", "pager", "facets"]) $(id).replaceChildren();
+  showParts({});
+  showChart(null);
+  $("viewer").close();
+  $("help").open = error.position != null;
   const text = [...(error.query ?? "")];
   const pointer = error.position != null && element("code", { dir: "auto" },
     text.slice(0, error.position).join(""), element("mark", {}, text[error.position] ?? " "), text.slice(error.position + 1).join(""));
-  notice("error", element("p", {}, error.detail ?? "The server did not answer. Try again in a moment."), pointer);
+  notice("error", element("p", {}, explained(error).replace(/^--(from|to): /, "")), pointer);
 }
 
-function showCollections() {
+function showSite() {
+  const { collections, title, credit, licence } = site;
   const total = (key) => collections.reduce((sum, it) => sum + it[key], 0);
   const all = (key) => [...new Set(collections.flatMap((it) => it[key]))];
-  const title = collections.length === 1 ? collections[0].name : counted(collections.length, "collection");
-  $("holdings").textContent = `${title} · ${counted(total("pages"), "page")} · ${counted(total("lines"), "line")}`;
+  const name = collections.length === 1 ? collections[0].name : counted(collections.length, "collection");
+  if (title) $("title").textContent = title;
+  $("rights").replaceChildren(credit, credit && licence && " · ", /^https?:\/\//.test(licence) ? element("a", { href: licence }, licence) : licence);
+  $("holdings").textContent = `${name} · ${counted(total("pages"), "page")} · ${counted(total("lines"), "line")}`;
   $("scope").replaceChildren(...Object.keys(SCOPES).filter((it) => all("scopes").includes(it)).map((it) => new Option(SCOPES[it], it)));
-  $("collection").replaceChildren(new Option("all", ""), ...collections.map(({ name }) => new Option(name, name)));
+  $("collection").replaceChildren(new Option("all", ""), ...collections.map((it) => new Option(it.name, it.name)));
   $("collection-control").hidden = collections.length < 2;
+  $("correct").hidden = !site.can_correct;
   $("examples").replaceChildren("Try ", ...all("examples").slice(0, 8).map(queryLink));
   if (all("fields").length) $("fields").textContent = `Search one field of a record as field:word. The fields are ${all("fields").join(", ")}.`;
-  $("manifests").replaceChildren(...collections.map(({ name }) =>
-    element("a", { href: `iiif/${encodeURIComponent(name)}/manifest.json` }, `IIIF manifest of ${name}`)));
+  $("manifests").replaceChildren(...collections.map((it) =>
+    element("a", { href: `iiif/${encodeURIComponent(it.name)}/manifest.json` }, `IIIF manifest of ${it.name}`)));
 }
 
 function submit() {
-  go({ ...Object.fromEntries(FORM.map((id) => [id, $(id)[property(id)]])), ...RESTART });
+  go({ ...Object.fromEntries(FORM.map((id) => [id, $(id)[property(id)]])), document: "", ...RESTART });
 }
 
 let typing;
@@ -96,16 +155,22 @@ $("q").oninput = () => {
   }, 120);
 };
 $("form").onsubmit = (event) => { event.preventDefault(); submit(); };
+$("dates").onsubmit = (event) => { event.preventDefault(); go({ from: $("from").value.trim(), to: $("to").value.trim(), ...RESTART }); };
 for (const id of FORM.slice(1)) $(id).onchange = submit;
-$("sort").onchange = () => go({ sort: $("sort").value, ...RESTART });
-$("threshold").oninput = () => showOverview(shown.answer, Number($("threshold").value));
+for (const id of ["sort", "group"]) $(id).onchange = () => go({ [id]: $(id)[property(id)], ...RESTART });
+$("relative").onchange = () => go({ relative: $("relative").checked }, { replace: true });
+$("threshold").oninput = () => showCount(shown.answer, Number($("threshold").value));
 $("threshold").onchange = () => go({ min: Number($("threshold").value), ...RESTART }, { replace: true });
 for (const view of ["lines", "words"]) $(`view-${view}`).onclick = () => go({ view, ...RESTART });
 for (const name of ["popstate", "statechange"]) addEventListener(name, render);
+addEventListener("corrected", () => Object.assign(shown, { key: null, isStale: true }));
+WIDE.onchange = () => document.querySelectorAll(".wide-open").forEach((details) => { details.open = WIDE.matches; });
+WIDE.onchange();
 
 try {
-  collections = await request("collections");
-  showCollections();
+  const [about, collections] = await Promise.all([request("site"), request("collections")]);
+  Object.assign(site, about, { collections });
+  showSite();
   await render();
 } catch (error) {
   showError(error);

@@ -8,17 +8,25 @@ export function element(tag, properties = {}, ...children) {
   return node;
 }
 
-export function address(path, parameters) {
-  const given = Object.entries(parameters).filter(([, value]) => value !== "" && value != null);
-  return `api/${path}?${new URLSearchParams(given)}`;
+/** A list becomes a parameter that repeats. */
+export function query(parameters) {
+  const given = Object.entries(parameters).flatMap(([key, value]) => [value].flat().map((one) => [key, one]));
+  return new URLSearchParams(given.filter(([, value]) => value !== "" && value != null));
 }
 
-export async function request(path, parameters = {}, signal = undefined) {
-  const response = await fetch(address(path, parameters), { signal });
+export const address = (path, parameters) => `api/${path}?${query(parameters)}`;
+
+export async function request(path, parameters = {}, options = {}) {
+  const response = await fetch(address(path, parameters), options);
   const body = await response.json();
   if (!response.ok) throw Object.assign(new Error(body.detail), body);
   return body;
 }
+
+export const explained = (error) => error.detail ?? "The server did not answer. Try again in a moment.";
+
+/** What the server says of itself and its collections. */
+export const site = { title: "", credit: "", licence: "", url: "", can_correct: false, collections: [] };
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
@@ -33,4 +41,26 @@ export function place(node, [x, y, width, height], [left, top, across, down]) {
     left: share(x - left, across), top: share(y - top, down), width: share(width, across), height: share(height, down),
   });
   return node;
+}
+
+/** A box with a margin, as a share of its shorter side. */
+export function widened([x, y, width, height], share) {
+  const margin = Math.round(share * Math.min(width, height));
+  const [left, top] = [Math.max(0, x - margin), Math.max(0, y - margin)];
+  return [left, top, x + width + margin - left, y + height + margin - top];
+}
+
+/** A part of the scan with some boxes marked. If the scan is missing, a note or the word takes its place. */
+export function cutting({ collection, page }, box, marks, height, word = "") {
+  const frame = element("div", { className: "cutting" });
+  frame.style.width = `${(height * box[2]) / box[3]}px`;
+  frame.style.aspectRatio = `${box[2]} / ${box[3]}`;
+  const image = element("img", {
+    loading: "lazy",
+    alt: word || "The line on the scan",
+    src: address("image", { collection, page, box: box.join(), height: 2 * height }),
+    onerror: () => frame.replaceWith(element("p", { className: "quiet" }, word || "The scan of this page is missing.")),
+  });
+  frame.append(image, ...marks.filter(Boolean).map((mark) => place(element("span", { className: "spot" }), mark, box)));
+  return frame;
 }

@@ -1,59 +1,49 @@
-// The hits as lines or as word images, their count, and the chart of where they lie.
+// The hits as lines or as word images, and their count.
 
-import { $, address, counted, element, percent, place } from "./common.js";
-import { linkTo, minScore, pageSize } from "./state.js";
+import { $, address, counted, cutting, element, percent, site, widened } from "./common.js";
+import { linkTo, minScore, opening, startOf } from "./state.js";
 
-const BARS = 48;
 const LINES_A_HIT = 4;
 const SCAN_HEIGHT = 240;
 const STRIP_HEIGHT = 64;
+const WORD_MARGIN = 0.2;
 
-export function showOverview(answer, min) {
+export function showCount(answer, min) {
   const kept = answer.spread.filter(([score]) => score >= minScore(min));
   const expected = Math.round(kept.reduce((sum, [score]) => sum + score, 0));
-  const capped = kept.length === 1000;
   $("threshold-value").value = min ? `${min}%` : "0.1%";
-  $("count").replaceChildren(
-    element("strong", {}, `${capped ? "The best " : ""}${counted(kept.length, "hit")}`),
+  $("count").replaceChildren(...(kept.length || answer.total ? [
+    element("strong", {}, `${kept.length === 1000 ? "The best " : ""}${counted(kept.length, "hit")}`),
     kept.length ? `, about ${expected.toLocaleString("en")} expected to be right` : "",
-  );
-  const bars = Array(BARS).fill(0);
-  for (const [score, position] of kept) bars[Math.min(BARS - 1, Math.floor(position * BARS))] += score;
-  const tallest = Math.max(1, ...bars);
-  $("chart").replaceChildren(...bars.map((sum) => {
-    const bar = element("span", { title: sum ? `${sum.toFixed(1)} expected` : "" });
-    bar.style.height = sum ? `${Math.max(6, (100 * sum) / tallest)}%` : "0";
-    return bar;
-  }));
-  $("chart").ariaLabel = `Hits fall in ${bars.filter(Boolean).length} of ${BARS} equal parts of the pages`;
-  $("first-page").textContent = answer.first_page;
-  $("last-page").textContent = answer.last_page;
+  ] : []));
 }
 
-export function showHits(answer, state, nameCollections) {
+export function showHits(hits, documents, state) {
   const asWords = state.view === "words";
+  const keys = hits.map((hit, index) => JSON.stringify([hit.collection, documents[index]?.[0]]));
   $("hits").className = asWords ? "words" : "lines";
-  $("hits").replaceChildren(...answer.hits.map((hit, index) => {
-    const link = linkTo({ hit: state.offset + index + 1 });
-    return element("li", {}, element("a", link, asWords ? wordTile(hit) : lineCard(hit, nameCollections, state.scope === "sentence")));
+  $("hits").replaceChildren(...hits.flatMap((hit, index) => {
+    const place = startOf(hit);
+    const link = element("a", { ...linkTo(opening(place.collection, place.page, place.line)), place },
+      asWords ? wordTile(hit) : lineCard(hit, state.scope === "sentence"));
+    const [name, count] = (state.group && keys[index] !== keys[index - 1] && documents[index]) || [];
+    const heading = name && element("li", { className: "document" },
+      element("h3", {}, element("bdi", {}, name), " ", element("span", { className: "quiet" }, counted(count, "hit"))));
+    return [heading || "", element("li", {}, link)];
   }));
-  const size = pageSize(state);
-  const step = (text, offset) => element("a", { className: "button", ...linkTo({ offset, hit: 0 }) }, text);
-  $("pager").replaceChildren(...(answer.total <= size && !state.offset ? [] : [
-    state.offset ? step("← Previous", Math.max(0, state.offset - size)) : "",
-    `${Math.min(answer.total, state.offset + 1)}–${Math.min(answer.total, state.offset + size)} of ${answer.total}`,
-    state.offset + size < answer.total ? step("Next →", state.offset + size) : "",
-  ]));
 }
 
-function lineCard(hit, nameCollections, inSentence) {
+function lineCard(hit, inSentence) {
   const lines = [...Map.groupBy(hit.spots, (spot) => JSON.stringify([spot.page, spot.line])).values()];
-  const where = `${nameCollections ? `${hit.collection} · ` : ""}${lines[0]?.[0].page ?? hit.page}`;
+  const { shelfmark, title, date } = hit.metadata;
+  const where = [site.collections.length > 1 && hit.collection, shelfmark ?? title, startOf(hit).page].filter(Boolean).join(" · ");
   return [
     element("div", { className: "facts" }, badge(hit.score), element("bdi", {}, where),
-      element("span", {}, `line ${(lines[0]?.[0].line_number ?? hit.line_number) + 1}`)),
+      element("span", {}, `line ${(lines[0]?.[0].line_number ?? hit.line_number) + 1}`), date && element("span", { className: "date" }, date)),
     ...lines.slice(0, LINES_A_HIT).flatMap((spots) => [
-      spots[0].line_box ? cutting(hit, spots[0].page, spots[0].line_box, spots, STRIP_HEIGHT) : wholeScan(hit, spots[0].page),
+      spots[0].line_box
+        ? cutting({ ...hit, page: spots[0].page }, spots[0].line_box, spots.map((spot) => spot.box), STRIP_HEIGHT)
+        : wholeScan(hit, spots[0].page),
       element("p", { dir: "auto" }, marked(spots)),
     ]),
     lines.length > LINES_A_HIT && element("p", { className: "quiet" }, `and ${counted(lines.length - LINES_A_HIT, "more line")}`),
@@ -64,7 +54,8 @@ function lineCard(hit, nameCollections, inSentence) {
 function wordTile(hit) {
   const best = hit.spots.reduce((a, b) => (b.probability > a.probability ? b : a), hit.spots[0]);
   const parts = hit.spots.filter((spot) => spot.probability === best.probability && spot.term === best.term).slice(0, 2);
-  const images = parts.filter((spot) => spot.box).map((spot) => cutting(hit, spot.page, spot.box, [], 52, spot.text));
+  const images = parts.filter((spot) => spot.box).map((spot) =>
+    cutting({ ...hit, page: spot.page }, widened(spot.box, WORD_MARGIN), [], 68, spot.text));
   return [element("div", { className: "parts" }, images.length ? images : best?.text ?? hit.line), badge(hit.score)];
 }
 
@@ -74,21 +65,6 @@ function wholeScan(hit, page) {
   const image = element("img", { className: "whole", loading: "lazy", alt: `The scan of ${page}`, height: SCAN_HEIGHT, src });
   image.onerror = () => image.remove();
   return image;
-}
-
-/** A part of the scan with spots marked. If the scan is missing, a note or the word takes its place. */
-function cutting(hit, page, box, spots, height, word = "") {
-  const frame = element("div", { className: "cutting" });
-  frame.style.width = `${(height * box[2]) / box[3]}px`;
-  frame.style.aspectRatio = `${box[2]} / ${box[3]}`;
-  const image = element("img", {
-    loading: "lazy",
-    alt: word || "The line on the scan",
-    src: address("image", { collection: hit.collection, page, box: box.join(), height: 2 * height }),
-    onerror: () => frame.replaceWith(element("p", { className: "quiet" }, word || "The scan of this page is missing.")),
-  });
-  frame.append(image, ...spots.filter((spot) => spot.box).map((spot) => place(element("span", { className: "spot" }), spot.box, box)));
-  return frame;
 }
 
 function marked(spots) {

@@ -1,15 +1,22 @@
 // The whole state of the page is its address, so that it can be cited and the back button works.
 
+import { query, site } from "./common.js";
+
+// `page` and `line` open the viewer, in the collection `of` or else `collection`. `hit` is a rank, which becomes them.
 export const DEFAULTS = {
-  q: "", scope: "line", collection: "", match_case: false, ordered: false,
-  min: 10, sort: "score", view: "lines", offset: 0, hit: 0,
+  q: "", scope: "line", collection: "", match_case: false, ordered: false, pages: "", from: "", to: "", where: [],
+  min: 10, sort: "score", view: "lines", group: false, relative: false, document: "", offset: 0,
+  hit: 0, of: "", page: "", line: "",
 };
+export const CLOSED = { hit: 0, of: "", page: "", line: "" };
+export const RESTART = { offset: 0, ...CLOSED };
 
 export function readState(search = location.search) {
   const parameters = new URLSearchParams(search);
   const read = (key, fallback) => {
     const value = parameters.get(key);
     if (value === null) return fallback;
+    if (Array.isArray(fallback)) return parameters.getAll(key);
     if (typeof fallback === "boolean") return value === "true";
     return typeof fallback === "number" ? Math.max(0, Math.trunc(Number(value)) || 0) : value;
   };
@@ -18,8 +25,16 @@ export function readState(search = location.search) {
 
 export function link(changes) {
   const changed = Object.entries({ ...readState(), ...changes }).filter(([key, value]) => value !== DEFAULTS[key]);
-  return `?${new URLSearchParams(changed)}`;
+  return `?${query(Object.fromEntries(changed))}`;
 }
+
+/** The changes that open the viewer. */
+export function opening(collection, page, line = "") {
+  const isPlain = site.collections.length === 1 || readState().collection === collection;
+  return { ...CLOSED, ...(isPlain ? { collection } : { of: collection }), page, line };
+}
+
+export const startOf = (hit) => ({ collection: hit.collection, page: (hit.spots[0] ?? hit).page, line: (hit.spots[0] ?? hit).line });
 
 export function go(changes, { replace = false } = {}) {
   history[replace || link(changes) === location.search ? "replaceState" : "pushState"](null, "", link(changes));
@@ -38,10 +53,15 @@ export function linkTo(changes) {
   };
 }
 
-export const pageSize = (state) => (state.view === "words" ? 100 : 20);
+export const pageSize = (state) => (!state.q.trim() ? 60 : state.view === "words" ? 100 : 20);
 
 export const minScore = (percentage) => Math.min(1, Math.max(percentage / 100, 0.001));
 
-export function selection({ q, scope, collection, match_case, ordered, sort, min }) {
-  return { q, scope, collection, match_case, ordered, sort, min_score: minScore(min) };
+export function filters({ collection, pages, from, to, where }) {
+  return { collection: collection || (site.collections.length === 1 ? site.collections[0].name : ""), pages, from, to, where };
+}
+
+export function selection(state) {
+  const { q, scope, match_case, ordered, sort, min } = state;
+  return { q, scope, match_case, ordered, sort, min_score: minScore(min), ...filters(state) };
 }

@@ -1,127 +1,150 @@
-// The scan of one page, with zoom and pan, its hits, and the readings of each word.
+// One page: its scan, its transcript and its hits, the steps to others, and its citation.
 
-import { $, address, element, percent, place, request } from "./common.js";
-import { go, pageSize, readState, selection } from "./state.js";
+import { $, element, percent, query, request, site } from "./common.js";
+import { isEditing, saveChanges, setEditing, showEditor } from "./editor.js";
+import { centreOn, fit, pan, reveal, showScan, zoom } from "./stage.js";
+import { CLOSED, filters, go, pageSize, readState, selection, startOf } from "./state.js";
+import { chooseLine, showTranscript } from "./transcript.js";
 
-const view = { x: 0, y: 0, scale: 1, width: 1, height: 1, total: 0 };
-const pointers = new Map();
-let dragged = 0;
+const NOTHING_DONE = { lines: {}, total: 0, command: "" };
+
+let open = null;
 let latest = 0;
 
-export async function showViewer(hit, state, total) {
+/** `answer` holds the hits that are listed behind the viewer, if any are. */
+export async function showViewer(state, answer) {
   const turn = ++latest;
-  if (!hit) return $("viewer").close();
-  const { collection } = hit;
-  const page = hit.spots[0]?.page ?? hit.page;
-  const [details, onPage] = await Promise.all([
-    request("page", { collection, page }),
-    request("search", { ...selection(state), collection, pages: page, limit: 200 }),
-  ]);
+  if (open && !(await saveChanges())) return stay();
+  if (!state.page) return close();
+  const scan = { collection: state.of || filters(state).collection, page: state.page };
+  const key = JSON.stringify([scan, selection(state)]);
+  const loaded = open?.key === key && !open.isStale ? open : await load(scan, state);
   if (turn !== latest) return;
-  Object.assign(view, { width: details.width, height: details.height, total });
-  const frame = [0, 0, details.width, details.height];
-  const boxes = (hits) => hits.flatMap((it) => it.spots).filter((spot) => spot.page === page && spot.box).map((spot) => spot.box);
-  const own = boxes([hit]);
-  const others = new Map(boxes(onPage.hits).map((box) => [box.join(), box]));
-  own.forEach((box) => others.delete(box.join()));
+  const isNewPage = JSON.stringify(open?.scan) !== JSON.stringify(scan);
+  const { details, hits, done } = loaded;
+  const line = details.lines.find(({ id }) => id === state.line) ?? (isEditing() ? firstToDo(loaded) : null);
+  const startsHere = (hit) => JSON.stringify(startOf(hit)) === JSON.stringify({ ...scan, line: state.line });
+  const [hit, listed] = [hits.find(startsHere), answer?.hits.findIndex(startsHere) ?? -1];
+  const rank = open?.isStepping && open.wanted ? open.wanted : listed >= 0 ? state.offset + listed + 1 : open?.rank ?? 0;
+  const spots = (list) => list.flatMap((it) => it.spots).filter((spot) => spot.page === scan.page);
+  const current = hit ? spots([hit]) : [];
+  const [isChosenHere, isRedrawn] = [loaded === open && !open.isStepping, loaded !== open || open.isStepping];
+  const isStep = Boolean(open?.isStepping);
+  open = { ...loaded, key, scan, line, rank, total: answer?.total ?? 0, isStepping: false, wanted: 0, search: location.search };
 
-  const targets = [];
-  $("transcript").replaceChildren(...details.lines.map((line) => element("li", { dir: "auto" }, line.words.flatMap((word) => {
-    const button = element("button", { type: "button" }, word.readings[0][0]);
-    const target = word.box && place(element("span", { className: "word" }), word.box, frame);
-    button.classList.toggle("doubtful", word.readings[0][1] < 0.5);
-    button.onclick = () => showReadings(word, button, target);
-    if (target) targets.push(Object.assign(target, { choose: button.onclick }));
-    return [button, " "];
-  }))));
-  const missing = element("p", { className: "missing" }, "The scan of this page is missing. The boxes show where the hits lie.");
-  const image = element("img", { src: address("image", { collection, page }), alt: `The scan of ${page}`, draggable: false });
-  image.onerror = () => { image.remove(); $("stage").append(missing); };
-  $("stage").replaceChildren($("sheet"));
-  $("sheet").replaceChildren(image, ...targets,
-    ...[...others.values()].map((box) => place(element("span", { className: "spot" }), box, frame)),
-    ...own.map((box) => place(element("span", { className: "spot current" }), box, frame)));
-  $("readings").replaceChildren(element("p", { className: "quiet" }, "Click any word, on the scan or below, to see its other readings."));
-  $("viewer-title").textContent = page;
-  $("viewer-place").textContent = `Hit ${state.hit} of ${total} · ${percent(hit.score)}`;
-  $("previous").ariaDisabled = state.hit <= 1;
-  $("next").ariaDisabled = state.hit >= total;
   if (!$("viewer").open) $("viewer").showModal();
-  if (own.length) centreOn(own[0]); else fit();
+  if (isNewPage) showScan(scan, details);
+  if (isRedrawn) showTranscript(details.lines, spots(hits), current, done.lines);
+  showBar(listed >= 0 && answer.hits[listed]);
+  chooseLine(line?.id);
+  if (state.line && !line) $("readings").replaceChildren(element("p", {}, `This page has no line ${state.line} any more.`));
+  if (isEditing()) showEditor(scan, details, line, done);
+  const box = line?.box ?? current[0]?.box;
+  if (!isNewPage && !isStep) return box && (!isChosenHere || isEditing()) && reveal(box);
+  if (!box) return fit();
+  centreOn(box);
+  if (current[0]?.box) reveal(current[0].box);
 }
 
-function showReadings(word, button, target) {
-  document.querySelectorAll("#viewer .chosen").forEach((node) => node.classList.remove("chosen"));
-  [button, target].forEach((node) => node?.classList.add("chosen"));
-  button.scrollIntoView({ block: "nearest" });
-  $("readings").replaceChildren(element("h3", {}, "Readings of this word"), element("ul", {}, word.readings.map(([text, value]) =>
-    element("li", {}, element("bdi", {}, text), element("meter", { value }), percent(value)))));
+async function load(scan, state) {
+  const wanted = { ...selection(state), collection: scan.collection, pages: scan.page, from: "", to: "", where: [], limit: 200 };
+  const [details, answer, done] = await Promise.all([
+    request("page", scan),
+    state.q.trim() ? request("search", { ...wanted, min_score: 0 }).catch(() => null) : null,
+    site.can_correct ? request("corrections", scan) : NOTHING_DONE,
+  ]);
+  const hits = (answer?.hits ?? []).filter((hit) => hit.score >= wanted.min_score || startOf(hit).line === state.line);
+  return { details, hits, done };
+}
+
+const firstToDo = ({ details, done }) => details.lines.find(({ id }) => !Object.hasOwn(done.lines, id)) ?? details.lines[0];
+
+/** A correction could not be saved, so its line stays. */
+const stay = () => history.replaceState(null, "", open.search);
+
+function close() {
+  if (!open) return;
+  const { scan, line } = open;
+  open = null;
+  setEditing(false);
+  $("viewer").close();
+  const links = [...document.querySelectorAll("#listing section:not([hidden]) a")];
+  const onPage = links.filter(({ place }) => place?.page === scan.page && place.collection === scan.collection);
+  (onPage.find(({ place }) => place.line === line?.id) ?? onPage[0] ?? links.find((it) => it === document.activeElement) ?? links[0])?.focus();
+}
+
+function showBar(hit) {
+  const { scan, details, rank, total } = open;
+  $("viewer-title").textContent = scan.page;
+  $("viewer-document").textContent = [details.document, details.metadata.date].filter(Boolean).join(" · ");
+  $("page-place").textContent = `Page ${details.number} of ${details.pages}`;
+  $("hit-steps").hidden = !total;
+  $("viewer-place").textContent = hit ? `Hit ${rank} of ${total} · ${percent(hit.score)}` : `${total} hit${total === 1 ? "" : "s"}`;
+  $("page-back").ariaDisabled = !details.previous;
+  $("page-on").ariaDisabled = !details.next;
+  $("previous").ariaDisabled = rank <= 1;
+  $("next").ariaDisabled = rank >= total;
 }
 
 function step(by) {
-  const state = readState();
-  const hit = state.hit + by;
-  if (hit >= 1 && hit <= view.total) go({ hit, offset: hit - 1 - ((hit - 1) % pageSize(state)) }, { replace: true });
+  const hit = open.rank + by;
+  if (hit < 1 || hit > open.total) return;
+  Object.assign(open, { isStepping: true, wanted: hit });
+  go({ hit, offset: hit - 1 - ((hit - 1) % pageSize(readState())) }, { replace: true });
 }
 
-function draw() {
-  Object.assign($("sheet").style, {
-    width: `${view.width * view.scale}px`, height: `${view.height * view.scale}px`, translate: `${view.x}px ${view.y}px`,
-  });
+const turnTo = (page) => page && go({ page, line: "" }, { replace: true });
+
+async function cite() {
+  const { scan, details, line } = open;
+  const { title, shelfmark, date } = details.metadata;
+  const place = [title ?? scan.collection, shelfmark, date, `page ${scan.page}`, line && `line ${details.lines.indexOf(line) + 1}`];
+  const url = `${site.url}?${query({ ...scan, line: line?.id })}`;
+  const text = [place.filter(Boolean).join(", "), site.credit.replace(/\.$/, ""), site.title, url].filter(Boolean).join(". ");
+  const heading = element("h3", {}, "Citation");
+  $("readings").replaceChildren(heading, element("p", { id: "citation" }, text));
+  await navigator.clipboard?.writeText(text).then(() => heading.append(", copied"), () => {});
 }
 
-const fitScale = () => 0.96 * Math.min($("stage").clientWidth / view.width, $("stage").clientHeight / view.height);
-
-function centreOn([x, y, width, height], scale = Math.max(fitScale(), Math.min(60 / height, (0.5 * $("stage").clientWidth) / width))) {
-  const offset = (room, size, middle) => (size <= room ? (room - size) / 2 : Math.max(room - size, Math.min(0, room / 2 - middle)));
-  view.scale = scale;
-  view.x = offset($("stage").clientWidth, view.width * scale, (x + width / 2) * scale);
-  view.y = offset($("stage").clientHeight, view.height * scale, (y + height / 2) * scale);
-  draw();
+async function toggleEditing() {
+  if (!site.can_correct || !(await saveChanges())) return;
+  setEditing(!isEditing());
+  if (!isEditing()) $("stage").focus();
+  open.isStepping = true;
+  go({}, { replace: true });
 }
 
-const fit = () => centreOn([0, 0, view.width, view.height], fitScale());
-
-function zoom(factor, x = $("stage").clientWidth / 2, y = $("stage").clientHeight / 2) {
-  const change = Math.min(20 * fitScale(), Math.max(fitScale() / 2, view.scale * factor)) / view.scale;
-  Object.assign(view, { scale: view.scale * change, x: x - (x - view.x) * change, y: y - (y - view.y) * change });
-  draw();
+function leave() {
+  if (!isEditing()) return go(CLOSED);
+  setEditing(false);
+  $("stage").focus();
 }
 
-function pan(across, down) {
-  Object.assign(view, { x: view.x + across, y: view.y + down });
-  draw();
-}
-
-function zoomAt(factor, event) {
-  const { left, top } = $("stage").getBoundingClientRect();
-  zoom(factor, event.clientX - left, event.clientY - top);
-}
-
-$("stage").onwheel = (event) => { event.preventDefault(); zoomAt(Math.exp(-event.deltaY / 500), event); };
-$("stage").onpointerdown = (event) => { pointers.set(event.pointerId, event); dragged = 0; };
-$("stage").onclick = (event) => dragged < 6 && event.target.choose?.();
-for (const name of ["pointerup", "pointercancel"]) addEventListener(name, (event) => pointers.delete(event.pointerId));
-addEventListener("pointermove", (event) => {
-  const last = pointers.get(event.pointerId);
-  if (!last) return;
-  const distance = (a, b) => Math.hypot(a.clientX - b.clientX, a.clientY - b.clientY);
-  const other = [...pointers.values()].find((it) => it.pointerId !== event.pointerId);
-  if (other) zoomAt(distance(event, other) / (distance(last, other) || 1), other);
-  else pan(event.clientX - last.clientX, event.clientY - last.clientY);
-  dragged += distance(event, last);
-  pointers.set(event.pointerId, event);
-});
-
-const close = () => go({ hit: 0 });
-const ACTIONS = { previous: () => step(-1), next: () => step(1), "zoom-in": () => zoom(1.4), "zoom-out": () => zoom(1 / 1.4), "zoom-fit": fit, close };
-const KEYS = { ArrowLeft: "previous", p: "previous", ArrowRight: "next", n: "next", "+": "zoom-in", "=": "zoom-in", "-": "zoom-out", 0: "zoom-fit", Escape: "close" };
+const ACTIONS = {
+  previous: () => (open.total ? step(-1) : turnTo(open.details.previous)),
+  next: () => (open.total ? step(1) : turnTo(open.details.next)),
+  "page-back": () => turnTo(open.details.previous),
+  "page-on": () => turnTo(open.details.next),
+  "zoom-in": () => zoom(1.4),
+  "zoom-out": () => zoom(1 / 1.4),
+  "zoom-fit": fit,
+  cite,
+  correct: toggleEditing,
+  close: () => go(CLOSED),
+};
+const KEYS = {
+  ArrowLeft: "previous", p: "previous", ArrowRight: "next", n: "next", PageUp: "page-back", PageDown: "page-on",
+  "+": "zoom-in", "=": "zoom-in", "-": "zoom-out", 0: "zoom-fit", c: "correct",
+};
 const MOVES = { ArrowLeft: [80, 0], ArrowRight: [-80, 0], ArrowUp: [0, 80], ArrowDown: [0, -80] };
 for (const [id, action] of Object.entries(ACTIONS)) $(id).onclick = () => action();
-$("viewer").oncancel = close;
+$("viewer").oncancel = (event) => { event.preventDefault(); go(CLOSED); };
+addEventListener("corrected", () => { open.isStale = true; });
 addEventListener("keydown", (event) => {
-  if (!$("viewer").open || event.altKey || event.ctrlKey || event.metaKey) return;
-  if (MOVES[event.key] && (event.shiftKey || !KEYS[event.key])) pan(...MOVES[event.key]);
+  if (!$("viewer").open || event.altKey || event.ctrlKey || event.metaKey || event.isComposing) return;
+  if (event.key === "Escape") leave();
+  else if (event.target === $("line-text") && !event.key.startsWith("Page")) return;
+  else if (MOVES[event.key] && (event.shiftKey || !KEYS[event.key])) pan(...MOVES[event.key]);
   else if (KEYS[event.key]) ACTIONS[KEYS[event.key]]();
   else return;
   event.preventDefault();

@@ -1,0 +1,1 @@
+"""Correcting single lines, in a folder of PAGE-XML and in the store."""

@@ -1,0 +1,1 @@
+"""From a catalogue to the metadata of a collection's pages."""

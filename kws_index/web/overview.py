@@ -1,0 +1,128 @@
+"""Hits or pages summed up: by each column of the metadata, and over time or by volume."""
+
+import calendar
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from kws_index import CatalogueEntry
+
+_MOST_VALUES, _MOST_BARS, _MOST_VOLUMES = 200, 60, 200
+_YEARS_A_BAR = (1, 2, 5, 10, 20, 50, 100, 200)
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_MONTH, _YEAR = 31, 12 * 31  # days are numbered as if every month were long, which needs no calendar
+
+
+class Tally(NamedTuple):
+    """What was found on one page."""
+
+    entry: CatalogueEntry
+    hits: int
+    expected: float
+
+
+@dataclass
+class Facet:
+    column: str
+    counts: list[tuple[str, int]]
+    """The commonest values first."""
+    further: int
+    """The values that are left out."""
+
+
+@dataclass
+class Bar:
+    label: str
+    expected: float = 0.0
+    lines: float = 0.0
+    """The amount of text."""
+    filter: dict[str, str] = field(default_factory=dict)
+    """The parameters that narrow a search to it."""
+
+
+@dataclass
+class Chart:
+    kind: str
+    """`dates`; with none, `volumes`; and with one volume, `pages`."""
+    bars: list[Bar]
+    left_out: float = 0.0
+    """The expected hits that are in no bar."""
+
+
+def facets(tallies: Sequence[Tally]) -> list[Facet]:
+    counts: dict[str, Counter[str]] = {}
+    for entry, hits, _ in tallies:
+        for column, value in entry.metadata.items() if hits else ():
+            if column != "date":
+                counts.setdefault(column, Counter())[value] += hits
+    return [Facet(name, own.most_common(_MOST_VALUES), max(0, len(own) - _MOST_VALUES)) for name, own in counts.items()]
+
+
+def chart(tallies: Sequence[Tally], first_day: str, last_day: str) -> Chart:
+    """Of every page that was searched, in reading order. The days bound a timeline."""
+    if any(tally.entry.period for tally in tallies):
+        return _timeline(tallies, _day(first_day), _day(last_day, is_last=True))
+    volumes = [tally.entry.value("volume") for tally in tallies]
+    if len(set(volumes)) > 1:
+        bars = {name: Bar(name, filter={"where": f"volume={name}"}) for name in volumes}
+        for name, tally in zip(volumes, tallies, strict=True):
+            _add(bars[name], tally)
+        kept = sorted(bars.values(), key=lambda bar: -bar.expected)[:_MOST_VOLUMES]
+        shown = [bar for name, bar in bars.items() if bar in kept]
+        return Chart("volumes", shown, sum(bar.expected for bar in bars.values()) - sum(bar.expected for bar in kept))
+    size, parts = -(-len(tallies) // _MOST_BARS), []
+    for first in range(0, len(tallies), size or 1):
+        names = [tally.entry.page.name for tally in tallies[first : first + size]]
+        parts.append(Bar(" – ".join(dict.fromkeys((names[0], names[-1])))))
+        for tally in tallies[first : first + size]:
+            _add(parts[-1], tally)
+    return Chart("pages", parts)
+
+
+def _timeline(tallies: Sequence[Tally], earliest: int, latest: int) -> Chart:
+    """A page is shared out evenly over its days."""
+    dated = [
+        (tally, max(earliest, _day(period.first)), min(latest, _day(period.last, is_last=True)))
+        for tally in tallies
+        if (period := tally.entry.period)
+    ]
+    start, end = min(first for _, first, _ in dated), max(last for *_, last in dated)
+    finest = min(last - first + 1 for _, first, last in dated)
+    sizes = [1] * (finest < _MONTH) + [_MONTH] * (finest < _YEAR) + [_YEAR * years for years in _YEARS_A_BAR]
+    size = next(size for size in sizes if end // size - start // size < _MOST_BARS)
+    places = range(start // size, end // size + 1)
+    bars = {place: _period_bar(place * size, size) for place in places if _is_real(place * size)}
+    for tally, first, last in dated:
+        own = [place for place in range(first // size, last // size + 1) if place in bars]
+        days = [min(last + 1, (place + 1) * size) - max(first, place * size) for place in own]
+        for place, count in zip(own, days, strict=True):
+            _add(bars[place], tally, count / sum(days))
+    return Chart("dates", list(bars.values()), sum(tally.expected for tally in tallies if not tally.entry.period))
+
+
+def _period_bar(first: int, size: int) -> Bar:
+    year, month, day = first // _YEAR, first % _YEAR // _MONTH, first % _MONTH
+    if size >= _YEAR:
+        years = [f"{year:04}", f"{year + size // _YEAR - 1:04}"]
+        return Bar("–".join(dict.fromkeys(years)), filter={"from": years[0], "to": years[1]})
+    date = f"{year:04}-{month + 1:02}" + f"-{day + 1:02}" * (size == 1)
+    return Bar(f"{day + 1} " * (size == 1) + f"{_MONTHS[month]} {year}", filter={"from": date, "to": date})
+
+
+def _add(bar: Bar, tally: Tally, share: float = 1.0) -> None:
+    bar.expected += share * tally.expected
+    bar.lines += share * tally.entry.page.lines
+
+
+def _day(date: str, is_last: bool = False) -> int:
+    """A period that ends with its month takes in the days that the month lacks."""
+    year, month, day = map(int, date.split("-"))
+    number = year * _YEAR + (month - 1) * _MONTH + day - 1
+    while is_last and not _is_real(number + 1):
+        number += 1
+    return number
+
+
+def _is_real(day: int) -> bool:
+    return day % _MONTH < calendar.monthrange(2000 + day // _YEAR % 4, day % _YEAR // _MONTH + 1)[1]
