@@ -1,4 +1,4 @@
-"""Twenty clients use the search page's routes on loopback for 30 seconds, while an indexer writes to the store."""
+"""Twenty clients use the search page's routes on loopback for three minutes, while an indexer writes to the store."""
 
 import random
 import re
@@ -16,8 +16,8 @@ from benchmarks.common import indexed, machine, print_table
 from benchmarks.speed import HOOKER, KWS
 from kws_index import Index
 
-CLIENTS, SECONDS, WARM_UP_SECONDS = 20, 30, 15
-QUERIES = (
+CLIENTS, SECONDS, WARM_UP_SECONDS, STEP = 20, 180, 60, 5
+QUERIES = [
     "herbarium",
     "bentham",
     "the",
@@ -27,25 +27,26 @@ QUERIES = (
     "kew OR india",
     "letter -dear",
     "speciment",
-)
+]
 
 
 def visit(url: str, until: float, seed: int) -> list[tuple[int, float]]:
     chance, answers = random.Random(seed), []
-    with httpx.Client(base_url=url, timeout=60, trust_env=False) as client:
+    with httpx.Client(base_url=url, timeout=120, trust_env=False) as client:
 
-        def get(path: str, **parameters: str) -> httpx.Response:
+        def get(path: str, **parameters: object) -> httpx.Response:
             response = client.get(path, params=parameters)
             answers.append((response.status_code, response.elapsed.total_seconds()))
             return response
 
         while time.monotonic() < until:
             query = chance.choice(QUERIES)
+            get("/api/browse", collection="hooker")
             get("/api/suggest", q=query[:3])
-            hits = get("/api/search", q=query).json().get("hits", [])
-            for hit in [hit for hit in hits if "JDH" in hit["page"]][:3]:
+            hits = get("/api/search", q=query, min_score=0.1, overview=True).json().get("hits", [])
+            for hit in [hit for hit in hits if hit["collection"] == "hooker"][:3]:
                 place = {"collection": hit["collection"], "page": hit["page"]}
-                get("/api/image", **place, box=",".join(map(str, hit["spots"][0]["line_box"])))
+                get("/api/image", **place, box=",".join(map(str, hit["spots"][0]["line_box"])), height=128)
                 get("/api/page", **place)
     return answers
 
@@ -55,16 +56,16 @@ def main() -> None:
     with indexed(HOOKER) as index:
         store = ["--store", index.address]
     server = psutil.Popen([*KWS, "serve", "--port", "0", *store], stderr=subprocess.PIPE, text=True)
-    indexer = psutil.Popen([*KWS, "index", folder / "volume-0", "--lm-text", HOOKER / "lm-text.txt", *store])
+    indexer = psutil.Popen([*KWS, "index", folder, "--lm-text", HOOKER / "lm-text.txt", *store])
     try:
         url = next(found[0] for row in server.stderr if (found := re.search(r"http://\S+", row)))
         with ThreadPoolExecutor(CLIENTS) as pool:
-            until, memory = time.monotonic() + WARM_UP_SECONDS + SECONDS, []
+            until, memory = time.monotonic() + SECONDS, []
             clients = [pool.submit(visit, url, until, seed) for seed in range(CLIENTS)]
-            time.sleep(WARM_UP_SECONDS)  # the caches fill
-            for _ in range(4):
-                memory.append(f"{server.memory_info().rss / 1e6:.0f}")
-                time.sleep(SECONDS / 3 * (len(memory) < 4))
+            time.sleep(WARM_UP_SECONDS)
+            while time.monotonic() < until:
+                memory.append(server.memory_info().rss / 1e6)
+                time.sleep(STEP)
             answers = [answer for client in clients for answer in client.result()]
         assert indexer.poll() is None, "the indexer must still be writing"
     finally:
@@ -73,19 +74,14 @@ def main() -> None:
     with Index(store[1]) as index:
         written = sum(it.lines for it in index.collections() if it.name != "hooker")
     assert written, "the indexer must have written something"
-    statuses, (median, slow) = (
-        Counter(status for status, _ in answers),
-        np.percentile([it for _, it in answers], [50, 95]),
-    )
-    row = [
-        len(answers),
-        len(answers) - statuses[200],
-        f"{1000 * median:.0f} / {1000 * slow:.0f}",
-        ", ".join(memory),
-        f"{written:,}",
-    ]
+    errors = Counter(status for status, _ in answers if status != 200)
+    median, slow = 1000 * np.percentile([seconds for _, seconds in answers], [50, 95])
+    sizes = [f"{min(memory):.0f} to {max(memory):.0f}", 100 * (max(memory) / min(memory) - 1)]
     print(machine())
-    print_table(["requests", "errors", "median / 95%, ms", "MB every 10 s", "lines written"], [row])
+    print_table(
+        ["requests", "errors", "median / 95%, ms", "MB in the last two minutes", "spread, %", "lines written"],
+        [[len(answers), dict(errors) or 0, f"{median:.0f} / {slow:.0f}", *sizes, f"{written:,}"]],
+    )
 
 
 if __name__ == "__main__":

@@ -74,8 +74,8 @@ class Recogniser:
         if not lines:
             return {}
         segmentation = Segmentation("baselines", str(scan), "horizontal-lr", script_detection=False, lines=lines)
-        records = zip(lines, self._model.predict(image, segmentation, self._config), strict=True)
-        padding = round(self._config.padding / self._model.net.net_scale)
+        records = list(zip(lines, self._model.predict(image, segmentation, self._config), strict=True))
+        padding = round(self._config.padding / self._model.net.net_scale)  # known once it has read
         return {
             line.id: without_padding(record.logits.cpu().numpy().T, padding)
             for line, record in records

@@ -215,6 +215,7 @@ def test_a_link_survives_indexing_and_a_correction_is_found(page, demo_pages, in
         expect(page.locator("#command")).to_contain_text("--corrected")
         for _ in range(2):
             page.keyboard.press("Escape")
+        expect(page.locator("#viewer")).to_be_hidden()
         page.locator("#q").fill("eveque")
         page.keyboard.press("Enter")
         page.locator("#hits a", has_text="100%").click()

@@ -25,6 +25,7 @@ async function render() {
   pending.abort();
   const { signal } = (pending = new AbortController());
   try {
+    if (!state.page) await showViewer(state);
     await showListing(state, signal);
     const hits = shown.answer?.hits ?? [];
     const ranked = state.hit && hits[state.hit - 1 - state.offset];
@@ -50,10 +51,10 @@ async function showListing(state, signal) {
   const own = isSearch ? { ...selection(state), group: state.group, overview: true } : { ...filters(state), document: state.document };
   const parameters = { ...own, offset: state.offset, limit: pageSize(state) };
   const key = JSON.stringify(parameters);
-  if (key !== shown.key && !(shown.isStale && state.page)) {
-    const [focused, hadFocus] = [document.activeElement, document.activeElement.closest("main")];
+  if (key !== shown.key && !(shown.isStale && state.page && !state.hit)) {
     document.body.ariaBusy = true;
     const body = await request(isSearch ? "search" : "browse", parameters, { signal });
+    const [focused, hadFocus] = [document.activeElement, document.activeElement.closest("main")];
     shown = { key, answer: isSearch ? body : null };
     $("notices").replaceChildren();
     if (isSearch) showAnswer(body, state); else showBrowsing(body, state);

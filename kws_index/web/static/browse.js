@@ -23,5 +23,6 @@ function card({ name, collection, page, pages, dates }, kind) {
   image.onerror = () => image.replaceWith("no scan");
   const link = element("a", linkTo(changes), element("div", { className: "thumbnail" }, image), element("bdi", {}, name),
     element("span", { className: "quiet" }, [dates, kind !== "pages" && counted(pages, "page").replace(" ", "\u00a0")].filter(Boolean).join(" · ")));
+  link.dataset.key = JSON.stringify([kind, collection, name]);
   return Object.assign(link, { place: kind === "pages" && { collection, page } });
 }

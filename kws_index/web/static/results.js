@@ -26,6 +26,7 @@ export function showHits(hits, documents, state) {
     const place = startOf(hit);
     const link = element("a", { ...linkTo(opening(place.collection, place.page, place.line)), place },
       asWords ? wordTile(hit) : lineCard(hit, state.scope === "sentence"));
+    link.dataset.key = JSON.stringify(place);
     const [name, count] = (state.group && keys[index] !== keys[index - 1] && documents[index]) || [];
     const heading = name && element("li", { className: "document" },
       element("h3", {}, element("bdi", {}, name), " ", element("span", { className: "quiet" }, counted(count, "hit"))));
