@@ -36,7 +36,7 @@ _line_counts: dict[tuple[str, int | None], int] = {}
 
 class EditConflictError(InputError):
     def __init__(self, text: str) -> None:
-        super().__init__(f"This line was changed meanwhile, to “{text}”. Save it again to replace that.")
+        super().__init__(f"This line was changed meanwhile, to “{text}”. Saving again replaces that.")
         self.text = text
 
 

@@ -17,6 +17,8 @@ from kws_index.ingest.sources.matrices.numpy_files import packed_npz
 from kws_index.ingest.sources.matrices.symbols import format_symbols
 from kws_index.ingest.sources.page_source import PageSource
 
+_FARTHEST = 99  # lengths of a baseline
+
 
 class Recogniser:
     def __init__(self, model: Path) -> None:
@@ -44,7 +46,9 @@ class Recogniser:
         layout, scan = source.layout.read(MAX_XML_BYTES), SourceFile(source.root, source.image)
         page = source.read_layout(layout)
         matrices = self._matrices(page, scan)
-        spans = {line.id: _span(line) for line in page.lines if line.id in matrices}
+        spans = {
+            line.id: _span(line, self._model.net.use_legacy_polygons) for line in page.lines if line.id in matrices
+        }
         for columns in {matrix.shape[1] for matrix in matrices.values()}:
             write_file(
                 output / "syms.txt", format_symbols([self._texts.get(n, "") for n in range(1, columns)]).encode()
@@ -83,10 +87,14 @@ class Recogniser:
         }
 
 
-def _span(line: Line) -> tuple[float, float]:
-    """Kraken crops a line's whole outline, which may reach past the ends of its baseline or stop short of them."""
+def _span(line: Line, is_legacy: bool) -> tuple[float, float]:
+    """Kraken crops a line's whole outline, which may reach past the ends of its baseline or stop short of them.
+
+    The way of cropping that older models were trained with cuts a bent line off at those ends.
+    """
     if not (line.geometry and line.geometry.baseline and len(line.shape.outline) > 2):
         return 0.0, 1.0
     start, end = np.array(line.geometry.baseline, float)[[0, -1]]
     shares = (np.array(line.shape.outline) - start) @ (end - start) / ((end - start) ** 2).sum()
-    return float(max(shares.min(), -99)), float(min(shares.max(), 99))
+    low, high = (0, 1) if is_legacy and len(line.shape.baseline) > 2 else (-_FARTHEST, _FARTHEST)
+    return float(np.clip(shares.min(), low, high)), float(np.clip(shares.max(), low, high))

@@ -11,7 +11,7 @@ from kws_index.core.page import Line, Notes, Page
 from kws_index.core.stored import digest_of
 from kws_index.ingest.recognition.cache import Cache
 from kws_index.ingest.recognition.lines.crops import Cropper, Distortion, Track
-from kws_index.ingest.recognition.lines.finder import find_lines
+from kws_index.ingest.recognition.lines.finding import find_lines
 from kws_index.ingest.recognition.networks import IDENTITY, networks
 from kws_index.ingest.sources.images import file_digest, open_scan
 from kws_index.ingest.sources.layout.outlines import geometries

@@ -33,6 +33,7 @@ class ScanMatcher:
         self._names = names | {name for _, name in pages}
         self._lines = {strip_image_suffix(part.key) for page in pages.values() for part in page.parts}
         self._volumes = {volume for volume, _ in pages}
+        self._of_loose_lines = {volume for (volume, _), page in pages.items() if not page.layout}
         self._exports = self._volumes | listed
 
     def add(self, files: Sequence[SourceFile], as_pages: bool) -> list[InputError]:
@@ -73,7 +74,7 @@ class ScanMatcher:
         sheets = [None] if count == 1 and file.suffix != ".pdf" else list(range(count))
         keys = [self._key(file, sheet) for sheet in sheets]
         rivals = [page.scan for key in keys if (page := self._pages.get(key)) and page.is_bare]
-        is_copy = len(rivals) == count and all(self._key(rival) == self._key(file) for rival in rivals)
+        is_copy = all(self._key(rival) == self._key(file) and count_sheets(rival) == count for rival in set(rivals))
         if rivals and not is_copy:
             keys = [(self._volume_of(file), f"{file.path.name}-{number}") for number in range(1, count + 1)]
         is_taken = False
@@ -90,6 +91,8 @@ class ScanMatcher:
             is_printout = (*volume, stem) in self._volumes or (volume in self._volumes and stem in volume[-1:])
             own = self._pages.get((volume, stem))
             return is_printout or (stem in self._names and not (own and own.file.suffix == ".txt"))
+        if volume in self._of_loose_lines:
+            return True
         if not any(volume[:depth] in self._exports for depth in range(len(volume) + 1)):
             return False
         starts = [stem[: mark.start()] for mark in re.finditer("[._-]", stem)]

@@ -1,10 +1,10 @@
-"""The JSON API for searching. With `reading` and `correcting`, it is all that the search page uses."""
+"""The JSON API for searching. With `browsing` and `correcting`, it is all that the search page uses."""
 
 import io
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated
 from urllib.parse import quote, urlencode
 
@@ -13,7 +13,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import Field
 
 from kws_index import CatalogueEntry, CsvWriter, Hit, QueryError, Shortlist
-from kws_index.web.overview import Chart, Facet, Tally, chart, facets
+from kws_index.web.overview import Chart, Facet, PageCount, chart, facets
 from kws_index.web.requests import SearchRequest
 from kws_index.web.site import LONGEST_QUERY, MAX_HITS, CurrentSite, Site
 
@@ -118,15 +118,16 @@ def _overview(site: Site, wanted: SearchRequest, hits: Sequence[Hit], entries: E
     scores: dict[tuple[str, str], list[float]] = {key: [] for key in entries}
     for hit in hits:
         scores.get((hit.collection, hit.page), []).append(hit.score)
-    tallies = [Tally(entries[key], len(own), sum(own)) for key, own in scores.items()]
-    return Overview(facets(tallies), chart(tallies, *wanted.options(site).days), len(hits), len(hits) == limit)
+    counts = [PageCount(entries[key], len(own), sum(own)) for key, own in scores.items()]
+    return Overview(facets(counts), chart(counts, *wanted.options(site).days), len(hits), len(hits) == limit)
 
 
 @router.get("/search.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 def export(site: CurrentSite, request: Request, wanted: Annotated[SearchRequest, Query()]) -> Response:
     """Every hit from `min_score` up. The header `X-Warning` says if some may be missing."""
-    options = replace(wanted.options(site), limit=0, min_score=wanted.min_score, sort=wanted.sort)
-    shortlist = site.index.shortlist(wanted.q, options)
+    shortlist = site.index.shortlist(wanted.q, wanted.options(site))  # the page's own, where that is whole
+    if len(shortlist.hits) == MAX_HITS and shortlist.hits[-1].score >= wanted.min_score:
+        shortlist = site.index.shortlist(wanted.q, wanted.options(site), limit=0, min_score=wanted.min_score)
     headers = {"Content-Disposition": 'attachment; filename="hits.csv"'}
     if shortlist.warnings:
         headers["X-Warning"] = quote(" ".join(shortlist.warnings), safe=" ,.:")
@@ -141,7 +142,7 @@ def _csv_parts(shortlist: Shortlist, wanted: SearchRequest, url: str) -> Iterato
     columns = list(dict.fromkeys(column for hit in shortlist.hits for column in hit.metadata))
     writer = CsvWriter(text, [*Hit.COLUMNS, "query", "link", *map(Hit.heading_of, columns)], line_end="\r\n")
     for offset in range(0, len(shortlist.hits) + 1, MAX_HITS):
-        for hit in shortlist.show(offset=offset, limit=MAX_HITS):
+        for hit in shortlist.show(min_score=wanted.min_score, sort=wanted.sort, offset=offset, limit=MAX_HITS):
             first = hit.spots[0] if hit.spots else hit
             link = f"{url}?{urlencode({'collection': hit.collection, 'page': first.page, 'line': first.line})}"
             writer.write([*hit.as_row(), wanted.q, link, *(hit.metadata.get(column, "") for column in columns)])

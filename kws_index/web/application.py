@@ -11,7 +11,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from kws_index import EditConflictError, Index, KwsError, MissingScanError, QueryError, StoreError, __version__
-from kws_index.web import api, correcting, iiif, iiif_images, reading
+from kws_index.web import api, browsing, correcting, iiif, iiif_images
 from kws_index.web.site import Site, SiteSettings
 
 STATIC = Path(__file__).with_name("static")
@@ -23,7 +23,7 @@ _HEADERS = {"X-Content-Type-Options": "nosniff", "Referrer-Policy": "same-origin
 def create_app(index: Index, settings: SiteSettings) -> FastAPI:
     app = FastAPI(title="kws-index", version=__version__, docs_url=None, redoc_url=None)  # those load from a CDN
     app.state.site = site = Site(index, settings)
-    for routes in (api, reading, iiif, iiif_images, *[correcting] * bool(site.corrections)):
+    for routes in (api, browsing, iiif, iiif_images, *[correcting] * bool(site.corrections)):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(directory=STATIC))
     headers = _HEADERS | {"Content-Security-Policy": _POLICY + "; frame-ancestors 'self'" * bool(site.corrections)}

@@ -4,6 +4,7 @@ import calendar
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import median
 from typing import NamedTuple
 
 from kws_index import CatalogueEntry
@@ -12,9 +13,10 @@ _MOST_VALUES, _MOST_BARS, _MOST_VOLUMES = 200, 60, 200
 _YEARS_A_BAR = (1, 2, 5, 10, 20, 50, 100, 200)
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _MONTH, _YEAR = 31, 12 * 31  # days are numbered as if every month were long, which needs no calendar
+_VAGUE = 12 * _YEAR
 
 
-class Tally(NamedTuple):
+class PageCount(NamedTuple):
     """What was found on one page."""
 
     entry: CatalogueEntry
@@ -50,16 +52,18 @@ class Chart:
     """The expected hits that are in no bar."""
 
 
-def facets(tallies: Sequence[Tally]) -> list[Facet]:
+def facets(tallies: Sequence[PageCount]) -> list[Facet]:
+    """Values that differ in case alone are one, as they are to a filter."""
     counts: dict[str, Counter[str]] = {}
+    spellings: dict[tuple[str, str], str] = {}
     for entry, hits, _ in tallies:
         for column, value in entry.metadata.items() if hits else ():
             if column != "date":
-                counts.setdefault(column, Counter())[value] += hits
+                counts.setdefault(column, Counter())[spellings.setdefault((column, value.casefold()), value)] += hits
     return [Facet(name, own.most_common(_MOST_VALUES), max(0, len(own) - _MOST_VALUES)) for name, own in counts.items()]
 
 
-def chart(tallies: Sequence[Tally], first_day: str, last_day: str) -> Chart:
+def chart(tallies: Sequence[PageCount], first_day: str, last_day: str) -> Chart:
     """Of every page that was searched, in reading order. The days bound a timeline."""
     if any(tally.entry.period for tally in tallies):
         return _timeline(tallies, _day(first_day), _day(last_day, is_last=True))
@@ -80,25 +84,29 @@ def chart(tallies: Sequence[Tally], first_day: str, last_day: str) -> Chart:
     return Chart("pages", parts)
 
 
-def _timeline(tallies: Sequence[Tally], earliest: int, latest: int) -> Chart:
-    """A page is shared out evenly over its days."""
+def _timeline(tallies: Sequence[PageCount], earliest: int, latest: int) -> Chart:
+    """A page is shared out evenly over its days. A few vague dates do not stretch the chart."""
     dated = [
         (tally, max(earliest, _day(period.first)), min(latest, _day(period.last, is_last=True)))
         for tally in tallies
         if (period := tally.entry.period)
     ]
-    start, end = min(first for _, first, _ in dated), max(last for *_, last in dated)
+    longest = max(_VAGUE, 2 * median(last - first for _, first, last in dated))
+    firsts, lasts = zip(*((first, last) for _, first, last in dated if last - first <= longest), strict=True)
+    start, end = min(firsts), max(lasts)
     finest = min(last - first + 1 for _, first, last in dated)
     sizes = [1] * (finest < _MONTH) + [_MONTH] * (finest < _YEAR) + [_YEAR * years for years in _YEARS_A_BAR]
     size = next(size for size in sizes if end // size - start // size < _MOST_BARS)
     places = range(start // size, end // size + 1)
     bars = {place: _period_bar(place * size, size) for place in places if _is_real(place * size)}
     for tally, first, last in dated:
-        own = [place for place in range(first // size, last // size + 1) if place in bars]
+        own = [place for place in bars if first // size <= place <= last // size]
         days = [min(last + 1, (place + 1) * size) - max(first, place * size) for place in own]
+        whole = sum(days) if start <= first and last <= end else last + 1 - first
         for place, count in zip(own, days, strict=True):
-            _add(bars[place], tally, count / sum(days))
-    return Chart("dates", list(bars.values()), sum(tally.expected for tally in tallies if not tally.entry.period))
+            _add(bars[place], tally, count / whole)
+    left_out = sum(tally.expected for tally in tallies) - sum(bar.expected for bar in bars.values())
+    return Chart("dates", list(bars.values()), max(0.0, left_out))
 
 
 def _period_bar(first: int, size: int) -> Bar:
@@ -110,7 +118,7 @@ def _period_bar(first: int, size: int) -> Bar:
     return Bar(f"{day + 1} " * (size == 1) + f"{_MONTHS[month]} {year}", filter={"from": date, "to": date})
 
 
-def _add(bar: Bar, tally: Tally, share: float = 1.0) -> None:
+def _add(bar: Bar, tally: PageCount, share: float = 1.0) -> None:
     bar.expected += share * tally.expected
     bar.lines += share * tally.entry.page.lines
 

@@ -34,7 +34,7 @@ def test_formats_agree(demo_store, tmp_path):
     assert [row.split("\t")[:3] for row in run.out.splitlines()] == hits
     assert [[row["query_id"], row["page"], row["line"]] for row in csv.DictReader(io.StringIO(rows.out))] == hits
     assert "and [magnolia]." in table.out
-    assert list(jsonl.rows[0]) == ["query_id", "collection", "page", "line", "score", "text", "spots"]
+    assert list(jsonl.rows[0]) == ["query_id", "collection", "page", "line", "score", "text", "spots", "metadata"]
     assert list(jsonl.rows[-1]["spots"][0]) == ["text", "probability", "page", "line", "box", "groups"]
 
 

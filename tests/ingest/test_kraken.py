@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from kws_index import Index, Pages
+from kws_index import Index, Pages, ReadSettings
 from kws_index.core.text import compose
 from tests.support import DEMO, kws, page_xml
 
 pytestmark = pytest.mark.kraken
 
 
-def tiny_model(path, seg_type="baselines"):
+def tiny_model(path, seg_type="baselines", is_legacy=False):
     import torch
     from kraken.lib.vgsl import TorchVGSLModel
     from kraken.models import write_safetensors
@@ -23,6 +23,7 @@ def tiny_model(path, seg_type="baselines"):
         codec=codec,
     )
     net.init_weights()
+    net.use_legacy_polygons = is_legacy
     with torch.no_grad():  # an untrained model, sharpened, that reads a blank where there is no ink
         net.nn[-1].lin.weight *= 40
         net.nn[-1].lin.bias[0] += 2
@@ -37,8 +38,9 @@ def test_a_model_that_was_trained_on_boxes_is_refused(tmp_path):
     assert (outcome.status, "boxes.safetensors: it was trained on boxes" in outcome.err) == (2, True)
 
 
-@pytest.mark.parametrize("baseline", ["100,80 900,80", "300,80 700,80", "300,80 500,82 700,80"])
-def test_frames_lie_on_the_outline_that_kraken_crops(tmp_path, baseline):
+@pytest.mark.parametrize("baseline", ["100,80 900,80", "300,80 700,80", "130,80 500,82 870,80"])
+@pytest.mark.parametrize("is_legacy", [False, True])
+def test_frames_lie_on_the_outline_that_kraken_crops(tmp_path, baseline, is_legacy):
     """There is ink from 600 to 680 alone."""
     (tmp_path / "pages").mkdir()
     scan = Image.new("L", (2000, 3000), 255)
@@ -46,10 +48,20 @@ def test_frames_lie_on_the_outline_that_kraken_crops(tmp_path, baseline):
     scan.save(tmp_path / "pages/p.png")
     (tmp_path / "pages/p.xml").write_text(page_xml([("l1", 80, None)], "p.png").replace("100,80 900,80", baseline))
     assert (
-        kws("recognize", "pages", "--model", tiny_model(tmp_path / "tiny.safetensors"), "--output", "read").status == 0
+        kws(
+            "recognize",
+            "pages",
+            "--model",
+            tiny_model(tmp_path / "tiny.safetensors", is_legacy=is_legacy),
+            "--output",
+            "read",
+        ).status
+        == 0
     )
-    ((line,),), (matrix,) = (page.lines for page in Pages("read")), Pages("read").matrices()
-    inked = np.flatnonzero(np.abs(matrix.probabilities - matrix.probabilities[10]).max(1) > 0.05)
+    pages = Pages("read", ReadSettings(blank=0))
+    ((line,),), (matrix,) = (page.lines for page in pages), pages.matrices()
+    changes = np.abs(matrix.probabilities - np.median(matrix.probabilities, axis=0)).max(1)
+    inked = 5 + np.flatnonzero(changes[5:-5] > 0.3)  # the crop's own ends differ too
     box = line.geometry.word_box(inked[0], inked[-1] + 1, line.matrix.frames, (0, 0))
     assert (box.x, box.right) == pytest.approx((600, 680), abs=20)
 

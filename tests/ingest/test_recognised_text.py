@@ -163,9 +163,7 @@ def test_the_option_is_recommended_for_a_machines_text_only(tmp_path, name, kind
 
 def test_it_beats_fuzzy_search_in_less_space_than_matrices(real_store):
     source = shared("collections", "washington")
-    (ours, report), fuzzy = (
-        our_scores(source, "recognised", False, [], set()),
-        transcript_scores(source, fuzzy_search, set()),
-    )
+    ours, fuzzy = our_scores(source, "recognised", False, [], set()), transcript_scores(source, fuzzy_search, set())
+    report = Index("text.db").add(source / "recognised", text="recognised")
     assert min(ours[measure] - fuzzy[measure] for measure in ("gAP", "mAP")) > 1
     assert report.store_bytes < Index(real_store("washington")).size()

@@ -192,7 +192,16 @@ def test_bad_scans_are_skipped_and_named(photos):
 
 def test_files_of_one_name_are_versions_or_else_both_kept(photos, index):
     one, two = printed(GARDEN), [printed(BOILER)]
-    for name in ("a.jpg", "a_thumb.png", "thumbs/a.jpg", "tif/a.tif", "diary.pdf", "reel.pdf", "box/a.jpg"):
+    for name in (
+        "a.jpg",
+        "a_thumb.png",
+        "thumbs/a.jpg",
+        "tif/a.tif",
+        "diary.pdf",
+        "reel.pdf",
+        "box/b.jpg",
+        "crate/b.jpg",
+    ):
         (photos / name).parent.mkdir(exist_ok=True)
         one.save(photos / name)
     for name in ("reel.tif", "copy.tif", "copy.pdf"):
@@ -201,7 +210,18 @@ def test_files_of_one_name_are_versions_or_else_both_kept(photos, index):
     index.add(photos / "box", collection="photos")
     report = index.add(photos)
     names = [page.name for page in index.pages("photos")]
-    assert sorted(names) == ["a", "copy-1", "copy-2", "diary", "diary-1", "photos/a", "reel-1", "reel-2", "reel.pdf-1"]
+    assert sorted(names) == [
+        "a",
+        "b",
+        "copy-1",
+        "copy-2",
+        "crate/b",
+        "diary",
+        "diary-1",
+        "reel-1",
+        "reel-2",
+        "reel.pdf-1",
+    ]
     assert list(report.notes.warnings.values()) == [4]
 
 

@@ -187,6 +187,8 @@ def test_the_closest_hits_show_at_once_and_focus_survives_paging(page, url):
     expect(page.locator("#viewer-place")).to_contain_text("Hit 20 of")
     page.keyboard.press("Escape")
     expect(page.locator("#hits a").last).to_be_focused()
+    page.goto(f"{url}?q=the&hit=23")
+    expect(page.locator("#viewer-place")).to_contain_text("Hit 23 of")
 
 
 def test_a_link_survives_indexing_and_a_correction_is_found(page, demo_pages, index, tmp_path):
@@ -221,6 +223,33 @@ def test_a_link_survives_indexing_and_a_correction_is_found(page, demo_pages, in
         page.locator("#hits a", has_text="100%").click()
         expect(page.locator("#transcript [aria-current=true]")).to_have_text("La ville L'Evêque, près Paris")
         expect(page.locator("#transcript mark.current")).to_have_text("Evêque")
+
+
+def test_fast_typing_loses_nothing_and_cannot_overrule_another_tab(page, index, tmp_path):
+    index.add(write_pages(tmp_path / "letters", {"1": ["a line"] * 8}))
+    with serving("--corrected", tmp_path / "corrected") as url:
+        page.goto(f"{url}?collection=letters&page=1")
+        page.get_by_role("button", name="Correct").click()
+        expect(page.locator("#line-text")).to_be_focused()
+        index.corrections(tmp_path / "corrected").save("letters", "1", "l1", "from another tab")
+        for number in range(1, 7):
+            page.keyboard.press("Control+a")
+            page.keyboard.type(f"line number {number}\n", delay=5)
+        page.keyboard.type(" unfinished")
+        expect(page.locator("#progress")).to_contain_text("6 lines done")
+        typed = [f"line number {number}" for number in range(1, 7)]
+        assert [line.text for line in index.lines("letters", "1")] == [
+            "from another tab",
+            *typed[1:],
+            "a line",
+            "a line",
+        ]
+        expect(page.locator("#line-text")).to_have_value("a line unfinished")
+        page.locator("#viewer").get_by_role("button", name="Save it again").click()
+        page.get_by_role("button", name="Close").click()
+        page.locator("#shelf a").click()
+        expect(page.locator("#transcript li")).to_have_text([*typed, "a line unfinished", "a line"])
+        expect(page.locator(".unsaved *")).to_have_count(0)
 
 
 @pytest.fixture

@@ -272,3 +272,15 @@ def test_a_published_site_has_its_address_title_and_rights(demo_store):
                 b"",
                 len(whole.content),
             )
+
+
+def test_a_vague_date_does_not_stretch_the_chart_and_case_does_not_split_a_facet(index, tmp_path):
+    (tmp_path / "pages.csv").write_text("page,date,place\n1,1874,Kew\n2,1876,kew\n3,19th century,Ely\n")
+    index.add(write_pages(tmp_path / "letters", {page: ["text:palm"] for page in "123"}), metadata="pages.csv")
+    overview = client_of(index).get("/api/search?q=palm&overview=true").json()["overview"]
+    bars = {bar["label"]: bar["expected"] for bar in overview["chart"]["bars"]}
+    assert bars == pytest.approx({"1874": 1.01, "1875": 0.01, "1876": 1.01})
+    assert (overview["chart"]["left_out"], overview["facets"][0]["counts"]) == (
+        pytest.approx(0.97),
+        [["Kew", 2], ["Ely", 1]],
+    )

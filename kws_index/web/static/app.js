@@ -27,8 +27,10 @@ async function render() {
   try {
     if (!state.page) await showViewer(state);
     await showListing(state, signal);
-    const hits = shown.answer?.hits ?? [];
-    const ranked = state.hit && hits[state.hit - 1 - state.offset];
+    if (signal.aborted) return;
+    const ranked = state.hit && shown.answer?.hits[state.hit - 1 - state.offset];
+    const offset = state.hit - 1 - ((state.hit - 1) % pageSize(state));
+    if (state.hit && !ranked && offset !== state.offset && state.hit <= shown.answer?.total) return go({ offset }, { replace: true });
     if (ranked) return go(opening(...Object.values(startOf(ranked))), { replace: true });
     await showViewer(state, shown.answer);
   } catch (error) {
@@ -89,8 +91,8 @@ function showAnswer(answer, state) {
 }
 
 function showBrowsing(shelf, state) {
-  if (!shelf.total) notice("", "No page matches these filters.");
-  showParts({ browse: shelf.total });
+  if (!shelf.total) notice("", state.document ? "There is no such document among these pages." : "No page matches these filters.");
+  showParts({ browse: true });
   $("help").open = !state.document;
   showShelf(shelf, state);
   showFacets(shelf.facets, state);
@@ -144,7 +146,9 @@ function showSite() {
 }
 
 function submit() {
-  go({ ...Object.fromEntries(FORM.map((id) => [id, $(id)[property(id)]])), document: "", ...RESTART });
+  const isSameCollection = $("collection").value === readState().collection;
+  const dropped = isSameCollection ? {} : { where: [], from: "", to: "", pages: "" };
+  go({ ...Object.fromEntries(FORM.map((id) => [id, $(id)[property(id)]])), document: "", ...dropped, ...RESTART });
 }
 
 let typing;
@@ -164,7 +168,7 @@ $("threshold").oninput = () => showCount(shown.answer, Number($("threshold").val
 $("threshold").onchange = () => go({ min: Number($("threshold").value), ...RESTART }, { replace: true });
 for (const view of ["lines", "words"]) $(`view-${view}`).onclick = () => go({ view, ...RESTART });
 for (const name of ["popstate", "statechange"]) addEventListener(name, render);
-addEventListener("corrected", () => Object.assign(shown, { key: null, isStale: true }));
+addEventListener("corrected", () => Object.assign(shown, { key: null, isStale: true }), { capture: true });
 WIDE.onchange = () => document.querySelectorAll(".wide-open").forEach((details) => { details.open = WIDE.matches; });
 WIDE.onchange();
 

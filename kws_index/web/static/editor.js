@@ -1,57 +1,75 @@
-// Correcting one line after another, under its image.
+// Correcting one line after another, under its image. Lines are saved in their order, while the typist goes on.
 
-import { $, counted, cutting, explained, request, widened } from "./common.js";
+import { $, counted, cutting, element, explained, request, widened } from "./common.js";
 import { go } from "./state.js";
 
 const IMAGE_HEIGHT = 110;
 
 let shown = null;
-let isSaving = false;
+let queue = Promise.resolve();
+const waiting = new Set();
+const failed = new Set();
 
 export const isEditing = () => !$("editor").hidden;
-const isChanged = () => isEditing() && shown && $("line-text").value !== shown.seen;
+const isChanged = () => shown?.line && $("line-text").value !== shown.seen;
+const isSame = (edit, scan, line) => edit.scan.collection === scan.collection && edit.scan.page === scan.page && edit.line?.id === line?.id;
 
-export function setEditing(wanted) {
+/** What was typed is saved, unless it is `dropped`. */
+export function setEditing(wanted, { dropped = false } = {}) {
+  if (isChanged() && !dropped) save();
   $("editor").hidden = !wanted;
   $("correct").ariaPressed = wanted;
   shown = null;
 }
 
 export function showEditor(scan, details, line, done) {
-  $("progress").textContent = `${counted(done.total, "line")} done, ${Object.keys(done.lines).length} of ${details.lines.length} on this page.`;
+  const unindexed = details.lines.filter(({ id, text, is_certain }) => Object.hasOwn(done.lines, id) && !(is_certain && done.lines[id].normalize() === text));
+  const remark = unindexed.length && !waiting.size ? ` The index lacks ${unindexed.length} of them until you save a line here.` : "";
+  $("progress").textContent = `${counted(done.total, "line")} done, ${Object.keys(done.lines).length} of ${details.lines.length} on this page.${remark}`;
   $("command").textContent = done.command;
-  $("line-text").disabled = !line;
-  if (shown?.scan.page === scan.page && shown.line?.id === line?.id) return;
-  shown = { scan, details, line, seen: !line ? "" : Object.hasOwn(done.lines, line.id) ? done.lines[line.id] : line.text };
+  if (shown && isSame(shown, scan, line)) Object.assign(shown, { details, done }); else showLine({ scan, details, line, done });
+}
+
+function showLine(next) {
+  if (isChanged()) save();
+  const { scan, line, done } = next;
+  const latest = [...waiting].findLast((edit) => isSame(edit, scan, line));
+  shown = { ...next, seen: !line ? "" : latest?.text ?? (Object.hasOwn(done.lines, line.id) ? done.lines[line.id] : line.text) };
   $("line-image").replaceChildren(line?.box ? cutting(scan, widened(line.box, 0.1), [], IMAGE_HEIGHT) : "");
-  $("line-text").value = shown.seen;
-  $("editor-error").textContent = "";
+  Object.assign($("line-text"), { value: shown.seen, readOnly: !line });
   $("line-text").focus();
 }
 
-/** Resolves to whether nothing that was typed is left unsaved. */
-export async function saveChanges() {
-  return !isChanged() || save();
+function save() {
+  const { scan, details, line, seen } = shown;
+  const text = $("line-text").value.trim().replace(/\s+/g, " ").normalize();
+  shown.seen = $("line-text").value;
+  send({ scan, line, seen, text, done: shown.done, number: details.lines.findIndex(({ id }) => id === line.id) + 1 });
 }
 
-async function save() {
-  if (isSaving || !shown?.line) return false;
-  const edited = shown;
-  const text = $("line-text").value;
-  const body = JSON.stringify({ ...edited.scan, line: edited.line.id, text, seen: edited.seen });
-  $("line-text").readOnly = isSaving = true;
-  try {
-    await request("corrections", {}, { method: "POST", headers: { "Content-Type": "application/json" }, body });
-    edited.seen = text;
-    dispatchEvent(new Event("corrected"));
-    return true;
-  } catch (error) {
-    edited.seen = error.text ?? edited.seen;
-    $("editor-error").textContent = `Not saved. ${explained(error)}`;
-    $("line-text").focus();
-    return false;
-  } finally {
-    $("line-text").readOnly = isSaving = false;
+function send(edit) {
+  waiting.add(edit);
+  for (const old of failed) if (isSame(old, edit.scan, edit.line)) failed.delete(old);
+  queue = queue.then(async () => {
+    const body = JSON.stringify({ ...edit.scan, line: edit.line.id, text: edit.text, seen: edit.seen });
+    try {
+      Object.assign(edit.done, await request("corrections", {}, { method: "POST", headers: { "Content-Type": "application/json" }, body }));
+    } catch (error) {
+      failed.add({ ...edit, seen: error.text ?? edit.seen, reason: explained(error) });
+    }
+    waiting.delete(edit);
+    showFailures();
+    if (!waiting.size) dispatchEvent(new Event("corrected"));
+  });
+}
+
+/** They stay, in the viewer and behind it, until each is settled with a button, which typing ahead cannot press. */
+function showFailures() {
+  for (const list of document.querySelectorAll(".unsaved")) {
+    list.replaceChildren(...[...failed].map((edit) => element("div", { className: "notice error" },
+      element("p", {}, element("strong", {}, `Line ${edit.number} of ${edit.scan.page} is not saved`), edit.text && ` as “${edit.text}”`, `. ${edit.reason}`),
+      edit.text && element("button", { type: "button", onclick: () => send(edit) }, "Save it again"), " ",
+      element("button", { type: "button", onclick: () => { failed.delete(edit); showFailures(); } }, "Drop it"))));
   }
 }
 
@@ -59,17 +77,21 @@ async function save() {
 function move(by) {
   const { details, line } = shown;
   const next = details.lines[details.lines.findIndex(({ id }) => id === line?.id) + by];
-  go(next ? { line: next.id } : by > 0 && details.next ? { page: details.next, line: "" } : {}, { replace: true });
+  if (!next && (by < 0 || !details.next)) return;
+  showLine({ ...shown, line: next });
+  go(next ? { line: next.id } : { page: details.next, line: "" }, { replace: true });
 }
 
-$("editor").onsubmit = async (event) => {
+$("editor").onsubmit = (event) => {
   event.preventDefault();
-  if (await save()) move(1);
+  if (!shown?.line) return;
+  save();
+  move(1);
 };
-$("line-text").onkeydown = async (event) => {
+$("line-text").onkeydown = (event) => {
   const by = { ArrowUp: -1, ArrowDown: 1 }[event.key];
-  if (!by || event.isComposing || isSaving) return;
+  if (!by || event.isComposing || !shown?.line) return;
   event.preventDefault();
-  if (await saveChanges()) move(by);
+  move(by);
 };
-addEventListener("beforeunload", (event) => isChanged() && event.preventDefault());
+addEventListener("beforeunload", (event) => (isChanged() || waiting.size || failed.size) && event.preventDefault());

@@ -61,7 +61,7 @@ export function showChart(overview, state) {
   const ends = kind === "volumes" ? [] : new Set([bars[0].label.split(" – ")[0], bars.at(-1).label.split(" – ").at(-1)]);
   $("chart-ends").replaceChildren(...[...ends].map((label) => element("span", {}, label)));
   $("chart-note").textContent = [
-    left_out >= 0.5 && `About ${Math.round(left_out)} more are ${kind === "dates" ? "on pages with no date" : "in other volumes"}.`,
+    left_out >= 0.5 && `Not shown: about ${Math.round(left_out)} ${kind === "dates" ? "on pages with no date or a vague one" : "in other volumes"}.`,
     overview.capped && `The chart and the counts are of the best ${counted(overview.hits, "hit")}.`,
   ].filter(Boolean).join(" ");
 }

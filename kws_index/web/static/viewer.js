@@ -1,9 +1,9 @@
 // One page: its scan, its transcript and its hits, the steps to others, and its citation.
 
 import { $, element, percent, query, request, site } from "./common.js";
-import { isEditing, saveChanges, setEditing, showEditor } from "./editor.js";
+import { isEditing, setEditing, showEditor } from "./editor.js";
 import { centreOn, fit, pan, reveal, showScan, zoom } from "./stage.js";
-import { CLOSED, filters, go, pageSize, readState, selection, startOf } from "./state.js";
+import { CLOSED, filters, go, link, pageSize, readState, selection, startOf } from "./state.js";
 import { chooseLine, showTranscript } from "./transcript.js";
 
 const NOTHING_DONE = { lines: {}, total: 0, command: "" };
@@ -14,7 +14,6 @@ let latest = 0;
 /** `answer` holds the hits that are listed behind the viewer, if any are. */
 export async function showViewer(state, answer) {
   const turn = ++latest;
-  if (open && !(await saveChanges())) return stay();
   if (!state.page) return close();
   const scan = { collection: state.of || filters(state).collection, page: state.page };
   const key = JSON.stringify([scan, selection(state)]);
@@ -30,7 +29,7 @@ export async function showViewer(state, answer) {
   const current = hit ? spots([hit]) : [];
   const [isChosenHere, isRedrawn] = [loaded === open && !open.isStepping, loaded !== open || open.isStepping];
   const isStep = Boolean(open?.isStepping);
-  open = { ...loaded, key, scan, line, rank, total: answer?.total ?? 0, isStepping: false, wanted: 0, search: location.search };
+  open = { ...loaded, key, scan, line, rank, total: answer?.total ?? 0, isStepping: false, wanted: 0 };
 
   if (!$("viewer").open) $("viewer").showModal();
   if (isNewPage) showScan(scan, details);
@@ -39,6 +38,7 @@ export async function showViewer(state, answer) {
   chooseLine(line?.id);
   if (state.line && !line) $("readings").replaceChildren(element("p", {}, `This page has no line ${state.line} any more.`));
   if (isEditing()) showEditor(scan, details, line, done);
+  if (isEditing() && line && line.id !== state.line) history.replaceState(null, "", link({ line: line.id }));
   const box = line?.box ?? current[0]?.box;
   if (!isNewPage && !isStep) return box && (!isChosenHere || isEditing()) && reveal(box);
   if (!box) return fit();
@@ -58,9 +58,6 @@ async function load(scan, state) {
 }
 
 const firstToDo = ({ details, done }) => details.lines.find(({ id }) => !Object.hasOwn(done.lines, id)) ?? details.lines[0];
-
-/** A correction could not be saved, so its line stays. */
-const stay = () => history.replaceState(null, "", open.search);
 
 function close() {
   if (!open) return;
@@ -100,14 +97,14 @@ async function cite() {
   const { title, shelfmark, date } = details.metadata;
   const place = [title ?? scan.collection, shelfmark, date, `page ${scan.page}`, line && `line ${details.lines.indexOf(line) + 1}`];
   const url = `${site.url}?${query({ ...scan, line: line?.id })}`;
-  const text = [place.filter(Boolean).join(", "), site.credit.replace(/\.$/, ""), site.title, url].filter(Boolean).join(". ");
+  const text = [place.filter(Boolean).join(", "), site.credit.replace(/\.$/, ""), site.licence, site.title, url].filter(Boolean).join(". ");
   const heading = element("h3", {}, "Citation");
   $("readings").replaceChildren(heading, element("p", { id: "citation" }, text));
   await navigator.clipboard?.writeText(text).then(() => heading.append(", copied"), () => {});
 }
 
-async function toggleEditing() {
-  if (!site.can_correct || !(await saveChanges())) return;
+function toggleEditing() {
+  if (!site.can_correct) return;
   setEditing(!isEditing());
   if (!isEditing()) $("stage").focus();
   open.isStepping = true;
@@ -116,7 +113,7 @@ async function toggleEditing() {
 
 function leave() {
   if (!isEditing()) return go(CLOSED);
-  setEditing(false);
+  setEditing(false, { dropped: true });
   $("stage").focus();
 }
 
@@ -139,7 +136,10 @@ const KEYS = {
 const MOVES = { ArrowLeft: [80, 0], ArrowRight: [-80, 0], ArrowUp: [0, 80], ArrowDown: [0, -80] };
 for (const [id, action] of Object.entries(ACTIONS)) $(id).onclick = () => action();
 $("viewer").oncancel = (event) => { event.preventDefault(); go(CLOSED); };
-addEventListener("corrected", () => { open.isStale = true; });
+addEventListener("corrected", () => {
+  if (open) open.isStale = true;
+  dispatchEvent(new Event("statechange"));
+});
 addEventListener("keydown", (event) => {
   if (!$("viewer").open || event.altKey || event.ctrlKey || event.metaKey || event.isComposing) return;
   if (event.key === "Escape") leave();

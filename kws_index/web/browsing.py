@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from kws_index import Box, CatalogueEntry, LineDetails, MissingScanError, Scope
-from kws_index.web.overview import Facet, Tally, facets
+from kws_index.web.overview import Facet, PageCount, facets
 from kws_index.web.requests import FilterRequest
 from kws_index.web.site import CurrentSite
 
@@ -102,7 +102,7 @@ def browse(site: CurrentSite, wanted: Annotated[BrowseRequest, Query()]) -> Shel
         groups.setdefault((name, collection), []).append(entry)
     shown = list(groups.items())[wanted.offset : wanted.offset + wanted.limit]
     items = [ShelfItem(*names, own[0].page.name, len(own), _dates(own)) for names, own in shown]
-    return Shelf(kind, items, len(groups), facets([Tally(entry, 1, 1) for _, entry in entries]))
+    return Shelf(kind, items, len(groups), facets([PageCount(entry, 1, 1) for _, entry in entries]))
 
 
 def _dates(entries: list[CatalogueEntry]) -> str:
