@@ -46,9 +46,7 @@ class Recogniser:
         layout, scan = source.layout.read(MAX_XML_BYTES), SourceFile(source.root, source.image)
         page = source.read_layout(layout)
         matrices = self._matrices(page, scan)
-        spans = {
-            line.id: _span(line, self._model.net.use_legacy_polygons) for line in page.lines if line.id in matrices
-        }
+        spans = {line.id: _span(line) for line in page.lines if line.id in matrices}
         for columns in {matrix.shape[1] for matrix in matrices.values()}:
             write_file(
                 output / "syms.txt", format_symbols([self._texts.get(n, "") for n in range(1, columns)]).encode()
@@ -87,14 +85,10 @@ class Recogniser:
         }
 
 
-def _span(line: Line, is_legacy: bool) -> tuple[float, float]:
-    """Kraken crops a line's whole outline, which may reach past the ends of its baseline or stop short of them.
-
-    The way of cropping that older models were trained with cuts a bent line off at those ends.
-    """
+def _span(line: Line) -> tuple[float, float]:
+    """Kraken crops a line's whole outline, which may reach past the ends of its baseline or stop short of them."""
     if not (line.geometry and line.geometry.baseline and len(line.shape.outline) > 2):
         return 0.0, 1.0
     start, end = np.array(line.geometry.baseline, float)[[0, -1]]
     shares = (np.array(line.shape.outline) - start) @ (end - start) / ((end - start) ** 2).sum()
-    low, high = (0, 1) if is_legacy and len(line.shape.baseline) > 2 else (-_FARTHEST, _FARTHEST)
-    return float(np.clip(shares.min(), low, high)), float(np.clip(shares.max(), low, high))
+    return float(max(shares.min(), -_FARTHEST)), float(min(shares.max(), _FARTHEST))

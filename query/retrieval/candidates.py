@@ -11,7 +11,15 @@ from kws_index.core.stored import StoredLine
 from kws_index.core.text import counted
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, Scoring, Strategy
-from kws_index.query.retrieval.leads import LIKELY, MOST_LINES_READ, MOST_SELECTED, Lead, plan_query, plan_word
+from kws_index.query.retrieval.leads import (
+    LIKELY,
+    MOST_LINES_READ,
+    MOST_SELECTED,
+    WORTH_FINDING,
+    Lead,
+    plan_query,
+    plan_word,
+)
 from kws_index.query.retrieval.surroundings import LineKey, Surroundings
 from kws_index.query.scoring.finder import Finder
 from kws_index.query.scoring.matches import Match, find_matches, ranked_matches
@@ -24,7 +32,6 @@ from kws_index.store.protocol import Selected
 _PATTERN_COST = 5  # of scanning a line, beside that for a plain word
 _SCANNED_PER_RESCORED = 50  # a scan of so many lines costs a few times what finding and rescoring one guess does
 _DEEPENING = 4  # each round reads this many times as far, so the earlier ones add a third to the last at most
-_WORTH_A_ROUND = 0.1  # fainter hits are taken where they turn up, but not read on for
 _PRECISION = 0.002  # of a score from matrices; below it, pruning and rounding decide the order
 _ROUNDING = 0.01  # a posting that promises this much more than the line's own words give counts a broken one
 _UNLISTED = "a match may be too faint, or too varied in its spelling, to be in the index"
@@ -66,7 +73,7 @@ def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
     while leads and search.lines_read <= MOST_LINES_READ + context.options.rescore:
         context.check_time()
         unread = search.follow(leads)
-        leads = [_deeper(lead) for lead in unread] if search.could_gain(unread, _WORTH_A_ROUND) else []
+        leads = [_deeper(lead) for lead in unread] if search.could_gain(unread, WORTH_FINDING) else []
 
     doubt = ""
     if leads and search.could_gain(unread, LIKELY):

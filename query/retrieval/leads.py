@@ -21,10 +21,14 @@ MOST_SELECTED = 2**30  # in effect, all
 MOST_LINES_READ = 30_000  # a few seconds' work, after which the index gives up and says so
 LIKELY = 0.5
 """From this score up, no hit may be missed without a warning."""
+WORTH_FINDING = 0.1
+"""Fainter hits are taken where they turn up, but not read on for."""
 
 _MAX_FEATURES = 900  # in one selection; Elasticsearch allows 1,024 clauses
 _CLAUSES_A_WORD = 2  # its spellings, and its pair with the next
 _RESCORED_PER_NEAR = 5  # a word one edit away is a weaker sign than shared trigrams, which get the rest
+_MORE_FOR_NAMES = 12  # an unknown word scores well even where it is too faint for a posting, so guesses must find it
+_LINES_A_STEP = 4000  # in so many, the usual guesses find nearly all
 _UNITS_A_MATCH = 3  # overlapping units hold the same match, so each is selected several times over
 _MOST_GRAMS = 40  # of one word; more would not change which lines come first
 _SHORTEST_PART = 2  # writers seldom break off a single letter
@@ -75,7 +79,10 @@ def plan_word(term: Term, context: Context) -> Plan:
     """For a plain word by itself. Its first lead is its postings."""
     word = NeededWord(term, written_forms(term, term.word), term.word, features.grams(term.word))
     leads = _leads(word, context, min(context.options.depth + 1, MOST_SELECTED))
-    return Plan(leads, _unlisted(word, context), [], partial(_guesses, [word], context), _faint(word, context))
+    faint = _faint(word, context)
+    more = min(_MORE_FOR_NAMES, 1 + context.lines // _LINES_A_STEP) if faint >= WORTH_FINDING else 1
+    rescore = more * context.options.rescore
+    return Plan(leads, _unlisted(word, context), [], partial(_guesses, [word], context, rescore), faint)
 
 
 def plan_query(query: Query, context: Context, steps: list[str]) -> Plan:
@@ -97,7 +104,7 @@ def plan_query(query: Query, context: Context, steps: list[str]) -> Plan:
             plan.unlisted = max(plan.unlisted, _unlisted(anchor, context))
             plan.shortcuts += _shortcut(listed, context, depth) if len(listed) > 1 else []
         anchors += [word for word in listed if word is anchor or word.lines <= options.rescore]
-    plan.guesses = partial(_guesses, anchors, context)
+    plan.guesses = partial(_guesses, anchors, context, options.rescore)
     plan.faint = max(_faint(word, context) for word in anchors)
     return plan
 
@@ -182,9 +189,9 @@ def _shortcut(words: Sequence[NeededWord], context: Context, depth: int) -> list
     return [Lead(Selection(Rank.ALL, tuple(clauses[:_MAX_FEATURES]), limit))] if possible else []
 
 
-def _guesses(words: Sequence[NeededWord], context: Context) -> list[Lead]:
+def _guesses(words: Sequence[NeededWord], context: Context, rescore: int) -> list[Lead]:
     """For each word: its own lines, and those with a word one edit away, its trigrams or its longer half."""
-    rescore, plain = context.options.rescore, [word for word in words if _has_features(word)]
+    plain = [word for word in words if _has_features(word)]
     queries = [TermQuery(word=word.exact, distance=1) for word in plain]
     near = dict(zip(plain, context.store.terms(context.collection, queries, MAX_EXPANSIONS), strict=True))
     few, result = math.ceil(rescore / _RESCORED_PER_NEAR), []

@@ -38,7 +38,7 @@ def test_a_model_that_was_trained_on_boxes_is_refused(tmp_path):
     assert (outcome.status, "boxes.safetensors: it was trained on boxes" in outcome.err) == (2, True)
 
 
-@pytest.mark.parametrize("baseline", ["100,80 900,80", "300,80 700,80", "130,80 500,82 870,80"])
+@pytest.mark.parametrize("baseline", ["100,80 900,80", "300,80 700,80", "160,80 500,82 840,80"])
 @pytest.mark.parametrize("is_legacy", [False, True])
 def test_frames_lie_on_the_outline_that_kraken_crops(tmp_path, baseline, is_legacy):
     """There is ink from 600 to 680 alone."""
@@ -46,7 +46,10 @@ def test_frames_lie_on_the_outline_that_kraken_crops(tmp_path, baseline, is_lega
     scan = Image.new("L", (2000, 3000), 255)
     scan.paste(0, (600, 35, 680, 85))
     scan.save(tmp_path / "pages/p.png")
-    (tmp_path / "pages/p.xml").write_text(page_xml([("l1", 80, None)], "p.png").replace("100,80 900,80", baseline))
+    edge = range(100, 901, 40)  # Kraken rounds off an outline of few points
+    outline = " ".join([*(f"{x},20" for x in edge), *(f"{x},100" for x in reversed(edge))])
+    layout = page_xml([("l1", 80, None)], "p.png").replace("100,80 900,80", baseline)
+    (tmp_path / "pages/p.xml").write_text(layout.replace("100,20 900,20 900,100 100,100", outline))
     assert (
         kws(
             "recognize",
