@@ -15,7 +15,7 @@ from pydantic import Field
 from kws_index import CatalogueEntry, CsvWriter, Hit, QueryError, Shortlist
 from kws_index.web.overview import Chart, Facet, PageCount, chart, facets
 from kws_index.web.requests import SearchRequest
-from kws_index.web.site import LONGEST_QUERY, MAX_HITS, CurrentSite, Site
+from kws_index.web.site import LONGEST_QUERY, MAX_HITS, CurrentSite, Site, in_turn
 
 router = APIRouter(prefix="/api")
 
@@ -66,6 +66,7 @@ class Answer:
 
 
 @router.get("/search")
+@in_turn
 def search(site: CurrentSite, wanted: Annotated[PagedRequest, Query()]) -> Answer:
     """Boxes are in the layout's pixels; `/api/page` gives the size that they refer to."""
     options = wanted.options(site)
@@ -123,6 +124,7 @@ def _overview(site: Site, wanted: SearchRequest, hits: Sequence[Hit], entries: E
 
 
 @router.get("/search.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+@in_turn
 def export(site: CurrentSite, request: Request, wanted: Annotated[SearchRequest, Query()]) -> Response:
     """Every hit from `min_score` up. The header `X-Warning` says if some may be missing."""
     shortlist = site.index.shortlist(wanted.q, wanted.options(site))  # the page's own, where that is whole

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Path, Query, Request
 
 from kws_index import Box, CatalogueEntry, InputError, QueryError, Results, Scope, SearchOptions, Spot
 from kws_index.web.iiif_images import Size, canvas_size, collection_url, image_service
-from kws_index.web.site import LONGEST_QUERY, CurrentSite, Site
+from kws_index.web.site import LONGEST_QUERY, CurrentSite, Site, in_turn
 
 router = APIRouter(prefix="/iiif/{collection}")
 
@@ -51,6 +51,7 @@ def manifest(
 
 
 @router.get("/search/{scope}/{min_score}")
+@in_turn
 def content_search(
     site: CurrentSite, request: Request, collection: str, scope: Scope, min_score: Threshold, q: str = ""
 ) -> Json:

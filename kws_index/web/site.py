@@ -1,10 +1,14 @@
 """What the routes of one server share."""
 
-from collections.abc import Sequence
+import asyncio
+import os
+from collections.abc import Awaitable, Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 from urllib.parse import urlsplit
 
 from fastapi import Depends, HTTPException, Request
@@ -14,6 +18,8 @@ from kws_index import Index, InputError, PageInfo, Scans
 LONGEST_QUERY = 300
 MAX_HITS = 1000
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,7 @@ class Site:
     def __init__(self, index: Index, settings: SiteSettings) -> None:
         self.index, self.settings, self.scans = index, settings, Scans(settings.images)
         self.address = index.address  # opens the store, so that a bad one stops the server from starting
+        self.searches = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "kws-search")
         self.corrections = index.corrections(settings.corrected) if settings.corrected else None
 
     def url(self, request: Request) -> str:
@@ -70,6 +77,16 @@ class Site:
         if not pages:
             raise HTTPException(404, "There is no such page.")
         return pages[0]
+
+
+def in_turn(route: Callable[..., Result]) -> Callable[..., Awaitable[Result]]:
+    """For a route that searches. More at once than there are cores would only run out of time and memory together."""
+
+    @wraps(route)
+    async def waiting(site: Site, **given: object) -> Result:
+        return await asyncio.wrap_future(site.searches.submit(route, site, **given))
+
+    return waiting
 
 
 def _site(request: Request) -> Site:

@@ -21,6 +21,7 @@ LOCK_SECONDS = 30.0
 
 Result = TypeVar("Result")
 
+_IDLE_CONNECTIONS = 4  # each holds a cache of up to 32 MB
 _OLDEST_SQLITE = (3, 34)
 _ATTEMPTS = 20  # a writer starts or ends within a few of them
 _PAUSE_SECONDS = 0.05
@@ -194,6 +195,8 @@ class SqliteFile:
             finally:
                 with self._lock:
                     self._idle.append((access, connection))
+                    if len(self._idle) > _IDLE_CONNECTIONS:
+                        self._idle.pop(0)[1].close()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
