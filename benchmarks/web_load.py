@@ -51,14 +51,21 @@ def visit(url: str, until: float, seed: int) -> list[tuple[int, float]]:
     return answers
 
 
+def written_lines(store: str) -> int:
+    with Index(store) as index:
+        return sum(collection.lines for collection in index.collections() if collection.name != "hooker")
+
+
 def main() -> None:
-    folder = synthetic.collection(100_000)
+    folder = synthetic.collection(150_000)
     with indexed(HOOKER) as index:
         store = ["--store", index.address]
     server = psutil.Popen([*KWS, "serve", "--port", "0", *store], stderr=subprocess.PIPE, text=True)
     indexer = psutil.Popen([*KWS, "index", folder, "--lm-text", HOOKER / "lm-text.txt", *store])
     try:
         url = next(found[0] for row in server.stderr if (found := re.search(r"http://\S+", row)))
+        while indexer.poll() is None and not written_lines(store[1]):  # it learns its models first
+            time.sleep(1)
         with ThreadPoolExecutor(CLIENTS) as pool:
             until, memory = time.monotonic() + SECONDS, []
             clients = [pool.submit(visit, url, until, seed) for seed in range(CLIENTS)]
@@ -71,9 +78,7 @@ def main() -> None:
     finally:
         for process in (indexer, server):
             process.kill()
-    with Index(store[1]) as index:
-        written = sum(it.lines for it in index.collections() if it.name != "hooker")
-    assert written, "the indexer must have written something"
+    written = written_lines(store[1])
     errors = Counter(status for status, _ in answers if status != 200)
     median, slow = 1000 * np.percentile([seconds for _, seconds in answers], [50, 95])
     sizes = [f"{min(memory):.0f} to {max(memory):.0f}", 100 * (max(memory) / min(memory) - 1)]

@@ -33,7 +33,7 @@ class Context:
     def models(self) -> Models:
         digest = self.collection.model_digest
         if digest not in self.loaded_models:
-            self.loaded_models[digest] = Models(sound_model(self.store, self.collection))
+            self.loaded_models.setdefault(digest, Models(sound_model(self.store, self.collection)))
         return self.loaded_models[digest]
 
     @cached_property

@@ -14,6 +14,7 @@ from urllib.parse import urlsplit
 from fastapi import Depends, HTTPException, Request
 
 from kws_index import Index, InputError, PageInfo, Scans
+from kws_index.web.memory import release_memory
 
 LONGEST_QUERY = 300
 MAX_HITS = 1000
@@ -84,7 +85,9 @@ def in_turn(route: Callable[..., Result]) -> Callable[..., Awaitable[Result]]:
 
     @wraps(route)
     async def waiting(site: Site, **given: object) -> Result:
-        return await asyncio.wrap_future(site.searches.submit(route, site, **given))
+        answer = site.searches.submit(route, site, **given)
+        answer.add_done_callback(lambda _: release_memory())
+        return await asyncio.wrap_future(answer)
 
     return waiting
 

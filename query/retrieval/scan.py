@@ -15,7 +15,8 @@ from kws_index.query.scoring.passage import Passage
 from kws_index.query.scoring.units import units_of
 from kws_index.query.syntax.tree import Query
 
-BATCH_LINES = 4000
+BATCH_LINES = 1000  # several are in memory at once, and longer ones are no faster
+_LONGER_FOR_MANY = 4  # queries, each of which has a cost for each batch
 _QUERIES_A_TASK = 16
 
 
@@ -30,7 +31,9 @@ def scan(queries: Sequence[Query], context: Context) -> list[list[Match]]:
         return [matches for task in done for matches in task]
 
     best: list[list[Match]] = [[] for _ in queries]
-    for found in (map if len(queries) > _QUERIES_A_TASK else in_parallel)(search, _passages(context)):
+    are_many = len(queries) > _QUERIES_A_TASK
+    passages = _passages(context, BATCH_LINES * (_LONGER_FOR_MANY if are_many else 1))
+    for found in (map if are_many else in_parallel)(search, passages):
         for kept, matches in zip(best, found, strict=True):
             kept += matches
             if len(kept) > 2 * depth_before_merging(context.options):
@@ -38,7 +41,7 @@ def scan(queries: Sequence[Query], context: Context) -> list[list[Match]]:
     return best
 
 
-def _passages(context: Context) -> Iterator[Passage]:
+def _passages(context: Context, size: int) -> Iterator[Passage]:
     """Each opens on whole pages, and has enough lines on either side for a hit that reaches them."""
     margin = context.unit_lines + MAX_MATCH_LINES
     widest = margin + (0 if context.collection.rules.is_plain else MAX_PASSED_LINES)
@@ -46,7 +49,7 @@ def _passages(context: Context) -> Iterator[Passage]:
         lines: list[StoredLine] = []
         start, end, running = 0, None, 0
         for line in context.store.scan(context.collection, first, last):
-            if end is None and line.number == 0 and len(lines) >= start + BATCH_LINES:
+            if end is None and line.number == 0 and len(lines) >= start + size:
                 end = len(lines)
             lines.append(line)
             running += end is not None and line.standing.is_running

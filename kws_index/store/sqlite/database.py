@@ -21,7 +21,8 @@ LOCK_SECONDS = 30.0
 
 Result = TypeVar("Result")
 
-_IDLE_CONNECTIONS = 4  # each holds a cache of up to 32 MB
+_IDLE_CONNECTIONS = 4
+_WRITER_CACHE_KB, _READER_CACHE_KB = 32768, 4096  # of each connection; readers share the system's cache as well
 _OLDEST_SQLITE = (3, 34)
 _ATTEMPTS = 20  # a writer starts or ends within a few of them
 _PAUSE_SECONDS = 0.05
@@ -59,7 +60,7 @@ class SqliteFile:
     def __init__(self, path: Path, create: bool) -> None:
         self.path = path
         self._idle: list[tuple[_Access, Connection]] = []
-        self._lock = threading.Lock()
+        self._lock, self._cache_kb = threading.Lock(), _WRITER_CACHE_KB if create else _READER_CACHE_KB
         _check_sqlite()
         if path.is_dir():
             raise StoreError(f"{path}: this is a folder, but a store is a file. Try --store {path / 'kws.db'}.")
@@ -187,7 +188,7 @@ class SqliteFile:
                     factory=Connection,
                 )
                 connection.executescript(
-                    "PRAGMA synchronous = NORMAL; PRAGMA cache_size = -32768; PRAGMA trusted_schema = OFF; "
+                    f"PRAGMA synchronous = NORMAL; PRAGMA cache_size = -{self._cache_kb}; PRAGMA trusted_schema = OFF; "
                     "PRAGMA cell_size_check = ON;"
                 )
             try:

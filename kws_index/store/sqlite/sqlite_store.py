@@ -1,5 +1,6 @@
 """The embedded store: one SQLite file."""
 
+import threading
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -47,6 +48,7 @@ class SqliteStore:
         self.address = str(path)
         self._file = SqliteFile(path, create)
         self._wholes: dict[tuple[type, str], tuple[object, Any]] = {}
+        self._reading_whole = {kind: threading.Lock() for kind in _CHECKSUMS}
 
     def collections(self) -> list[Collection]:
         return self._file.read(lambda connection: list_collections(connection, "live"))
@@ -193,10 +195,11 @@ class SqliteStore:
         """Kept until the collection changes."""
         key, column = self._key(connection, collection), connection.checksum_column(_CHECKSUMS[kind])
         state = connection.execute(f"SELECT revision, {column} FROM collections WHERE id = ?", (key,)).fetchone()
-        known, whole = self._wholes.get((kind, collection.name), (None, None))
-        if known != (key, state):
-            whole = kind(connection, key, state[1])
-            self._wholes[kind, collection.name] = (key, state), whole
+        with self._reading_whole[kind]:  # or each thread that asks meanwhile would read a copy of its own
+            known, whole = self._wholes.get((kind, collection.name), (None, None))
+            if known != (key, state):
+                whole = kind(connection, key, state[1])
+                self._wholes[kind, collection.name] = (key, state), whole
         return cast(Whole, whole)
 
     def _select(
