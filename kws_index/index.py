@@ -48,7 +48,8 @@ class CollectionInfo:
     postings: int
     labels: int
     columns: tuple[str, ...] = ()
-    """Of its metadata."""
+    metadata_digest: str = ""
+    """Both are of its metadata."""
 
 
 @dataclass(frozen=True)
@@ -226,9 +227,8 @@ class Index:
             found, columns = context.collection, tuple[str, ...]()
             with suppress(DamageError, CollectionChangedError):  # the list must serve to remove a damaged collection
                 columns = tuple(context.metadata.columns)
-            infos.append(
-                CollectionInfo(found.name, found.pages, found.lines, found.postings, len(found.alphabet), columns)
-            )
+            counts = found.pages, found.lines, found.postings, len(found.alphabet)
+            infos.append(CollectionInfo(found.name, *counts, columns, found.metadata_digest))
         return infos
 
     def catalogue(self, collection: str, **filters: Any) -> list[CatalogueEntry]:

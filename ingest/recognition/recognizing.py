@@ -48,10 +48,10 @@ def recognize(
         recogniser = Recogniser(Path(model))
         return _write_each(pages, pages.sources, lambda source: recogniser.write_page(source, folder), progress)
 
+    scripts, given = named_scripts(script) if script else (), load_hand(Path(model)) if model else None
     require_networks(pages.path)
     from kws_index.ingest.recognition.scan_reader import ScanReader
 
-    scripts, given = named_scripts(script) if script else (), load_hand(Path(model)) if model else None
     sources = _scans(pages, optional_path(corrected))
     reader = ScanReader(pages.notes, progress)
     hand = reader.suited(given, sources, scripts)

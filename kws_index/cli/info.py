@@ -1,6 +1,6 @@
 """`kws info`."""
 
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 from typing import Annotated
 
 from typer import Option
@@ -22,7 +22,7 @@ def info(
         for collection in collections:
             print_json(asdict(collection))
         return
-    rows = [[name, *(f"{count:,}" for count in counts)] for name, *counts, _ in map(astuple, collections)]
+    rows = [[it.name, *(f"{count:,}" for count in (it.pages, it.lines, it.postings, it.labels))] for it in collections]
     print_table(["collection", "pages", "lines", "postings", "labels"], rows, numeric=range(1, 5))
     sizes = [megabytes(size)] if size else []  # a user who may only read is not told
     print(", ".join([counted(len(collections), "collection"), *sizes, f"format version {version}"]))

@@ -116,7 +116,7 @@ def _dates(entries: list[CatalogueEntry]) -> str:
 def page_details(site: CurrentSite, collection: str, page: str) -> PageDetails:
     """A page's lines, with the readings of each word from its confusion network."""
     info = site.page(collection, page)
-    entries = {entry.page.name: entry for entry in site.index.catalogue(collection)}
+    entries = {name: entry for (_, name), entry in site.catalogue(collection).items()}
     own = entries.setdefault(page, CatalogueEntry(info, {}, None))  # an indexer may not have listed it yet
     document, place = [name for name in entries if entries[name].document == own.document], list(entries).index(page)
     previous, _, following = [None, *entries, None][place : place + 3]

@@ -22,11 +22,7 @@ class FilterRequest(BaseModel):
         return {"pages": self.pages, "date_from": self.date_from, "date_to": self.date_to, "where": tuple(self.where)}
 
     def catalogue(self, site: Site) -> dict[tuple[str, str], CatalogueEntry]:
-        """By collection and page, in reading order."""
-        names = [self.collection] if self.collection else [found.name for found in site.index.collections()]
-        return {
-            (name, entry.page.name): entry for name in names for entry in site.index.catalogue(name, **self.filters)
-        }
+        return site.catalogue(self.collection, **self.filters)
 
 
 class SearchRequest(FilterRequest):

@@ -2,23 +2,26 @@
 
 import asyncio
 import os
+import time
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import wraps
+from functools import lru_cache, wraps
 from pathlib import Path
 from typing import Annotated, TypeVar
 from urllib.parse import urlsplit
 
 from fastapi import Depends, HTTPException, Request
 
-from kws_index import Index, InputError, PageInfo, Scans
+from kws_index import CatalogueEntry, CollectionInfo, Index, InputError, PageInfo, Scans
 from kws_index.web.memory import release_memory
 
 LONGEST_QUERY = 300
 MAX_HITS = 1000
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+_CATALOGUE_SECONDS = 60
 
 Result = TypeVar("Result")
 
@@ -58,11 +61,26 @@ class Site:
         self.index, self.settings, self.scans = index, settings, Scans(settings.images)
         self.address = index.address  # opens the store, so that a bad one stops the server from starting
         self.searches = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "kws-search")
+        self._catalogue = lru_cache(maxsize=16)(self._read_catalogue)
         self.corrections = index.corrections(settings.corrected) if settings.corrected else None
 
     def url(self, request: Request) -> str:
         """Of the search page, with a slash at its end."""
         return (self.settings.base_url or str(request.base_url)).rstrip("/") + "/"
+
+    def catalogue(self, collection: str = "", **filters: object) -> dict[tuple[str, str], CatalogueEntry]:
+        """By collection and page, in reading order; by default of all. It is shared, and must not be changed."""
+        chosen = tuple(found for found in self.index.collections() if collection in ("", found.name))
+        if collection and not chosen:
+            raise HTTPException(404, "There is no such collection.")
+        return self._catalogue(chosen, time.monotonic() // _CATALOGUE_SECONDS, **filters)
+
+    def _read_catalogue(
+        self, collections: Sequence[CollectionInfo], period: float, **filters: object
+    ) -> dict[tuple[str, str], CatalogueEntry]:
+        """A collection's counts key the cache, and the period catches the rare change that leaves them alone."""
+        names = [collection.name for collection in collections]
+        return {(name, it.page.name): it for name in names for it in self.index.catalogue(name, **filters)}
 
     def pages(self, collection: str, names: Sequence[str] | None = None) -> list[PageInfo]:
         if collection:
