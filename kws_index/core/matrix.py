@@ -1,7 +1,7 @@
 """A line's confidence matrix, with only the cells that matter."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -56,6 +56,10 @@ class Matrix:
 
     def best_path(self) -> tuple[Ints, Ints]:
         """The labels that the most probable path emits, and the frame at which each starts."""
+        return self._best_path
+
+    @cached_property
+    def _best_path(self) -> tuple[Ints, Ints]:
         return collapse(self.labels[self.frame_starts[:-1]])
 
     def best_text(self, alphabet: Alphabet) -> str:

@@ -16,7 +16,7 @@ from kws_index.query.scoring.units import units_of
 from kws_index.query.syntax.tree import Query
 
 BATCH_LINES = 1000  # several are in memory at once, and longer ones are no faster
-_LONGER_FOR_MANY = 4  # queries, each of which has a cost for each batch
+_LONGER = 4  # where that makes a single batch, or where many queries each have a cost for each
 _QUERIES_A_TASK = 16
 
 
@@ -32,7 +32,8 @@ def scan(queries: Sequence[Query], context: Context) -> list[list[Match]]:
 
     best: list[list[Match]] = [[] for _ in queries]
     are_many = len(queries) > _QUERIES_A_TASK
-    passages = _passages(context, BATCH_LINES * (_LONGER_FOR_MANY if are_many else 1))
+    longest = _LONGER * BATCH_LINES
+    passages = _passages(context, longest if are_many or context.lines <= longest else BATCH_LINES)
     for found in (map if are_many else in_parallel)(search, passages):
         for kept, matches in zip(best, found, strict=True):
             kept += matches
