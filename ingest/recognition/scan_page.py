@@ -1,11 +1,11 @@
 """One scan on its way through the networks. Each step is taken when it is first needed."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from kws_index.core.arrays import Array, Floats
+from kws_index.core.lazy import lazy
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Line, Notes, Page
 from kws_index.core.stored import digest_of
@@ -27,19 +27,19 @@ class ScanPage:
         self.source, self._cache = source, cache
         self._features: dict[tuple[object, ...], list[Floats]] = {}
 
-    @cached_property
+    @lazy
     def key(self) -> tuple[object, ...]:
         """All that its lines and their features depend on. Its name and its text are not among that."""
         own = self._own_layout
         places = own and (own.width, own.height, [(line.id, line.geometry) for line in placed(own.lines)])
         return IDENTITY, file_digest(self.source.scan), self.source.sheet, digest_of(repr(places).encode())
 
-    @cached_property
+    @lazy
     def found_layout(self) -> bytes:
         """Empty if the page's own layout says where its lines are."""
         return b"" if self._own_layout else self._cache.remembered(("lines", self.key), self._find)
 
-    @cached_property
+    @lazy
     def layout(self) -> Page:
         return self._own_layout or read_layout(self.found_layout, self.source.name, str(self.source))
 
@@ -64,12 +64,12 @@ class ScanPage:
     def forget_pixels(self) -> None:
         vars(self).pop("_scan", None)
 
-    @cached_property
+    @lazy
     def _own_layout(self) -> Page | None:
         page = self.source.read_layout(self.source.layout.read(MAX_XML_BYTES)) if self.source.layout else None
         return page if page and placed(page.lines) else None
 
-    @cached_property
+    @lazy
     def _scan(self) -> tuple[Array, tuple[int, int]]:
         declared = (self._own_layout.width, self._own_layout.height) if self._own_layout else (0, 0)
         image, size = open_scan(self.source.scan, declared, self.source.sheet, _MOST_PIXELS)
