@@ -3,6 +3,7 @@
 import os
 import shlex
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -87,8 +88,8 @@ class Corrections:
 
     def command(self, collection: str) -> str:
         """The one that learns from the corrections."""
-        folders = [page.folder for page in self._store.pages(self._collection(collection))]
-        words = ["kws", "index", max(set(folders), key=folders.count, default="."), "--collection", collection]
+        folders = Counter(page.folder for page in self._store.pages(self._collection(collection)))
+        words = ["kws", "index", max(folders, key=folders.__getitem__, default="."), "--collection", collection]
         words += ["--corrected", str(self._home(collection).resolve()), "--learn"]
         address = self._store.address
         return shlex.join([*words, "--store", os.path.abspath(address) if os.path.isfile(address) else address])

@@ -53,9 +53,11 @@ class ScanReader:
 
     def suited(self, given: Hand | None, sources: Sequence[PageSource], scripts: tuple[str, ...]) -> Hand:
         """The given hand or an untaught one, for the scripts given or else those that a sample of the pages shows."""
-        if given and (given.head or not scripts):
+        if given and not scripts:
+            return given
+        if given and given.head:
             more = untaught_hand(tuple(dict.fromkeys(given.scripts + scripts)), ())
-            return replace(given.extended(more.alphabet.labels), scripts=more.scripts) if scripts else given
+            return replace(given.extended(more.alphabet.labels), scripts=more.scripts)
         places = sorted({(2 * step + 1) * len(sources) // (2 * _SAMPLE_PAGES) for step in range(_SAMPLE_PAGES)})
         sample = self._hold([sources[place] for place in places if sources])
         counts = self._on_each(self._characters_on, sample, "Looking at")

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
+import numpy as np
+
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Floats
 from kws_index.core.errors import InputError
@@ -255,7 +257,7 @@ class LoadedSource:
             if alphabet is not columns.alphabet:
                 alphabet = alphabet.joined(columns.alphabet) if matrices else columns.alphabet
             matrices[raw.key] = Matrix.from_probabilities(probabilities).relabelled(columns.alphabet, alphabet)
-            raws.append(raw)
+            raws.append(replace(raw, cells=np.empty(0)))  # only its key and its place are needed later
         if columns and columns.alphabet == alphabet and self.settings.blank is None:
             check_blank(list(matrices.values()), columns, str(self.source.parts[0].file))
         return alphabet, raws, matrices

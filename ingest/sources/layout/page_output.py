@@ -1,7 +1,8 @@
 """Makes PAGE-XML."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from itertools import count, groupby
 
@@ -14,8 +15,7 @@ from kws_index.ingest.sources.layout.xml import Element, local_name
 POINTS_AS_TEXT = 2013
 """Before this schema, each point is an element, and a reading has no confidence."""
 
-AFTER_TEXT = ("TextStyle", "UserDefined", "Labels")
-
+_AFTER_TEXT = ("TextStyle", "UserDefined", "Labels")
 _YEAR = 2019
 _NAMESPACE = f"http://schema.primaresearch.org/PAGE/gts/pagecontent/{_YEAR}-07-15"
 _SCHEMA_YEAR = re.compile(r"pagecontent/(\d{4})")
@@ -47,13 +47,20 @@ def numbered_id(number: int) -> str:
     return f"_line{number}"
 
 
-def set_text(line: Element, text: str) -> None:
-    """In the place of its words and readings, and of its region's, which would now be stale."""
+@contextmanager
+def new_text(line: Element) -> Iterator[None]:
+    """Takes out a line's words and readings. Those that the block adds end up where the schema wants them."""
     for old in [*line.iterfind("{*}Word"), *line.iterfind("{*}TextEquiv")]:
         line.remove(old)
-    trailing = [child for child in line if local_name(child) in AFTER_TEXT]
-    add_text(line, text)
+    trailing = [child for child in line if local_name(child) in _AFTER_TEXT]
+    yield
     line.extend(trailing)
+
+
+def set_text(line: Element, text: str) -> None:
+    """In the place of its words and readings, and of its region's, which would now be stale."""
+    with new_text(line):
+        add_text(line, text)
     line.set("custom", _SPANS.sub("", line.get("custom", "")).strip())
     if not line.get("custom"):
         del line.attrib["custom"]

@@ -7,12 +7,12 @@ from kws_index.core.geometry import Box
 from kws_index.core.margins import box_of
 from kws_index.core.page import Line, Page
 from kws_index.ingest.sources.layout.page_output import (
-    AFTER_TEXT,
     POINTS_AS_TEXT,
     add,
     add_text,
     corners,
     new_document,
+    new_text,
     renew_region_texts,
     schema_year,
     serialised,
@@ -39,15 +39,13 @@ def with_transcripts(page: Page, layout: bytes, transcripts: Mapping[str, Transc
     (body,) = root.iterfind("{*}Page")
     for element, line in zip(text_lines(body), lines, strict=True):
         if line.id in transcripts:
-            _fill(element, line, transcripts[line.id], taken, page.alphabet)
+            with new_text(element):
+                _fill(element, line, transcripts[line.id], taken, page.alphabet)
     renew_region_texts(root)
     return serialised(root)
 
 
 def _fill(element: Element, line: Line, transcript: Transcript, taken: set[str | None], alphabet: Alphabet) -> None:
-    for child in [child for child in element if local_name(child) in ("Word", "TextEquiv")]:
-        element.remove(child)
-    trailing = [child for child in element if local_name(child) in AFTER_TEXT]
     for number, word in enumerate(transcript.words if line.geometry and line.matrix else (), 1):
         assert line.geometry and line.matrix
         name = f"{element.get('id', 'line')}_w{number}"
@@ -59,7 +57,6 @@ def _fill(element: Element, line: Line, transcript: Transcript, taken: set[str |
         _add_readings(made, [(word.text, word.probability), *word.alternatives])
     confidence = sum(word.probability for word in transcript.words) / max(1, len(transcript.words))
     _add_readings(element, [(transcript.text, confidence)])
-    element.extend(trailing)
 
 
 def _add_box(parent: Element, box: Box) -> None:
