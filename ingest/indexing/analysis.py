@@ -5,18 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from kws_index.core.alphabet import Alphabet, Kind
+from kws_index.core.alphabet import Alphabet
 from kws_index.core.characters import is_unspaced
 from kws_index.core.errors import InputError
-from kws_index.core.line import WORD_FLOOR, Network, odds_code
-from kws_index.core.matrix import TEXT_FRAMES, Matrix, cost_table
-from kws_index.core.packing import pack
+from kws_index.core.line import LIKELY_SLOT, Network, odds_code
+from kws_index.core.line_reading import HYPHEN_DIGITS, SIGN_DIGITS, Reading, Standing
+from kws_index.core.matrix import TEXT_FRAMES, Matrix
+from kws_index.core.packing import pack, with_short_costs
 from kws_index.core.page import Line, Page
 from kws_index.core.stencils import OWN, STENCIL_FRAMES, StencilTable, matrix_from
-from kws_index.core.stored import PageInfo, Reading, Standing, StoredLine, StoredPage
+from kws_index.core.stored import PageInfo, StoredLine, StoredPage
 from kws_index.core.text import compose
 from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
+from kws_index.decoding.lattice.marks import Marks, read_marks
 from kws_index.ingest.indexing.job import Annotator
 from kws_index.ingest.indexing.teaching.stencil_maker import StencilMaker
 from kws_index.ingest.indexing.wholes import Share, find_wholes, matrix_share, text_share
@@ -42,7 +44,7 @@ class PageAnalyser:
         self._alphabet = alphabet
         self._temperature = model.weighting.temperature
         self._lines = LineAnalyser(model, alphabet, Pruning())
-        self._lines.analyse(Matrix.from_text(" ", alphabet))  # loads the kernel once, before any worker needs it
+        self._from_matrix(Line(""), Matrix.from_text(" ", alphabet))  # loads the kernels before any worker needs them
 
     def readings(self, page: Page, source: str) -> list[tuple[Reading, bytes]]:
         """For each line, what was found in it and its packed matrix."""
@@ -84,26 +86,26 @@ class PageAnalyser:
         self, line: Line, matrix: Matrix, text: str = "", width: int = TEXT_FRAMES
     ) -> tuple[Reading, bytes]:
         """For recognised `text`, `width` is the frames of a character."""
+        is_short = not text  # a stencil's costs are not kept with the line
+        matrix = with_short_costs(matrix) if is_short else matrix
         boundaries, network = self._lines.analyse(matrix)
-        text, hyphen = text or matrix.best_text(self._alphabet), self._hyphen_probability(matrix, network)
-        reading = Reading(text, matrix.frames, network, line.geometry, hyphen, self._signs(matrix))
-        share = matrix_share(matrix, self._alphabet, self._temperature)
-        return _with_other_words(reading, line, share, self._alphabet.rules, width), pack(
-            matrix, self._alphabet, boundaries
-        )
+        marks = read_marks(matrix, self._alphabet, self._temperature)
+        signs = {
+            sign: round(value, SIGN_DIGITS)
+            for value, label in sorted(marks.signs)
+            for sign in self._alphabet.folded[label]
+        }
+        text, hyphen = text or matrix.best_text(self._alphabet), _hyphen_probability(marks, network)
+        reading, share = Reading(text, matrix.frames, network, line.geometry, hyphen, signs), matrix_share(marks)
+        packed = pack(matrix, self._alphabet, boundaries, is_short)
+        return _with_other_words(reading, line, share, self._alphabet.rules, width), packed
 
-    def _signs(self, matrix: Matrix) -> dict[str, float]:
-        values = cost_table(self._temperature)[matrix.costs]
-        cells = np.flatnonzero((self._alphabet.kinds[matrix.labels] > Kind.SPACE) & (values >= WORD_FLOOR))
-        ascending = sorted(zip(values[cells].round(2).tolist(), matrix.labels[cells].tolist(), strict=True))
-        return {sign: value for value, label in ascending for sign in self._alphabet.folded[label]}
 
-    def _hyphen_probability(self, matrix: Matrix, network: Network) -> float:
-        """Roughly: the best hyphen from the last likely word's last letters on. It only selects candidates."""
-        ends = [end for end, p in zip(network.ends, network.probabilities, strict=True) if p >= 0.1]
-        first = matrix.frame_starts[max(0, max(ends or network.ends or [0]) - 2)]
-        costs = matrix.costs[first:][self._alphabet.kinds[matrix.labels[first:]] == Kind.HYPHEN]
-        return float(cost_table(self._temperature)[costs.min()]) if len(costs) else 0.0
+def _hyphen_probability(marks: Marks, network: Network) -> float:
+    """Roughly: the best hyphen from the last likely word's last letters on. It only selects candidates."""
+    ends = [word.end for word in network.candidates if word.probability >= LIKELY_SLOT]
+    first = max(0, max(ends or network.ends or [0]) - 2)
+    return round(max(marks.hyphens[first:].tolist(), default=0.0), HYPHEN_DIGITS)
 
 
 def _from_text(line: Line, rules: WordRules) -> Reading:
@@ -132,6 +134,8 @@ def _with_other_words(
     if rules.is_plain:
         return reading
     wholes = find_wholes(reading.text, reading.network, share, line.expansions, rules, width)
+    if not (wholes or line.expansions):
+        return reading
     signs = {**reading.signs, **_signs_in("".join(found.text for found in line.expansions), rules)}
     return replace(reading, wholes=wholes, expansions=line.expansions, signs=signs)
 
@@ -158,7 +162,7 @@ def _standings(page: Page, readings: Sequence[Reading], origin: PageInfo) -> Ite
     asides, previous = 0, ""
     for line, reading in zip(page.lines, readings, strict=True):
         asides, previous = asides + (line.aside not in ("", previous)), line.aside
-        is_empty = not (STANDARD.exact(reading.text).strip() or reading.expansions)
+        is_empty = not (reading.expansions or any(STANDARD.exact(character).strip() for character in reading.text))
         yield Standing(origin.volume, origin.rank, asides if line.aside else 0, is_empty, bool(reading.expansions))
 
 

@@ -10,7 +10,7 @@ from kws_index.core.page import Notes, Page
 from kws_index.ingest.sources.settings import ReadSettings
 
 if TYPE_CHECKING:
-    from kws_index.core.stored import Reading
+    from kws_index.core.line_reading import Reading
     from kws_index.ingest.describing.spreadsheet import Spreadsheet
     from kws_index.language.bundle import Models
 

@@ -4,17 +4,15 @@ They only lead a search to the line, which is then scored from its matrix. Too h
 """
 
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, lru_cache
+from typing import Any
 
-import numpy as np
-
-from kws_index.core.alphabet import BLANK, Alphabet, Kind
-from kws_index.core.arrays import Bools
 from kws_index.core.line import WORD_FLOOR, Candidate, Network
-from kws_index.core.matrix import TEXT_FRAMES, Matrix, cost_table
+from kws_index.core.matrix import TEXT_FRAMES
 from kws_index.core.page import Expansion
 from kws_index.core.word_rules import JOINERS, THOUSANDS_MARKS, WordRules
+from kws_index.decoding.lattice.marks import Marks
 
 _TOGETHER = 2.0  # two parts occur together more often than chance has it, since they share their mark
 _MOST_WHOLES = 200  # in a line; the likeliest
@@ -32,17 +30,11 @@ def text_share(text: str, rules: WordRules) -> Share:
     return share
 
 
-def matrix_share(matrix: Matrix, alphabet: Alphabet, temperature: float) -> Share | None:
+def matrix_share(marks: Marks) -> Share | None:
     """None if the line has no mark that could join."""
-    values, joiners = cost_table(temperature)[matrix.costs], _joiners(alphabet)
-    if not (joiners[1][matrix.labels] & (values >= WORD_FLOOR)).any():
+    if not marks.may_join:
         return None
-    kinds = [
-        matrix.labels == BLANK,
-        alphabet.kinds[matrix.labels] >= Kind.SPACE,
-        *(own[matrix.labels] for own in joiners),
-    ]
-    blank, separator, *joining = np.add.reduceat(np.array(kinds) * values, matrix.frame_starts[:-1], axis=1).tolist()
+    blank, separator, *joining = marks.gaps.tolist()
 
     def share(start: int, end: int, is_number: bool) -> float:
         none = joined = parted = 1.0
@@ -59,7 +51,7 @@ def find_wholes(
     text: str, network: Network, share: Share | None, expansions: Sequence[Expansion], rules: WordRules, width: int
 ) -> list[Candidate]:
     """`width` is the frames of a character, if the line came as text."""
-    words = network.candidates() if share or rules.respellings else []
+    words = network.candidates if share or rules.respellings else []
     wholes = _joined(words, share) if share else []
     wholes += _expanded(text, expansions, rules, width)
     if rules.respellings:
@@ -92,15 +84,21 @@ def _joined(words: list[Candidate], share: Share) -> list[Candidate]:
     for word in words:
         starting.setdefault(word.start, []).append(word)
     found: list[Candidate] = []
-    share, heads = cache(share), words
+    heads, starts, shares = words, sorted(starting), dict[tuple[int, int, bool], float]()
+
+    def share_of(*gap: Any) -> float:
+        if gap not in shares:
+            shares[gap] = share(*gap)
+        return shares[gap]
+
     while heads and len(found) < _MOST_WHOLES:
         longer = [
             Candidate(head.word + tail.word, probability, head.start, tail.end, tail.slot)
             for head in heads
-            for start in range(head.end + 1, head.end + _LONGEST_GAP)
-            if start in starting and share(head.end, start, head.word[-1].isdigit()) >= WORD_FLOOR
+            for start in starts[bisect_right(starts, head.end) : bisect_left(starts, head.end + _LONGEST_GAP)]
+            if share_of(head.end, start, head.word[-1].isdigit()) >= WORD_FLOOR
             for tail in starting[start]
-            if (probability := _both(head, tail) * share(head.end, start, _is_number(head, tail))) >= WORD_FLOOR
+            if (probability := _both(head, tail) * share_of(head.end, start, _is_number(head, tail))) >= WORD_FLOOR
         ]
         heads = sorted(longer, key=lambda word: -word.probability)[:_MOST_WHOLES]
         found += heads
@@ -113,9 +111,3 @@ def _both(head: Candidate, tail: Candidate) -> float:
 
 def _is_number(head: Candidate, tail: Candidate) -> bool:
     return head.word[-1].isdigit() and re.match("[0-9]{3}", tail.word) is not None
-
-
-@lru_cache(maxsize=8)
-def _joiners(alphabet: Alphabet) -> tuple[Bools, Bools]:
-    """The labels that join any word, and those that join a number."""
-    return alphabet.joiners, alphabet.joiners | np.array([text in THOUSANDS_MARKS for text in alphabet.folded])

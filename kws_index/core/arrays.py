@@ -16,5 +16,5 @@ Records = Any
 def offsets(sizes: Any) -> NDArray[np.int64]:
     """Where each of several consecutive runs starts, followed by where the last one ends."""
     result = np.zeros(len(sizes) + 1, np.int64)
-    np.cumsum(sizes, out=result[1:])
+    np.add.accumulate(sizes, dtype=np.int64, out=result[1:])
     return result

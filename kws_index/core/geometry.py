@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 Point = tuple[int, int]
 
+_ROUNDING = 5e-7  # an edge this close to a whole pixel lies on it
 _SLACK = 1  # frames by which two alignments of one word may differ; less than a character of text takes
 
 
@@ -21,9 +22,8 @@ class Box(NamedTuple):
 
     @classmethod
     def between(cls, left: float, top: float, right: float, bottom: float) -> "Box":
-        left, top, right, bottom = (round(edge, 6) for edge in (left, top, right, bottom))
-        x, y = max(0, math.floor(left)), max(0, math.floor(top))
-        return cls(x, y, max(1, math.ceil(right) - x), max(1, math.ceil(bottom) - y))
+        x, y = max(0, math.floor(left + _ROUNDING)), max(0, math.floor(top + _ROUNDING))
+        return cls(x, y, max(1, math.ceil(right - _ROUNDING) - x), max(1, math.ceil(bottom - _ROUNDING) - y))
 
     @property
     def right(self) -> int:

@@ -1,12 +1,13 @@
 """What indexing learns about a line."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from kws_index.core.arrays import Floats, Ints
+from kws_index.core.lazy import lazy
 from kws_index.core.matrix import COST_SCALE
 
 WORD_FLOOR = 0.01  # a word below this probability gets no posting, and is found by rescoring
@@ -22,7 +23,7 @@ def odds_code(probabilities: Floats) -> Ints:
     Lucene keeps a feature's weight in just this form, so both stores rank by the same numbers, and odds
     tell 0.999 from 0.9999 where nine bits of the probability would not.
     """
-    odds = np.clip(probabilities / np.maximum(1 - probabilities, 1e-30), _MIN_ODDS, _MAX_ODDS)
+    odds = np.minimum(np.maximum(probabilities / np.maximum(1 - probabilities, 1e-30), _MIN_ODDS), _MAX_ODDS)
     return ((odds.astype(np.float32).view(np.uint32) + 2**14) >> 15).astype(np.uint16)
 
 
@@ -36,8 +37,8 @@ def probabilities_of(codes: Ints) -> Floats:
 
 
 @cache
-def _probability_table() -> Floats:
-    return probabilities_of(np.arange(int(odds_code(np.ones(1))[0]) + 1))
+def _probability_of(code: int) -> float:
+    return float(probabilities_of(np.array(code)))
 
 
 class Candidate(NamedTuple):
@@ -77,10 +78,11 @@ class Network:
     ends: list[int]
     slots: list[int]
 
-    @cached_property
+    @lazy
     def probabilities(self) -> list[float]:
-        return _probability_table()[self.codes].tolist()
+        return list(map(_probability_of, self.codes))
 
+    @lazy
     def candidates(self) -> list[Candidate]:
         return list(map(Candidate, self.words, self.probabilities, self.starts, self.ends, self.slots))
 
@@ -91,13 +93,14 @@ class Network:
     def places_of(self, word: str) -> list[Candidate]:
         places = [place for place, other in enumerate(self.words) if other == word]
         return [
-            Candidate(word, self.probabilities[it], self.starts[it], self.ends[it], self.slots[it]) for it in places
+            Candidate(word, _probability_of(self.codes[place]), self.starts[place], self.ends[place], self.slots[place])
+            for place in places
         ]
 
-    @cached_property
+    @lazy
     def by_slot(self) -> list[list[Candidate]]:
         slots: dict[int, list[Candidate]] = {}
-        for candidate in self.candidates():
+        for candidate in self.candidates:
             slots.setdefault(candidate.slot, []).append(candidate)
         return [slots[slot] for slot in sorted(slots)]
 
@@ -121,5 +124,5 @@ class Boundaries:
     @classmethod
     def encode(cls, scales: Ints, before: Floats, after: Floats) -> "Boundaries":
         logs = np.log(np.maximum((before, after), 1e-300))
-        codes = np.rint((logs + MASS_OFFSET) * COST_SCALE).clip(0, 2**16 - 1).astype(np.uint16)
+        codes = np.minimum(np.maximum(np.rint((logs + MASS_OFFSET) * COST_SCALE), 0), 2**16 - 1).astype(np.uint16)
         return cls(scales, codes[0], codes[1])

@@ -1,12 +1,13 @@
 """A line's confidence matrix, with only the cells that matter."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from kws_index.core.alphabet import BLANK, Alphabet
 from kws_index.core.arrays import Floats, Ints, offsets
+from kws_index.core.lazy import lazy
 from kws_index.core.text import compose
 
 CELL_FLOOR = 1e-4
@@ -27,21 +28,20 @@ class Matrix:
     def from_probabilities(cls, probabilities: Floats, prune: bool = True) -> "Matrix":
         """From frames x labels. What remains of a frame is scaled to sum to one."""
         floor, most = (CELL_FLOOR, MAX_FRAME_CELLS) if prune else (np.finfo(np.float32).tiny, probabilities.shape[1])
-        frames, labels = np.divmod(
-            np.flatnonzero(probabilities >= np.minimum(floor, probabilities.max(1, keepdims=True))),
-            probabilities.shape[1],
+        if probabilities.shape[1] * floor > 0.5:  # so many labels that none of a frame may reach the floor
+            floor = np.minimum(floor, probabilities.max(1, keepdims=True))
+        (cells,) = (probabilities >= floor).ravel().nonzero()
+        frames, values = cells // probabilities.shape[1], probabilities.take(cells).astype(np.float64)
+        order, counts = (
+            (1000.0 * frames - np.log(values)).argsort(kind="stable"),
+            np.bincount(frames, minlength=len(probabilities)),
         )
-        values = probabilities[frames, labels].astype(np.float64)
-        order = np.argsort(1000.0 * frames - np.log(values), kind="stable")
-        first = np.searchsorted(frames, frames)
-        kept = order[np.arange(len(order)) - first < most]
-        frames, labels, values = frames[kept], labels[kept], values[kept]
-        costs = np.rint(-np.log(values / np.bincount(frames, values)[frames]) * COST_SCALE)
-        return cls(
-            offsets(np.bincount(frames, minlength=len(probabilities))),
-            labels.astype(np.uint16),
-            np.minimum(costs, 2**16 - 1).astype(np.uint16),
-        )
+        if counts.max(initial=0) > most:
+            order, counts = order[np.arange(len(order)) - frames.searchsorted(frames) < most], np.minimum(counts, most)
+        frames, values = frames[order], values[order]
+        costs = np.rint(np.log(values / np.bincount(frames, values)[frames]) * -COST_SCALE)
+        labels = cells[order] - frames * probabilities.shape[1]
+        return cls(offsets(counts), labels.astype(np.uint16), np.minimum(costs, 2**16 - 1).astype(np.uint16))
 
     @classmethod
     def from_text(cls, text: str, alphabet: Alphabet) -> "Matrix":
@@ -58,7 +58,7 @@ class Matrix:
         """The labels that the most probable path emits, and the frame at which each starts."""
         return self._best_path
 
-    @cached_property
+    @lazy
     def _best_path(self) -> tuple[Ints, Ints]:
         return collapse(self.labels[self.frame_starts[:-1]])
 
@@ -114,7 +114,7 @@ def collapse(path: Ints) -> tuple[Ints, Ints]:
     """Merge repeats and drop blanks: the labels that remain, and the frame at which each starts."""
     emits = path != BLANK
     emits[1:] &= path[1:] != path[:-1]
-    return path[emits], np.flatnonzero(emits)
+    return path[emits], emits.nonzero()[0]
 
 
 @cache

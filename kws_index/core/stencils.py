@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_index.core.alphabet import Alphabet, Kind
+from kws_index.core.compression import MAGIC
 from kws_index.core.matrix import COST_SCALE, Matrix
 from kws_index.core.packing import HAS_SEPARATOR, HEADER, STENCILLED, WIDE, malformed_matrix, unpack_matrix
 
@@ -46,7 +47,9 @@ class Stencil(NamedTuple):
 
 
 def is_stencilled(packed: bytes) -> bool:
-    return len(packed) >= HEADER.size and bool(HEADER.unpack_from(packed)[2] & STENCILLED)
+    return (
+        len(packed) >= HEADER.size and not packed.startswith(MAGIC) and bool(HEADER.unpack_from(packed)[2] & STENCILLED)
+    )
 
 
 def matrix_from(stencils: Sequence[Stencil], alphabet: Alphabet) -> Matrix:

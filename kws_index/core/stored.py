@@ -3,16 +3,13 @@
 import hashlib
 import json
 import zlib
-from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, replace
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from functools import lru_cache
 
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import DamageError
-from kws_index.core.geometry import Box, Geometry, GivenWord
-from kws_index.core.line import Candidate, FieldWord, Network, SentenceEnd
-from kws_index.core.page import Doubts, Expansion, Rival
+from kws_index.core.lazy import lazy
+from kws_index.core.line_reading import Reading, Standing, split_standing
 from kws_index.core.stencils import is_stencilled
 from kws_index.core.text import natural_key
 from kws_index.core.word_rules import PLAIN, WordRules
@@ -32,104 +29,6 @@ def page_key(name: str, volume: str, rank: int) -> str:
     return f"{natural_key(volume)}{rank:07}{natural_key(name)}" if volume else natural_key(name)
 
 
-class Standing(NamedTuple):
-    """Where a line stands in the text. A scan needs this of every line, so it is packed apart from the rest."""
-
-    volume: str = ""
-    rank: int = 0
-    """As its page has them."""
-    aside: int = 0
-    """0 for the running text; else the number, on its page, of the marginal note, header or the like."""
-    is_empty: bool = False
-    has_expansions: bool = False
-
-    @property
-    def is_running(self) -> bool:
-        return not (self.aside or self.is_empty)
-
-    def pack(self) -> bytes:
-        return json.dumps(self, ensure_ascii=False, separators=(",", ":")).encode() + b"\n" if any(self) else b""
-
-
-def _split_standing(data: bytes) -> tuple[Standing, int]:
-    """Also gives the place where the rest begins. That is a zlib stream, which never starts with a bracket."""
-    size = data.find(b"\n") + 1 if data[:1] == b"[" else 0
-    return _parse_standing(data[:size]), size
-
-
-@lru_cache(maxsize=4096)
-def _parse_standing(data: bytes) -> Standing:
-    return Standing(*json.loads(data)) if data else Standing()
-
-
-@dataclass(frozen=True)
-class Reading:
-    """All that is kept of a line but its matrix."""
-
-    text: str
-    frames: int
-    network: Network
-    geometry: Geometry | None
-    hyphen: float = 0.0
-    """The probability that the line's last word is broken."""
-    signs: Mapping[str, float] = field(default_factory=dict)
-    """The best probability of each punctuation mark or symbol that may be in the line."""
-    fields: Sequence[FieldWord] = ()
-    sentence_ends: Sequence[SentenceEnd] = ()
-    wholes: Sequence[Candidate] = ()
-    """Words that a search can find here though the network lacks them, as `peters` for `Peter's`. Their
-    probabilities are estimates, and only select the line for scoring."""
-    expansions: Sequence[Expansion] = ()
-    standing: Standing = field(default=Standing())
-    doubts: Doubts = field(default=Doubts())
-    """Of recognised text. Only a rebuild needs them."""
-
-    def even_frames(self) -> list[int]:
-        """For a line that came as text, the frame at which each character starts."""
-        return list(range(0, self.frames, self.frames // len(self.text))) if self.text else []
-
-    def pack(self) -> bytes:
-        network, place = self.network, self.geometry
-        fields: dict[str, Any] = {"text": self.text, "frames": self.frames, "hyphen": round(self.hyphen, 5)}
-        fields["network"] = [" ".join(network.words), network.codes, network.starts, network.ends, network.slots]
-        fields |= {name: getattr(self, name) for name in ("signs", *_LISTS) if getattr(self, name)}
-        if any(self.doubts):
-            fields["doubts"] = self.doubts
-        if place:
-            rare = (place.is_turned, place.words, place.is_coarse)
-            fields["geometry"] = [place.box, place.baseline, place.ascent, place.descent, place.runs, *rare * any(rare)]
-        text = json.dumps(fields, ensure_ascii=False, separators=(",", ":"))
-        return self.standing.pack() + zlib.compress(text.encode(), 3)
-
-    @classmethod
-    def unpack(cls, data: bytes) -> "Reading":
-        standing, size = _split_standing(data)
-        fields = json.loads(zlib.decompress(data[size:]))
-        words, *columns = fields.pop("network")
-        geometry = _geometry(*fields.pop("geometry")) if "geometry" in fields else None
-        for name in _LISTS.keys() & fields.keys():
-            fields[name] = [_LISTS[name](*row) for row in fields[name]]
-        if "doubts" in fields:
-            shares, rivals = fields["doubts"]
-            fields["doubts"] = Doubts(tuple(shares), tuple(Rival(*rival) for rival in rivals))
-        return cls(network=Network(words.split(), *columns), geometry=geometry, standing=standing, **fields)
-
-
-_LISTS: dict[str, Any] = {
-    "fields": FieldWord,
-    "sentence_ends": SentenceEnd,
-    "wholes": Candidate,
-    "expansions": Expansion,
-}
-
-
-def _geometry(box: Any, baseline: Any, ascent: int, descent: int, runs: Any, *rare: Any) -> Geometry:
-    is_turned, words, is_coarse = rare or (False, (), False)
-    words = tuple(GivenWord(start, end, first, past, Box(*own)) for start, end, first, past, own in words)
-    points, runs = tuple(map(tuple, baseline)), tuple(map(tuple, runs))
-    return Geometry(Box(*box), points, ascent, descent, runs, is_turned, words, is_coarse)
-
-
 @dataclass(eq=False)
 class StoredLine:
     """Unpacked only on demand: a scan touches millions of these."""
@@ -143,11 +42,11 @@ class StoredLine:
     packed_matrix: bytes
     """Empty for a line that is known as text."""
 
-    @cached_property
+    @lazy
     def reading(self) -> Reading:
         try:
             return Reading.unpack(self.packed_reading)
-        except zlib.error:
+        except (zlib.error, DamageError):
             raise DamageError(f"line {self.number + 1} of page {self.page} cannot be unpacked") from None
 
     @property
@@ -155,9 +54,9 @@ class StoredLine:
         """Whether it came as text, certain or recognised, so that every character has as many frames as the next."""
         return not self.packed_matrix or is_stencilled(self.packed_matrix)
 
-    @property
+    @lazy
     def standing(self) -> Standing:
-        return _split_standing(self.packed_reading)[0]
+        return split_standing(self.packed_reading)[0]
 
     def shares_text_with(self, other: "StoredLine") -> bool:
         """Whether a match may run from one to the other."""
@@ -166,14 +65,16 @@ class StoredLine:
         return same and (not own.aside or self.page == other.page)
 
     def checksum(self) -> int:
-        named = checksum_of((self.page, self.number, self.page_lines, self.id, len(self.packed_reading)))
+        named = zlib.crc32(
+            f"{self.page}\0{self.number}\0{self.page_lines}\0{self.id}\0{len(self.packed_reading)}".encode()
+        )
         return zlib.crc32(self.packed_matrix, zlib.crc32(self.packed_reading, named))
 
     @property
     def key(self) -> tuple[str, int]:
         return self.page, self.number
 
-    @cached_property
+    @lazy
     def order(self) -> tuple[str, int]:
         return page_key(self.page, *self.standing[:2]), self.number
 

@@ -111,7 +111,8 @@ def decode(data: bytes, name: str) -> str:
         )
     if "\0" in text:
         raise InputError(f"{name}: this is not a text file. Save it as plain UTF-8 text.")
-    return _LINE_END.sub("\n", text.replace("\ufeff", "").removesuffix("\x1a"))
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return _LINE_END.sub("\n", text) if "\r" in text else text
 
 
 def write_file(path: Path, data: bytes, durably: bool = False) -> None:

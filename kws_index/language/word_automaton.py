@@ -12,13 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_index.core.alphabet import Alphabet, Kind
-from kws_index.core.arrays import Floats, Ints
+from kws_index.core.arrays import Array, Floats, Ints
 from kws_index.language.ngram import BEGIN, END, UNKNOWN, NGram
 from kws_index.language.word_model import WordModel
 
 BOUNDARY = 0  # the state between words
 SEPARATOR_COLUMN = 0
 MAX_LETTERS = 96  # rarer letters share a column, which bounds the table for any alphabet
+
+_ARC = np.dtype([("target", "i4"), ("weight", "f4")])  # side by side, so that a step waits for memory once
 
 
 class WordAutomaton(NamedTuple):
@@ -27,6 +29,8 @@ class WordAutomaton(NamedTuple):
     next_state: Ints
     weight: Floats
     column_of: Ints
+    ending: Floats
+    """The separator's column again, close together."""
 
 
 def word_automaton(model: WordModel, alphabet: Alphabet) -> WordAutomaton:
@@ -34,7 +38,7 @@ def word_automaton(model: WordModel, alphabet: Alphabet) -> WordAutomaton:
 
     Under plain rules it is weighted as its first letter, since stored masses were worked out so.
     """
-    next_state, weight, letters = _tables(model)
+    arcs, letters = _tables(model)
     texts = [text if kind == Kind.LETTER else None for text, kind in zip(alphabet.folded, alphabet.kinds, strict=True)]
     spellings = [
         (SEPARATOR_COLUMN,) if text is None else tuple(letters.get(letter, letters[UNKNOWN]) for letter in text)
@@ -43,25 +47,26 @@ def word_automaton(model: WordModel, alphabet: Alphabet) -> WordAutomaton:
     if alphabet.rules.is_plain:
         spellings = [spelling[:1] or (letters[UNKNOWN],) for spelling in spellings]
     odd = tuple(sorted({spelling for spelling in spellings if len(spelling) != 1}))
-    columns = [spelling[0] if len(spelling) == 1 else weight.shape[1] + odd.index(spelling) for spelling in spellings]
-    return WordAutomaton(*(_with_columns(model, odd) if odd else (next_state, weight)), np.array(columns, np.int32))
+    columns = [spelling[0] if len(spelling) == 1 else arcs.shape[1] + odd.index(spelling) for spelling in spellings]
+    arcs = _with_columns(model, odd) if odd else arcs
+    endings = arcs["weight"][:, SEPARATOR_COLUMN].copy()
+    return WordAutomaton(arcs["target"], arcs["weight"], np.array(columns, np.int32), endings)
 
 
 @lru_cache(maxsize=4)
-def _with_columns(model: WordModel, spellings: tuple[tuple[int, ...], ...]) -> tuple[Ints, Floats]:
-    next_state, weight, _ = _tables(model)
-    targets, weights = [], []
-    for spelling in spellings:
-        states, product = np.arange(len(weight), dtype=np.int32), np.ones(len(weight), np.float32)
+def _with_columns(model: WordModel, spellings: tuple[tuple[int, ...], ...]) -> Array:
+    arcs, _ = _tables(model)
+    added = np.empty((len(arcs), len(spellings)), _ARC)
+    for place, spelling in enumerate(spellings):
+        states, product = np.arange(len(arcs), dtype=np.int32), np.ones(len(arcs), np.float32)
         for column in spelling:
-            states, product = next_state[states, column], product * weight[states, column]
-        targets.append(states)
-        weights.append(product)
-    return np.column_stack([next_state, *targets]), np.column_stack([weight, *weights])
+            states, product = arcs["target"][states, column], product * arcs["weight"][states, column]
+        added["target"][:, place], added["weight"][:, place] = states, product
+    return np.hstack([arcs, added])
 
 
 @lru_cache(maxsize=8)
-def _tables(model: WordModel) -> tuple[Ints, Floats, dict[str, int]]:
+def _tables(model: WordModel) -> tuple[Array, dict[str, int]]:
     frequent = [letter for letter, _ in Counter("".join(sorted(model.counts))).most_common(MAX_LETTERS)]
     column = {token: number for number, token in enumerate([END, UNKNOWN, *frequent])}
     context_next, context_probability, first_context = _context_tables(model.spelling, column)
@@ -91,7 +96,9 @@ def _tables(model: WordModel) -> tuple[Ints, Floats, dict[str, int]]:
     bonus[SEPARATOR_COLUMN] = model.weighting.word_bonus
     weight = probability**model.weighting.exponent * np.exp(bonus)
     weight[BOUNDARY, SEPARATOR_COLUMN] = 1.0
-    return next_state.astype(np.int32), weight.astype(np.float32), column
+    arcs = np.empty(weight.shape, _ARC)
+    arcs["target"], arcs["weight"] = next_state, weight
+    return arcs, column
 
 
 def _context_tables(spelling: NGram, column: dict[str, int]) -> tuple[Ints, Floats, int]:

@@ -8,13 +8,15 @@ import zlib
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import chain, pairwise
+from math import frexp
 
 import numpy as np
 
-from kws_index.core.arrays import Floats, Ints
+from kws_index.core.arrays import Bools, Floats, Ints
 from kws_index.core.characters import is_unspaced
 from kws_index.core.line import LIKELY_SLOT, WORD_FLOOR, Candidate, odds_code, odds_of, probabilities_of
-from kws_index.core.stored import Reading, StoredPage
+from kws_index.core.line_reading import Reading
+from kws_index.core.stored import StoredPage
 from kws_index.core.word_rules import STANDARD
 
 FEATURES_VERSION = 2
@@ -31,11 +33,14 @@ _DICTIONARY_FLOOR = 0.05
 DICTIONARY_CODE = int(odds_code(np.array([_DICTIONARY_FLOOR]))[0])
 """A word enters the term dictionary from this probability on."""
 
+_NEAR_CODE = int(odds_code(np.array([LIKELY_SLOT]))[0])
 _TRANSCRIPT_SHARE = 0.5
 _LIKELY = 0.5
 _PAIR_FLOOR = 0.02
 _PAIR_BUCKETS = 2**14  # pairs are nearly all different; sharing features keeps the dictionary small
 _BROKEN_FLOOR = 1e-4
+_ROOTS = {power: min(1.0, 2 ** (power / 2 - 0.25)) for power in range(-20, 20)}
+"""For a number just below a power of two, roughly its root. Trigrams and pairs need no finer weights."""
 LONGEST_FEATURE = 100
 
 
@@ -78,6 +83,11 @@ def is_gram(feature: str) -> bool:
     return feature[0] == "#"
 
 
+def is_near(codes: Ints) -> Bools:
+    """Which postings count for the lines before theirs too. Elasticsearch must repeat these on each of those."""
+    return codes >= _NEAR_CODE
+
+
 def is_word(feature: str) -> bool:
     return feature[0] not in "#&~$!?" and feature[-1] != "-" and ":" not in feature
 
@@ -103,16 +113,17 @@ def page_features(readings: Sequence[Reading]) -> list[dict[str, float]]:
         for left, right in pairwise(own + ([] if following is None else slots[following][:1])):
             for first, second, probability in _combinations(left, right, _PAIR_FLOOR):
                 key = pair(first, second)
-                features[key] = max(features.get(key, 0.0), probability)
+                features[key] = max(features.get(key, 0.0), _ROOTS[frexp(probability**2)[1]])
         if own and reading.hyphen >= _BROKEN_FLOOR:
             rest = [] if following is None else [readings[following]]
             _add_broken_words(features, _with_wholes(own[-1], reading), reading.hyphen, rest)
-        is_long = any(len(key) > LONGEST_FEATURE and value >= _LIKELY for key, value in features.items())
-        if is_long or any(map(is_unspaced, reading.signs)):
+        is_long = max(map(len, features), default=0) > LONGEST_FEATURE
+        too_long = [features.pop(key) for key in list(features) if len(key) > LONGEST_FEATURE] if is_long else []
+        if max(too_long, default=0.0) >= _LIKELY or any(map(is_unspaced, reading.signs)):
             features[UNLISTED] = 1.0
         if number > len(readings) - NEAR_LINES:
             features[PAGE_END] = 1.0 if number + 1 == len(readings) else 0.5
-        result.append({key: value for key, value in features.items() if len(key) <= LONGEST_FEATURE})
+        result.append(features)
     return result
 
 
@@ -166,9 +177,10 @@ def _gram_features(reading: Reading) -> dict[str, float]:
     for slot in reading.network.by_slot:
         doubt = (1 - slot[0].probability) / max(sum([word.probability for word in slot]), LIKELY_SLOT)
         shares: dict[str, float] = {}
-        for word, probability, *_ in slot if doubt >= WORD_FLOOR**2 else ():
-            for gram in grams(word):
-                shares[gram] = shares.get(gram, 0.0) + probability * doubt
+        for candidate in slot if doubt >= WORD_FLOOR**2 else ():
+            share = candidate.probability * doubt
+            for gram in grams(candidate.word):
+                shares[gram] = shares.get(gram, 0.0) + share
         for gram, square in shares.items():
             if squares.get(gram, 0.0) < square:
                 squares[gram] = square
@@ -178,7 +190,7 @@ def _gram_features(reading: Reading) -> dict[str, float]:
         for gram in grams(word) if square >= WORD_FLOOR**2 else ():
             if squares.get(gram, 0.0) < square:
                 squares[gram] = square
-    return {gram: square**0.5 for gram, square in squares.items() if square >= WORD_FLOOR**2}
+    return {gram: _ROOTS[frexp(square)[1]] for gram, square in squares.items() if square >= WORD_FLOOR**2}
 
 
 def _combinations(left: list[Candidate], right: list[Candidate], floor: float) -> list[tuple[str, str, float]]:

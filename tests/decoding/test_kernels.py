@@ -175,7 +175,7 @@ def test_the_network_holds_each_words_expected_count(matrix):
     network = LineAnalyser(MODEL, ALPHABET, UNPRUNED).analyse(matrix)[1]
     for word in {word for text in readings for word in PLAIN.folded_words(text)} | set(network.words):
         expected = sum(p * PLAIN.folded_words(text).count(word) for text, p in readings.items())
-        found = [it.probability for it in network.candidates() if it.word == word]
+        found = [it.probability for it in network.candidates if it.word == word]
         assert sum(found) == close(expected) or (1.0 in found and sum(found) < expected)
 
 

@@ -98,9 +98,7 @@ def fit_scores(
         )
         for page, (true,) in half[: _CALIBRATION_LINES // 2]:
             true_words = set(rules.folded_words(true))
-            for word, probability, *_ in (
-                word for network in networks_of(page, others) for word in network.candidates()
-            ):
+            for word, probability, *_ in (word for network in networks_of(page, others) for word in network.candidates):
                 if len(word) >= _SHORTEST_WORD and others.counts.get(word, 0) >= 1:
                     log_odds.append(others.scale_for([word]).log_odds(probability))
                     is_right.append(word in true_words)

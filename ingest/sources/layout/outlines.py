@@ -20,8 +20,9 @@ def geometries(
     shapes: Sequence[Shape], page: str, notes: Notes, size: tuple[int, int] = (0, 0)
 ) -> list[Geometry | None]:
     """Where an outline is missing or does not lie on its baseline, the baseline is trusted, unless it is stale."""
-    baselines = [() if _is_stale(shape, size) else _simplified(shape.baseline) for shape in shapes]
-    stale = sum(bool(_simplified(shape.baseline)) and not own for shape, own in zip(shapes, baselines, strict=True))
+    given = [_simplified(shape.baseline) for shape in shapes]
+    baselines = [() if _is_stale(shape, own, size) else own for shape, own in zip(shapes, given, strict=True)]
+    stale = baselines.count(()) - given.count(())
     notes.inferred += {"Boxes come from the outline where the baseline contradicts it and its words or the page": stale}
     sound = [_from_outline(shape, baseline) for shape, baseline in zip(shapes, baselines, strict=True)]
     measured = [(place.ascent, place.descent) for place in sound if place and place.ascent]
@@ -42,19 +43,20 @@ def geometries(
     return result
 
 
-def _is_stale(shape: Shape, size: tuple[int, int]) -> bool:
-    box, baseline = box_around(shape.outline), _simplified(shape.baseline)
-    if not (box and baseline):
-        return False
-    if _leaves(shape.baseline, size) and not _leaves(shape.outline, size):
-        return True
-    words_agree = shape.words and all(2 * box.overlap(word) > word.width * word.height for word in shape.words)
-    return bool(words_agree) and _from_outline(shape, baseline) is None
+def _is_stale(shape: Shape, baseline: tuple[Point, ...], size: tuple[int, int]) -> bool:
+    is_off = bool(baseline) and _leaves(shape.baseline, size) and not _leaves(shape.outline, size)
+    box = box_around(shape.outline) if is_off or (baseline and shape.words) else None
+    if not box or is_off:
+        return bool(box)
+    words_agree = all(2 * box.overlap(word) > word.width * word.height for word in shape.words)
+    return words_agree and _from_outline(shape, baseline) is None
 
 
 def _leaves(points: Points, size: tuple[int, int]) -> bool:
-    shares = [value / side for point in points for value, side in zip(point, size, strict=True) if side > 0]
-    return any(not -_OVERHANG <= share <= 1 + _OVERHANG for share in shares)
+    axes = zip(zip(*points, strict=True), size, strict=False)
+    return any(
+        side > 0 and (min(axis) < -_OVERHANG * side or max(axis) > (1 + _OVERHANG) * side) for axis, side in axes
+    )
 
 
 def _from_outline(shape: Shape, baseline: tuple[Point, ...]) -> Geometry | None:
@@ -84,10 +86,10 @@ def _without_baseline(box: Box, direction: str) -> Geometry:
 
 
 def _simplified(points: Points) -> tuple[Point, ...]:
-    baseline = tuple((round(x), round(y)) for x, y in points)
+    baseline = tuple([(round(x), round(y)) for x, y in points])
     if len(set(baseline)) < 2:
         return ()
     if not is_upright(baseline):
         baseline = tuple(sorted(baseline))
     kept = min(len(baseline), _BASELINE_POINTS)
-    return tuple(baseline[round(place * (len(baseline) - 1) / (kept - 1))] for place in range(kept))
+    return tuple([baseline[round(place * (len(baseline) - 1) / (kept - 1))] for place in range(kept)])

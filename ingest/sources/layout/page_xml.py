@@ -47,7 +47,7 @@ def _line(element: Element) -> Line:
     text, parent = _text(element), element.getparent()
     whole = _part(element, ("Word", "Glyph"))._replace(text=text or "")
     words = word_shapes(whole.text, whole.glyphs)
-    outline, baseline = (_points(element.find(f"{{*}}{name}")) for name in ("Coords", "Baseline"))
+    outline, baseline = (_points(_child(element, name)) for name in ("Coords", "Baseline"))
     return Line(
         element.get("id", ""),
         text,
@@ -72,15 +72,17 @@ def _rows(region: Element) -> list[Line]:
 
 
 def _part(element: Element, parts: tuple[str, ...]) -> Part:
-    inner = [_part(part, parts[1:]) for name in parts[:1] for part in element.iterfind(f"{{*}}{name}")]
+    inner = [_part(part, parts[1:]) for name in parts[:1] for part in element.iterchildren(f"{{*}}{name}")]
     readings = [(_unicode(reading), _confidence(reading)) for reading in _readings(element)]
-    box = box_around(_points(element.find("{*}Coords"))) if len(parts) < 2 else None
+    box = box_around(_points(_child(element, "Coords"))) if len(parts) < 2 else None
     return Part((_text(element, parts) or "").strip(), box, inner, readings[0][1] if readings else None, readings[1:])
 
 
 def _readings(element: Element) -> list[Element]:
     """The one with the lowest index first, or else the surest."""
-    return sorted(element.iterfind("{*}TextEquiv"), key=lambda reading: (_index(reading), -(_confidence(reading) or 0)))
+    return sorted(
+        element.iterchildren("{*}TextEquiv"), key=lambda reading: (_index(reading), -(_confidence(reading) or 0))
+    )
 
 
 def _unicode(reading: Element) -> str:
@@ -149,7 +151,8 @@ def _lines_within(parent: Element) -> Iterator[Element]:
 
 def _place_among_siblings(element: Element) -> tuple[float, ...] | None:
     """A table's cells go by row and column."""
-    role = element.find("{*}Roles/{*}TableCellRole")
+    roles = _child(element, "Roles")
+    role = None if roles is None else _child(roles, "TableCellRole")
     cell = (element.get("row"), element.get("col")) if role is None else (role.get("rowIndex"), role.get("columnIndex"))
     row, column = map(number, cell)
     if row is not None and column is not None:
@@ -163,11 +166,17 @@ def _index(element: Element) -> float:
     return math.inf if index is None else index
 
 
+def _child(element: Element, name: str) -> Element | None:
+    """Several times as fast as `find`."""
+    return next(element.iterchildren(f"{{*}}{name}"), None)
+
+
 def _points(element: Element | None) -> Points:
     if element is None:
         return []
-    pairs = (f"{point.get('x')} {point.get('y')}" for point in element.iterfind("{*}Point"))
-    return points(element.get("points") or " ".join(pairs))
+    if listed := element.get("points"):
+        return points(listed)
+    return points(" ".join(f"{point.get('x')} {point.get('y')}" for point in element.iterchildren("{*}Point")))
 
 
 def _text(element: Element, parts: tuple[str, ...] = ("Word", "Glyph")) -> str | None:
@@ -175,7 +184,7 @@ def _text(element: Element, parts: tuple[str, ...] = ("Word", "Glyph")) -> str |
     readings = _readings(element)
     if readings and (text := _unicode(readings[0])):
         return text
-    pieces = [_text(part, parts[1:]) for part in element.iterfind(f"{{*}}{parts[0]}")] if parts else []
+    pieces = [_text(part, parts[1:]) for part in element.iterchildren(f"{{*}}{parts[0]}")] if parts else []
     return (" " if len(parts) == 2 else "").join(filter(None, pieces)) or ("" if readings else None)
 
 

@@ -33,7 +33,8 @@ def is_aside(types: Iterable[str | None]) -> bool:
 
 def box_around(outline: Points) -> Box | None:
     xs, ys = zip(*outline or [(0, 0)], strict=True)
-    return Box.between(min(xs), min(ys), max(xs), max(ys)) if min(xs) < max(xs) and min(ys) < max(ys) else None
+    left, top, right, bottom = min(xs), min(ys), max(xs), max(ys)
+    return Box.between(left, top, right, bottom) if left < right and top < bottom else None
 
 
 def word_shapes(line: str, words: Sequence[Part]) -> tuple[WordShape, ...]:

@@ -93,5 +93,5 @@ def checked_lines(lines: list[Line], source: str, notes: Notes) -> list[Line]:
             notes.warn("Lines with a duplicate id, indexed with # and their place after it", f"{source}, {name}")
         while name in result:
             name += f"{REPEAT_MARK}{place}"
-        result[name] = replace(line, id=name)
+        result[name] = line if name == line.id else replace(line, id=name)
     return list(result.values())

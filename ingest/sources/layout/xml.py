@@ -39,8 +39,10 @@ def local_name(element: Element) -> str:
 
 def number(text: str | None) -> float | None:
     """None for what is missing or is no sensible coordinate."""
+    if not text:
+        return None
     try:
-        value = float((text or "").replace(",", "."))
+        value = float(text.replace(",", "."))
     except ValueError:
         return None
     return value if math.isfinite(value) and abs(value) < _LARGEST_COORDINATE else None

@@ -14,9 +14,9 @@ from kws_index.language.word_model import WordModel
 
 @dataclass(frozen=True)
 class Pruning:
-    beam: float = 1e-4
+    beam: float = 2e-4
     """Arcs below this share of their frame's best are not followed."""
-    prefix_floor: float = 1e-4
+    prefix_floor: float = 2e-4
     """Beginnings of words below this posterior probability are not followed."""
     word_floor: float = WORD_FLOOR
 

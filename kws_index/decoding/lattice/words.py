@@ -72,7 +72,7 @@ def _collect_words(frames: int, lattice: Lattice, label_texts: LabelTexts, floor
     give its exact posterior probability, so few need following. Returns the words, with the span of the
     heaviest alignment of each, and the nodes as rows of (parent, letter, length).
     """
-    token_starts, state, label, forward, backward, arc_starts, arc_target, arc_weight, _ = lattice
+    token_starts, state, label, forward, backward, arc_starts, _, _, arc_target, arc_weight, _ = lattice
     letter_starts, letters = label_texts
     nodes = np.empty((256 * frames + _MAX_PREFIXES, 3), np.int32)
     found = np.empty(64 * frames + _MAX_PREFIXES, _PREFIX)

@@ -14,7 +14,7 @@ from kws_index.store.protocol import Window
 from kws_index.store.sqlite.checksums import LINE_COLUMNS, MODULUS, Connection, line_checksum
 
 _PAGE_TYPES = (int, str, int, str, str, str, str, int, int, int, int, str, int)
-_LINE_TYPES = (str, int, int, str, bytes, bytes)
+_LINE_TYPES = [str, int, int, str, bytes, bytes]
 
 
 class PageRow(NamedTuple):
@@ -22,6 +22,10 @@ class PageRow(NamedTuple):
     first_line: int
     """The key of its first line. The others follow."""
     checksum: int
+
+    @property
+    def keys(self) -> range:
+        return range(self.first_line, self.first_line + self.info.lines)
 
 
 class Catalogue:
@@ -74,7 +78,7 @@ def page_of_row(connection: Connection, row: tuple[Any, ...]) -> PageRow:
 
 
 def lines_of_page(connection: Connection, page: PageRow, first: int = 0, end: int = MAX_PAGE_LINES) -> list[StoredLine]:
-    keys = range(page.first_line + first, page.first_line + min(end, page.info.lines))
+    keys = page.keys[first:end]
     return _lines(connection, keys, "id >= ? AND id < ?", keys.start, keys.stop)
 
 
@@ -88,9 +92,10 @@ def _lines(connection: Connection, keys: Sequence[int], condition: str, *values:
     rows = connection.execute(f"SELECT {columns} FROM lines WHERE {condition} ORDER BY id", values).fetchall()
     if [row[0] for row in rows] != list(keys):
         raise DamageError("a line is missing")
-    if any(tuple(map(type, row[2:])) != _LINE_TYPES for row in rows):
-        raise DamageError("a line's row does not have the form that it was written in")
-    lines = [StoredLine(*row[2:]) for row in rows]
-    for row, line in zip(rows, lines, strict=True):
-        connection.verify(row[1], line_checksum(row[0], line), "a line")
+    lines = []
+    for key, checksum, *fields in rows:
+        if list(map(type, fields)) != _LINE_TYPES:
+            raise DamageError("a line's row does not have the form that it was written in")
+        lines.append(StoredLine(*fields))
+        connection.verify(checksum, line_checksum(key, lines[-1]), "a line")
     return lines

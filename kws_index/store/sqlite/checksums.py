@@ -1,18 +1,16 @@
 """How the embedded store knows that it reads what it wrote.
 
-SQLite checks nothing, and damage can hide a row as well as change one. So a row of `lines` or `pages` has a checksum,
-and whatever could be missing is summed up somewhere else: a collection's pages and terms in its own row, and a
-feature's postings in `totals`. Sums can be brought up to date without reading. The seal covers the small tables
-that all else hangs on.
+SQLite checks nothing, and damage can hide a row as well as change one. So a row of `lines`, `pages` or `chunks` has a
+checksum, and whatever could be missing is known somewhere else: lines to their page, chunks to their segment, and a
+collection's pages, terms and segments as sums in its own row. Sums can be brought up to date without reading. The
+seal covers the small tables that all else hangs on.
 """
 
 import sqlite3
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeVar
 
-import numpy as np
-
-from kws_index.core.arrays import Ints
 from kws_index.core.errors import DamageError
 from kws_index.core.stored import StoredLine, checksum_of
 from kws_index.store.protocol import FORMAT_VERSION
@@ -21,12 +19,31 @@ MODULUS = 2**31
 LINE_COLUMNS = "page, number, page_lines, name, reading, matrix"
 _PAGE_COLUMNS = "collection, sort_key, first_line, name, digest, folder, image, width, height, lines, postings"
 
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
+Value = TypeVar("Value")
 
 
 class Connection(sqlite3.Connection):
     version = FORMAT_VERSION
     """Of the store, as the current transaction sees it."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._state: int | None = None
+        self._known: dict[Hashable, Any] = {}
+
+    def begin(self, writes: bool) -> None:
+        """What is `remembered` holds until any connection writes."""
+        self.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+        state = None if writes else self.execute("PRAGMA data_version").fetchone()[0]
+        if state != self._state:
+            self._state, self._known = state, {}
+
+    def remembered(self, read: Callable[..., Value], *arguments: Hashable) -> Value:
+        if self._state is None:
+            return read(self, *arguments)
+        if (read, arguments) not in self._known:
+            self._known[read, arguments] = read(self, *arguments)
+        return self._known[read, arguments]
 
     @property
     def has_checksums(self) -> bool:
@@ -50,11 +67,6 @@ def line_checksum(key: int, line: StoredLine) -> int:
 
 def terms_checksum(counts: Iterable[tuple[str, int]]) -> int:
     return sum((zlib.crc32(term.encode()) | 1) * lines for term, lines in counts) % MODULUS
-
-
-def posting_checksums(lines: Ints, codes: Ints) -> Ints:
-    mixed = ((lines.astype(np.uint64) << np.uint64(16)) + codes + np.uint64(1)) * _MIXER
-    return ((mixed ^ mixed >> np.uint64(29)) * _MIXER >> np.uint64(33)).astype(np.int64)
 
 
 def add_to_checksum(connection: Connection, collection: int, column: str, change: int) -> None:

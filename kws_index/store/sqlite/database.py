@@ -88,7 +88,7 @@ class SqliteFile:
         """As `read`, but it is for the caller to start again after a `CollectionChangedError`."""
         access = self._access()
         try:
-            with self._transaction(access, "BEGIN", sealed) as connection:
+            with self._transaction(access, False, sealed) as connection:
                 yield connection
         except StoreError:
             if self._access() == access:
@@ -102,7 +102,7 @@ class SqliteFile:
         """All writes inside take effect, or none. The first upgrades a store of an older format."""
         if not self._may_write:
             raise StoreError(f"{self.path}: {_EXPLANATIONS['SQLITE_READONLY']}")
-        with self._transaction(self._access(), "BEGIN IMMEDIATE", sealed=True) as connection:
+        with self._transaction(self._access(), writes=True, sealed=True) as connection:
             if connection.version < FORMAT_VERSION:
                 upgrade(connection)
             yield connection
@@ -117,6 +117,8 @@ class SqliteFile:
     def overwrite_with(self, other: "SqliteFile") -> None:
         """In one transaction, so that readers keep their connections and a kill loses nothing."""
         with other._connection(other._access()) as source, self._connection(self._access()) as target:
+            target.begin(writes=True)  # a connection is not told of its own changes
+            target.rollback()
             source.backup(target)
 
     def close(self) -> None:
@@ -157,16 +159,16 @@ class SqliteFile:
                 draft.unlink()
 
     @contextmanager
-    def _transaction(self, access: _Access, begin: str, sealed: bool) -> Iterator[Connection]:
+    def _transaction(self, access: _Access, writes: bool, sealed: bool) -> Iterator[Connection]:
         with self._connection(access) as connection:
-            connection.execute(begin)
             try:
-                if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+                connection.begin(writes)
+                application, connection.version = connection.remembered(_header)
+                if application != APPLICATION_ID:
                     raise StoreError(f"{self.path}: {_EXPLANATIONS['SQLITE_NOTADB']}")
-                connection.version = connection.execute("PRAGMA user_version").fetchone()[0]
                 check_version(str(self.path), connection.version)
                 if sealed:
-                    verify_seal(connection)
+                    connection.remembered(verify_seal)
                 yield connection
             finally:
                 connection.rollback()
@@ -218,6 +220,10 @@ class SqliteFile:
 class _FileChangedError(CollectionChangedError):
     def __init__(self, path: Path) -> None:
         super().__init__(f"{path}: the store changed while it was read. Try again.")
+
+
+def _header(connection: Connection) -> list[int]:
+    return [connection.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")]
 
 
 def file_uri(path: PurePath) -> str:

@@ -1,178 +1,135 @@
-"""Posting lists in SQLite.
-
-Lines are numbered in blocks of 65,536, and a row holds one feature's postings in one block, four bytes
-each. A new block's rows go to the end of the table, so indexing stays linear however large the store is.
-"""
+"""From a collection's posting lists to the lines that a selection admits, and their weights."""
 
 import json
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from kws_index.core.arrays import Array, Floats, Ints, offsets
+from kws_index.core.arrays import Array, Floats, Ints
 from kws_index.core.errors import DamageError
-from kws_index.core.line import odds_code, odds_of
-from kws_index.store.features import DICTIONARY_CODE, NEAR_LINES, is_word, strength
+from kws_index.core.line import odds_of
+from kws_index.store.features import NEAR_LINES, is_near, strength
 from kws_index.store.protocol import Clause, Rank, Reach, Selection
-from kws_index.store.sqlite.checksums import MODULUS, Connection, posting_checksums
+from kws_index.store.sqlite.checksums import Connection
+from kws_index.store.sqlite.chunks import NO_POSTINGS, feature_keys
+from kws_index.store.sqlite.segments import segments_of, verify_segments
 
 BLOCK_BITS = 16
-PAGE_GAP = NEAR_LINES - 1  # unused line numbers after each page, so that "near" never leaves it
+"""A collection takes the keys of its lines in blocks."""
+PAGE_GAP = NEAR_LINES - 1  # unused keys after each page, so that "near" never leaves it
 
-_NAMED = "feature IN (SELECT value FROM json_each(?))"
-_ENTRY = np.dtype([("line", "<u2"), ("code", "<u2")])
-
-
-def add_postings(
-    connection: Connection, collection: int, block: int, lines: list[int], features: list[dict[str, float]]
-) -> Counter[str]:
-    """Append the features of lines to a block. Returns what the term dictionary gains."""
-    names = sorted(set().union(*features))
-    number_of = {name: number for number, name in enumerate(names)}
-    numbers = np.array([number_of[name] for line in features for name in line], np.int64)
-    entries = np.empty(len(numbers), _ENTRY)
-    entries["line"] = np.repeat(np.array(lines, np.int64) % 2**BLOCK_BITS, [len(line) for line in features])
-    entries["code"] = odds_code(np.array([value for line in features for value in line.values()]))
-    data = entries[np.argsort(numbers, kind="stable")].tobytes()
-    bounds = (offsets(np.bincount(numbers)) * _ENTRY.itemsize).tolist()
-    connection.executemany(
-        "INSERT INTO postings VALUES (?, ?, ?) "
-        "ON CONFLICT (block, feature) DO UPDATE SET entries = CAST(entries || excluded.entries AS BLOB)",
-        ((block, name, data[bounds[n] : bounds[n + 1]]) for n, name in enumerate(names)),
-    )
-    add_to_totals(connection, collection, _totals(block, names, numbers, entries))
-    return _dictionary_counts(names, numbers, entries)
+_DEEPENING = 8
+_ALL_CHUNKS = 2**30
+_FORMAT_1_POSTING = np.dtype([("line", "<u2"), ("code", "<u2")])
 
 
-def remove_postings(connection: Connection, collection: int, block: int, lines: Ints) -> Counter[str]:
-    """Take lines out of a block. Returns what the term dictionary loses."""
-    rows = _block_rows(connection, block)
-    entries, sizes = _joined([data for _, data in rows])
-    numbers, bounds = np.repeat(np.arange(len(rows)), sizes), offsets(sizes)
-    gone = np.isin(entries["line"], lines % 2**BLOCK_BITS)
-    losses = np.bincount(numbers[gone], minlength=len(rows))
-    connection.executemany(
-        "DELETE FROM postings WHERE block = ? AND feature = ?",
-        ((block, rows[n][0]) for n in np.flatnonzero(losses == sizes).tolist()),
-    )
-    changed = [(n, slice(*bounds[n : n + 2])) for n in np.flatnonzero((losses > 0) & (losses < sizes))]
-    connection.executemany(
-        "UPDATE postings SET entries = ? WHERE block = ? AND feature = ?",
-        ((entries[part][~gone[part]].tobytes(), block, rows[n][0]) for n, part in changed),
-    )
-    names = [name for name, _ in rows]
-    lost = _totals(block, names, numbers[gone], entries[gone])
-    add_to_totals(connection, collection, {name: -total for name, total in lost.items()})
-    connection.executemany(
-        "DELETE FROM totals WHERE collection = ? AND feature = ? AND checksum = 0",
-        ((collection, name) for name in lost),
-    )
-    return _dictionary_counts(names, numbers[gone], entries[gone])
-
-
-def add_to_totals(connection: Connection, collection: int, changes: Mapping[str, int]) -> None:
-    connection.executemany(
-        "INSERT INTO totals VALUES (?, ?, ?) "
-        f"ON CONFLICT (collection, feature) DO UPDATE SET checksum = (checksum + excluded.checksum) % {MODULUS}",
-        ((collection, feature, change % MODULUS) for feature, change in changes.items()),
-    )
-
-
-def block_totals(connection: Connection, block: int) -> dict[str, int]:
-    """What a block's postings add to each feature's checksum."""
-    rows = _block_rows(connection, block)
-    entries, sizes = _joined([data for _, data in rows])
-    return _totals(block, [name for name, _ in rows], np.repeat(np.arange(len(rows)), sizes), entries)
-
-
-def verify_postings(connection: Connection, collection: int) -> None:
-    totals: Counter[str] = Counter()
-    for (block,) in connection.execute("SELECT id FROM blocks WHERE collection = ?", (collection,)).fetchall():
-        totals.update(block_totals(connection, block))
-    if connection.has_checksums:
-        stored = connection.execute(
-            "SELECT feature, checksum FROM totals WHERE collection = ? AND checksum != 0", (collection,)
-        )
-        if dict(stored) != {feature: total % MODULUS for feature, total in totals.items() if total % MODULUS}:
-            raise DamageError("the checksum of its postings is wrong")
+class _List(NamedTuple):
+    lines: Ints
+    codes: Ints
+    unread: int = 0
+    """No posting that was left unread has a higher code."""
 
 
 def weigh_lines(
     connection: Connection, collection: int, selection: Selection, page_start: Callable[[Ints], Ints]
-) -> tuple[Ints, Floats]:
-    """All lines that a selection admits, in ascending order, and their weights."""
-    lists = [_read_clause(connection, collection, clause, page_start) for clause in selection.clauses]
+) -> Iterator[tuple[Ints, Floats]]:
+    """Ever more of the lines, until they are all there. Those that are left out weigh less than any that is given."""
     if selection.rank is Rank.ODDS:
-        return lists[0][0], odds_of(lists[0][1])
-    if selection.rank is Rank.ANY:
-        lines, codes = (np.concatenate(column) for column in zip(*lists, strict=True))
-        return _reduce_by_line(np.add, lines, strength(codes))
-    shifts = [range(NEAR_LINES if clause.reach is Reach.NEAR else 1) for clause in selection.clauses]
-    rarest = min(range(len(lists)), key=lambda n: len(lists[n][0]) * len(shifts[n]))
-    lines = np.unique(lists[rarest][0][:, None] - np.array(shifts[rarest]))
+        yield from _best_first(connection, collection, selection.clauses[0].features)
+        return
+    lists = [_read_clause(connection, collection, clause, page_start) for clause in selection.clauses]
+    yield _with_any(lists) if selection.rank is Rank.ANY else _with_all(lists, selection.clauses)
+
+
+def verify_postings(connection: Connection, collection: int) -> None:
+    if connection.version > 1:
+        verify_segments(connection, collection)
+
+
+def _best_first(connection: Connection, collection: int, features: Sequence[str]) -> Iterator[tuple[Ints, Floats]]:
+    chunks, unread = 1, 1
+    while unread:
+        lines, codes, unread = _read(connection, collection, features, chunks)
+        if unread:
+            lines, codes = lines[codes > unread], codes[codes > unread]
+        if len(features) > 1:
+            lines, codes = _best_by_line(lines, codes)
+        yield lines, odds_of(codes)
+        chunks *= _DEEPENING
+
+
+def _with_any(lists: list[_List]) -> tuple[Ints, Floats]:
+    lines = np.concatenate([own.lines for own in lists])
+    first = lines.min() if len(lines) else 0
+    weights = np.bincount(lines - first, np.concatenate([strength(own.codes) for own in lists]))
+    present = np.flatnonzero(weights)
+    return present + first, weights[present].astype(float, copy=False)
+
+
+def _with_all(lists: list[_List], clauses: Sequence[Clause]) -> tuple[Ints, Floats]:
+    if not all(len(own.lines) for own in lists):
+        return np.empty(0, np.int64), np.empty(0)
+    reaches = [np.arange(NEAR_LINES if clause.reach is Reach.NEAR else 1) for clause in clauses]
+    rarest = min(range(len(lists)), key=lambda place: len(lists[place].lines) * len(reaches[place]))
+    lines = np.unique(lists[rarest].lines[:, None] - reaches[rarest])
+    first, span = lines[0], lines[-1] - lines[0] + NEAR_LINES
     weights = np.zeros(len(lines))
-    for (others, codes), reach in zip(lists, shifts, strict=True):
-        best = np.zeros(len(lines), np.uint16)
-        for shift in reach:
-            places = np.minimum(np.searchsorted(others, lines + shift), len(others) - 1)
-            best = np.maximum(best, codes[places] * (others[places] == lines + shift))
-        lines, weights = lines[best > 0], (weights + strength(best))[best > 0]
+    for own, reach in zip(lists, reaches, strict=True):
+        codes, inside = np.zeros(span, np.uint16), (own.lines >= first) & (own.lines < first + span)
+        codes[own.lines[inside] - first] = own.codes[inside]
+        best = codes[lines + reach[:, None] - first].max(0)
+        lines, weights = lines[best > 0], weights[best > 0] + strength(best[best > 0])
     return lines, weights
 
 
-def _read_clause(
-    connection: Connection, collection: int, clause: Clause, page_start: Callable[[Ints], Ints]
-) -> tuple[Ints, Ints]:
-    features = json.dumps(clause.features)
+def _read_clause(connection: Connection, collection: int, clause: Clause, page_start: Callable[[Ints], Ints]) -> _List:
+    """Each line comes once."""
+    lines, codes, _ = _read(connection, collection, clause.features, _ALL_CHUNKS)
+    if clause.reach is Reach.PAGE:
+        return _List(*_best_by_line(page_start(lines), codes))
+    if clause.reach is Reach.NEAR:
+        lines, codes = lines[is_near(codes)], codes[is_near(codes)]
+    return _List(*_best_by_line(lines, codes)) if len(clause.features) > 1 else _List(lines, codes)
+
+
+def _read(connection: Connection, collection: int, features: Sequence[str], most_chunks: int) -> _List:
+    """The start of each list."""
+    if connection.version == 1:
+        return _read_format_1(connection, collection, features)
+    all_lines, all_codes, unread = [NO_POSTINGS.lines], [NO_POSTINGS.codes], 0
+    keys = feature_keys(dict.fromkeys(features))
+    for segment in connection.remembered(segments_of, collection):
+        for key in keys:
+            chunks = segment.chunks_with(key, key)
+            listed, lines, codes = segment.read(connection, chunks[:most_chunks])
+            own = slice(listed.searchsorted(key), listed.searchsorted(key, "right"))
+            lines, codes = lines[own], codes[own]
+            if len(chunks) > most_chunks:
+                unread = max(unread, int(codes[-1]))
+            kept = segment.has(lines) if len(segment.gone) else slice(None)
+            all_lines.append(lines[kept])
+            all_codes.append(codes[kept])
+    return _List(np.concatenate(all_lines), np.concatenate(all_codes), unread)
+
+
+def _read_format_1(connection: Connection, collection: int, features: Sequence[str]) -> _List:
+    """A row had one feature's postings in one block."""
     rows = connection.execute(
         "SELECT block | 0, entries FROM postings WHERE block IN (SELECT id FROM blocks WHERE collection = ?) "
-        f"AND {_NAMED} ORDER BY block",
-        (collection, features),
+        "AND feature IN (SELECT value FROM json_each(?))",
+        (collection, json.dumps(features)),
     ).fetchall()
-    entries, sizes = _joined([data for _, data in rows])
-    lines = np.repeat(np.array([block << BLOCK_BITS for block, _ in rows], np.int64), sizes) + entries["line"]
-    if connection.has_checksums:
-        (stored,) = connection.execute(
-            f"SELECT ifnull(sum(checksum | 0), 0) % {MODULUS} FROM totals WHERE collection = ? AND {_NAMED}",
-            (collection, features),
-        ).fetchone()
-        connection.verify(stored, int(posting_checksums(lines, entries["code"]).sum()) % MODULUS, "a word's postings")
-    if clause.reach is Reach.PAGE:
-        return _reduce_by_line(np.maximum, page_start(lines), entries["code"])
-    if len(clause.features) > 1:
-        return _reduce_by_line(np.maximum, lines, entries["code"])
-    return lines, entries["code"]
-
-
-def _reduce_by_line(operation: np.ufunc, lines: Ints, values: Array) -> tuple[Ints, Array]:
-    order = np.argsort(lines, kind="stable")
-    firsts = np.flatnonzero(np.diff(lines[order], prepend=-1))
-    return lines[order[firsts]], operation.reduceat(values[order], firsts)
-
-
-def _block_rows(connection: Connection, block: int) -> list[tuple[str, bytes]]:
-    rows = connection.execute("SELECT feature, entries FROM postings WHERE block = ?", (block,)).fetchall()
-    if not all(isinstance(feature, str) and feature for feature, _ in rows):
-        raise DamageError("a list of postings has lost its word")
-    return rows
-
-
-def _totals(block: int, names: Sequence[str], numbers: Ints, entries: Array) -> dict[str, int]:
-    """Each sum is exact as a float: a block has fewer than 2**16 postings of a feature."""
-    checksums = posting_checksums(entries["line"].astype(np.int64) + (block << BLOCK_BITS), entries["code"])
-    sums = np.bincount(numbers, checksums, len(names)).astype(np.int64).tolist()
-    return {name: total for name, total in zip(names, sums, strict=True) if total}
-
-
-def _joined(rows: list[bytes]) -> tuple[Array, Ints]:
-    if not all(isinstance(row, bytes) and len(row) % _ENTRY.itemsize == 0 for row in rows):
+    size = _FORMAT_1_POSTING.itemsize
+    if not all(isinstance(data, bytes) and len(data) % size == 0 for _, data in rows):
         raise DamageError("a list of postings does not have the form that it was written in")
-    return np.frombuffer(b"".join(rows), _ENTRY), np.array(list(map(len, rows)), np.int64) // _ENTRY.itemsize
+    postings = np.frombuffer(b"".join(data for _, data in rows), _FORMAT_1_POSTING)
+    firsts = np.array([block << BLOCK_BITS for block, _ in rows], np.int64)
+    return _List(firsts.repeat([len(data) // size for _, data in rows]) + postings["line"], postings["code"])
 
 
-def _dictionary_counts(names: Sequence[str], numbers: Ints, entries: Array) -> Counter[str]:
-    counts = np.bincount(numbers[entries["code"] >= DICTIONARY_CODE])
-    present = np.flatnonzero(counts)
-    pairs = zip(present.tolist(), counts[present].tolist(), strict=True)
-    return Counter({names[number]: count for number, count in pairs if is_word(names[number])})
+def _best_by_line(lines: Ints, codes: Ints) -> tuple[Ints, Array]:
+    both = np.sort(lines << 16 | codes)
+    is_last = np.ones(len(both), bool)
+    is_last[:-1] = both[1:] >> 16 != both[:-1] >> 16
+    return both[is_last] >> 16, both[is_last].astype(np.uint16)

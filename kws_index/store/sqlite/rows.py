@@ -4,21 +4,27 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, replace
+from itertools import chain, compress
 
 import numpy as np
 
+from kws_index.core.arrays import Ints
 from kws_index.core.errors import DamageError
+from kws_index.core.line import odds_code
 from kws_index.core.stored import Collection, StoredPage, checksum_of, digest_of
-from kws_index.store.features import features_of
-from kws_index.store.sqlite.catalogue import PageRow, page_rows
+from kws_index.store.features import DICTIONARY_CODE, features_of, is_word
+from kws_index.store.sqlite.catalogue import PageRow, lines_of_page, page_rows
 from kws_index.store.sqlite.checksums import Connection, add_to_checksum, line_checksum
-from kws_index.store.sqlite.postings import BLOCK_BITS, PAGE_GAP, add_postings, remove_postings
+from kws_index.store.sqlite.chunks import Postings, feature_keys
+from kws_index.store.sqlite.postings import BLOCK_BITS, PAGE_GAP
+from kws_index.store.sqlite.segments import add_segment, drop_segments, remove_lines
 from kws_index.store.sqlite.terms import count_terms
 
 RUN_MARK, PAGE_MARK = "run", "page"
 """The kinds of mark: on a run that has not ended, and on a page that is left out until it is indexed again."""
 _METADATA_MARK = "metadata"  # holds their digest, which the seal thus covers
 
+_PAGES_AT_ONCE = 300  # whose features are in memory
 _COLLECTIONS = "SELECT description, CAST(id AS TEXT), pages, lines, postings FROM collections"
 _NAMED = "collection = ? AND name IN (SELECT value FROM json_each(?))"
 
@@ -80,9 +86,9 @@ def drop_collection(connection: Connection, collection: Collection | None) -> No
         return
     key = int(collection.key)
     for (block,) in connection.execute("SELECT id FROM blocks WHERE collection = ?", (key,)).fetchall():
-        connection.execute("DELETE FROM postings WHERE block = ?", (block,))
         connection.execute("DELETE FROM lines WHERE id >= ? AND id < ?", (block << BLOCK_BITS, block + 1 << BLOCK_BITS))
-    for table in ("blocks", "totals", "terms", "pages", "models", "metadata", "marks"):
+    drop_segments(connection, key)
+    for table in ("blocks", "terms", "pages", "models", "metadata", "marks"):
         connection.execute(f"DELETE FROM {table} WHERE collection = ?", (key,))
     connection.execute("DELETE FROM collections WHERE id = ?", (key,))
 
@@ -95,53 +101,69 @@ def set_marks(connection: Connection, key: int, kind: str, names: Iterable[str],
     connection.executemany(adding if is_set else clearing, ((key, kind, name) for name in names))
 
 
-def replace_pages(
-    connection: Connection, key: int, old: Sequence[str], new: Sequence[StoredPage], block_lines: int
-) -> None:
-    changes: Counter[str] = Counter()
-    changes.subtract(_remove_pages(connection, key, old))
-    waiting = list(reversed(new))
-    while waiting:
-        changes.update(_fill_block(connection, key, waiting, block_lines))
-    count_terms(connection, key, changes)
+def replace_pages(connection: Connection, key: int, old: Sequence[str], new: Sequence[StoredPage]) -> None:
+    _remove_pages(connection, key, old)
+    added = [_add_page(connection, key, page, _take_keys(connection, key, len(page.lines))) for page in new]
+    _count_pages(connection, key, added, +1)
+    _post(connection, key, added, [line for page in new for line in features_of(page)])
     set_marks(connection, key, PAGE_MARK, old, False)
 
 
-def _remove_pages(connection: Connection, key: int, names: Sequence[str]) -> Counter[str]:
-    """Returns what the term dictionary loses."""
-    if not names:
-        return Counter()
+def post_stored_pages(connection: Connection, key: int) -> None:
+    """For a collection that has no postings and no terms."""
+    pages = list(page_rows(connection, "collection = ? ORDER BY first_line", key))
+    for first in range(0, len(pages), _PAGES_AT_ONCE):
+        batch = pages[first : first + _PAGES_AT_ONCE]
+        _post(connection, key, batch, _stored_features(connection, batch))
+
+
+def _remove_pages(connection: Connection, key: int, names: Sequence[str]) -> None:
     listed = json.dumps(list(names))
-    pages = list(page_rows(connection, _NAMED, key, listed))
+    pages = list(page_rows(connection, _NAMED, key, listed)) if names else []
+    if not pages:
+        return
+    for first in range(0, len(pages), _PAGES_AT_ONCE):
+        features = _stored_features(connection, pages[first : first + _PAGES_AT_ONCE])
+        count_terms(connection, key, _dictionary_counts(*_listed(features)), -1)
     connection.execute(f"DELETE FROM pages WHERE {_NAMED}", (key, listed))
+    connection.executemany(
+        "DELETE FROM lines WHERE id >= ? AND id < ?", ((page.keys.start, page.keys.stop) for page in pages)
+    )
     _count_pages(connection, key, pages, -1)
-    by_block: dict[int, list[int]] = {}
-    for info, first, _ in pages:
-        connection.execute("DELETE FROM lines WHERE id >= ? AND id < ?", (first, first + info.lines))
-        by_block.setdefault(first >> BLOCK_BITS, []).extend(range(first, first + info.lines))
-    losses: Counter[str] = Counter()
-    for block, lines in by_block.items():
-        losses.update(remove_postings(connection, key, block, np.array(lines, np.int64)))
-    return losses
+    remove_lines(connection, key, [page.keys for page in pages])
 
 
-def _fill_block(connection: Connection, key: int, waiting: list[StoredPage], block_lines: int) -> Counter[str]:
-    """Move pages from the end of `waiting` into the last block if that is small, or else a new one."""
+def _take_keys(connection: Connection, key: int, lines: int) -> int:
+    """The first of so many, from the collection's last block or else a new one. No key is ever given twice."""
     block, _, used = connection.execute("SELECT id, max(id), used FROM blocks WHERE collection = ?", (key,)).fetchone()
-    if block is None or used > block_lines:
+    if block is None or used + lines + 2 * PAGE_GAP >= 2**BLOCK_BITS:
         block, used = connection.execute("INSERT INTO blocks VALUES (NULL, ?, 0)", (key,)).lastrowid, 0
-    added: list[PageRow] = []
-    numbers: list[int] = []
-    features: list[dict[str, float]] = []
-    while waiting and used + len(waiting[-1].lines) + 2 * PAGE_GAP < 2**BLOCK_BITS:
-        page, first = waiting.pop(), (block << BLOCK_BITS) + used + PAGE_GAP
-        added.append(_add_page(connection, key, page, first))
-        numbers += range(first, first + len(page.lines))
-        features += features_of(page)
-        used += PAGE_GAP + len(page.lines)
-    connection.execute("UPDATE blocks SET used = ? WHERE id = ?", (used, block))
-    _count_pages(connection, key, added, +1)
-    return add_postings(connection, key, block, numbers, features)
+    connection.execute("UPDATE blocks SET used = ? WHERE id = ?", (used + PAGE_GAP + lines, block))
+    return (block << BLOCK_BITS) + used + PAGE_GAP
+
+
+def _post(connection: Connection, key: int, pages: Sequence[PageRow], features: list[dict[str, float]]) -> None:
+    """`features` are those of each line of the pages, whose keys ascend."""
+    if keys := [line for page in pages for line in page.keys]:
+        names, codes = _listed(features)
+        postings = Postings(feature_keys(names), np.repeat(keys, list(map(len, features))), codes)
+        add_segment(connection, key, range(keys[0], keys[-1] + 1), [postings.in_order()])
+        count_terms(connection, key, _dictionary_counts(names, codes), +1)
+
+
+def _stored_features(connection: Connection, pages: Sequence[PageRow]) -> list[dict[str, float]]:
+    return [line for page in pages for line in features_of(StoredPage(page.info, lines_of_page(connection, page)))]
+
+
+def _listed(features: list[dict[str, float]]) -> tuple[list[str], Ints]:
+    names = list(chain.from_iterable(features))
+    values = np.fromiter(chain.from_iterable(map(dict.values, features)), float, len(names))
+    return names, odds_code(values)
+
+
+def _dictionary_counts(names: list[str], codes: Ints) -> dict[str, int]:
+    counts = Counter(compress(names, (codes >= DICTIONARY_CODE).tolist()))
+    return {name: count for name, count in counts.items() if is_word(name)}
 
 
 def _add_page(connection: Connection, key: int, page: StoredPage, first_line: int) -> PageRow:

@@ -29,6 +29,7 @@ from kws_index.store.sqlite.rows import (
     set_marks,
     write_metadata,
 )
+from kws_index.store.sqlite.segments import AT_REST, merge_segments
 from kws_index.store.sqlite.terms import TermDictionary
 
 BEYOND_MENDING = "its list of collections cannot be read, and so nothing can be mended"
@@ -57,10 +58,12 @@ def salvage(connection: Connection, target: SqliteFile, damage: Sequence[Damage]
             if collection.is_its_metadata(metadata := _metadata(connection, collection)):
                 write_metadata(other, key, metadata)
             for batch in _batches(connection, pages, bad, batch_lines):
-                replace_pages(other, key, [], batch, batch_lines)
+                replace_pages(other, key, [], batch)
             nameless = bad - {page.info.name for page in pages}
             empty = [StoredPage(PageInfo(name, "", "", "", 0, 0, 0, 0), []) for name in sorted(nameless)]
-            replace_pages(other, key, [], empty, batch_lines)
+            replace_pages(other, key, [], empty)
+            while merge_segments(other, key, AT_REST):
+                pass
             set_marks(other, key, PAGE_MARK, bad.union(collection.unfinished), True)
             doubtful = {page.info.folder for page in pages} if len(pages) + len(empty) < collection.pages else set()
             set_marks(other, key, RUN_MARK, doubtful.union(collection.open_runs), True)

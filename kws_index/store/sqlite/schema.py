@@ -2,15 +2,8 @@
 
 from kws_index.core.stored import StoredLine, checksum_of
 from kws_index.store.protocol import FORMAT_VERSION
-from kws_index.store.sqlite.checksums import (
-    LINE_COLUMNS,
-    Connection,
-    add_to_checksum,
-    line_checksum,
-    renew_seal,
-    terms_checksum,
-)
-from kws_index.store.sqlite.postings import add_to_totals, block_totals
+from kws_index.store.sqlite.checksums import LINE_COLUMNS, Connection, add_to_checksum, line_checksum, renew_seal
+from kws_index.store.sqlite.rows import post_stored_pages
 
 APPLICATION_ID = int.from_bytes(b"kwsi")
 
@@ -52,8 +45,12 @@ _FORMAT_2 = (
     "ALTER TABLE pages ADD rank INTEGER NOT NULL DEFAULT 0",
     "ALTER TABLE pages ADD checksum INTEGER NOT NULL DEFAULT 0",
     "ALTER TABLE lines ADD checksum INTEGER NOT NULL DEFAULT 0",
-    "CREATE TABLE totals (collection INTEGER, feature TEXT, checksum INTEGER NOT NULL, "
-    "PRIMARY KEY (collection, feature)) WITHOUT ROWID",
+    "ALTER TABLE collections ADD segments_checksum INTEGER NOT NULL DEFAULT 0",
+    "DROP TABLE postings",
+    "DELETE FROM terms",
+    "CREATE TABLE segments (id INTEGER PRIMARY KEY, first_line INTEGER NOT NULL, end_line INTEGER NOT NULL, "
+    "postings INTEGER NOT NULL, bounds BLOB NOT NULL, gone BLOB NOT NULL, collection INTEGER NOT NULL)",
+    "CREATE TABLE chunks (id INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, data BLOB NOT NULL)",
     "CREATE TABLE marks (collection INTEGER, kind TEXT, name TEXT, PRIMARY KEY (collection, kind, name)) WITHOUT ROWID",
     "CREATE TABLE metadata (collection INTEGER PRIMARY KEY, data BLOB NOT NULL)",
     "CREATE TABLE seal (checksum INTEGER NOT NULL)",
@@ -71,7 +68,7 @@ def create_tables(connection: Connection) -> None:
 
 
 def upgrade(connection: Connection) -> None:
-    """From format 1, inside a transaction. What the store holds is taken to be sound."""
+    """From format 1, inside a transaction. Its lines are taken to be sound, and postings are derived from them."""
     for statement in _FORMAT_2:
         connection.execute(statement)
     connection.version = FORMAT_VERSION
@@ -82,7 +79,4 @@ def upgrade(connection: Connection) -> None:
     for (key,) in connection.execute("SELECT id FROM collections").fetchall():
         pages = connection.execute("SELECT checksum FROM pages WHERE collection = ?", (key,))
         add_to_checksum(connection, key, "pages_checksum", sum(checksum for (checksum,) in pages))
-        terms = connection.execute("SELECT term, lines FROM terms WHERE collection = ?", (key,))
-        add_to_checksum(connection, key, "terms_checksum", terms_checksum(terms))
-        for (block,) in connection.execute("SELECT id FROM blocks WHERE collection = ?", (key,)).fetchall():
-            add_to_totals(connection, key, block_totals(connection, block))
+        post_stored_pages(connection, key)

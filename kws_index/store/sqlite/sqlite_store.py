@@ -19,7 +19,7 @@ from kws_index.store.protocol import PageChoice, Reach, Selected, Selection, Ter
 from kws_index.store.sqlite.catalogue import Catalogue, PageRow, lines_by_key, lines_of_page
 from kws_index.store.sqlite.checksums import Connection
 from kws_index.store.sqlite.database import SqliteFile
-from kws_index.store.sqlite.postings import weigh_lines
+from kws_index.store.sqlite.postings import BLOCK_BITS, weigh_lines
 from kws_index.store.sqlite.rows import (
     RUN_MARK,
     add_collection,
@@ -33,10 +33,12 @@ from kws_index.store.sqlite.rows import (
     write_metadata,
 )
 from kws_index.store.sqlite.salvage import BEYOND_MENDING, find_damage, salvage
+from kws_index.store.sqlite.segments import AT_REST, WHILE_WRITING, merge_segments
 from kws_index.store.sqlite.terms import TermDictionary
 
 Whole = TypeVar("Whole", Catalogue, TermDictionary)
 
+_FEW_TIES = 10
 _CHECKSUMS = {Catalogue: "pages_checksum", TermDictionary: "terms_checksum"}
 
 
@@ -51,7 +53,7 @@ class SqliteStore:
         self._reading_whole = {kind: threading.Lock() for kind in _CHECKSUMS}
 
     def collections(self) -> list[Collection]:
-        return self._file.read(lambda connection: list_collections(connection, "live"))
+        return list(self._file.read(lambda connection: connection.remembered(list_collections, "live")))
 
     def model(self, collection: Collection) -> bytes:
         return self._file.read(lambda connection: read_model(connection, self._key(connection, collection)))
@@ -99,17 +101,19 @@ class SqliteStore:
     def write(self, collection: Collection, pages: Sequence[StoredPage]) -> None:
         with self._file.writing() as connection:
             names = [page.info.name for page in pages]
-            replace_pages(connection, self._key(connection, collection), names, pages, self.batch_lines)
+            replace_pages(connection, self._key(connection, collection), names, pages)
+        self._merge(collection, WHILE_WRITING)
 
     def remove_pages(self, collection: Collection, names: Sequence[str]) -> None:
         with self._file.writing() as connection:
-            replace_pages(connection, self._key(connection, collection), names, [], self.batch_lines)
+            replace_pages(connection, self._key(connection, collection), names, [])
 
     def mark_run(self, collection: Collection, name: str, is_open: bool) -> None:
         with self._file.writing() as connection:
             set_marks(connection, self._key(connection, collection), RUN_MARK, [name], is_open)
 
     def flush(self, collection: Collection) -> None:
+        self._merge(collection, AT_REST)
         self._file.tidy()
 
     def pages(self, collection: Collection, names: Sequence[str] | None = None) -> list[PageInfo]:
@@ -183,9 +187,15 @@ class SqliteStore:
     def close(self) -> None:
         self._file.close()
 
+    def _merge(self, collection: Collection, ratio: float) -> None:
+        """Each merge has a transaction of its own, so that other writers get their turn."""
+        is_due = self.format_version() > 1
+        while is_due:
+            with self._file.writing() as connection:
+                is_due = merge_segments(connection, self._key(connection, collection), ratio)
+
     def _key(self, connection: Connection, collection: Collection) -> int:
-        found = connection.execute("SELECT name FROM collections WHERE id = ?", (collection.key,)).fetchone()
-        if found != (collection.name,):
+        if connection.remembered(_name_of, collection.key) != (collection.name,):
             raise CollectionChangedError(
                 f"{self.address}: {collection.name} was removed or rebuilt just now. Try again."
             )
@@ -210,15 +220,20 @@ class SqliteStore:
         def page_start(lines: Ints) -> Ints:
             return catalogue().first_lines[catalogue().places_of(lines)]
 
-        lines, weights = weigh_lines(connection, self._key(connection, collection), selection, page_start)
-        if len(lines) and (pages is not None or any(clause.reach is Reach.NEAR for clause in selection.clauses)):
-            kept = _on_pages(lines, catalogue(), pages)
-            lines, weights = lines[kept], weights[kept]
+        is_filtered = pages is not None or any(clause.reach is Reach.NEAR for clause in selection.clauses)
+        for lines, weights in weigh_lines(connection, self._key(connection, collection), selection, page_start):
+            if len(lines) and is_filtered:
+                kept = _on_pages(lines, catalogue(), pages)
+                lines, weights = lines[kept], weights[kept]
+            if len(lines) >= selection.limit:
+                break
         if len(lines) > selection.limit:
             kept = _best(lines, weights, selection.limit, catalogue)
             lines, weights = lines[kept], weights[kept]
-        selected = map(Selected, lines_by_key(connection, lines.tolist()), weights.tolist())
-        return sorted(selected, key=lambda found: (-found.weight, found.line.order))
+        weight_of = dict(zip(lines.tolist(), weights.tolist(), strict=True))
+        keys = sorted(weight_of)
+        selected = map(Selected, lines_by_key(connection, keys), map(weight_of.__getitem__, keys))
+        return sorted(selected, key=lambda found: (-found.weight, found.line.order))[: selection.limit]
 
 
 def _on_pages(lines: Ints, catalogue: Catalogue, pages: PageChoice) -> Bools:
@@ -235,14 +250,19 @@ def _on_pages(lines: Ints, catalogue: Catalogue, pages: PageChoice) -> Bools:
 
 
 def _best(lines: Ints, weights: Floats, limit: int, catalogue: Callable[[], Catalogue]) -> Bools:
-    """Ties go to the first in reading order."""
+    """Ties go to the first in reading order. A few are all kept, since their lines tell that order more cheaply."""
     cut = np.partition(weights, -limit)[-limit]
     kept, tied = weights > cut, np.flatnonzero(weights == cut)
-    room = limit - int(kept.sum())
-    if len(tied) > room:
-        tied = tied[np.argsort(catalogue().places_of(lines[tied]), kind="stable")[:room]]
+    room = limit - np.count_nonzero(kept)
+    if len(tied) > room + _FEW_TIES:
+        places = catalogue().places_of(lines[tied]) << BLOCK_BITS | lines[tied] % 2**BLOCK_BITS
+        tied = tied[np.argpartition(places, room)[:room]]
     kept[tied] = True
     return kept
+
+
+def _name_of(connection: Connection, key: str) -> tuple[str] | None:
+    return connection.execute("SELECT name FROM collections WHERE id = ?", (key,)).fetchone()
 
 
 def _revisions(connection: Connection) -> list[tuple[int, int]]:

@@ -13,17 +13,17 @@ _LAST_CHARACTER = "\U0010ffff"
 _LETTERS_TO_TRY = 200
 
 
-def count_terms(connection: Connection, collection: int, changes: Mapping[str, int]) -> None:
+def count_terms(connection: Connection, collection: int, counts: Mapping[str, int], sign: int) -> None:
     connection.executemany(
         "INSERT INTO terms VALUES (?, ?, ?) ON CONFLICT (collection, term) "
         "DO UPDATE SET lines = lines + excluded.lines",
-        ((collection, term, change) for term, change in sorted(changes.items()) if change),
+        [(collection, term, sign * counts[term]) for term in sorted(counts)],
     )
     connection.executemany(
         "DELETE FROM terms WHERE collection = ? AND term = ? AND lines = 0",
-        ((collection, term) for term, change in changes.items() if change < 0),
+        ((collection, term) for term in (counts if sign < 0 else ())),
     )
-    add_to_checksum(connection, collection, "terms_checksum", terms_checksum(changes.items()))
+    add_to_checksum(connection, collection, "terms_checksum", sign * terms_checksum(counts.items()))
 
 
 class TermDictionary:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from kws_index.core.errors import InputError
 from kws_index.core.line import WORD_FLOOR, FieldWord
+from kws_index.core.line_reading import Reading
 from kws_index.core.page import Page
-from kws_index.core.stored import Reading
 from kws_index.core.word_rules import PLAIN
 from kws_index.ingest.indexing.analysis import PageAnalyser, character_frames
 from kws_index.ingest.indexing.learning import learn

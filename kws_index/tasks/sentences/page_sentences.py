@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from kws_index.core.limits import MAX_SENTENCE_LINES
 from kws_index.core.line import SentenceEnd
+from kws_index.core.line_reading import Reading
 from kws_index.core.page import Page
-from kws_index.core.stored import Reading
 from kws_index.ingest.indexing.analysis import character_frames
 from kws_index.tasks.sentences.gap_features import Stream
 from kws_index.tasks.sentences.sentence_model import SentenceModel
