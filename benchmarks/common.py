@@ -3,6 +3,7 @@
 import platform
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 COLLECTIONS = SHARED / "collections"
 NAMES = ("hooker", "bronod", "washington")
+HOOKER = COLLECTIONS / "hooker"
 WORK = ROOT / "build" / "bench"
 
 
@@ -38,10 +40,20 @@ def seconds(work: Callable[[], object]) -> float:
 
 def latencies(work: Callable[[str], object], queries: Sequence[str]) -> tuple[float, float]:
     """The median and the 95th percentile, in milliseconds, of a second pass over the queries."""
-    for query in queries:
-        work(query)
-    median, slow = np.percentile([seconds(lambda query=query: work(query)) for query in queries], [50, 95]) * 1000
-    return float(median), float(slow)
+    return side_by_side_latencies([work], queries)[0]
+
+
+def side_by_side_latencies(
+    works: Sequence[Callable[[str], object]], queries: Sequence[str], turn: int = 20
+) -> list[tuple[float, float]]:
+    """As `latencies`. The sides take turns of some queries, so that a change in the machine's speed meets them all."""
+    times: list[list[float]] = [[] for _ in works]
+    for work in works:
+        list(map(work, queries))
+    for first in range(0, len(queries), turn):
+        for own, work in zip(times, works, strict=True):
+            own += [seconds(partial(work, query)) for query in queries[first : first + turn]]
+    return [(1000 * np.median(own), 1000 * np.percentile(own, 95)) for own in times]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -10,11 +10,10 @@ from collections.abc import Iterator
 from statistics import median
 
 from benchmarks import synthetic
-from benchmarks.common import COLLECTIONS, fresh_path, indexed, machine, print_table
-from kws_index import Index, Results, read_queries
+from benchmarks.common import HOOKER, fresh_path, indexed, machine, print_table
+from kws_index import Hit, Index, Results, read_queries
 from kws_index.evaluation.runs import read_ids
 
-HOOKER = COLLECTIONS / "hooker"
 PATTERNS = ["*tion", "*ly", "a*", "con*", "Bentham~2", "orchid*", "/[a-z]+dendrons?/", "/^the/", r"/18\d\d/", "wom?n"]
 PHRASES = ['"of the"', '"my dear"', '"royal gardens"', '"very much"', '"sincerely yours"', '"a good deal"', '"i am"~2']
 AS_GOOD = 0.02  # a hit may be left out for one that scores this nearly the same
@@ -30,7 +29,7 @@ def kinds() -> Iterator[tuple[str, list[str], str]]:
     yield "patterns", PATTERNS, "line"
 
 
-def missed(found: Results, scanned: Results, least: float) -> int:
+def missed(found: Results, scanned: list[Hit], least: float) -> int:
     last = found[-1].score if len(found) == len(scanned) > 0 else 0
     names = {(hit.page, hit.line) for hit in found}
     return sum(hit.score >= max(least, last + AS_GOOD) and (hit.page, hit.line) not in names for hit in scanned)

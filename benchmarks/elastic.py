@@ -4,6 +4,7 @@ python -m benchmarks.elastic [--lines 200000]
 """
 
 import argparse
+import logging
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
@@ -11,9 +12,19 @@ from itertools import islice
 from elasticsearch import Elasticsearch, helpers
 
 from benchmarks import synthetic
-from benchmarks.common import indexed, latencies, machine, print_table, seconds
+from benchmarks.common import (
+    HOOKER,
+    fresh_path,
+    indexed,
+    latencies,
+    machine,
+    print_table,
+    seconds,
+    side_by_side_latencies,
+)
+from benchmarks.queries import Queries, sample_queries
 from benchmarks.ranking import run_task
-from benchmarks.speed import HOOKER, REGEXES, sample_queries
+from benchmarks.scale import transcripts
 from kws_index import Index
 from kws_index.store import open_store
 from scripts.elasticsearch_server import Server
@@ -29,12 +40,7 @@ def load(api: Elasticsearch, name: str, properties: dict, documents, **settings:
         settings={"number_of_replicas": 0, **settings},
     )
     took = seconds(lambda: helpers.bulk(api, documents, index=name, chunk_size=2000, refresh=False))
-    api.indices.forcemerge(index=name, max_num_segments=1, flush=True)
-    api.indices.refresh(index=name)
-    return took, sum(
-        it["size_in_bytes"]
-        for it in api.indices.segments(index=name)["indices"][name]["shards"]["0"][0]["segments"].values()
-    )
+    return took, merged_size(api, name)
 
 
 def mappings(api: Elasticsearch, address: str, words: list[str]) -> Iterator[list[object]]:
@@ -80,49 +86,41 @@ def mappings(api: Elasticsearch, address: str, words: list[str]) -> Iterator[lis
         yield [name, f"{len(lines) / took:,.0f}", size // len(lines), median]
 
 
-def at_scale(api: Elasticsearch, address: str, lines: int) -> Iterator[list[object]]:
-    folder = synthetic.collection(lines)
+def built(address: str, lines: int) -> Iterator[list[object]]:
+    """The embedded store gets a tenth of the lines, which favours it but for its start."""
+    for name, store, size in (("embedded", fresh_path("rate.db"), lines // 10), ("Elasticsearch", address, lines)):
+        folder = synthetic.collection(size)
+        with Index(store) as index:
+            report = index.add(folder, lm_text=folder / "lm-text.txt", collection="large")
+        yield [name, f"{report.lines:,}", f"{report.lines / report.seconds:,.0f}"]
+
+
+def merged_size(api: Elasticsearch, name: str) -> int:
+    api.indices.forcemerge(index=name, max_num_segments=1, flush=True)
+    api.indices.refresh(index=name)
+    shards = [index["shards"]["0"][0] for index in api.indices.segments(index=name)["indices"].values()]
+    return sum(segment["size_in_bytes"] for shard in shards for segment in shard["segments"].values())
+
+
+def beside_fuzzy(api: Elasticsearch, address: str, queries: Queries) -> Iterator[list[object]]:
+    load(api, "plain", {"text": {"type": "text"}}, ({"text": text} for text in transcripts(address)))
+
+    def plain(query: str) -> object:
+        word, _, edits = query.lower().partition("~")
+        if query.startswith('"'):
+            asked = {"match_phrase": {"text": query}}
+        elif query.startswith("/") or "*" in query:
+            asked = {"regexp": {"text": query[1:-1] if query[0] == "/" else query.replace("*", ".*")}}
+        else:
+            asked = {"match": {"text": {"query": word, "fuzziness": edits or "AUTO"}}}
+        return api.search(index="plain", query=asked, size=20, track_total_hits=False)
+
     with Index(address) as index:
-        report = index.add(folder, lm_text=folder / "lm-text.txt")
-        yield [
-            "Indexing, client and server on the same cores",
-            f"{report.lines / report.seconds:,.0f} lines a second",
-            "",
-        ]
-        api.indices.forcemerge(index="large", max_num_segments=1, flush=True)
-        api.indices.refresh(index="large")
-        shards = api.indices.segments(index="large")["indices"].values()
-        size = sum(it["size_in_bytes"] for index_ in shards for it in index_["shards"]["0"][0]["segments"].values())
-        yield ["Size, merged", f"{size / report.lines:,.0f} bytes a line", ""]
-        with closing(open_store(address)) as store:
-            load(
-                api,
-                "plain",
-                {"text": {"type": "text"}},
-                ({"text": it.reading.text} for it in store.scan(store.collections()[0])),
-            )
-        words, unposted, phrases = sample_queries(address)
-
-        def fuzzy(word: str) -> object:
-            return api.search(
-                index="plain",
-                query={"match": {"text": {"query": word, "fuzziness": "AUTO"}}},
-                size=20,
-                track_total_hits=False,
-            )
-
-        for work in (fuzzy, index.search) * 3:  # lets the server's compiler settle
-            latencies(work, words)
-        theirs, slow = latencies(fuzzy, words)
-        yield ["Top 20, fuzzy `match` on the transcripts", f"{theirs:.1f} ms (95%: {slow:.1f})", ""]
-        for title, queries in (
-            ("an indexed word", words),
-            ("a word never indexed", unposted),
-            ("a phrase", phrases),
-            ("a regex", REGEXES),
-        ):
-            ours, slow = latencies(index.search, queries)
-            yield [f"Top 20, {title}", f"{ours:.1f} ms (95%: {slow:.1f})", f"{ours / theirs:.1f} times"]
+        for _ in range(3):  # lets the server's compiler settle
+            side_by_side_latencies([index.search, plain], queries.common)
+        for kind, own in queries.by_kind().items():
+            (ours, our_slow), (theirs, their_slow) = side_by_side_latencies([index.search, plain], own)
+            yield [kind, ours, our_slow, theirs, their_slow, ours / theirs]
 
 
 def equal_ranking(address: str) -> Iterator[list[object]]:
@@ -137,14 +135,18 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lines", type=int, default=200_000)
     lines = parser.parse_args().lines
+    logging.getLogger("kws_index").setLevel(logging.ERROR)
     print(machine())
     with Server(heap="3g") as server, Elasticsearch(server.url, request_timeout=1800) as client:
         large = f"{server.url}/large"
-        print_table([f"{lines:,} lines", "measured", "beside the fuzzy query"], at_scale(client, large, lines))
-        print_table(
-            ["mapping", "lines a second", "bytes a line", "top 20, ms"],
-            mappings(client, large, sample_queries(large)[0]),
-        )
+        print_table(["indexing", "lines", "a second"], built(large, lines))
+        with Index(large) as index:
+            size = merged_size(client, "large") / index.collections()[0].lines
+        print(f"\nMerged, the store takes {size:,.0f} bytes a line.")
+        queries = sample_queries(large)
+        header = ["top 20, ms", "median", "95%", "on plain text", "95%", "times as long"]
+        print_table(header, beside_fuzzy(client, large, queries))
+        print_table(["mapping", "lines a second", "bytes a line", "top 20, ms"], mappings(client, large, queries.words))
         print_table(
             ["hooker", "line gAP", "line mAP", "segment gAP", "segment mAP"],
             equal_ranking(f"{server.url}/hooker?shards=3"),

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -38,6 +39,7 @@ def kept_store(lines: int) -> Kept:
     record = store.with_suffix(".json")  # written last, so a build that was cut off does not count
     if not (store.exists() and record.exists()):
         folder = synthetic.collection(lines)
+        shutil.rmtree(store.with_suffix(".tantivy"), ignore_errors=True)
         process, peak = start_indexing(folder, folder / "lm-text.txt", fresh_path(store.name)), 0
         while process.poll() is None:
             with suppress(psutil.Error):

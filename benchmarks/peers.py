@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -119,22 +120,36 @@ def pynini_sum(dfa: Dfa) -> Callable[[object], float]:
     return total
 
 
-def tantivy_fuzzy(transcripts: Iterable[str], folder: str) -> Callable[[str], Sequence[str]]:
-    """The top 20 lines with a word within two edits, or within one for a short word, as Elasticsearch's AUTO."""
-    import tantivy
+class Tantivy:
+    """An index of transcripts, which is made once and kept in a folder."""
 
-    schema = tantivy.SchemaBuilder().add_text_field("text", stored=True).build()
-    index = tantivy.Index(schema, folder)
-    writer = index.writer(heap_size=500_000_000, num_threads=1)
-    for text in transcripts:
-        writer.add_document(tantivy.Document(text=text))
-    writer.commit()
-    writer.wait_merging_threads()
-    index.reload()
-    searcher = index.searcher()
+    def __init__(self, transcripts: Iterable[str], folder: Path) -> None:
+        import tantivy
 
-    def search(word: str) -> Sequence[str]:
-        query = tantivy.Query.fuzzy_term_query(schema, "text", word, distance=2 if len(word) > 5 else 1)
-        return [searcher.doc(address)["text"][0] for _, address in searcher.search(query, 20, count=False).hits]
+        folder.mkdir(exist_ok=True)
+        self._schema = tantivy.SchemaBuilder().add_text_field("text", stored=True).build()
+        index = tantivy.Index(self._schema, str(folder))
+        if not index.searcher().num_docs:
+            writer = index.writer(heap_size=500_000_000, num_threads=1)
+            for text in transcripts:
+                writer.add_document(tantivy.Document(text=text))
+            writer.commit()
+            writer.wait_merging_threads()
+            index.reload()
+        self._searcher = index.searcher()
 
-    return search
+    def search(self, query: str) -> Sequence[str]:
+        """The text of the top 20 lines for one of our queries."""
+        hits = self._searcher.search(self._translated(query.lower()), 20, count=False).hits
+        return [self._searcher.doc(address)["text"][0] for _, address in hits]
+
+    def _translated(self, query: str) -> object:
+        """A plain word may be two edits away, or one if it is short, as with Elasticsearch's AUTO."""
+        from tantivy import Query
+
+        word, _, edits = query.partition("~")
+        if query.startswith('"'):
+            return Query.phrase_query(self._schema, "text", query.strip('"').split())
+        if query.startswith("/") or "*" in query:
+            return Query.regex_query(self._schema, "text", query[1:-1] if query[0] == "/" else query.replace("*", ".*"))
+        return Query.fuzzy_term_query(self._schema, "text", word, distance=int(edits or 1 + (len(word) > 5)))

@@ -12,8 +12,8 @@ import numpy as np
 import psutil
 
 from benchmarks import synthetic
-from benchmarks.common import indexed, machine, print_table
-from benchmarks.speed import HOOKER, KWS
+from benchmarks.common import HOOKER, indexed, machine, print_table
+from benchmarks.large import KWS
 from kws_index import Index
 
 CLIENTS, SECONDS, WARM_UP_SECONDS, STEP = 20, 180, 60, 5

@@ -2,9 +2,9 @@
 
 import time
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from kws_index.core.errors import QueryError
+from kws_index.core.lazy import lazy
 from kws_index.core.limits import MAX_SENTENCE_LINES
 from kws_index.core.metadata import CatalogueEntry, Metadata
 from kws_index.core.stored import Collection
@@ -29,14 +29,14 @@ class Context:
     loaded_metadata: dict[str, tuple[str, Metadata]] = field(default_factory=dict)
     """The same by collection, with its digest."""
 
-    @cached_property
+    @lazy
     def models(self) -> Models:
         digest = self.collection.model_digest
         if digest not in self.loaded_models:
             self.loaded_models.setdefault(digest, Models(sound_model(self.store, self.collection)))
         return self.loaded_models[digest]
 
-    @cached_property
+    @lazy
     def metadata(self) -> Metadata:
         name, digest = self.collection.name, self.collection.metadata_digest
         loaded = self.loaded_metadata.get(name)
@@ -44,24 +44,24 @@ class Context:
             loaded = self.loaded_metadata[name] = digest, Metadata.unpack(sound_metadata(self.store, self.collection))
         return loaded[1]
 
-    @cached_property
+    @lazy
     def filter(self) -> PageFilter:
         return PageFilter.of(self.options)
 
-    @cached_property
+    @lazy
     def catalogue(self) -> list[CatalogueEntry]:
         """The pages that pass the filter, in reading order."""
         entries = (CatalogueEntry(page, *self.metadata.of(page.name)) for page in self.store.pages(self.collection))
         return [entry for entry in entries if self.filter.admits(entry)]
 
-    @cached_property
+    @lazy
     def pages(self) -> PageChoice:
         """The store applies this before it ranks."""
         if self.filter.needs_catalogue:
             return frozenset(entry.page.name for entry in self.catalogue)
         return self.options.pages
 
-    @cached_property
+    @lazy
     def lines(self) -> int:
         """The most that a scan has to score."""
         if self.filter.needs_catalogue:

@@ -165,8 +165,8 @@ def _choose_strategy(query: Query, context: Context, queries: int) -> tuple[Stra
 def _check_size(query: Query, context: Context) -> None:
     """Build the automata before any line is read, so that a query which is too large is refused at once."""
     condition_of(query, context.options.ordered)
-    alphabet = context.collection.alphabet.extended(string.printable)  # lines known as text bring their own
     for pattern in {term.pattern for term in terms_of(query) if not term.word}:
+        alphabet = context.collection.alphabet.extended(string.printable)  # lines known as text bring their own
         if context.options.scoring != Scoring.POSTERIOR:
             line_dfa(pattern, alphabet)
         elif may_overlap(pattern, alphabet):

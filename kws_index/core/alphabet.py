@@ -78,8 +78,12 @@ class Alphabet:
         return result
 
     @cached_property
+    def kind_of(self) -> tuple[Kind, ...]:
+        return tuple(_kind(label, self.rules) for label in self.labels)
+
+    @cached_property
     def kinds(self) -> Ints:
-        return np.array([_kind(label, self.rules) for label in self.labels], np.uint8)
+        return np.array(self.kind_of, np.uint8)
 
     @cached_property
     def joiners(self) -> Bools:

@@ -78,6 +78,8 @@ class Geometry:
         """The box of some of a line's frames. Where it is estimated, `margins` are frames to add before and after."""
         if self.is_coarse:
             return self.box
+        if not self.words:
+            return self._stretch(*self._along(start, end, frames, margins))
         given = [word for word in self.words if word.start < end and word.end > start]
         boxes = [self._part_of(word, start, end, frames) for word in given]
         if not given or start < given[0].start - _SLACK or end > given[-1].end + _SLACK:
@@ -156,7 +158,7 @@ class Geometry:
         if is_upright(self.baseline):
             top, bottom = sorted(first_y + part * (last_y - first_y) for part in (start, end))
             return Box.between(box.x, top, box.right, bottom)
-        left, right = (first_x + part * (last_x - first_x) for part in (start, end))
+        left, right = first_x + start * (last_x - first_x), first_x + end * (last_x - first_x)
         heights = [self._height_at(left), self._height_at(right)]
         heights += [y for x, y in self.baseline if left < x < right]
         return Box.between(

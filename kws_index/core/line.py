@@ -1,7 +1,9 @@
 """What indexing learns about a line."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +41,9 @@ def probabilities_of(codes: Ints) -> Floats:
 @cache
 def _probability_of(code: int) -> float:
     return float(probabilities_of(np.array(code)))
+
+
+_EVEN_ODDS = int(odds_code(np.array([0.5]))[0])
 
 
 class Candidate(NamedTuple):
@@ -91,11 +96,16 @@ class Network:
         return [word for word, first, last in spans if first < end and last > start]
 
     def places_of(self, word: str) -> list[Candidate]:
-        places = [place for place, other in enumerate(self.words) if other == word]
-        return [
-            Candidate(word, _probability_of(self.codes[place]), self.starts[place], self.ends[place], self.slots[place])
-            for place in places
-        ]
+        return [self._at(place) for place, other in enumerate(self.words) if other == word]
+
+    def likely_matches(self, matches: Callable[[str], bool]) -> list[Candidate]:
+        """Of the words that are more probable than not, so that no two are rivals."""
+        likely = takewhile(lambda place: self.codes[place] > _EVEN_ODDS, range(len(self.words)))
+        return [self._at(place) for place in likely if matches(self.words[place])]
+
+    def _at(self, place: int) -> Candidate:
+        probability = _probability_of(self.codes[place])
+        return Candidate(self.words[place], probability, self.starts[place], self.ends[place], self.slots[place])
 
     @lazy
     def by_slot(self) -> list[list[Candidate]]:

@@ -24,6 +24,7 @@ HYPHEN_DIGITS, SIGN_DIGITS = 5, 2
 _SIZES = struct.Struct("<7I2c")
 """Frames; the hyphen; the bytes of the three texts, and the characters of the first; the number of words, of signs
 and of the geometry's numbers; and `struct`'s codes for the spans and for those numbers."""
+_SHARES = [share / 10**SIGN_DIGITS for share in range(256)]
 _LISTS: dict[str, Any] = {
     "fields": FieldWord,
     "sentence_ends": SentenceEnd,
@@ -114,9 +115,9 @@ class Reading:
         layout, first = _numbers(words, signs, points, *types), _SIZES.size + text_bytes
         texts, numbers = data[_SIZES.size : first].decode(), list(layout.unpack_from(data, first))
         rare = _typed(json.loads(data[first + layout.size :])) if len(data) > first + layout.size else {}
-        codes, starts, ends, slots = [numbers[column * words : (column + 1) * words] for column in range(4)]
-        network = Network(texts[length + signs :].split(), codes, starts, ends, slots)
-        shares = zip(texts[length : length + signs], numbers[4 * words :], strict=False)
+        spans = numbers[words : 2 * words], numbers[2 * words : 3 * words], numbers[3 * words : 4 * words]
+        network = Network(texts[length + signs :].split(), numbers[:words], *spans)
+        shares = map(_SHARES.__getitem__, numbers[4 * words : 4 * words + signs])
         geometry = _geometry(numbers[-points:], *rare.pop("geometry", ())) if points else None
         return cls(
             texts[:length],
@@ -124,7 +125,7 @@ class Reading:
             network,
             geometry,
             hyphen / 10**HYPHEN_DIGITS,
-            {sign: share / 10**SIGN_DIGITS for sign, share in shares},
+            dict(zip(texts[length : length + signs], shares, strict=True)),
             standing=standing,
             **rare,
         )
@@ -136,6 +137,12 @@ class Reading:
         if place and any(rare := (place.runs, place.is_turned, place.words, place.is_coarse)):
             fields["geometry"] = rare
         return fields
+
+
+def hyphen_of(data: bytes) -> float:
+    """A packed reading's, without the work of unpacking the rest. Format 1 has no such short cut, and gives 1."""
+    rest = data[split_standing(data)[1] :]
+    return _SIZES.unpack_from(decompress(rest))[1] / 10**HYPHEN_DIGITS if rest.startswith(MAGIC) else 1.0
 
 
 @lru_cache(maxsize=4096)

@@ -2,12 +2,9 @@
 
 from bisect import bisect_left
 
-import numpy as np
-
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.geometry import Box, Geometry
-from kws_index.core.matrix import TEXT_FRAMES, Matrix
-from kws_index.core.stencils import STENCIL_FRAMES
+from kws_index.core.matrix import BestPath
 
 _BEFORE, _AFTER = 0.5, 0.8  # in letters; a label peaks early in its letter
 _FARTHEST = 2.5  # in letters, where no separator is read sooner
@@ -16,28 +13,25 @@ _TEXT_MARGIN = 0.5  # in characters; none where every character is as wide as th
 
 
 def box_of(
-    geometry: Geometry | None, matrix: Matrix, alphabet: Alphabet, start: int, end: int, is_text: bool = False
+    geometry: Geometry | None, path: BestPath, alphabet: Alphabet, start: int, end: int, width: int = 0
 ) -> Box | None:
-    if geometry is None or not matrix.frames:
+    """`width` is the frames of a character, if the line came as text."""
+    if geometry is None or not path.frames:
         return None
-    before, after = _margins(matrix, alphabet, start, end, is_text)
-    if geometry.runs and not is_text:  # the recogniser met these letters from their other side
-        before *= _AFTER / _BEFORE
-    return geometry.word_box(start, end, matrix.frames, (before, after))
-
-
-def _margins(matrix: Matrix, alphabet: Alphabet, start: int, end: int, is_text: bool) -> tuple[float, float]:
-    """The frames to add before and after a stretch, so that its first and last letters are whole."""
-    labels, peaks = (column.tolist() for column in matrix.best_path())
-    first, past = bisect_left(peaks, start), bisect_left(peaks, end)
-    if is_text:
-        width = STENCIL_FRAMES if np.diff(matrix.frame_starts).max() > 1 else TEXT_FRAMES
-        margin = 0.0 if (alphabet.kinds[labels[first:past]] == Kind.UNSPACED).all() else _TEXT_MARGIN * width
-        return margin, margin + -end % width
-    usual = min(matrix.frames / max(len(labels), 1), _WIDEST_LETTER)
+    first, past = bisect_left(path.peaks, start), bisect_left(path.peaks, end)
+    if width:
+        is_even = all(alphabet.kind_of[label] is Kind.UNSPACED for label in path.labels[first:past])
+        before = 0.0 if is_even else _TEXT_MARGIN * width
+        return geometry.word_box(start, end, path.frames, (before, before + -end % width))
+    usual = min(path.frames / max(len(path.labels), 1), _WIDEST_LETTER)
     letter = max(usual, (end - start - 1) / (past - first - 1) if past - first > 1 else 0.0)
-    separators = (
-        peak for label, peak in zip(labels[past:], peaks[past:], strict=True) if alphabet.kinds[label] != Kind.LETTER
-    )
-    following = next(separators, matrix.frames)
-    return _BEFORE * letter, max(_AFTER * letter, min(following - end, _FARTHEST * letter))
+    before = (_AFTER if geometry.runs else _BEFORE) * letter  # from right to left, a letter is met from its other side
+    after = max(_AFTER * letter, min(_next_separator(path, past, alphabet) - end, _FARTHEST * letter))
+    return geometry.word_box(start, end, path.frames, (before, after))
+
+
+def _next_separator(path: BestPath, place: int, alphabet: Alphabet) -> int:
+    """Its frame, from a place among the labels on."""
+    while place < len(path.labels) and alphabet.kind_of[path.labels[place]] is Kind.LETTER:
+        place += 1
+    return path.peaks[place] if place < len(path.peaks) else path.frames

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,36 @@ CELL_FLOOR = 1e-4
 MAX_FRAME_CELLS = 64
 COST_SCALE = 1024  # a cell's cost is -ln(probability) in these steps, so it errs by 0.05% at most
 TEXT_FRAMES = 2  # frames for each character of a line that is known as text
+
+
+class BestPath(NamedTuple):
+    """All that a spot needs of a matrix."""
+
+    by_frame: Ints
+    labels: list[int]
+    """Those that it emits."""
+    peaks: list[int]
+    """The frame at which each of them starts."""
+
+    @classmethod
+    def of(cls, by_frame: Ints) -> "BestPath":
+        labels, peaks = collapse(by_frame)
+        return cls(by_frame, labels.tolist(), peaks.tolist())
+
+    @property
+    def frames(self) -> int:
+        return len(self.by_frame)
+
+    def character_frames(self, alphabet: Alphabet) -> list[int]:
+        """For each character of its text, the frame at which it starts."""
+        if alphabet.folds_to_characters and alphabet.longest == 1:
+            return self.peaks
+        frames: list[int] = []
+        text = ""
+        for label, start in zip(self.labels, self.peaks, strict=True):
+            text = compose(text + alphabet.labels[label])
+            frames += [start] * (len(text) - len(frames))
+        return frames
 
 
 @dataclass(frozen=True)
@@ -56,26 +87,17 @@ class Matrix:
 
     def best_path(self) -> tuple[Ints, Ints]:
         """The labels that the most probable path emits, and the frame at which each starts."""
-        return self._best_path
-
-    @lazy
-    def _best_path(self) -> tuple[Ints, Ints]:
         return collapse(self.labels[self.frame_starts[:-1]])
 
     def best_text(self, alphabet: Alphabet) -> str:
-        return alphabet.spell(self.best_path()[0].tolist())
+        return alphabet.spell(self.path.labels)
 
     def character_frames(self, alphabet: Alphabet) -> list[int]:
-        """For each character of the best text, the frame at which it starts."""
-        labels, starts = self.best_path()
-        if alphabet.folds_to_characters and alphabet.longest == 1:
-            return starts.tolist()
-        frames: list[int] = []
-        text = ""
-        for label, start in zip(labels.tolist(), starts.tolist(), strict=True):
-            text = compose(text + alphabet.labels[label])
-            frames += [start] * (len(text) - len(frames))
-        return frames
+        return self.path.character_frames(alphabet)
+
+    @lazy
+    def path(self) -> BestPath:
+        return BestPath.of(self.labels[self.frame_starts[:-1]])
 
     def cut(self, start: int, end: int) -> "Matrix":
         first, last = self.frame_starts[start], self.frame_starts[end]

@@ -1,6 +1,6 @@
 """Places where part of a query may stand, as rows of a structured array."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,25 @@ Where the two lines differ, the part on the first ends at `head_end` and the par
 `tail_start`. `broken` says that a hyphen splits a word of it, and `joined` that it has a mark inside, as `Peter's`
 does. If it is only the first half of another occurrence, `yields_at` is the line on which that one ends, and else 0.
 """
+
+
+class Found(NamedTuple):
+    """One such row, for work on single occurrences, at which numpy is slow."""
+
+    probability: float
+    line: int
+    start: int
+    last_line: int
+    end: int
+    head_end: int
+    tail_start: int
+    yields_at: int
+    broken: bool
+    joined: bool
+
+
+def listed(found: Array) -> list[Found]:
+    return list(map(Found._make, found.tolist()))
 
 
 def within_lines(probabilities: Floats, lines: Ints, starts: Ints | int, ends: Ints | int) -> Array:

@@ -11,7 +11,6 @@ A matrix with short costs is compressed whole.
 """
 
 import struct
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from kws_index.core.arrays import Ints, offsets
 from kws_index.core.compression import MAGIC, compress, decompress
 from kws_index.core.errors import DamageError
 from kws_index.core.line import Boundaries
-from kws_index.core.matrix import Matrix
+from kws_index.core.matrix import BestPath, Matrix
 
 HEADER = struct.Struct("<III")
 WIDE, WEIGHTED, STENCILLED, SHORT = 1, 2, 4, 8  # for the third, see `core.stencils`
@@ -100,23 +99,19 @@ def unpack_matrix(data: bytes, label_count: int) -> Matrix:
     return Matrix(offsets(counts), labels.astype(np.uint16), costs)
 
 
-def best_labels(data: bytes, label_count: int) -> list[int]:
-    """Each frame's most probable label. That is all that a box needs, and far quicker than the whole matrix."""
+def unpack_path(data: bytes, label_count: int) -> BestPath:
+    """Far quicker than the whole matrix."""
     data = uncompressed(data)
     try:
         frames, cells, flags = HEADER.unpack_from(data)
-        labels = (
-            struct.unpack_from(f"<{cells}H", data, HEADER.size + frames)
-            if flags & WIDE
-            else data[HEADER.size + frames :]
-        )
-        counts = data[HEADER.size : HEADER.size + frames - 1].translate(_WITHOUT_SEPARATOR)
-        best = [labels[cell] for cell in accumulate(counts, initial=0)][:frames]
-    except (struct.error, IndexError):
+        labels = np.frombuffer(data, "<u2" if flags & WIDE else "u1", cells, HEADER.size + frames)
+        counts = b"\0" + data[HEADER.size : HEADER.size + frames].translate(_WITHOUT_SEPARATOR)
+        path = BestPath.of(labels.take(np.add.accumulate(np.frombuffer(counts, "u1", frames), dtype=np.intp)))
+    except (struct.error, IndexError, ValueError):
         raise malformed_matrix() from None
-    if max(best, default=0) >= label_count:
+    if max(path.labels, default=0) >= label_count:
         raise malformed_matrix()
-    return best
+    return path
 
 
 def packed_size(frames: Any, cells: Any, flags: Any, separators: Any, split: Any) -> Any:

@@ -26,6 +26,7 @@ _MOST_LOG_WEIGHT = 40  # no word of under 44 letters gets here; beyond, its weig
 _LETTERS = (3, 6, 12)  # the fewest and the most that calibration was fitted to, and between them the usual
 _SURE = 3.0  # log-odds from which on the slope is 1, since a flatter one would magnify a posterior's rounding
 _MOST_BROKEN_BIAS = 0.6  # a broken word has had its due in `BROKEN_ODDS`
+_WHOLE_OR_BROKEN = np.array([False, True])
 _LEAST_COUNT = 1e-9  # bounds the gain of a word that the model finds all but impossible
 
 
@@ -128,18 +129,18 @@ class Scale(NamedTuple):
 
     def log_odds(self, posterior: Any, broken: Any = False) -> Any:
         """For numbers or arrays."""
-        posterior = np.clip(posterior, 1e-300, 1 - 1e-16)
+        posterior = np.minimum(np.maximum(posterior, 1e-300), 1 - 1e-16)
         given = np.log(posterior / (1 - posterior)) + broken * math.log(BROKEN_ODDS)
         return given + (self.slope - 1) * np.minimum(given, _SURE) + np.where(broken, self.broken_bias, self.bias)
 
     def score(self, posterior: Any, broken: Any = False) -> Any:
         """What is certain stays so."""
         scores = self.most / (1 + np.exp(np.minimum(-self.log_odds(posterior, broken), 700)))
-        return np.where(posterior >= 1, 1.0, np.where(posterior > 0, scores, 0.0))
+        return np.where(posterior >= 1, 1.0, scores * (posterior > 0))
 
     def ceiling(self, posterior: float) -> float:
         """The score of a place that may or may not be broken."""
-        return float(self.score(posterior, np.array([False, True])).max())
+        return max(self.score(posterior, _WHOLE_OR_BROKEN).tolist())
 
     def odds_factor(self, posterior: Any, broken: Any = False) -> Any:
         """From a posterior's odds to its score's."""

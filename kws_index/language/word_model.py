@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from kws_index.language.ngram import NGram
@@ -53,7 +53,9 @@ class WordModel:
 
     def scale_for(self, words: Iterable[str]) -> Scale:
         """For a term with these plain words."""
-        words = list(filter(None, words))
+        return _scale_for(self, tuple(filter(None, words)))
+
+    def _scale_for(self, words: tuple[str, ...]) -> Scale:
         is_known = all(self.counts.get(word, 0) > 0 for word in words)
         return self.calibration.scale(self.evidence_of_asking(words), sum(map(len, words)), is_known)
 
@@ -67,3 +69,6 @@ class WordModel:
             Calibration(Curve(*stored["known"]), Curve(*stored["unknown"]), stored["most"]) if stored else Calibration()
         )
         return cls(**{**fields, "weighting": Weighting(**fields["weighting"]), "calibration": calibration})
+
+
+_scale_for = lru_cache(maxsize=64)(WordModel._scale_for)  # a search asks many times

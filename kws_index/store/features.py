@@ -6,7 +6,7 @@ ends with a character that no word holds.
 
 import zlib
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import chain, pairwise
 from math import frexp
 
@@ -94,6 +94,12 @@ def is_word(feature: str) -> bool:
 
 def strength(codes: Ints) -> Floats:
     """A positive weight that adds up as probabilities multiply, in the nine bits that Lucene keeps."""
+    return _strengths().take(codes)
+
+
+@cache
+def _strengths() -> Floats:
+    codes = np.arange(int(odds_code(np.ones(1))[0]) + 1)
     logs = np.log(np.maximum(probabilities_of(codes) / WORD_FLOOR, 0.5) * 4)
     return odds_of(logs.astype(np.float32).view(np.uint32) >> 15)
 

@@ -27,7 +27,7 @@ class Reach(Enum):
 
     LINE = "line"
     NEAR = "near"
-    """The line and the next five of its page."""
+    """The line and the next five of its page, as far as `features.is_near` lets their postings count."""
     PAGE = "page"
     """The whole page. Only a page's first line is selected."""
 
@@ -98,6 +98,9 @@ class TermQuery:
     """What every match of `regex` starts with."""
     word: str = ""
     distance: int = 0
+    inside: str = ""
+    suffix: str = ""
+    """What every match of `regex` holds, and what it ends with."""
 
 
 class Store(Protocol):

@@ -1,6 +1,8 @@
 """How a score came about, in words."""
 
-from kws_index.core.occurrence import by_line
+import numpy as np
+
+from kws_index.core.occurrence import by_line, within_lines
 from kws_index.query.options import Scoring
 from kws_index.query.scoring.matches import Match
 from kws_index.query.syntax.tree import And, Not, Or, Query, Term, terms_of
@@ -25,16 +27,16 @@ def explain_score(match: Match) -> tuple[str, ...]:
     rows = [f"{match.score:.4g} = P{describe(And((query,)), context.options.ordered)}, from the {origin}"]
     for term in dict.fromkeys(terms_of(query)):
         found = match.occurrences(term)
-        anywhere = found.copy()
-        anywhere["line"] = 0
-        rows.append(f"  {by_line(anywhere, 1)[0]:.4g} = P({term.source}), at least one of {len(found)} places")
+        anywhere = by_line(
+            within_lines(np.array([own.probability for own in found]), np.zeros(len(found), int), 0, 0), 1
+        )
+        rows.append(f"  {anywhere[0]:.4g} = P({term.source}), at least one of {len(found)} places")
         for occurrence in found:
-            line = match.lines[occurrence["line"] - match.first_line]
-            row = f"    {occurrence['probability']:.4g} in {line.id}"
-            row += f", from frame {occurrence['start']} to {occurrence['end']}" if occurrence["end"] else ""
-            row += " of a later line" if occurrence["last_line"] > occurrence["line"] else ""
+            row = f"    {occurrence.probability:.4g} in {match.lines[occurrence.line - match.first_line].id}"
+            row += f", from frame {occurrence.start} to {occurrence.end}" if occurrence.end else ""
+            row += " of a later line" if occurrence.last_line > occurrence.line else ""
             if context.options.scoring == Scoring.POSTERIOR:
                 scale = context.models.words.scale_for(term.asked)
-                row += f": {scale.explain(occurrence['probability'], occurrence['broken'])}"
+                row += f": {scale.explain(occurrence.probability, occurrence.broken)}"
             rows.append(row)
     return tuple(rows)

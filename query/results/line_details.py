@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.geometry import Box
-from kws_index.core.margins import box_of
 from kws_index.core.stored import StoredLine
 from kws_index.language.bundle import Models
-from kws_index.query.results.spots import characters_at, unpacked_line
+from kws_index.query.results.line_path import line_path
 from kws_index.query.scoring.passage import alphabet_for
 
 _ALTERNATIVES = 6  # as many as fit a small menu
@@ -31,13 +30,12 @@ class LineDetails:
 
 
 def line_details(line: StoredLine, alphabet: Alphabet, models: Models) -> LineDetails:
-    reading, alphabet = line.reading, alphabet_for(alphabet, [line])
-    matrix, frames = unpacked_line(line, alphabet, models)
+    reading, path = line.reading, line_path(line, alphabet_for(alphabet, [line]), models)
     words = [
         WordReadings(
-            box_of(reading.geometry, matrix, alphabet, slot[0].start, slot[0].end, line.is_text),
+            path.box(slot[0].start, slot[0].end),
             [(word.word, round(word.probability, 4)) for word in slot[:_ALTERNATIVES]],
-            characters_at(line, matrix, frames, slot[0].start, slot[0].end),
+            path.characters_at(slot[0].start, slot[0].end),
         )
         for slot in reading.network.likely_slots()
     ]

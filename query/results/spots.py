@@ -1,21 +1,21 @@
 """From a match to a hit: the text, the box and the groups of each spot."""
 
-from bisect import bisect_left
-from dataclasses import replace
-from functools import lru_cache, reduce
+from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from kws_index.automata.dfa import accepts
-from kws_index.core.alphabet import Alphabet
-from kws_index.core.margins import box_of
+from kws_index.automata.nfa import build_nfa
 from kws_index.core.matrix import Matrix
+from kws_index.core.occurrence import Found, listed
 from kws_index.core.stored import StoredLine
 from kws_index.language.bundle import Models
 from kws_index.query.options import Scope
 from kws_index.query.results.explain import explain_score
 from kws_index.query.results.hits import Hit, Spot
+from kws_index.query.results.line_path import LinePath, line_path
 from kws_index.query.scoring.finder import Finder
 from kws_index.query.scoring.matches import Match
 from kws_index.query.scoring.passage import Passage, alphabet_for, matrix_of
@@ -28,35 +28,46 @@ _LOCATED_SHARE = 0.05  # of the best place on the line; fainter ones get no spot
 class _Piece(NamedTuple):
     """The part of an occurrence that lies on one line."""
 
-    line: StoredLine
-    matrix: Matrix
-    character_frames: list[int]
+    on: LinePath
     start: int
     end: int
+
+    @property
+    def line(self) -> StoredLine:
+        return self.on.line
 
 
 def bare_hit(match: Match) -> Hit:
     """With no text and no spots."""
-    name, first, cells = match.findings.context.collection.name, match.lines[0], match.description.cells
-    return Hit(name, first.page, first.id, match.score, line_number=first.number, metadata=dict(cells))
+    return _hit(match, "", [], ())
 
 
 def make_hit(match: Match) -> Hit:
-    context, options = match.findings.context, match.findings.context.options
-    if not options.spots:
+    context = match.findings.context
+    if not context.options.spots:
         return bare_hit(match)
     alphabet = alphabet_for(context.collection.alphabet, match.lines)
-    shown = [(place, term, it) for place, term, found in match.shown() for it in _located(match, term, found)]
-    spots = [
-        spot
-        for place, term, found in sorted(shown, key=lambda it: (it[2]["line"], it[2]["start"]))
-        for spot in _spots(_pieces(match, found, alphabet), found, term, place, alphabet)
-    ]
-    explanation = explain_score(match) if options.explain else ()
-    return replace(bare_hit(match), text=_text(match), spots=tuple(spots), explanation=explanation)
+    shown = [(own, place, term) for place, term, found in match.shown() for own in _located(match, term, found)]
+    shown.sort(key=lambda entry: (entry[0].line, entry[0].start))
+    spots: list[Spot] = []
+    paths: dict[StoredLine, LinePath] = {}
+
+    def path_of(line: StoredLine) -> LinePath:
+        return paths.get(line) or paths.setdefault(line, line_path(line, alphabet, context.models))
+
+    for found, place, term in shown:
+        spots += _spots(_pieces(match, found, path_of), found, term, place, context.models)
+    return _hit(match, _text(match), spots, explain_score(match) if context.options.explain else ())
+
+
+def _hit(match: Match, text: str, spots: list[Spot], explanation: tuple[str, ...]) -> Hit:
+    name, first, cells = match.findings.context.collection.name, match.lines[0], match.description.cells
+    return Hit(name, first.page, first.id, match.score, text, tuple(spots), first.number, explanation, dict(cells))
 
 
 def _text(match: Match) -> str:
+    if match.findings.context.options.scope == Scope.LINE:
+        return match.lines[0].reading.text
     lines = match.lines[: (match.end - 1 >> FRAME_BITS) + 1 - match.first_line]
     texts = [line.reading.text for line in lines]
     if match.findings.context.options.scope != Scope.SENTENCE:
@@ -67,84 +78,64 @@ def _text(match: Match) -> str:
     return " ".join(" ".join(texts).split())
 
 
-def _located(match: Match, term: Term, found: np.void) -> list[np.void]:
+def _located(match: Match, term: Term, found: Found) -> list[Found]:
     """An occurrence that was scored without its frames gets them now, and may turn out to be several.
 
     One that is too faint to be placed has its whole line as its spot.
     """
-    if found["end"] or found["last_line"] > found["line"]:
+    if found.end or found.last_line > found.line:
         return [found]
-    line = match.lines[found["line"] - match.first_line]
+    line = match.lines[found.line - match.first_line]
     finder = Finder(Passage(match.findings.context, [line], np.zeros(1, bool), np.ones(1, bool)))
-    located = finder.scored(term, finder.posteriors(term))
-    located = located[located["end"] > 0]
-    if not len(located):
-        located = np.array([found])
-        located["end"] = line.reading.frames
-    located["line"] = located["last_line"] = found["line"]
-    return list(located[located["probability"] >= _LOCATED_SHARE * located["probability"].max()])
+    located = [own for own in listed(finder.scored(term, finder.posteriors(term))) if own.end]
+    least = _LOCATED_SHARE * max((own.probability for own in located), default=0.0)
+    kept = [own._replace(line=found.line, last_line=found.line) for own in located if own.probability >= least]
+    return kept or [found._replace(end=line.reading.frames)]
 
 
-def _pieces(match: Match, found: np.void, alphabet: Alphabet) -> list[_Piece]:
-    lines = match.lines[found["line"] - match.first_line : found["last_line"] - match.first_line + 1]
-    lines = [lines[0], *filter(lines[0].shares_text_with, lines[1:])]
-    matrices, frames = zip(
-        *(unpacked_line(line, alphabet, match.findings.context.models) for line in lines), strict=True
-    )
-    starts, ends = [0] * len(lines), [matrix.frames for matrix in matrices]
-    starts[-1], ends[0] = max(0, int(found["tail_start"])), int(found["head_end"])
-    starts[0], ends[-1] = int(found["start"]), int(found["end"])
-    return [piece for piece in map(_Piece, lines, matrices, frames, starts, ends) if piece.start < piece.end]
+def _pieces(match: Match, found: Found, path_of: Callable[[StoredLine], LinePath]) -> list[_Piece]:
+    first, *later = match.lines[found.line - match.first_line : found.last_line - match.first_line + 1]
+    if not later and found.start < found.end:
+        return [_Piece(path_of(first), found.start, found.end)]
+    paths = list(map(path_of, (first, *filter(first.shares_text_with, later))))
+    starts, ends = [0] * len(paths), [own.path.frames for own in paths]
+    starts[-1], ends[0] = max(0, found.tail_start), found.head_end
+    starts[0], ends[-1] = found.start, found.end
+    return [piece for piece in map(_Piece, paths, starts, ends) if piece.start < piece.end]
 
 
-@lru_cache(maxsize=16)
-def unpacked_line(line: StoredLine, alphabet: Alphabet, models: Models) -> tuple[Matrix, list[int]]:
-    """Kept for the other spots of the same line."""
-    matrix = matrix_of(line, alphabet, models)
-    return matrix, line.reading.even_frames() if line.is_text else matrix.character_frames(alphabet)
-
-
-def _spots(pieces: list[_Piece], found: np.void, term: Term, place: int, alphabet: Alphabet) -> list[Spot]:
-    spans = [characters_at(it.line, it.matrix, it.character_frames, it.start, it.end) for it in pieces]
-    read = [piece.line.reading.text[slice(*span)] for piece, span in zip(pieces, spans, strict=True)]
-    runs_on = found["broken"] or (len(read) > 1 and any(map(alphabet.rules.is_unspaced, read[0][-1:])))
-    text, groups = _reading(pieces, ("" if runs_on else " ").join(read), term, alphabet)
+def _spots(pieces: list[_Piece], found: Found, term: Term, place: int, models: Models) -> list[Spot]:
+    spans = [on.characters_at(start, end) for on, start, end in pieces]
+    read = [piece.line.reading.text[first:past] for piece, (first, past) in zip(pieces, spans, strict=True)]
+    runs_on = found.broken or (len(read) > 1 and any(map(term.pattern.rules.is_unspaced, read[0][-1:])))
+    text, groups = _reading(pieces, ("" if runs_on else " ").join(read), term, models)
     return [
         Spot(
             text,
-            float(found["probability"]),
-            piece.line.page,
-            piece.line.id,
-            box_of(piece.line.reading.geometry, piece.matrix, alphabet, piece.start, piece.end, piece.line.is_text),
+            found.probability,
+            on.line.page,
+            on.line.id,
+            on.box(start, end),
             groups if term.is_regex else None,
             place,
             continues=number > 0,
-            line_number=piece.line.number,
-            line_text=piece.line.reading.text,
-            span=span,
-            line_box=piece.line.reading.geometry.box if piece.line.reading.geometry else None,
+            line_number=on.line.number,
+            line_text=on.line.reading.text,
+            span=spans[number],
+            line_box=on.line.reading.geometry.box if on.line.reading.geometry else None,
         )
-        for number, (piece, span) in enumerate(zip(pieces, spans, strict=True))
+        for number, (on, start, end) in enumerate(pieces)
     ]
 
 
-def characters_at(line: StoredLine, matrix: Matrix, frames: list[int], first: int, past: int) -> tuple[int, int]:
-    """The part of the best transcript that was read in some frames. `frames` are those of its characters."""
-    text, start, end = line.reading.text, bisect_left(frames, first), bisect_left(frames, past)
-    path = matrix.labels[matrix.frame_starts[frames[start - 1] : first + 1]].tolist() if start else []
-    start -= len(set(path)) == 1  # the label before is still being read
-    start += len(text[start:end]) - len(text[start:end].lstrip())
-    return start, max(start, len(text[:end].rstrip()))
-
-
-def _reading(pieces: list[_Piece], transcript: str, term: Term, alphabet: Alphabet) -> tuple[str, dict[str, str]]:
+def _reading(pieces: list[_Piece], transcript: str, term: Term, models: Models) -> tuple[str, dict[str, str]]:
     """The transcript where that matches; else the query's own words; else the best path that matches."""
     pattern = term.pattern
     if term.word and not pattern.match_case and pattern.rules.fold(transcript) == term.word:
         return transcript, {}
+    if not (term.is_regex and build_nfa(pattern.body).group_names) and accepts(pattern, transcript):
+        return transcript, {}
     if not term.is_regex:
-        if accepts(pattern, transcript):
-            return transcript, {}
         if not (term.gap or set(term.text) & set("*?~")):
             return term.text, {}
         for word in pieces[0].line.reading.network.words_at(pieces[0].start, pieces[0].end) if len(pieces) == 1 else ():
@@ -154,7 +145,8 @@ def _reading(pieces: list[_Piece], transcript: str, term: Term, alphabet: Alphab
     from kws_index.automata.graph import build_graph
     from kws_index.decoding.best_path.regex_decoder import decode_regex
 
-    matrix = reduce(Matrix.followed_by, [piece.matrix.cut(piece.start, piece.end) for piece in pieces])
+    alphabet = pieces[0].on.alphabet
+    matrix = reduce(Matrix.followed_by, [matrix_of(on.line, alphabet, models).cut(*frames) for on, *frames in pieces])
     graph = build_graph(pattern.body, alphabet, pattern.match_case)
     decoding = decode_regex(matrix, graph, alphabet)
     if decoding is None:

@@ -17,6 +17,7 @@ from kws_index.query.retrieval.leads import (
     MOST_SELECTED,
     WORTH_FINDING,
     Lead,
+    commonest_spellings,
     plan_query,
     plan_word,
 )
@@ -63,6 +64,9 @@ def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
 
     The caller settles a doubt by a scan where that is `quick_to_scan`, and else warns.
     """
+    if sure := _sure_matches(query, context):
+        steps.append(f"read {counted(len(sure), 'posting')}, all but certain")
+        return Outcome(sure)
     search = _Search(query, context, steps)
     will_scan = quick_to_scan(query, context)
     if will_scan and search.is_bound_to_doubt():
@@ -86,17 +90,48 @@ def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
     return Outcome(list(search.matches.values()), doubt)
 
 
+def _lone_term(query: Query, context: Context) -> Term | None:
+    """The query, if a line's score for it can be read off the line's postings."""
+    options = context.options
+    simple = options.scope == Scope.LINE and options.scoring == Scoring.POSTERIOR and not options.match_case
+    return query if simple and isinstance(query, Term) and not query.field else None
+
+
+def _slack(context: Context) -> float:
+    """Hits this close count as equally good. Where the exact order is cheap, there is none."""
+    return _PRECISION if context.collection.has_matrices and not _instant_to_scan(context) else 0.0
+
+
+def _sure_matches(query: Query, context: Context) -> list[Match]:
+    """All that was asked for, if the postings of a pattern's commonest words leave no room for better hits.
+
+    A posting is the least that the pattern can score there, so a wrong answer is off by the slack at most.
+    """
+    term, least = _lone_term(query, context), max(1 - _slack(context), context.options.threshold)
+    lead = commonest_spellings(term, context) if term and not term.word and least < 1 else None
+    if lead is None:
+        return []
+    (listed,) = context.store.select(context.collection, [lead.selection], context.pages)
+    if len(listed) < context.options.depth or lead.ceilings(listed)[-1] < least:
+        return []
+    matches = [match for match in _posted_matches(query, listed, context) if match.score >= least]
+    return matches if len(matches) == context.options.depth else []
+
+
+def _posted_matches(query: Query, listed: Sequence[Selected], context: Context) -> list[Match]:
+    lines = [selected.line for selected in listed]
+    passage = Passage(context, lines, np.zeros(len(lines), bool), np.ones(len(lines), bool), from_postings=True)
+    return find_matches(query, Finder(passage), units_of(passage))
+
+
 class _Search:
     def __init__(self, query: Query, context: Context, steps: list[str]) -> None:
-        options, collection = context.options, context.collection
         self._query, self._context = query, context
-        simple = options.scope == Scope.LINE and options.scoring == Scoring.POSTERIOR and not options.match_case
-        word = query if simple and isinstance(query, Term) and query.word and not query.field else None
+        word = term if (term := _lone_term(query, context)) and term.word else None
         self._by_postings = word is not None and len(word.word) < LONGEST_FEATURE
         self.plan = plan_word(word, context) if word else plan_query(query, context, steps)
         self._surroundings = Surroundings(query, context)
-        self.slack = _PRECISION if collection.has_matrices and not _instant_to_scan(context) else 0.0
-        """Hits this close count as equally good. Where the exact order is cheap, there is none."""
+        self.slack = _slack(context)
         self.matches: dict[tuple[str, tuple[str, int], int], Match] = {}
         self.lines_read = self._postings_read = 0
         self._scored: set[tuple[LineKey, bool]] = set()
@@ -118,21 +153,22 @@ class _Search:
 
     def follow(self, leads: Sequence[Lead]) -> dict[Lead, Selected]:
         """Score the lines of some leads as far as their limits. Returns the last line of each that has more."""
-        is_first = not self._scored
-        found = self._select([*leads, *self.plan.shortcuts] if is_first else leads)
         if self._by_postings:
-            self._score_word(found)
+            found = {lead: self._follow_word(lead) for lead in leads if self._is_open()}
         else:
-            self._score(
-                _lines_of(found) + [(line, True) for line in (self._surroundings.page_ends() if is_first else ())]
-            )
-        return {lead: found[lead][-1] for lead in leads if len(found[lead]) == lead.selection.limit}
+            is_first = not self._scored
+            found = self._select([*leads, *self.plan.shortcuts] if is_first else leads)
+            page_ends = self._surroundings.page_ends() if is_first else []
+            self._score(_lines_of(found) + [(line, True) for line in page_ends])
+        return {lead: found[lead][-1] for lead in leads if len(found.get(lead, ())) == lead.selection.limit}
 
     def could_gain(self, unread: Mapping[Lead, Selected], least: float) -> bool:
         """Whether the rest of these leads could hold a hit, from a `least` score up, that belongs in the results."""
+        if not self._is_open():
+            return False
         if any(self._ties_and_comes_first(lead, selected) for lead, selected in unread.items()):
             return True
-        ceilings = [lead.ceiling(selected) for lead, selected in unread.items() if not self._ties(lead, selected)]
+        ceilings = [lead.ceilings([selected])[0] for lead, selected in unread.items() if not self._ties(lead, selected)]
         lines = MAX_PAGE_LINES if self._context.options.scope == Scope.PAGE else self._context.unit_lines
         ceiling = max(ceilings, default=0.0) if self._by_postings else min(1.0, lines * sum(ceilings))
         return ceiling >= least and self.could_enter(ceiling)
@@ -157,27 +193,26 @@ class _Search:
         found = context.store.select(context.collection, selections, context.pages) if leads else []
         return dict(zip(leads, found, strict=True))
 
-    def _score_word(self, found: Mapping[Lead, list[Selected]]) -> None:
+    def _is_open(self) -> bool:
+        """Whether a further lead could still matter. Among certain hits, the reading order decides."""
+        return self._last is None or self._last.score == 1 or self.could_enter(1.0)
+
+    def _follow_word(self, lead: Lead) -> list[Selected]:
         """A word's postings are its scores. Only a line on which it may be broken needs the matrices."""
-        to_rescore = []
-        for lead, listed in found.items():
-            scores = (
-                self._score_postings(listed) if lead.selection.clauses == self.plan.leads[0].selection.clauses else {}
-            )
-            for selected in listed:
-                unexplained = (
-                    selected.line.key not in scores or lead.ceiling(selected) > scores[selected.line.key] + _ROUNDING
-                )
-                if unexplained and self.could_gain({lead: selected}, 0.0):
-                    to_rescore.append((selected.line, False))
-        self._score(to_rescore)
+        (listed,) = self._select([lead]).values()
+        scores = self._score_postings(listed) if lead.selection.clauses == self.plan.leads[0].selection.clauses else {}
+        if not self._is_open():
+            return listed
+        unexplained = [
+            selected
+            for selected, ceiling in zip(listed, lead.ceilings(listed), strict=True)
+            if selected.line.key not in scores or ceiling > scores[selected.line.key] + _ROUNDING
+        ]
+        self._score([(selected.line, False) for selected in unexplained if self.could_gain({lead: selected}, 0.0)])
+        return listed
 
     def _score_postings(self, listed: list[Selected]) -> dict[LineKey, float]:
-        lines, self._postings_read = [selected.line for selected in listed], len(listed)
-        passage = Passage(
-            self._context, lines, np.zeros(len(lines), bool), np.ones(len(lines), bool), from_postings=True
-        )
-        matches = find_matches(self._query, Finder(passage), units_of(passage))
+        matches, self._postings_read = _posted_matches(self._query, listed, self._context), len(listed)
         self._keep([match for match in matches if match.order not in self.matches])
         return {match.lines[0].key: match.score for match in matches}
 

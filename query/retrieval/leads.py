@@ -13,6 +13,7 @@ from kws_index.language.score import Scale
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, Scoring
 from kws_index.query.retrieval.needed_words import MAX_EXPANSIONS, NeededWord, look_up, written_forms
+from kws_index.query.syntax.dictionary import term_query, whole_words
 from kws_index.query.syntax.tree import Query, Term, alternatives, terms_of
 from kws_index.store import features
 from kws_index.store.protocol import Clause, Rank, Reach, Selected, Selection, TermQuery
@@ -32,8 +33,9 @@ _LINES_A_STEP = 4000  # in so many, the usual guesses find nearly all
 _UNITS_A_MATCH = 3  # overlapping units hold the same match, so each is selected several times over
 _MOST_GRAMS = 40  # of one word; more would not change which lines come first
 _SHORTEST_PART = 2  # writers seldom break off a single letter
+_COMMONEST = 8  # spellings; if these have too few sure hits, the rarer ones seldom make up for it
 _FIRST_BROKEN = 10  # few lines end in any one broken word
-_CERTAIN = odds_code(np.ones(1))
+_CERTAIN_ODDS, _CERTAIN_STRENGTH = (float(weigh(odds_code(np.ones(1)))[0]) for weigh in (odds_of, features.strength))
 
 
 @dataclass(frozen=True)
@@ -49,17 +51,23 @@ class Lead:
     looks_back: bool = False
     """Whether a match may start on an earlier line than the one that is listed."""
 
-    def ceiling(self, selected: Selected) -> float:
-        """The most that this line, and so any later one of the list, can score."""
-        if self.scale is None or self.is_certain(selected):
-            return 1.0
-        posterior = selected.weight / (1 + selected.weight)
-        return self.scale.ceiling(posterior) if self.has_margin else float(self.scale.score(posterior))
+    def ceilings(self, listed: Sequence[Selected]) -> list[float]:
+        """The most that each line, and so any later one of the list, can score."""
+        if self.scale is None or not listed:
+            return [1.0] * len(listed)
+        odds = np.array([selected.weight for selected in listed])
+        posteriors = np.where(odds >= self._certain_weight, 1.0, odds / (1 + odds))
+        scores = self.scale.score(posteriors)
+        return (np.maximum(scores, self.scale.score(posteriors, True)) if self.has_margin else scores).tolist()
 
     def is_certain(self, selected: Selected) -> bool:
         """Lines with certain postings tie, and so come in reading order."""
-        weigh = odds_of if self.selection.rank is Rank.ODDS else features.strength
-        return selected.weight >= (1 - 1e-6) * len(self.selection.clauses) * float(weigh(_CERTAIN)[0])
+        return selected.weight >= self._certain_weight
+
+    @property
+    def _certain_weight(self) -> float:
+        weight = _CERTAIN_ODDS if self.selection.rank is Rank.ODDS else _CERTAIN_STRENGTH
+        return (1 - 1e-6) * len(self.selection.clauses) * weight
 
 
 @dataclass
@@ -83,6 +91,24 @@ def plan_word(term: Term, context: Context) -> Plan:
     more = min(_MORE_FOR_NAMES, 1 + context.lines // _LINES_A_STEP) if faint >= WORTH_FINDING else 1
     rescore = more * context.options.rescore
     return Plan(leads, _unlisted(word, context), [], partial(_guesses, [word], context, rescore), faint)
+
+
+def commonest_spellings(term: Term, context: Context) -> Lead | None:
+    """For a pattern that stands for one word: the lines that most probably have one of its commonest matches."""
+    pattern, alphabet = term.pattern, context.collection.alphabet
+    is_anywhere = not (pattern.at_start or pattern.at_end or pattern.open_start or pattern.open_end)
+    query = (
+        term_query(term.parts[0], alphabet) if len(term.parts) == 1 and is_anywhere and not term.most_words else None
+    )
+    if query is None or (term.is_regex and len(whole_words(pattern.body, alphabet)) != 1):
+        return None
+    (spellings,) = context.store.terms(context.collection, [query], _COMMONEST)
+    selection = Selection(Rank.ODDS, (Clause(tuple(spellings)),), min(context.options.depth, MOST_SELECTED))
+    return (
+        Lead(selection, context.models.words.scale_for(term.asked))
+        if sum(spellings.values()) > selection.limit
+        else None
+    )
 
 
 def plan_query(query: Query, context: Context, steps: list[str]) -> Plan:

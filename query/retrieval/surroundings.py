@@ -1,11 +1,12 @@
 """From the lines that the index points to, to a passage that has every unit around them whole."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from kws_index.core.limits import MAX_MATCH_LINES, MAX_PASSED_LINES
+from kws_index.core.line_reading import hyphen_of
 from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
 from kws_index.query.options import Scope
@@ -16,6 +17,7 @@ from kws_index.store.protocol import Window
 LineKey = tuple[str, int]
 
 _MAY_BE_BROKEN = 0.01  # a fainter hyphen makes no likely hit over three lines
+_FAINTEST_HYPHEN = 1e-3
 
 
 class Surroundings:
@@ -52,17 +54,19 @@ class Surroundings:
         ]
         return [line for run in self._read([Window.on(page, page.lines - 1) for page in last]) for line in run]
 
-    def passage(self, starts: Iterable[StoredLine], guessed: bool) -> Passage:
+    def passage(self, starts: Sequence[StoredLine], guessed: bool) -> Passage:
         """It opens every unit that holds one of these lines, unless an earlier passage did.
 
-        A lone word that is only `guessed` to be there is not worth following over three lines.
+        A lone word that is only `guessed` to be there is not worth following over three lines, nor into the next
+        without a sign of a hyphen.
         """
-        reaches = _merged(sorted({self._reach(line) for line in starts}))
+        is_brief = guessed and self._is_lone_word and self._context.options.scope == Scope.LINE
+        alone = {line.key: line for line in starts if is_brief and not self._may_be_broken(line)}
+        reaches = _merged(sorted({self._reach(line) for line in starts if line.key not in alone}))
         runs = self._read([window for window, _ in reaches])
         if self._context.options.scope != Scope.SEGMENT and not (guessed and self._is_lone_word):
             runs = self._lengthened([window for window, _ in reaches], runs, backwards=False)
-        lines: dict[LineKey, StoredLine] = {}
-        following, opening = set[LineKey](), set[LineKey]()
+        lines, following, opening = dict(alone), set[LineKey](), set(alone)
         for (window, last_opened), run in zip(reaches, runs, strict=True):
             lines.update({line.key: line for line in run})
             following.update(line.key for line in run[1:])
@@ -97,6 +101,9 @@ class Surroundings:
                 if not all(line.standing.is_running for line in new):
                     fresh[place] = new
         return runs
+
+    def _may_be_broken(self, line: StoredLine) -> bool:
+        return hyphen_of(line.packed_reading) >= _FAINTEST_HYPHEN
 
     def _goes_on(self, line: StoredLine) -> bool:
         """Whether a word may run past the end of this line."""

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from kws_index.automata.dfa import accepts
 from kws_index.automata.pattern import Pattern
 from kws_index.core.arrays import Array, Floats
+from kws_index.core.lazy import lazy
 from kws_index.core.line import WORD_FLOOR, Candidate, FieldWord
 from kws_index.core.occurrence import OCCURRENCE
 from kws_index.language.score import Scale
@@ -59,7 +60,7 @@ class Finder:
                     found["probability"][place] = _SUREST
         return found
 
-    @cached_property
+    @lazy
     def _expanded(self) -> "Finder":
         return Finder(replace(self.passage, is_expanded=True))
 
@@ -87,17 +88,13 @@ class Finder:
         matches = term.word.__eq__ if term.word else partial(accepts, replace(term.pattern, match_case=False))
         rows = []
         words: Sequence[Candidate | FieldWord]
-        for number, reading in enumerate(line.reading for line in self.passage.lines):
-            words = (
-                [it for it in reading.fields if it.field == term.field]
-                if term.field
-                else reading.network.places_of(term.word)
-            )
-            rows += [
-                (it.probability, number, it.start, number, it.end, 0, 0, 0, False, False)
-                for it in words
-                if matches(it.word)
-            ]
+        for number, line in enumerate(self.passage.lines):
+            if term.field:
+                words = [word for word in line.reading.fields if word.field == term.field and matches(word.word)]
+            else:
+                network = line.reading.network
+                words = network.places_of(term.word) if term.word else network.likely_matches(matches)
+            rows += [(word.probability, number, word.start, number, word.end, 0, 0, 0, False, False) for word in words]
         return np.array(rows, OCCURRENCE)
 
     def _spotter(self, located: bool) -> Spotter:
@@ -108,7 +105,7 @@ class Finder:
             return CtcSpotter(self.passage.batch, self.passage.alphabet, located)
         return self._weighted_spotter
 
-    @cached_property
+    @lazy
     def _weighted_spotter(self) -> Spotter:
         from kws_index.decoding.spotting.spotters import PosteriorSpotter
         from kws_index.query.scoring.thesis import ThesisSpotter
@@ -138,6 +135,8 @@ def _as_posted(found: Array) -> Array:
     """A line that has a posting for a word scores by that, so fainter places on it must not add to a scan's score."""
     is_within = found["line"] == found["last_line"]
     is_posted = is_within & (found["probability"] >= WORD_FLOOR)
+    if is_posted.all():
+        return found
     return found[is_posted | ~is_within | ~np.isin(found["line"], found["line"][is_posted])]
 
 

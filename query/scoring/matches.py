@@ -2,14 +2,16 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from kws_index.core.arrays import Array
+from kws_index.core.lazy import lazy
 from kws_index.core.metadata import Description
+from kws_index.core.occurrence import Found, listed
 from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, SearchOptions, Sort
@@ -29,14 +31,19 @@ class Findings:
     query: Query
     found: dict[Term, Array]
     from_postings: bool
-    _sorted: dict[Term, tuple[Array, list[int]]] = field(default_factory=dict)
 
-    def in_order(self, term: Term) -> tuple[Array, list[int]]:
-        """A term's occurrences and their places."""
-        if term not in self._sorted:
-            places = places_of(self.found[term])
-            self._sorted[term] = self.found[term][np.argsort(places, kind="stable")], np.sort(places).tolist()
-        return self._sorted[term]
+    @lazy
+    def wanted(self) -> list[Term]:
+        return terms_of(self.query, wanted=True)
+
+    @lazy
+    def in_order(self) -> dict[Term, tuple[list[Found], list[int]]]:
+        """Each term's occurrences and their places."""
+        result = {}
+        for term, found in self.found.items():
+            order = (places := places_of(found)).argsort(kind="stable")
+            result[term] = listed(found[order]), places[order].tolist()
+        return result
 
 
 class Match(NamedTuple):
@@ -60,28 +67,26 @@ class Match(NamedTuple):
     def description(self) -> Description:
         return self.findings.context.metadata.of(self.lines[0].page)
 
-    def occurrences(self, term: Term) -> Array:
-        found, places = self.findings.in_order(term)
+    def occurrences(self, term: Term) -> list[Found]:
+        found, places = self.findings.in_order[term]
         inside = found[bisect_left(places, self.start) : bisect_left(places, self.end)]
         if self.findings.context.options.scope != Scope.SEGMENT:
             return inside
         end_line = self.end >> FRAME_BITS
-        return inside[
-            (inside["last_line"] < end_line) & ((inside["yields_at"] == 0) | (inside["yields_at"] >= end_line))
-        ]
+        return [own for own in inside if own.last_line < end_line and not 0 < own.yields_at < end_line]
 
-    def shown(self) -> list[tuple[int, Term, np.void]]:
+    def shown(self) -> list[tuple[int, Term, Found]]:
         """The occurrences worth a spot, each with its term and that term's first place in the query. Never none."""
-        wanted = terms_of(self.findings.query, wanted=True)
-        found = {term: self.occurrences(term) for term in dict.fromkeys(wanted)}
-        probabilities = {term: own["probability"].tolist() for term, own in found.items()}
-        least = min(self.score, max(chain(*probabilities.values()), default=0.0))  # keeps out the faint side of an OR
-        result = []
-        for term, own in probabilities.items():
-            floor = _SHOWN_SHARE * max([least, *sorted(own)[-wanted.count(term) :][:1]])
-            result += [
-                (wanted.index(term), term, found[term][place]) for place in range(len(own)) if own[place] >= floor
-            ]
+        wanted = self.findings.wanted
+        found = {term: self.occurrences(term) for term in wanted}
+        if len(wanted) == 1 and len(found[wanted[0]]) == 1:
+            return [(0, wanted[0], found[wanted[0]][0])]
+        best = max((own.probability for own in chain(*found.values())), default=0.0)
+        least, result = min(self.score, best), []  # that keeps out the faint side of an OR
+        for term, occurrences in found.items():
+            needed = sorted(own.probability for own in occurrences)[-wanted.count(term) :]
+            floor = _SHOWN_SHARE * max([least, *needed[:1]])
+            result += [(wanted.index(term), term, own) for own in occurrences if own.probability >= floor]
         return result
 
 
@@ -136,7 +141,7 @@ def _with_new_spots(ranked: list[Match]) -> Iterator[Match]:
     for match in ranked:
         name = match.findings.context.collection.name
         spots: frozenset[object] = frozenset(
-            (name, place, match.lines[found["line"] - match.first_line].key, int(found["start"]))
+            (name, place, match.lines[found.line - match.first_line].key, found.start)
             for place, _, found in match.shown()
         )
         if not any(spots <= other for spot in spots for other in shown_with.get(spot, ())):

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Bools, Ints
+from kws_index.core.lazy import lazy
 from kws_index.core.matrix import Matrix
 from kws_index.core.packing import pack, unpack_matrix
 from kws_index.core.stencils import is_stencilled
@@ -34,11 +35,11 @@ class Passage:
     is_expanded: bool = False
     """Read each abbreviation as the expansion that its file gives."""
 
-    @cached_property
+    @lazy
     def alphabet(self) -> Alphabet:
         return alphabet_for(self.context.collection.alphabet, self.lines)
 
-    @cached_property
+    @lazy
     def flow(self) -> tuple[Ints, Bools]:
         """The lines in the order of the batch, and whether each goes on from the one before it there.
 
@@ -54,14 +55,14 @@ class Passage:
         order = np.argsort(numbers, kind="stable")
         return order, np.diff(numbers[order], prepend=-1) == 0
 
-    @cached_property
+    @lazy
     def batch(self) -> "Batch":
         from kws_index.decoding.spotting.batch import make_batch
 
         order, follows = self.flow
         return make_batch([self._packed(self.lines[place]) for place in order.tolist()], len(self.alphabet), follows)
 
-    @cached_property
+    @lazy
     def with_expansions(self) -> list[int]:
         return [place for place, line in enumerate(self.lines) if line.standing.has_expansions]
 
@@ -79,7 +80,8 @@ def alphabet_for(alphabet: Alphabet, lines: Sequence[StoredLine]) -> Alphabet:
     """Lines known as text, and expansions, may hold characters that the recogniser has no label for."""
     texts = [line.reading.text for line in lines if not line.packed_matrix]
     texts += [found.text for line in lines if line.standing.has_expansions for found in line.reading.expansions]
-    return _extended(alphabet, frozenset("".join([*texts, *alphabet.rules.stand_ins.values()])))
+    texts += alphabet.rules.stand_ins.values()
+    return _extended(alphabet, frozenset("".join(texts))) if texts else alphabet
 
 
 _extended = lru_cache(maxsize=64)(Alphabet.extended)

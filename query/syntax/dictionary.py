@@ -3,7 +3,7 @@
 import string
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import groupby, takewhile
+from itertools import groupby
 
 from kws_index.automata.nfa import START, build_nfa
 from kws_index.automata.pattern import Characters, Choice, Group, Near, Node, Repeat, Sequence
@@ -42,6 +42,7 @@ def needed_signs(node: Node, alphabet: Alphabet) -> list[frozenset[str]]:
     return [members for members in dict.fromkeys(sets) if not any(map(str.isspace, members))]
 
 
+@lru_cache(maxsize=256)
 def term_query(word: Node, alphabet: Alphabet) -> TermQuery | None:
     """None if the pattern is too long to ask for."""
     atoms = list(_atoms(word))
@@ -49,7 +50,9 @@ def term_query(word: Node, alphabet: Alphabet) -> TermQuery | None:
         return TermQuery(word=alphabet.rules.fold(atoms[0].word), distance=atoms[0].distance)
     pieces = [_regex(atom, alphabet) for atom in atoms]
     regex = "".join(pieces)
-    return TermQuery(regex, "".join(takewhile(_is_literal, pieces))) if len(regex) <= _LONGEST_REGEX else None
+    runs = "".join(piece if _is_literal(piece) else " " for piece in pieces).split(" ")
+    query = TermQuery(regex, runs[0], inside=max(runs, key=len), suffix=runs[-1])
+    return query if len(regex) <= _LONGEST_REGEX else None
 
 
 def literal_grams(word: Node, alphabet: Alphabet) -> tuple[str, ...]:

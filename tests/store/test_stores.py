@@ -89,9 +89,9 @@ def test_select_against_a_plain_ranking(filled, original, rank, wanted, limit, p
         weights = []
         for clause in wanted:
             lines = [codes.get((page, number + step), {}) for step in range(reaches[clause.reach])]
-            weights.append(
-                max((weigh(it[name])[0] for it in lines for name in clause.features if name in it), default=0)
-            )
+            found = [line[name] for line in lines for name in clause.features if name in line]
+            counted = [code for code in found if clause.reach is not Reach.NEAR or features.is_near(code)]
+            weights.append(max((weigh(code)[0] for code in counted), default=0))
         if (any if rank is Rank.ANY else all)(weights) and {"*-2": page == "journal-2", "[j]*": False}.get(
             pattern, True
         ):

@@ -1,6 +1,6 @@
 """Finds patterns in a batch of lines, by the cheapest kernels that give the answer."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from kws_index.automata.dfa import is_broad, line_dfa, may_overlap, readable_lab
 from kws_index.automata.pattern import Pattern
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import Array, Bools, Floats
+from kws_index.core.lazy import lazy
 from kws_index.core.line import WORD_FLOOR
 from kws_index.core.occurrence import by_line, log_absent, within_lines
 from kws_index.decoding.spotting.batch import Batch, code_tables, lines_with
@@ -110,7 +111,7 @@ class PosteriorSpotter:
         words = _word_automaton(self.model, self.alphabet)
         return follow_tokens(pattern, batch or self.batch, floors, self.alphabet, words, self._tables, prune=True)
 
-    @cached_property
+    @lazy
     def _estimator(self) -> WordEstimator:
         return WordEstimator(
             self.batch, self.alphabet, self._tables, self.model, _word_automaton(self.model, self.alphabet)

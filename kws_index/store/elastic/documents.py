@@ -5,6 +5,7 @@ import hashlib
 from base64 import b64decode, b64encode
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, astuple
+from itertools import compress
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from kws_index.core.errors import DamageError
 from kws_index.core.line import odds_code, odds_of
 from kws_index.core.stored import Collection, PageInfo, StoredLine, StoredPage, checksum_of
 from kws_index.store.elastic.client import Json
-from kws_index.store.features import DICTIONARY_CODE, NEAR_LINES, features_of, is_gram, is_word, strength
+from kws_index.store.features import DICTIONARY_CODE, NEAR_LINES, features_of, is_gram, is_near, is_word, strength
 from kws_index.store.protocol import Reach
 
 UNFINISHED = "unfinished"
@@ -80,12 +81,17 @@ def page_of(hit: Json, collection: Collection) -> PageInfo:
 
 def line_documents(page: StoredPage) -> Iterator[Json]:
     features = features_of(page)
-    codes = [odds_code(np.array(list(line.values()))) for line in features]
-    strengths = [dict(zip(line, strength(it).tolist(), strict=True)) for line, it in zip(features, codes, strict=True)]
-    shared = [{name: value for name, value in line.items() if not is_gram(name)} for line in strengths]
+    codes = [odds_code(np.fromiter(line.values(), float, len(line))) for line in features]
+    strengths = [
+        dict(zip(line, strength(own).tolist(), strict=True)) for line, own in zip(features, codes, strict=True)
+    ]
+    near = [
+        {name: value for name, value in compress(line.items(), is_near(own).tolist()) if not is_gram(name)}
+        for line, own in zip(strengths, codes, strict=True)
+    ]
+    on_page = {name: value for name, value in _strongest(strengths).items() if not is_gram(name)}
     for line, names, own_codes in zip(page.lines, features, codes, strict=True):
         odds = zip(names, odds_of(own_codes).tolist(), strict=True)
-        likely = zip(names, (own_codes >= DICTIONARY_CODE).tolist(), strict=True)
         source = {
             "kind": "line",
             "page": line.page,
@@ -97,11 +103,11 @@ def line_documents(page: StoredPage) -> Iterator[Json]:
             "order": order_of(*line.order),
             "reading": b64encode(line.packed_reading).decode(),
             "matrix": b64encode(line.packed_matrix).decode(),
-            "terms": [name for name, is_likely in likely if is_likely and is_word(name)],
+            "terms": list(filter(is_word, compress(names, (own_codes >= DICTIONARY_CODE).tolist()))),
             ODDS_FIELD: {name: value for name, value in odds if name[0] not in "#&"},
             STRENGTH_FIELDS[Reach.LINE]: strengths[line.number],
-            STRENGTH_FIELDS[Reach.NEAR]: _strongest(shared[line.number : line.number + NEAR_LINES]),
-            STRENGTH_FIELDS[Reach.PAGE]: {} if line.number else _strongest(shared),
+            STRENGTH_FIELDS[Reach.NEAR]: _strongest(near[line.number : line.number + NEAR_LINES]),
+            STRENGTH_FIELDS[Reach.PAGE]: {} if line.number else on_page,
         }
         yield locator(line.page, line.number) | {"_source": source}
 

@@ -6,9 +6,10 @@ collection's pages, terms and segments as sums in its own row. Sums can be broug
 seal covers the small tables that all else hangs on.
 """
 
+import operator
 import sqlite3
 import zlib
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
 from kws_index.core.errors import DamageError
@@ -65,8 +66,9 @@ def line_checksum(key: int, line: StoredLine) -> int:
     return (line.checksum() + key) % MODULUS
 
 
-def terms_checksum(counts: Iterable[tuple[str, int]]) -> int:
-    return sum((zlib.crc32(term.encode()) | 1) * lines for term, lines in counts) % MODULUS
+def terms_checksum(counts: Mapping[str, int]) -> int:
+    keys = map(zlib.crc32, map(str.encode, counts))
+    return sum((key | 1) * operator.index(lines) for key, lines in zip(keys, counts.values(), strict=True)) % MODULUS
 
 
 def add_to_checksum(connection: Connection, collection: int, column: str, change: int) -> None:

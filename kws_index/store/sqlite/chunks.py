@@ -64,6 +64,22 @@ def unpack_chunks(chunks: Sequence[bytes], first_line: int) -> Postings:
     return Postings(keys, np.add(postings["line"], first_line, dtype=np.int64), postings["code"])
 
 
+def unpack_list(chunks: Sequence[bytes], feature: int, first_line: int) -> tuple[Ints, Ints]:
+    """The lines and codes of one feature, from the chunks that may have it. All but the outer two have no other."""
+    parts = list(map(_split, chunks))
+    own = [planes for planes, _ in parts]
+    for place in {0, len(parts) - 1}:
+        listed = _records(parts[place][1], _FEATURE)
+        keys = np.add.accumulate(listed["step"], dtype=np.uint32)
+        number = int(keys.searchsorted(feature))
+        if number == len(keys) or keys[number] != feature:
+            return NO_POSTINGS.lines, NO_POSTINGS.codes
+        *before, count = listed["postings"][: number + 1].tolist()
+        own[place] = own[place][:, sum(before) :][:, :count]
+    postings = _records(np.concatenate(own, axis=1), _POSTING)
+    return np.add(postings["line"], first_line, dtype=np.int64), postings["code"]
+
+
 def _steps(ascending: Ints) -> Ints:
     steps = ascending.copy()
     steps[1:] -= ascending[:-1]

@@ -12,7 +12,7 @@ from kws_index.core.line import odds_of
 from kws_index.store.features import NEAR_LINES, is_near, strength
 from kws_index.store.protocol import Clause, Rank, Reach, Selection
 from kws_index.store.sqlite.checksums import Connection
-from kws_index.store.sqlite.chunks import NO_POSTINGS, feature_keys
+from kws_index.store.sqlite.chunks import NO_POSTINGS, feature_keys, unpack_list
 from kws_index.store.sqlite.segments import segments_of, verify_segments
 
 BLOCK_BITS = 16
@@ -53,7 +53,7 @@ def _best_first(connection: Connection, collection: int, features: Sequence[str]
         lines, codes, unread = _read(connection, collection, features, chunks)
         if unread:
             lines, codes = lines[codes > unread], codes[codes > unread]
-        if len(features) > 1:
+        if len(features) > 1 and len(lines) > 1:
             lines, codes = _best_by_line(lines, codes)
         yield lines, odds_of(codes)
         chunks *= _DEEPENING
@@ -102,9 +102,9 @@ def _read(connection: Connection, collection: int, features: Sequence[str], most
     for segment in connection.remembered(segments_of, collection):
         for key in keys:
             chunks = segment.chunks_with(key, key)
-            listed, lines, codes = segment.read(connection, chunks[:most_chunks])
-            own = slice(listed.searchsorted(key), listed.searchsorted(key, "right"))
-            lines, codes = lines[own], codes[own]
+            if not chunks:
+                continue
+            lines, codes = unpack_list(segment.chunks(connection, chunks[:most_chunks]), key, segment.first_line)
             if len(chunks) > most_chunks:
                 unread = max(unread, int(codes[-1]))
             kept = segment.has(lines) if len(segment.gone) else slice(None)

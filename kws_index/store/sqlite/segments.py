@@ -58,8 +58,9 @@ class Segment:
 
     def read(self, connection: Connection, chunks: range) -> Postings:
         """With the lines that are gone."""
-        if not chunks:
-            return NO_POSTINGS
+        return unpack_chunks(self.chunks(connection, chunks), self.first_line) if chunks else NO_POSTINGS
+
+    def chunks(self, connection: Connection, chunks: range) -> list[bytes]:
         keys = range((self.id << _CHUNK_BITS) + chunks.start, (self.id << _CHUNK_BITS) + chunks.stop)
         query = "SELECT checksum, data FROM chunks WHERE id >= ? AND id < ? ORDER BY id"
         rows = connection.execute(query, (keys.start, keys.stop)).fetchall()
@@ -67,7 +68,7 @@ class Segment:
             raise DamageError("a list of postings is missing")
         for key, (checksum, data) in zip(keys, rows, strict=True):
             connection.verify(checksum, zlib.crc32(data, key % MODULUS), "a list of postings")
-        return unpack_chunks([data for _, data in rows], self.first_line)
+        return [data for _, data in rows]
 
     def has(self, lines: Ints) -> Bools:
         return self.gone.searchsorted(lines, "right") % 2 == 0
@@ -138,7 +139,7 @@ def verify_segments(connection: Connection, collection: int) -> None:
     for segment in segments_of(connection, collection):
         chunks = range(len(segment.bounds) // 2)
         for first in chunks[::_CHUNKS_AT_ONCE]:
-            segment.read(connection, chunks[first : first + _CHUNKS_AT_ONCE])
+            segment.chunks(connection, chunks[first : first + _CHUNKS_AT_ONCE])
 
 
 def _due(segments: list[Segment], ratio: float) -> list[Segment]:

@@ -53,7 +53,7 @@ def _fill(element: Element, line: Line, transcript: Transcript, taken: set[str |
             name += "_"
         taken.add(name)
         made = add(element, "Word", id=name)
-        _add_box(made, box_of(line.geometry, line.matrix, alphabet, word.start, word.end) or line.geometry.box)
+        _add_box(made, box_of(line.geometry, line.matrix.path, alphabet, word.start, word.end) or line.geometry.box)
         _add_readings(made, [(word.text, word.probability), *word.alternatives])
     confidence = sum(word.probability for word in transcript.words) / max(1, len(transcript.words))
     _add_readings(element, [(transcript.text, confidence)])

@@ -1,0 +1,43 @@
+"""From a stored line's frames to its characters and to the scan."""
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.geometry import Box
+from kws_index.core.margins import box_of
+from kws_index.core.matrix import TEXT_FRAMES, BestPath
+from kws_index.core.packing import unpack_path
+from kws_index.core.stencils import STENCIL_FRAMES
+from kws_index.core.stored import StoredLine
+from kws_index.language.bundle import Models
+from kws_index.query.scoring.passage import matrix_of
+
+
+class LinePath(NamedTuple):
+    line: StoredLine
+    alphabet: Alphabet
+    path: BestPath
+    character_frames: list[int]
+    width: int
+    """The frames of a character, if the line came as text; else 0."""
+
+    def box(self, start: int, end: int) -> Box | None:
+        return box_of(self.line.reading.geometry, self.path, self.alphabet, start, end, self.width)
+
+    def characters_at(self, first: int, past: int) -> tuple[int, int]:
+        """The part of the best transcript that was read in some frames."""
+        text, frames = self.line.reading.text, self.character_frames
+        start, end = bisect_left(frames, first), bisect_left(frames, past)
+        since = self.path.by_frame[frames[start - 1] : first + 1].tolist() if start else []
+        start -= len(set(since)) == 1  # the label before is still being read
+        start += len(text[start:end]) - len(text[start:end].lstrip())
+        return start, max(start, len(text[:end].rstrip()))
+
+
+def line_path(line: StoredLine, alphabet: Alphabet, models: Models) -> LinePath:
+    if line.is_text:
+        width = STENCIL_FRAMES if line.packed_matrix else TEXT_FRAMES
+        return LinePath(line, alphabet, matrix_of(line, alphabet, models).path, line.reading.even_frames(), width)
+    path = unpack_path(line.packed_matrix, len(alphabet))
+    return LinePath(line, alphabet, path, path.character_frames(alphabet), 0)
