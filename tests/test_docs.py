@@ -2,13 +2,17 @@
 
 import re
 import shlex
+import subprocess
 
+import httpx
 import pytest
 
 import kws_index
-from tests.support import ROOT, command_options, kws
+from kws_index.ingest.sources.reading import true_texts
+from tests.support import DEMO, ROOT, command_options, kws, serving
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 def examples(page):
@@ -20,7 +24,9 @@ def examples(page):
             yield from (shlex.split(row)[1:] for row in block.splitlines() if re.match("kws (?!serve)", row))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(examples(page)) and page != TUTORIAL], ids=lambda page: page.name
+)
 def test_the_examples_run(page, tmp_path):
     for folder in ("docs", "kws_index"):
         (tmp_path / folder).symlink_to(ROOT / folder)
@@ -33,6 +39,41 @@ def test_the_examples_run(page, tmp_path):
         assert outcome.status == 0, (example, outcome.err)
         assert outcome.out or arguments[0] not in ("search", "suggest", "decode"), example
         (tmp_path / output).write_text(outcome.out)
+
+
+def correct_the_first_page(client):
+    """As the search page does it."""
+    page, true = {"collection": "photos", "page": "journal-1"}, true_texts(DEMO / "transcripts")
+    texts = [text for (name, _), text in true.items() if name == page["page"]]
+    for line, text in zip(client.get("api/page", params=page).json()["lines"], texts, strict=True):
+        client.post("api/corrections", json=page | {"line": line["id"], "text": text}).raise_for_status()
+
+
+def test_the_tutorial_runs(tmp_path):
+    (tmp_path / "kws_index").symlink_to(ROOT / "kws_index")
+    published = None
+    for row in "".join(re.findall(r"```sh\n(.*?)```", TUTORIAL.read_text(), re.DOTALL)).splitlines():
+        program, command, *options = shlex.split(row)
+        if program != "kws":
+            subprocess.run(row, shell=True, check=True)
+        elif command == "serve":
+            with serving(*options) as url, httpx.Client(base_url=url, trust_env=False, timeout=120) as client:
+                if "--corrected" in options:
+                    correct_the_first_page(client)
+                else:
+                    published = (
+                        client.get("iiif/photos/manifest.json").text,
+                        client.get("api/search?q=herbarium").json(),
+                    )
+        else:
+            outcome = kws(command, *options)
+            assert (outcome.status, command != "search" or "journal-" in outcome.out) == (0, True), (row, outcome.err)
+    manifest, answer = published
+    assert "https://example.org/journal/" in manifest
+    assert "Our archive" in manifest
+    assert (answer["hits"][0]["score"], answer["hits"][0]["metadata"]["shelfmark"]) == (1, "DEMO/1/1")
+    assert {hit["page"] for hit in answer["hits"][:3]} == {"journal-1", "journal-2", "journal-3"}
+    assert (tmp_path / "journal.model").exists()
 
 
 @pytest.mark.parametrize(("command", "options"), command_options().items())

@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from dataclasses import replace
+from dataclasses import astuple, replace
 from unittest import mock
 
 import numpy as np
@@ -19,9 +19,10 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.matrix import Matrix
 from kws_index.core.occurrence import by_line
 from kws_index.core.packing import pack, unpack_matrix
-from kws_index.core.word_rules import PLAIN
+from kws_index.core.word_rules import PLAIN, STANDARD
 from kws_index.decoding.best_path.regex_decoder import Capture, decode_regex
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
+from kws_index.decoding.lattice.marks import read_marks
 from kws_index.decoding.spotting import tokens
 from kws_index.decoding.spotting.batch import code_tables
 from kws_index.decoding.spotting.ctc import log_match_probabilities, match_probabilities
@@ -234,10 +235,28 @@ def test_a_matrix_that_says_nothing_still_gets_a_network():
     assert all(sum(word.probability for word in slot) <= 1.01 for slot in network.by_slot)
 
 
+MARKED = replace(Alphabet.of("a ,'-=£"), rules=STANDARD)
+
+
+@given(matrices(alphabet=MARKED, max_cells=5))
+def test_marks_against_the_whole_matrix(matrix):
+    marks, cells = read_marks(matrix, MARKED, 1.0), matrix.dense(len(MARKED))
+
+    def of(characters):
+        return cells[:, [MARKED.number_of[character] for character in characters]]
+
+    assert marks.hyphens == close(of("-=").max(1))
+    assert marks.gaps == close(np.array([of(own).sum(1) for own in ([""], " ,'-=£", "'", ",'")]))
+    assert marks.may_join == of(",'").any()
+    assert {MARKED.labels[label]: value for value, label in marks.signs} == close(
+        {sign: of(sign).max() for sign in ",'-=£" if of(sign).any()}
+    )
+
+
 @given(matrices(), st.sampled_from([ALPHABET, Alphabet.of([*"abA1 -", *map(chr, range(0x4E00, 0x5000))])]))
 def test_packing_loses_nothing(matrix, alphabet):
     for copy in (unpack_matrix(pack(matrix, alphabet), len(alphabet)), Matrix(*batch_of([matrix], alphabet)[1:4])):
-        assert all(np.array_equal(vars(copy)[name], array) for name, array in vars(matrix).items())
+        assert all(map(np.array_equal, astuple(copy), astuple(matrix)))
 
 
 @given(st.lists(matrices(), min_size=1, max_size=3), patterns(), st.booleans(), st.booleans())

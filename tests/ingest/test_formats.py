@@ -8,7 +8,10 @@ import kaldiio
 import numpy as np
 import pytest
 from scipy.sparse import csc_matrix
+from scipy.special import softmax
 
+from kws_index.ingest.sources.reading import PageReader
+from kws_index.ingest.sources.settings import ReadSettings
 from tests.fuzz import citlab_container
 from tests.support import CHARACTERS, kws, page_xml, scores, shared, spell, write_pages, write_symbols
 
@@ -37,6 +40,15 @@ def folder(tmp_path):
 
 def test_pylaia():
     assert best_paths(shared("formats/matrices/pylaia")) == best_paths(shared("collections/bronod/pages/0045.npz"))
+
+
+def test_the_archive_that_pylaia_itself_writes(index):
+    folder = shared("formats/matrices/pylaia-netout")
+    written = dict(kaldiio.load_ark(str(folder / "matrices.ark")))
+    read = {key: matrix for _, key, matrix, _ in PageReader(folder, ReadSettings()).whole_matrices()}
+    assert (list(read), len(read)) == (list(written), 4)
+    assert all(np.allclose(read[key], softmax(logits, axis=1), atol=1e-6) for key, logits in written.items())
+    assert (index.add(folder).skipped, [page.name for page in index.pages("pylaia-netout")]) == ([], ["300"])
 
 
 def test_pero():

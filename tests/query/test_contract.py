@@ -134,3 +134,21 @@ def test_a_broken_word_among_many_lines(real_store, tmp_path):
         index.add(text_pages(tmp_path / "more", {"z": ["other words"] * 400}), collection="washington")
         for how in ({}, {"strategy": "index", "rescore": 9}):
             assert index.search("acquainted", **how)[0].score > 0.99
+
+
+@pytest.mark.parametrize("kind", STORES)
+def test_a_pattern_with_enough_sure_hits_is_answered_from_postings(new_address, tmp_path, kind):
+    lines = ["the nation met", "a st{a.6 o.4}tion", "no{t.7 s.3}ion", "nations", "other words", "nation station"]
+    with Index(new_address(kind)) as index:
+        index.add(write_pages(tmp_path / "letters", {f"p{number}": lines for number in range(20)}))
+        for query, limit, is_sure in (
+            ("*tion", 20, True),
+            ("/n[a-z]+n/", 20, True),
+            ("*tion", 70, False),
+            ("/^nation/", 5, False),
+        ):
+            found, scanned = (index.search(query, limit=limit, **how) for how in (INDEX_ALONE, {"strategy": "scan"}))
+            assert ("all but certain" in found.plan[-1]) == is_sure, query
+            assert [hit.score for hit in found] == pytest.approx([hit.score for hit in scanned], abs=0.002)
+            spots = {(hit.line, hit.spots[0].text, hit.spots[0].box) for hit in index.search(query, limit=0)}
+            assert {(hit.line, hit.spots[0].text, hit.spots[0].box) for hit in found} <= spots

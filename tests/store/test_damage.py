@@ -10,7 +10,7 @@ import pytest
 from elasticsearch import Elasticsearch
 
 from kws_index import DamageError, Index, StoreError
-from kws_index.core.packing import unpack_matrix
+from kws_index.core.packing import uncompressed, unpack_matrix
 from kws_index.decoding.spotting.batch import make_batch
 from tests.support import DEMO, kws, scores, write_pages
 
@@ -65,8 +65,11 @@ def test_random_damage_is_named_or_harmless_and_is_mended(demo_store, tmp_path):
         ("DELETE FROM lines WHERE page = '2' AND number = 0", ["2"]),
         ("UPDATE pages SET width = 1 WHERE name = '2'", ["2"]),
         ("DELETE FROM pages WHERE name = '2'", ["2"]),
-        ("DELETE FROM postings WHERE feature = 'kew'", []),
-        ("UPDATE postings SET entries = substr(entries, 2) WHERE feature = 'kew'", []),
+        ("DELETE FROM chunks", []),
+        ("UPDATE chunks SET data = substr(data, 2)", []),
+        ("DELETE FROM segments", []),
+        ("UPDATE segments SET first_line = first_line + 1", []),
+        ("UPDATE segments SET bounds = substr(bounds, 2)", []),
         ("DELETE FROM terms WHERE term = 'kew'", []),
     ],
 )
@@ -126,7 +129,8 @@ def test_no_matrix_reaches_a_kernel_with_a_label_out_of_bounds(demo_store):
         (packed,) = connection.execute("SELECT matrix FROM lines").fetchone()
     labels = Index(demo_store).collections()[0].labels
     unpack_matrix(packed, labels)
-    for data, count in ((packed, 2), (packed[:-3], labels), (packed + b"abc", labels), (b"x", labels)):
+    plain = uncompressed(packed)
+    for data, count in ((packed, 2), *((data, labels) for data in (packed[:-3], plain[:-3], plain + b"abc", b"x"))):
         with pytest.raises(DamageError):
             unpack_matrix(data, count)
         with pytest.raises(DamageError):

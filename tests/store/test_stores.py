@@ -108,6 +108,10 @@ def test_select_against_a_plain_ranking(filled, original, rank, wanted, limit, p
     [
         (TermQuery("ma(.){0,}", "ma"), lambda word: word.startswith("ma")),
         (TermQuery("(.){1,}(ed|[sy])"), lambda word: word[1:].endswith(("ed", "s", "y"))),
+        (TermQuery("(.){0,}ed", suffix="ed"), lambda word: word.endswith("ed")),
+        (TermQuery("(.){1,}ard(.){0,}", inside="ard"), lambda word: "ard" in word[1:]),
+        (TermQuery("[^a]{2}", inside=""), lambda word: len(word) == 2 and "a" not in word),
+        (TermQuery(word="rododendrons", distance=2), lambda word: Levenshtein.distance(word, "rododendrons") <= 2),
         (TermQuery(word="tho", distance=1), lambda word: Levenshtein.distance(word, "tho") <= 1),
         (TermQuery(word="plant", distance=2), lambda word: Levenshtein.distance(word, "plant") <= 2),
         (TermQuery(word="of", distance=2), lambda word: Levenshtein.distance(word, "of") <= 2),
