@@ -49,12 +49,14 @@ def correct_the_first_page(client):
         client.post("api/corrections", json=page | {"line": line["id"], "text": text}).raise_for_status()
 
 
-def test_the_tutorial_runs(tmp_path):
+def test_the_tutorial_runs(tmp_path, monkeypatch):
     (tmp_path / "kws_index").symlink_to(ROOT / "kws_index")
     published = None
     for row in "".join(re.findall(r"```sh\n(.*?)```", TUTORIAL.read_text(), re.DOTALL)).splitlines():
         program, command, *options = shlex.split(row)
-        if program != "kws":
+        if program == "cd":
+            monkeypatch.chdir(command)
+        elif program != "kws":
             subprocess.run(row, shell=True, check=True)
         elif command == "serve":
             with serving(*options) as url, httpx.Client(base_url=url, trust_env=False, timeout=120) as client:
@@ -73,7 +75,7 @@ def test_the_tutorial_runs(tmp_path):
     assert "Our archive" in manifest
     assert (answer["hits"][0]["score"], answer["hits"][0]["metadata"]["shelfmark"]) == (1, "DEMO/1/1")
     assert {hit["page"] for hit in answer["hits"][:3]} == {"journal-1", "journal-2", "journal-3"}
-    assert (tmp_path / "journal.model").exists()
+    assert all((tmp_path / "tutorial" / name).exists() for name in ("journal.model", "corrected/journal-1.xml"))
 
 
 @pytest.mark.parametrize(("command", "options"), command_options().items())

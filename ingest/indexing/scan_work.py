@@ -80,6 +80,8 @@ class ScanWork:
                     f"{self._settings.save_model}: no scan is read, so there is no model. Leave out --save-model."
                 )
             save_hand(hand, self._settings.save_model)
+            if not hand.head:
+                self._notes.inferred[f"{self._settings.save_model} holds the untaught recogniser"] = 0
         own = [source for source in self._scans if source.name in stored_digests and not source.reading]
         if hand:
             self._read([source for source in own if not self._is_unchanged(source, stored_digests[source.name])], hand)

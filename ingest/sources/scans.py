@@ -39,10 +39,14 @@ class _Sheet(NamedTuple):
 
 
 class Scans:
-    """The images of indexed pages. `folder` is where they lie, if it has moved since indexing."""
+    """The images of indexed pages. `folder` is where they lie, if it has moved since indexing.
 
-    def __init__(self, folder: PathLike | None = None) -> None:
-        self._folder = optional_path(folder)
+    With `only_moved`, a scan that is still in its place is taken before one of that name in `folder` itself, which
+    may be another collection's.
+    """
+
+    def __init__(self, folder: PathLike | None = None, *, only_moved: bool = False) -> None:
+        self._folder, self._only_moved = optional_path(folder), only_moved
         self._small, self._large = _Shelf(_CACHED_PIXELS, decoders=2), _Shelf(0, decoders=1)
         self._size_of = lru_cache(maxsize=20_000)(_size_of)
 
@@ -89,9 +93,13 @@ class Scans:
         path, number = _path_and_sheet(page)
         names = [path, PurePosixPath(path.name)] if path.suffix.lower() in SCAN_SUFFIXES else []
         names += [PurePosixPath(stem + suffix) for stem in (page.name, path.stem) for suffix in IMAGE_SUFFIXES]
-        for root in (self._folder / collection, self._folder) if self._folder else (Path(page.folder),):
+        own = Path(page.folder)
+        for root in (self._folder / collection, *[own] * self._only_moved, self._folder) if self._folder else (own,):
             for name in filter(stays_inside, names):
-                is_packed, inside = root.is_file() and not self._folder, (self._folder or root).resolve()
+                is_packed, inside = (
+                    root is own and own.is_file(),
+                    (own if root is own else self._folder or own).resolve(),
+                )
                 if is_packed or (os.path.isfile(root / name) and (root / name).resolve().is_relative_to(inside)):
                     changed = (root if is_packed else root / name).stat().st_mtime_ns
                     sheet = number if name.name == path.name else None

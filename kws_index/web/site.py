@@ -58,8 +58,9 @@ class SiteSettings:
 
 class Site:
     def __init__(self, index: Index, settings: SiteSettings) -> None:
-        self.index, self.settings, self.scans = index, settings, Scans(settings.images)
+        self.index, self.settings = index, settings
         self.address = index.address  # opens the store, so that a bad one stops the server from starting
+        self.scans = Scans(settings.images, only_moved=bool(settings.images) and len(index.collections()) > 1)
         self.searches = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "kws-search")
         self._catalogue = lru_cache(maxsize=16)(self._read_catalogue)
         self.corrections = index.corrections(settings.corrected) if settings.corrected else None

@@ -124,6 +124,18 @@ def test_a_box_cuts_the_right_part_of_a_smaller_scan_that_has_moved(index, tmp_p
     assert (cut.height, np.mean(cut)) == (40, pytest.approx(127, abs=6))
 
 
+def test_the_moved_scans_of_one_collection_do_not_stand_in_for_those_of_another(index, tmp_path):
+    shades = {"a": 0, "b": 255}
+    for name, shade in shades.items():
+        Image.new("L", (20, 30), shade).save(write_pages(tmp_path / name, {"1": ["kew"]}) / "1.jpg")
+        index.add(tmp_path / name)
+    client = client_of(index, images=(tmp_path / "a").rename(tmp_path / "moved"))
+    shown = {
+        name: Image.open(io.BytesIO(client.get(f"/api/image?collection={name}&page=1").content)) for name in shades
+    }
+    assert {name: np.mean(image) for name, image in shown.items()} == shades
+
+
 @pytest.mark.parametrize("name", ["../secret.png", "ABSOLUTE", "link.png"])
 def test_no_scan_outside_the_folder_is_served(index, tmp_path, name):
     Image.new("L", (9, 9)).save(secret := tmp_path / "secret.png")

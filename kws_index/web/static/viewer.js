@@ -97,7 +97,8 @@ async function cite() {
   const { title, shelfmark, date } = details.metadata;
   const place = [title ?? scan.collection, shelfmark, date, `page ${scan.page}`, line && `line ${details.lines.indexOf(line) + 1}`];
   const url = `${site.url}?${query({ ...scan, line: line?.id })}`;
-  const text = [place.filter(Boolean).join(", "), site.credit.replace(/\.$/, ""), site.licence, site.title, url].filter(Boolean).join(". ");
+  const source = [site.credit.replace(/\.$/, ""), site.licence, site.title !== title && site.title, url];
+  const text = [place.filter(Boolean).join(", "), ...source].filter(Boolean).join(". ");
   const heading = element("h3", {}, "Citation");
   $("readings").replaceChildren(heading, element("p", { id: "citation" }, text));
   await navigator.clipboard?.writeText(text).then(() => heading.append(", copied"), () => {});
