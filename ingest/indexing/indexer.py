@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
 
-from kws_index.core.errors import DamageError, InputError
+from kws_index.core.errors import CollectionChangedError, DamageError, InputError
 from kws_index.core.jit import has_compiled
 from kws_index.core.metadata import Metadata
 from kws_index.core.parallel import in_parallel
@@ -36,7 +36,13 @@ _FIRST_BATCH_LINES = 250  # batches double from here, so that little is lost if 
 
 def index_pages(store: Store, survey: Survey, settings: IndexSettings, progress: Progress) -> IndexReport:
     started, run = time.perf_counter(), _IndexRun(store, survey, settings)
-    run.bring_up_to_date(progress)
+    try:
+        run.bring_up_to_date(progress)
+    except CollectionChangedError:  # another part put the new build in place while this one read the old
+        if run.has_written:
+            raise
+        run = _IndexRun(store, survey, settings)
+        run.bring_up_to_date(progress)
     run.report.store_bytes, run.report.seconds = store.size(), time.perf_counter() - started
     if has_compiled():  # a first run, after which no search should have to wait again
         warm_up()
@@ -52,6 +58,10 @@ class _IndexRun:
         self._open_in: set[str] = set()
         self._found_text = settings.part != (1, 1)  # a part may hold blank pages only
         self.report = IndexReport(settings.collection, notes=survey.notes)
+
+    @property
+    def has_written(self) -> bool:
+        return bool(self._open_in)
 
     def bring_up_to_date(self, progress: Progress) -> None:
         for error in (*self._survey.errors, *(self._settings.metadata.errors if self._settings.metadata else ())):
@@ -88,7 +98,11 @@ class _IndexRun:
         if self.report.pages and not (self._found_text or self.report.unchanged or self.report.skipped):
             self._refuse_empty_run(build, before, staged)
         if staged:
-            self._publish(build, {page.name for page in every_page}, pruned)
+            publish = partial(self._publish, build, {page.name for page in every_page}, pruned)
+            try:
+                publish()
+            except CollectionChangedError:  # another part finished at the same moment
+                publish()
         else:
             own_pruned = sorted(filter(self._settings.takes, pruned))
             self._store.remove_pages(build, own_pruned)

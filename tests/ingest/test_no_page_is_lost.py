@@ -2,10 +2,14 @@
 
 import shutil
 import subprocess
+from itertools import count
 
 import pytest
 
 from kws_index import Index, InputError
+from kws_index.store.elastic.elastic_store import ElasticStore
+from kws_index.store.elastic.indices import Indices
+from kws_index.store.sqlite.sqlite_store import SqliteStore
 from tests.support import DEMO, KWS, STORES, kws, scores, write_pages
 
 
@@ -95,6 +99,43 @@ def test_parts_that_run_at_once_equal_one_run(new_address, kind, options, demo_p
         for query in ("frost", "magnolia", '"the garden"', "s*"):
             hits, expected = (it.search(query, strategy="index", limit=0) for it in (parts, whole))
             assert (hits, hits.warnings) == (expected, expected.warnings)
+
+
+@pytest.mark.parametrize(
+    ("kind", "owner", "look"),
+    [
+        ("sqlite", SqliteStore, "collections"),
+        ("elasticsearch", ElasticStore, "collections"),
+        ("elasticsearch", Indices, "_builds"),
+    ],
+)
+@pytest.mark.parametrize("pages", ["a", "abd"], ids=["an empty part", "a part with a page"])
+def test_a_part_outlives_the_old_build_whenever_the_other_replaces_it(
+    new_address, monkeypatch, tmp_path, kind, owner, look, pages
+):
+    """The other part runs whole just after this one has looked at the builds, for the first time, the second, ..."""
+    folder, looked = write_pages(tmp_path / "letters", {name: ["kew"] for name in pages}), getattr(owner, look)
+    (text := tmp_path / "text.txt").write_text("kew gardens")
+    for moment in count():
+        looks = count()
+        with Index(address := new_address(kind)) as index, Index(address) as other:
+
+            def look_and_be_overtaken(*arguments, looks=looks, moment=moment, other=other):
+                seen = looked(*arguments)
+                if next(looks) == moment:
+                    other.add(folder, rebuild=True, part="1/2")
+                return seen
+
+            index.add(folder, lm_text=text)
+            with monkeypatch.context() as patched:
+                patched.setattr(owner, look, look_and_be_overtaken)
+                report = index.add(folder, rebuild=True, part="2/2")
+            if next(looks) <= moment:
+                break
+            assert (report.pages, report.skipped) == (len(pages) > 1, [])
+            assert found(index, "kew") == [f"{name}/l1" for name in pages]
+            assert not index.search("kew").warnings
+    assert moment > 0
 
 
 def test_parts_share_out_the_pages(tmp_path):
