@@ -5,6 +5,7 @@ python -m benchmarks.elastic [--lines 200000]
 
 import argparse
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
@@ -95,7 +96,20 @@ def built(address: str, lines: int) -> Iterator[list[object]]:
         yield [name, f"{report.lines:,}", f"{report.lines / report.seconds:,.0f}"]
 
 
+def keeps_copies(api: Elasticsearch, name: str) -> bool:
+    """For half a minute or so, the server keeps each new document whole, in case a replica needs it."""
+    api.indices.flush(index=name)
+    shards = [index["shards"]["0"][0] for index in api.indices.stats(index=name, level="shards")["indices"].values()]
+    return any(
+        lease["retaining_seq_no"] <= shard["seq_no"]["max_seq_no"]
+        for shard in shards
+        for lease in shard["retention_leases"]["leases"]
+    )
+
+
 def merged_size(api: Elasticsearch, name: str) -> int:
+    while keeps_copies(api, name):
+        time.sleep(1)
     api.indices.forcemerge(index=name, max_num_segments=1, flush=True)
     api.indices.refresh(index=name)
     shards = [index["shards"]["0"][0] for index in api.indices.segments(index=name)["indices"].values()]
@@ -141,8 +155,9 @@ if __name__ == "__main__":
         large = f"{server.url}/large"
         print_table(["indexing", "lines", "a second"], built(large, lines))
         with Index(large) as index:
-            size = merged_size(client, "large") / index.collections()[0].lines
-        print(f"\nMerged, the store takes {size:,.0f} bytes a line.")
+            stored = index.collections()[0].lines
+            fresh, merged = index.size() / stored, merged_size(client, "large") / stored
+        print(f"\nThe store takes {fresh:,.0f} bytes a line just after indexing, and {merged:,.0f} once merged.")
         queries = sample_queries(large)
         header = ["top 20, ms", "median", "95%", "on plain text", "95%", "times as long"]
         print_table(header, beside_fuzzy(client, large, queries))
