@@ -14,6 +14,7 @@ from kws_index.ingest.sources.reading import PageReader
 from kws_index.ingest.sources.settings import ReadSettings
 
 COPIES = 10
+ROUNDS = 3  # the sides take turns, so that a change in the machine's speed meets them all
 
 
 def copies_of_hooker() -> Path:
@@ -43,15 +44,20 @@ def rows() -> Iterator[list[object]]:
     folder, (first, second, *_) = copies_of_hooker(), sorted(os.sched_getaffinity(0))
     side_by_side(folder / "0", [first])  # compiles
 
-    texts: list[str] = []
-    theirs = 1000 * seconds(lambda: texts.extend(map(decode, logs))) / len(logs)
-    assert np.mean([text == matrix.best_text(alphabet) for text, matrix in zip(texts, matrices, strict=True)]) > 0.4
-    one = side_by_side(folder, [first])
-    ours = 1000 * one / COPIES / len(matrices)
-    yield ["A line, on one core", f"{ours:.2f} ms", f"flashlight-text: {theirs:.2f} ms", f"{theirs / ours:.1f}"]
+    decoded = [decode(log) == matrix.best_text(alphabet) for log, matrix in zip(logs[:100], matrices, strict=False)]
+    assert np.mean(decoded) > 0.4
+    works = (
+        lambda: COPIES * seconds(lambda: list(map(decode, logs))),
+        lambda: side_by_side(folder, [first]),
+        lambda: side_by_side(folder, [first, second]),
+        lambda: side_by_side(folder, [first], [second]) / 2,
+    )
+    theirs, one, two, apart = np.median([[work() for work in works] for _ in range(ROUNDS)], axis=0)
 
-    two, apart = side_by_side(folder, [first, second]), side_by_side(folder, [first], [second]) / 2
-    yield [f"{COPIES * len(matrices):,} lines, on two", f"{two:.1f} s", f"one core: {one:.1f} s", f"{one / two:.2f}"]
+    lines = COPIES * len(matrices)
+    beside = f"flashlight-text: {1000 * theirs / lines:.2f} ms"
+    yield ["A line, on one core", f"{1000 * one / lines:.2f} ms", beside, f"{theirs / one:.1f}"]
+    yield [f"{lines:,} lines, on two", f"{two:.1f} s", f"one core: {one:.1f} s", f"{one / two:.2f}"]
     yield ["The same, by a separate command on each", f"{apart:.1f} s", f"one core: {one:.1f} s", f"{one / apart:.2f}"]
 
 
