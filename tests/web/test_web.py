@@ -152,15 +152,14 @@ def test_a_slow_regex_times_out_and_holds_nobody_up(real_store):
         serving("--store", real_store("hooker"), "--seconds", 2) as url,
         httpx.Client(base_url=url, timeout=60, trust_env=False) as http,
     ):
+        quick = "/api/search?q=herbarium&limit=1"
+        assert any(http.get(quick).status_code == 200 for _ in range(5))  # the first search loads the kernels
         with ThreadPoolExecutor() as pool:
             slow, answered = pool.submit(http.get, "/api/search", params={"q": "/.*[aeiou].{7}/"}), 0
             while not slow.done():
-                answered += http.get("/api/search?q=herbarium").status_code == 200
-        assert (slow.result().status_code, "more than 2 seconds" in slow.result().text, answered > 2) == (
-            400,
-            True,
-            True,
-        )
+                answered += http.get(quick).status_code == 200
+        assert (slow.result().status_code, "more than 2 seconds" in slow.result().text) == (400, True)
+        assert answered > 2  # a queue would let one in before the slow search, and one after
 
 
 def test_a_long_export_is_whole_and_a_cut_list_says_so(index, tmp_path):
