@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 CHECK := build/check
 
 .PHONY: demo test lint test-install test-kraken test-mirador test-cluster fuzz bench clean
@@ -20,8 +21,8 @@ lint: $(VENV)/.dev
 	cd $(CHECK) && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir ../mypy kws_index
 	cd $(CHECK) && $(BIN)/lint-imports --config $(CURDIR)/pyproject.toml --no-cache
 
-test-install: $(VENV)/.dev
-	scripts/check_install.sh $(BIN)/python
+test-install:
+	scripts/check_install.sh $(PYTHON)
 
 test-kraken: $(VENV)/.dev $(VENV)/.kraken
 	$(BIN)/pytest -m kraken
@@ -46,9 +47,9 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[report,scans,sentences]'
+	$(INSTALL) -e '.[report,scans,sentences]'
 	touch $@
 
 $(addprefix $(VENV)/.,dev bench fuzz kraken): $(VENV)/.%: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[$*]'
+	$(INSTALL) -e '.[$*]'
 	touch $@

@@ -151,7 +151,7 @@ if __name__ == "__main__":
     lines = parser.parse_args().lines
     logging.getLogger("kws_index").setLevel(logging.ERROR)
     print(machine())
-    with Server(heap="3g") as server, Elasticsearch(server.url, request_timeout=1800) as client:
+    with Server(heap="3g", optimised=True) as server, Elasticsearch(server.url, request_timeout=1800) as client:
         large = f"{server.url}/large"
         print_table(["indexing", "lines", "a second"], built(large, lines))
         with Index(large) as index:

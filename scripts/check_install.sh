@@ -8,8 +8,8 @@ trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 
 git clone --quiet "$repository" source
-"$python" -m build --wheel --outdir dist source >build.log 2>&1 || { cat build.log; exit 1; }
 "$python" -m venv venv
+venv/bin/pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist ./source
 venv/bin/pip install --quiet --disable-pip-version-check dist/*.whl
 venv/bin/kws demo | tee demo.txt
 grep -Eq 'would miss [1-9]' demo.txt

@@ -24,6 +24,7 @@ VERSION = os.environ.get("KWS_TEST_ELASTICSEARCH", "8.19.16")
 ARTIFACT = f"org.elasticsearch.distribution.integ-test-zip:elasticsearch:{VERSION}:zip"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "kws-index"
 START_SECONDS = 180
+QUICK_START = "-XX:TieredStopAtLevel=1 -XX:-AlwaysPreTouch"
 
 
 def missing_tools() -> list[str]:
@@ -50,7 +51,8 @@ def free_port() -> int:
 class Server:
     """With a `password` for the user `elastic` and a PEM `key` and `certificate`, it asks for both TLS and a login.
 
-    `discovery` holds the settings that make it a node of a cluster.
+    `discovery` holds the settings that make it a node of a cluster. Java optimises only an `optimised` server, which
+    starts more slowly and answers faster after some minutes.
     """
 
     def __init__(
@@ -60,8 +62,10 @@ class Server:
         key: bytes = b"",
         certificate: bytes = b"",
         discovery: Mapping[str, object] | None = None,
+        optimised: bool = False,
     ) -> None:
-        self.port, self.heap = free_port(), heap
+        self.port = free_port()
+        self.java_options = f"-Xms{heap} -Xmx{heap} {'' if optimised else QUICK_START}"
         self.url = f"{'https' if password else 'http'}://127.0.0.1:{self.port}"
         self.folder = Path(tempfile.mkdtemp(prefix="kws-elasticsearch-"))
         self.home = self.folder / f"elasticsearch-{VERSION}"
@@ -134,7 +138,7 @@ class Server:
             return subprocess.Popen(
                 [self.home / "bin" / tool, *arguments],
                 cwd=self.home,
-                env=environment | {"ES_JAVA_OPTS": f"-Xms{self.heap} -Xmx{self.heap}"},
+                env=environment | {"ES_JAVA_OPTS": self.java_options, "CLI_JAVA_OPTS": QUICK_START},
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=subprocess.STDOUT,
@@ -164,6 +168,6 @@ def cluster(size: int, heap: str = "512m") -> Iterator[list[Server]]:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt), Server(heap="2g") as server:
+    with contextlib.suppress(KeyboardInterrupt), Server(heap="2g", optimised=True) as server:
         print(f"{server.url}/kws", flush=True)
         signal.pause()

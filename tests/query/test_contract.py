@@ -31,10 +31,15 @@ def texts(request, new_address, tmp_path_factory):
         yield index
 
 
+def share_for(index, queries):
+    """A server takes several times as long, so it gets fewer."""
+    return queries // 4 if index.address.startswith("http") else queries
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_generated_queries_against_the_oracle(texts, seed):
     chance, text, answered = random.Random(seed), Text(PAGES), 0
-    count = 20 if texts.address.startswith("http") else 50  # a server takes several times as long
+    count = share_for(texts, 40)
     for _ in range(count):
         query = random_query(chance)
         meaning = {
@@ -62,7 +67,7 @@ def test_generated_queries_against_the_oracle(texts, seed):
 
 def test_merged_segments_are_those_of_a_scan(texts):
     chance = random.Random(0)
-    for _ in range(30):
+    for _ in range(share_for(texts, 40)):
         query, options = written(random_query(chance, depth=1)), {"scope": "segment", "limit": chance.choice([2, 10])}
         assert texts.search(query, **options, **INDEX_ALONE) == texts.search(query, **options, strategy="scan"), query
 

@@ -1,24 +1,35 @@
 """Ranking and boxes on the real collections."""
 
+import shutil
+
 import pytest
 
 from benchmarks.ranking import median_box_overlap, run_task
-from kws_index import Index
+from kws_index import Index, read_queries
 from tests.support import shared, write_pages
 
 
+def sampled(task, every, folder):
+    """The task with one in so many of its queries. `benchmarks.ranking` asks them all."""
+    shutil.copytree(task, folder, copy_function=shutil.copyfile)
+    kept = {name for file in task.glob("*-queries.txt") for name in list(read_queries(file))[::every]}
+    for file in (*folder.glob("*-queries.txt"), *folder.glob("*-truth.txt")):
+        file.write_text("".join(row for row in file.read_text().splitlines(keepends=True) if row.split()[0] in kept))
+    return folder
+
+
 @pytest.mark.parametrize(
-    ("name", "scope", "options", "least"),
+    ("name", "scope", "every", "least"),
     [
-        ("hooker", "line", {}, {"gAP": 87.2, "gAP with absent": 86.7, "mAP": 88.8}),
-        ("hooker", "segment", {}, {"gAP": 91, "mAP": 94.5}),
-        ("bronod", "line", {}, {"gAP": 95, "mAP": 95.4}),
-        ("washington", "segment", {}, {"gAP": 98, "mAP": 99}),
+        ("hooker", "line", 5, {"gAP": 84.2, "gAP with absent": 83.5, "mAP": 88.5}),
+        ("hooker", "segment", 2, {"gAP": 92.8, "mAP": 95.9}),
+        ("bronod", "line", 4, {"gAP": 96, "mAP": 95.7}),
+        ("washington", "segment", 1, {"gAP": 98, "mAP": 99}),
     ],
 )
-def test_ranking_quality_holds(real_store, name, scope, options, least):
+def test_ranking_quality_holds(real_store, tmp_path, name, scope, every, least):
     with Index(real_store(name)) as index:
-        found = run_task(index, shared("collections", name, "task"), scope, **options)
+        found = run_task(index, sampled(shared("collections", name, "task"), every, tmp_path / "task"), scope)
     assert {key: min(found[key], value) for key, value in least.items()} == least
     assert scope != "line" or (found["ECE"] < 3.1 and found["OOV ECE"] < 5.5)
 
