@@ -15,5 +15,6 @@ venv/bin/kws demo | tee demo.txt
 grep -Eq 'would miss [1-9]' demo.txt
 
 venv/bin/pip install --quiet --disable-pip-version-check --force-reinstall --no-deps "git+file://$repository"
-venv/bin/kws info --store kws-demo.db | grep -q '^demo '
+venv/bin/kws info --store kws-demo.db | tee info.txt
+grep -q '^demo ' info.txt
 echo "The wheel and the git URL both install and run."
