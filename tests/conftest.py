@@ -74,7 +74,7 @@ def new_address(request, tmp_path_factory):
     """Gives the address of a store of either kind that does not exist yet."""
     numbers = itertools.count()
 
-    def make(kind, shards=3):
+    def make(kind, shards=2):
         if kind == "sqlite":
             return str(tmp_path_factory.mktemp("store") / "kws.db")
         return f"{request.getfixturevalue('elasticsearch').url}/store-{next(numbers)}?shards={shards}"

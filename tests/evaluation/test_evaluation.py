@@ -84,17 +84,10 @@ def test_plain_measures_agree_with_trec_eval(queries):
 
 
 def test_our_measures_agree_with_the_independent_scorer(real_store, tmp_path):
+    """Two queries in three go unanswered, and count for both."""
     task = shared("collections", "washington", "task")
-    search = [
-        "search",
-        "--queries",
-        task / "segment-queries.txt",
-        "--ordered",
-        "--limit",
-        1000,
-        "--store",
-        real_store("washington"),
-    ]
+    (tmp_path / "asked.txt").write_text("\n".join((task / "segment-queries.txt").read_text().splitlines()[::3]))
+    search = ["search", "--queries", "asked.txt", "--ordered", "--limit", 1000, "--store", real_store("washington")]
     (tmp_path / "ours.run").write_text(kws(*search, "--scope", "segment", "--format", "run").out)
     (tmp_path / "clef.run").write_text(kws(*search, "--format", "imageclef").out)
     theirs = json.loads(

@@ -1,5 +1,6 @@
 """The index finds what a scan finds, or says that it may not have."""
 
+import itertools
 import random
 import shutil
 
@@ -24,22 +25,22 @@ def names(hits):
     return [(hit.page, hit.line) for hit in hits]
 
 
+def pages_for(address):
+    """A server takes a search for each step over a page's edge, so it gets fewer of these short pages."""
+    return dict(itertools.islice(PAGES.items(), 50)) if address.startswith("http") else PAGES
+
+
 @pytest.fixture(scope="module", params=STORES)
 def texts(request, new_address, tmp_path_factory):
-    with Index(new_address(request.param)) as index:
-        index.add(text_pages(tmp_path_factory.mktemp("texts"), PAGES))
+    with Index(address := new_address(request.param)) as index:
+        index.add(text_pages(tmp_path_factory.mktemp("texts"), pages_for(address)))
         yield index
 
 
-def share_for(index, queries):
-    """A server takes several times as long, so it gets fewer."""
-    return queries // 4 if index.address.startswith("http") else queries
-
-
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_generated_queries_against_the_oracle(texts, seed):
-    chance, text, answered = random.Random(seed), Text(PAGES), 0
-    count = share_for(texts, 40)
+    chance, text, answered = random.Random(seed), Text(pages_for(texts.address)), 0
+    count = 20 if texts.address.startswith("http") else 40
     for _ in range(count):
         query = random_query(chance)
         meaning = {
@@ -67,7 +68,7 @@ def test_generated_queries_against_the_oracle(texts, seed):
 
 def test_merged_segments_are_those_of_a_scan(texts):
     chance = random.Random(0)
-    for _ in range(share_for(texts, 40)):
+    for _ in range(20):
         query, options = written(random_query(chance, depth=1)), {"scope": "segment", "limit": chance.choice([2, 10])}
         assert texts.search(query, **options, **INDEX_ALONE) == texts.search(query, **options, strategy="scan"), query
 

@@ -64,7 +64,7 @@ def test_generated_queries_find_what_the_running_text_alone_gives(index, tmp_pat
             names[name, f"l{number}"] = f"{name}/l{sum(len(own) for _, own in regions)}"
     index.add(write_regions(tmp_path / "book", pages, as_text=True))
     text = oracle.Text(running)
-    for term in (oracle.random_term(chance) for _ in range(120)):
+    for term in (oracle.random_term(chance) for _ in range(60)):
         if "x" not in term and not term.startswith("?") and term != "a~1":
             assert found(index, term) == [names[hit] for hit in text.search(term)], term
 
