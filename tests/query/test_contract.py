@@ -27,7 +27,7 @@ def names(hits):
 
 def pages_for(address):
     """A server takes a search for each step over a page's edge, so it gets fewer of these short pages."""
-    return dict(itertools.islice(PAGES.items(), 50)) if address.startswith("http") else PAGES
+    return dict(itertools.islice(PAGES.items(), 75)) if address.startswith("http") else PAGES
 
 
 @pytest.fixture(scope="module", params=STORES)
