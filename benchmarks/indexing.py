@@ -44,10 +44,14 @@ def rows() -> Iterator[list[object]]:
     folder, (first, second, *_) = copies_of_hooker(), sorted(os.sched_getaffinity(0))
     side_by_side(folder / "0", [first])  # compiles
 
-    decoded = [decode(log) == matrix.best_text(alphabet) for log, matrix in zip(logs[:100], matrices, strict=False)]
-    assert np.mean(decoded) > 0.4
+    def by_the_peer() -> float:
+        texts: list[str] = []
+        took = seconds(lambda: texts.extend(map(decode, logs)))
+        assert np.mean([text == it.best_text(alphabet) for text, it in zip(texts, matrices, strict=True)]) > 0.4
+        return COPIES * took
+
     works = (
-        lambda: COPIES * seconds(lambda: list(map(decode, logs))),
+        by_the_peer,
         lambda: side_by_side(folder, [first]),
         lambda: side_by_side(folder, [first, second]),
         lambda: side_by_side(folder, [first], [second]) / 2,
