@@ -16,7 +16,7 @@ from kws_index.evaluation.runs import read_ids
 
 PATTERNS = ["*tion", "*ly", "a*", "con*", "Bentham~2", "orchid*", "/[a-z]+dendrons?/", "/^the/", r"/18\d\d/", "wom?n"]
 PHRASES = ['"of the"', '"my dear"', '"royal gardens"', '"very much"', '"sincerely yours"', '"a good deal"', '"i am"~2']
-AS_GOOD = 0.02  # a hit may be left out for one that scores this nearly the same
+AS_GOOD = 0.002  # a hit may be left out for one that scores this nearly the same
 
 
 def kinds() -> Iterator[tuple[str, list[str], str]]:

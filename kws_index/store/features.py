@@ -113,7 +113,7 @@ def page_features(readings: Sequence[Reading]) -> list[dict[str, float]]:
     slots = [reading.network.likely_slots() for reading in readings]
     next_lines, result = _next_lines(readings), []
     for number, reading in enumerate(readings):
-        features = _word_features(reading) | _gram_features(reading)
+        features = word_features(reading) | _gram_features(reading)
         features.update({sign(character): value for character, value in reading.signs.items()})
         own, following = slots[number], next_lines.get(number)
         for left, right in pairwise(own + ([] if following is None else slots[following][:1])):
@@ -121,8 +121,7 @@ def page_features(readings: Sequence[Reading]) -> list[dict[str, float]]:
                 key = pair(first, second)
                 features[key] = max(features.get(key, 0.0), _ROOTS[frexp(probability**2)[1]])
         if own and reading.hyphen >= _BROKEN_FLOOR:
-            rest = [] if following is None else [readings[following]]
-            _add_broken_words(features, _with_wholes(own[-1], reading), reading.hyphen, rest)
+            _add_broken_words(features, reading, own[-1], [] if following is None else [readings[following]])
         is_long = max(map(len, features), default=0) > LONGEST_FEATURE
         too_long = [features.pop(key) for key in list(features) if len(key) > LONGEST_FEATURE] if is_long else []
         if max(too_long, default=0.0) >= _LIKELY or any(map(is_unspaced, reading.signs)):
@@ -131,6 +130,14 @@ def page_features(readings: Sequence[Reading]) -> list[dict[str, float]]:
             features[PAGE_END] = 1.0 if number + 1 == len(readings) else 0.5
         result.append(features)
     return result
+
+
+def broken_features(reading: Reading, rest: Sequence[Reading]) -> dict[str, float]:
+    """Those that a line gets for its last word. `rest` is the line on which the text goes on, if the page has one."""
+    features: dict[str, float] = {}
+    if reading.hyphen >= _BROKEN_FLOOR and (slots := reading.network.likely_slots()):
+        _add_broken_words(features, reading, slots[-1], rest)
+    return features
 
 
 def _next_lines(readings: Sequence[Reading]) -> dict[int, int]:
@@ -151,9 +158,9 @@ def _with_wholes(slot: list[Candidate], reading: Reading) -> list[Candidate]:
 
 
 def _add_broken_words(
-    features: dict[str, float], heads: list[Candidate], hyphen: float, rest: Sequence[Reading]
+    features: dict[str, float], reading: Reading, last_slot: list[Candidate], rest: Sequence[Reading]
 ) -> None:
-    """`rest` is the line on which the text goes on, if the page has one."""
+    heads, hyphen = _with_wholes(last_slot, reading), reading.hyphen
     slots = rest[0].network.likely_slots() if rest else []
     for head, tail, both in _combinations(heads, _with_wholes(slots[0], rest[0]) if slots else [], WORD_FLOOR):
         word, probability = head + tail, both * hyphen
@@ -167,7 +174,7 @@ def _add_broken_words(
         features[UNLISTED] = 1.0
 
 
-def _word_features(reading: Reading) -> dict[str, float]:
+def word_features(reading: Reading) -> dict[str, float]:
     features: dict[str, float] = {}
     listed = zip(reading.network.words, reading.network.probabilities, strict=True)
     for word, probability in chain(listed, (whole[:2] for whole in reading.wholes)):

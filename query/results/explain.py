@@ -7,6 +7,8 @@ from kws_index.query.options import Scoring
 from kws_index.query.scoring.matches import Match
 from kws_index.query.syntax.tree import And, Not, Or, Query, Term, terms_of
 
+_ROUNDING = 1e-4
+
 
 def describe(query: Query, ordered: bool) -> str:
     """The query as it was understood, with every bracket."""
@@ -31,6 +33,8 @@ def explain_score(match: Match) -> tuple[str, ...]:
             within_lines(np.array([own.probability for own in found]), np.zeros(len(found), int), 0, 0), 1
         )
         rows.append(f"  {anywhere[0]:.4g} = P({term.source}), at least one of {len(found)} places")
+        if term == query and match.score < anywhere[0] - _ROUNDING:
+            rows[0] += ", and no more than its postings allow"
         for occurrence in found:
             row = f"    {occurrence.probability:.4g} in {match.lines[occurrence.line - match.first_line].id}"
             row += f", from frame {occurrence.start} to {occurrence.end}" if occurrence.end else ""

@@ -1,5 +1,6 @@
 """The index strategy: the store points to lines, and only those are scored."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,19 +23,18 @@ from kws_index.query.retrieval.leads import (
     plan_word,
 )
 from kws_index.query.retrieval.surroundings import LineKey, Surroundings
+from kws_index.query.scoring.ceilings import has_features, has_other_form
 from kws_index.query.scoring.finder import Finder
 from kws_index.query.scoring.matches import Match, find_matches, ranked_matches
 from kws_index.query.scoring.passage import Passage
 from kws_index.query.scoring.units import units_of
 from kws_index.query.syntax.tree import Query, Term, terms_of
-from kws_index.store.features import LONGEST_FEATURE
 from kws_index.store.protocol import Selected
 
 _PATTERN_COST = 5  # of scanning a line, beside that for a plain word
 _SCANNED_PER_RESCORED = 50  # a scan of so many lines costs a few times what finding and rescoring one guess does
 _DEEPENING = 4  # each round reads this many times as far, so the earlier ones add a third to the last at most
 _PRECISION = 0.002  # of a score from matrices; below it, pruning and rounding decide the order
-_ROUNDING = 0.01  # a posting that promises this much more than the line's own words give counts a broken one
 _UNLISTED = "a match may be too faint, or too varied in its spelling, to be in the index"
 
 
@@ -59,8 +59,8 @@ def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
 
     Reading stops only on a bound: the last match that was asked for must reach the best that an unread line
     could still get. That is the sum of what the leads have left, or what a line in no lead can score. Too high
-    a bound costs time or gives a needless doubt; too low a one loses hits silently. It is taken to hold that
-    places which are each too faint for a posting do not add up to a likely hit.
+    a bound costs time or gives a needless doubt; too low a one loses hits silently. `scoring.ceilings` keeps
+    every score within these bounds.
 
     The caller settles a doubt by a scan where that is `quick_to_scan`, and else warns.
     """
@@ -128,8 +128,10 @@ class _Search:
     def __init__(self, query: Query, context: Context, steps: list[str]) -> None:
         self._query, self._context = query, context
         word = term if (term := _lone_term(query, context)) and term.word else None
-        self._by_postings = word is not None and len(word.word) < LONGEST_FEATURE
+        self._by_postings = word is not None and has_features(word.word)
         self.plan = plan_word(word, context) if word else plan_query(query, context, steps)
+        self._repeats = max(Counter(self.plan.leads).values(), default=1)
+        """How many of the query's alternatives one lead may serve."""
         self._surroundings = Surroundings(query, context)
         self.slack = _slack(context)
         self.matches: dict[tuple[str, tuple[str, int], int], Match] = {}
@@ -170,7 +172,7 @@ class _Search:
             return True
         ceilings = [lead.ceilings([selected])[0] for lead, selected in unread.items() if not self._ties(lead, selected)]
         lines = MAX_PAGE_LINES if self._context.options.scope == Scope.PAGE else self._context.unit_lines
-        ceiling = max(ceilings, default=0.0) if self._by_postings else min(1.0, lines * sum(ceilings))
+        ceiling = max(ceilings, default=0.0) if self._by_postings else min(1.0, lines * self._repeats * sum(ceilings))
         return ceiling >= least and self.could_enter(ceiling)
 
     def could_enter(self, score: float) -> bool:
@@ -198,23 +200,19 @@ class _Search:
         return self._last is None or self._last.score == 1 or self.could_enter(1.0)
 
     def _follow_word(self, lead: Lead) -> list[Selected]:
-        """A word's postings are its scores. Only a line on which it may be broken needs the matrices."""
+        """A word's postings are its scores. Only a line on which it may be broken or joined needs the matrices."""
         (listed,) = self._select([lead]).values()
-        scores = self._score_postings(listed) if lead.selection.clauses == self.plan.leads[0].selection.clauses else {}
-        if not self._is_open():
-            return listed
-        unexplained = [
-            selected
-            for selected, ceiling in zip(listed, lead.ceilings(listed), strict=True)
-            if selected.line.key not in scores or ceiling > scores[selected.line.key] + _ROUNDING
-        ]
+        unexplained = listed
+        if lead.selection.clauses == self.plan.leads[0].selection.clauses:
+            self._score_postings(listed)
+            forms = lead.selection.clauses[0].features
+            unexplained = [selected for selected in listed if has_other_form(selected.line.reading, forms)]
         self._score([(selected.line, False) for selected in unexplained if self.could_gain({lead: selected}, 0.0)])
         return listed
 
-    def _score_postings(self, listed: list[Selected]) -> dict[LineKey, float]:
+    def _score_postings(self, listed: list[Selected]) -> None:
         matches, self._postings_read = _posted_matches(self._query, listed, self._context), len(listed)
         self._keep([match for match in matches if match.order not in self.matches])
-        return {match.lines[0].key: match.score for match in matches}
 
     def _score(self, lines: Sequence[tuple[StoredLine, bool]], guessed: bool = False) -> None:
         """Each line comes with whether a match that reaches it may start earlier."""

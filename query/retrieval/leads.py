@@ -12,7 +12,8 @@ from kws_index.core.line import WORD_FLOOR, odds_code, odds_of
 from kws_index.language.score import Scale
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, Scoring
-from kws_index.query.retrieval.needed_words import MAX_EXPANSIONS, NeededWord, look_up, written_forms
+from kws_index.query.retrieval.needed_words import MAX_EXPANSIONS, NeededWord, look_up
+from kws_index.query.scoring.ceilings import broken_forms, has_features, written_forms
 from kws_index.query.syntax.dictionary import term_query, whole_words
 from kws_index.query.syntax.tree import Query, Term, alternatives, terms_of
 from kws_index.store import features
@@ -151,10 +152,10 @@ def _unlisted(word: NeededWord, context: Context) -> float:
         return 0.0
     if context.collection.has_matrices:
         bounded = (
-            _has_features(word) or (word.is_sign and not word.term.is_regex)
+            has_features(word.exact) or (word.is_sign and not word.term.is_regex)
         ) and context.options.scoring == Scoring.POSTERIOR
         return _scale(word, context).ceiling(WORD_FLOOR) if bounded else 1.0
-    if word.is_sign or _has_features(word):
+    if word.is_sign or has_features(word.exact):
         return 0.0
     expanded_whole = len(word.spellings) < MAX_EXPANSIONS and not context.options.match_case  # the dictionary is folded
     return 0.0 if expanded_whole and context.collection.features_version > 1 else 1.0
@@ -164,10 +165,6 @@ def _faint(word: NeededWord, context: Context) -> float:
     if not context.collection.has_matrices or word.term.field:
         return 0.0
     return 1.0 if _unlisted(word, context) == 1 else float(_scale(word, context).score(WORD_FLOOR))
-
-
-def _has_features(word: NeededWord) -> bool:
-    return 0 < len(word.exact) < features.LONGEST_FEATURE
 
 
 def _scale(word: NeededWord, context: Context) -> Scale:
@@ -185,11 +182,8 @@ def _leads(word: NeededWord, context: Context, depth: int) -> list[Lead]:
 
 
 def _broken_features(word: NeededWord, context: Context) -> tuple[str, ...]:
-    """A line knows two parts of a broken word, and a page's last line one. So any start of the word may be it."""
-    if _has_features(word):
-        heads = list(dict.fromkeys(form[:length] for form in word.spellings for length in range(1, len(form) + 1)))
-        wholes = (features.broken(head) for head in heads if len(head) > 1)
-        return (*wholes, *(features.page_head(head) for head in heads if head != word.exact))[:_MAX_FEATURES]
+    if has_features(word.exact):
+        return broken_forms(word.spellings)[:_MAX_FEATURES]
     return tuple(map(features.broken, word.spellings)) if context.collection.has_matrices else (features.UNLISTED,)
 
 
@@ -217,7 +211,7 @@ def _shortcut(words: Sequence[NeededWord], context: Context, depth: int) -> list
 
 def _guesses(words: Sequence[NeededWord], context: Context, rescore: int) -> list[Lead]:
     """For each word: its own lines, and those with a word one edit away, its trigrams or its longer half."""
-    plain = [word for word in words if _has_features(word)]
+    plain = [word for word in words if has_features(word.exact)]
     queries = [TermQuery(word=word.exact, distance=1) for word in plain]
     near = dict(zip(plain, context.store.terms(context.collection, queries, MAX_EXPANSIONS), strict=True))
     few, result = math.ceil(rescore / _RESCORED_PER_NEAR), []

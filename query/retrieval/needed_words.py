@@ -1,12 +1,11 @@
 """The whole words that a query's terms need, as the store's dictionary knows them."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 
 from kws_index.core.text import counted
 from kws_index.query.context import Context
+from kws_index.query.scoring.ceilings import written_forms
 from kws_index.query.syntax.dictionary import literal_grams, needed_signs, term_query, whole_words
 from kws_index.query.syntax.tree import Query, Term, alternatives
 from kws_index.store import features
@@ -55,20 +54,6 @@ def look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[T
         for members in needed:
             result[term].append(NeededWord(term, tuple(sorted(map(features.sign, members))), is_sign=True))
     return result
-
-
-def written_forms(term: Term, word: str) -> tuple[str, ...]:
-    """A word that was typed in pieces may be written in those. Its longest piece is then part of one of these."""
-    forms = [word]
-    for pieces in term.pieces:
-        if "".join(pieces) == word:
-            longest = pieces.index(max(pieces, key=len))
-            spans = product(range(longest + 1), range(longest + 1, len(pieces) + 1))
-            forms += ["".join(pieces[first:end]) for first, end in spans]
-    for written, meant in term.pattern.rules.respellings.items():  # a break may fall inside what is written
-        places = (found.start() for found in re.finditer(re.escape(meant), word) if written.isalnum())
-        forms += [word[:place] + written + word[place + len(meant) :] for place in places]
-    return tuple(dict.fromkeys(forms))
 
 
 def _lookups(term: Term, context: Context) -> list[tuple[str, TermQuery, tuple[str, ...]]]:

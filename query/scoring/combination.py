@@ -13,6 +13,7 @@ import numpy as np
 
 from kws_index.core.arrays import Array, Floats
 from kws_index.core.occurrence import OCCURRENCE, log_absent
+from kws_index.query.scoring.ceilings import under_ceilings
 from kws_index.query.scoring.conditions import (
     Condition,
     Terms,
@@ -49,11 +50,22 @@ def score_units(query: Query, finder: Finder, units: Units) -> UnitScores:
     posteriors = {term: finder.posteriors(term, located=len(terms) > 1) for term in dict.fromkeys(terms)}
     found = {term: finder.scored(term, own) for term, own in posteriors.items()}
     if isinstance(query, Term):
-        holders, members = units.memberships(found[query])
-        log_none = np.bincount(holders, log_absent(found[query])[members], len(units))
-        has_certain = np.bincount(holders, found[query]["probability"][members] >= 1, len(units)) > 0
-        return UnitScores(np.minimum(-np.expm1(log_none), np.where(has_certain, 1.0, _SHORT_OF_ONE)), found)
+        scores = _any_occurrence(found[query], units)
+    else:
+        scores = _over_slots(query, posteriors, found, finder, units)
+    return UnitScores(under_ceilings(scores, query, found, finder.passage, units), found)
 
+
+def _any_occurrence(found: Array, units: Units) -> Floats:
+    holders, members = units.memberships(found)
+    log_none = np.bincount(holders, log_absent(found)[members], len(units))
+    has_certain = np.bincount(holders, found["probability"][members] >= 1, len(units)) > 0
+    return np.minimum(-np.expm1(log_none), np.where(has_certain, 1.0, _SHORT_OF_ONE))
+
+
+def _over_slots(
+    query: Query, posteriors: dict[Term, Array], found: dict[Term, Array], finder: Finder, units: Units
+) -> Floats:
     ordered, scores = finder.context.options.ordered, np.zeros(len(units))
     condition = condition_of(query, ordered)
     present = np.array([np.bincount(units.memberships(own)[0], minlength=len(units)) > 0 for own in found.values()])
@@ -66,7 +78,7 @@ def score_units(query: Query, finder: Finder, units: Units) -> UnitScores:
         for unit in np.flatnonzero(possible).tolist():
             finder.context.check_time()
             scores[unit] = probability(members_of[unit])
-    return UnitScores(scores, found)
+    return scores
 
 
 class _Evaluator:

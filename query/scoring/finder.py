@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -15,14 +15,16 @@ from kws_index.automata.pattern import Pattern
 from kws_index.core.arrays import Array, Floats
 from kws_index.core.lazy import lazy
 from kws_index.core.line import WORD_FLOOR, Candidate, FieldWord
-from kws_index.core.occurrence import OCCURRENCE
+from kws_index.core.occurrence import OCCURRENCE, by_line
 from kws_index.language.score import Scale
 from kws_index.query.options import Scope, Scoring
+from kws_index.query.scoring.ceilings import has_other_form, written_forms
 from kws_index.query.scoring.expansions import only_by_expansion
 from kws_index.query.scoring.passage import Passage
 from kws_index.query.syntax.tree import Term
 
 _SUREST = 1 - 2**-24  # as sure as a posting can be
+_NEAR_A_POSTING = WORD_FLOOR / 4  # a line with a posting gets half the floor at least, from the estimate alone
 _SAME = 1.01  # probabilities this close differ only by pruning and rounding
 
 
@@ -39,7 +41,7 @@ class Finder:
     def posteriors(self, term: Term, located: bool = True) -> Array:
         """Unless `located`, the frames of an occurrence may be left out where that is quicker."""
         if term.field or self.passage.from_postings:
-            return self._short_of_certain(self._posted(term))
+            return self._short_of_certain(self._posted(term, range(len(self.passage.lines))))
         expands = bool(self.passage.with_expansions) and not self.passage.is_expanded
         with self._halting():
             found = self._spotter(located or expands or self.context.options.scope == Scope.SENTENCE).find(term.pattern)
@@ -79,16 +81,33 @@ class Finder:
         if self.context.options.scope != Scope.SEGMENT:  # only a segment can hold a first half without the rest
             found = found[found["yields_at"] == 0]
         if scale := self.scale(term):
-            found = _as_posted(found) if term.word and scale.most < 1 else found
+            found = self._as_posted(term, found) if term.word and scale.most < 1 else found
             found["probability"] = scale.score(found["probability"], found["broken"])
         return found
 
-    def _posted(self, term: Term) -> Array:
-        """From what was stored when the lines were indexed."""
+    def _as_posted(self, term: Term, found: Array) -> Array:
+        """A line that has postings for a word scores by those, in a scan as in the index.
+
+        The exact pass counts there only if it finds more, in a form that the postings leave out.
+        """
+        if term.field or term.pattern.match_case or self.passage.from_postings:
+            return found
+        lines, is_within = self.passage.lines, found["line"] == found["last_line"]
+        exact = by_line(found[is_within], len(lines))
+        near = [number for number in np.flatnonzero(exact >= _NEAR_A_POSTING).tolist() if lines[number].packed_matrix]
+        places = self._short_of_certain(self._posted(term, near))
+        posted, forms = by_line(places, len(lines)), written_forms(term, term.word)
+        for number in np.flatnonzero((exact > posted) & (posted > 0)).tolist():
+            posted[number] *= not has_other_form(lines[number].reading, forms)
+        return np.concatenate([found[~is_within | (posted[found["line"]] == 0)], places[posted[places["line"]] > 0]])
+
+    def _posted(self, term: Term, numbers: Iterable[int]) -> Array:
+        """From what was stored when these lines were indexed."""
         matches = term.word.__eq__ if term.word else partial(accepts, replace(term.pattern, match_case=False))
         rows = []
         words: Sequence[Candidate | FieldWord]
-        for number, line in enumerate(self.passage.lines):
+        for number in numbers:
+            line = self.passage.lines[number]
             if term.field:
                 words = [word for word in line.reading.fields if word.field == term.field and matches(word.word)]
             else:
@@ -129,15 +148,6 @@ class Finder:
         finally:
             timer.cancel()
         self.context.check_time()
-
-
-def _as_posted(found: Array) -> Array:
-    """A line that has a posting for a word scores by that, so fainter places on it must not add to a scan's score."""
-    is_within = found["line"] == found["last_line"]
-    is_posted = is_within & (found["probability"] >= WORD_FLOOR)
-    if is_posted.all():
-        return found
-    return found[is_posted | ~is_within | ~np.isin(found["line"], found["line"][is_posted])]
 
 
 def _with_heads_yielding(found: Array) -> Array:

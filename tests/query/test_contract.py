@@ -1,6 +1,7 @@
 """The index finds what a scan finds, or says that it may not have."""
 
 import itertools
+import math
 import random
 import shutil
 
@@ -14,6 +15,7 @@ from tests.support import STORES, scores, shared, write_pages
 
 PAGES = random_pages(random.Random(0), 150)
 INDEX_ALONE = {"strategy": "index", "rescore": 2}  # so small that no scan takes over
+SLACK = 0.002  # hits this close may change places
 
 
 def text_pages(folder, pages):
@@ -111,7 +113,9 @@ def test_giving_up_is_said(texts, monkeypatch):
 def missed(found, scanned, least):
     """A hit that was left out for one as good does not count."""
     last = found[-1].score if len(found) == len(scanned) > 0 else 0
-    return [hit for hit in scanned if hit.score >= max(least, last + 0.02) and (hit.page, hit.line) not in names(found)]
+    return [
+        hit for hit in scanned if hit.score >= max(least, last + SLACK) and (hit.page, hit.line) not in names(found)
+    ]
 
 
 @pytest.mark.parametrize("scope", ["line", "segment"])
@@ -126,6 +130,36 @@ def test_on_real_matrices_the_index_alone_keeps_the_contract(real_store, scope):
     assert [missed(ours, all_, 0.5) for ours, all_ in pairs if not ours.warnings and missed(ours, all_, 0.5)] == []
     assert sum(len(missed(ours, all_, 0.1)) for ours, all_ in pairs) <= 0.02 * sum(map(len, scanned))
     assert sum(bool(ours.warnings) for ours in found) < len(queries) / 2
+
+
+@pytest.mark.parametrize("limit", [3, 20, 150])
+def test_the_index_and_a_scan_agree_where_postings_and_the_exact_pass_do_not(real_store, limit):
+    """On hooker these have several places on a line, a joined form, or a line that is pruned hard."""
+    words = ["a", "i", "s", "of", "to", "its", "cork", "days", "looks", "says", "estimates", "collection", "them"]
+    queries = [*words, "cork OR its", "to -the", '"correspondence from"']
+    options = {"limit": limit, "min_score": 0.5, "spots": False}
+    with Index(real_store("hooker")) as index:
+        found, scanned = (index.search_many(queries, **options, **how) for how in (INDEX_ALONE, {"strategy": "scan"}))
+        for query, ours, all_ in zip(queries, found, scanned, strict=True):
+            assert "scan" not in "".join(ours.plan)
+            assert [hit.score for hit in ours] == pytest.approx([hit.score for hit in all_], abs=SLACK), query
+
+
+@pytest.mark.parametrize("kind", STORES)
+@pytest.mark.parametrize("query", ["kew", "kew OR the"])
+def test_doubtful_places_do_not_add_up_to_more_than_their_lines_posting(new_address, tmp_path, kind, query):
+    """The line with five would else overtake lines whose postings come before its own."""
+    pages = {"five": [" ".join(["{k.1 n.9}ew"] * 5)], "one": [f"{{k.{n} n.{100 - n}}}ew" for n in range(50, 90)]}
+    (tmp_path / "text.txt").write_text("kew new the other words " * 100)
+    with Index(new_address(kind)) as index:
+        pages["rest"] = ["other words"] * 100
+        index.add(write_pages(tmp_path / "letters", pages), lm_text=tmp_path / "text.txt")
+        ranked = index.search(query, strategy="scan", limit=0, explain=True)
+        place = [hit.page for hit in ranked].index("five")
+        assert ranked[place].score < 1 - math.prod(1 - spot.probability for spot in ranked[place].spots) - 0.02
+        assert ("its postings allow" in ranked[place].explanation[0]) == (query == "kew")
+        for limit in range(1, place + 2):
+            assert names(index.search(query, limit=limit, **INDEX_ALONE)) == names(ranked[:limit])
 
 
 @pytest.mark.parametrize("rescore", [10, 100])
