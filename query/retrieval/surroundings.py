@@ -1,7 +1,7 @@
 """From the lines that the index points to, to a passage that has every unit around them whole."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -118,8 +118,15 @@ class Surroundings:
             return True
         if not (goes_on or self._phrase_words):
             return False
-        words = sum(bool(self._rules.folded_words(token)) for token in reading.text.split())
-        return words + sum(map(self._rules.is_unspaced, reading.text)) <= max(self._phrase_words, 1)
+        most = max(self._phrase_words, 1)
+        totals = accumulate(map(self._words_in, reading.text.split()))
+        return all(total <= most for total in totals)
+
+    def _words_in(self, token: str) -> int:
+        """One, however many joiners it has; and one more for each character of a script with no spaces."""
+        if token.isascii() and token.isalpha() and not self._rules.equivalents:
+            return 1
+        return bool(self._rules.folded_words(token)) + sum(map(self._rules.is_unspaced, token))
 
     def _read(self, windows: Sequence[Window]) -> list[list[StoredLine]]:
         return self._context.store.windows(self._context.collection, windows) if windows else []

@@ -62,6 +62,8 @@ def under_ceilings(scores: Floats, query: Query, found: Mapping[Term, Array], pa
     context = passage.context
     if context.options.scoring != Scoring.POSTERIOR or not context.collection.has_matrices:
         return scores
+    if passage.from_postings and all(len(set(own["line"].tolist())) == len(own) for own in found.values()):
+        return scores  # each is a line's one posting
     choices = [
         [(term, word) for term in terms if not term.field for word in term.words if has_features(word)]
         for terms in alternatives(query)
