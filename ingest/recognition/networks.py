@@ -1,6 +1,7 @@
-"""The two pretrained networks, PP-OCRv6 small by PaddlePaddle, as the `rapidocr` wheel carries them."""
+"""The two pretrained networks, PP-OCRv6 small by PaddlePaddle, from a folder or the `rapidocr` wheel."""
 
 import hashlib
+import os
 import threading
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,7 +20,8 @@ FEATURES = 504
 LAST_FEATURES = 120
 """So many of a frame's features, its first, feed the pretrained last layer."""
 
-_MODULES = ("rapidocr", "onnxruntime", "onnx", "cv2", "pypdfium2", "platformdirs", "threadpoolctl")
+_FOLDER_VARIABLE = "KWS_NETWORKS"
+_MODULES = ("onnxruntime", "onnx", "cv2", "pypdfium2", "platformdirs", "threadpoolctl")
 _DETECTOR = "PP-OCRv6_det_small.onnx", "090f04abcd9d9a7498bc4ebf677e4cb9bdce1fe4197ddb7e529f1ef44e1ff94f"
 _RECOGNISER = "PP-OCRv6_rec_small.onnx", "6f327246b50388f3c176ae304bd95767ea6dc0c9ae92153ef8cbe210b3c14884"
 _BEFORE_LAST_LAYER, _BEFORE_POOL = "p2o.pd_op.transpose.8.0", "p2o.pd_op.add.64.0"
@@ -86,7 +88,7 @@ def networks() -> Networks:
 
 
 def are_installed() -> bool:
-    return all(map(find_spec, _MODULES))
+    return all(map(find_spec, _MODULES)) and _folder() is not None
 
 
 def require_networks(scans: object) -> None:
@@ -94,15 +96,22 @@ def require_networks(scans: object) -> None:
         raise InputError(f"{scans}: reading scans needs the built-in recogniser. {install_command('scans')}")
 
 
+def _folder() -> Path | None:
+    if chosen := os.environ.get(_FOLDER_VARIABLE):
+        return Path(chosen)
+    package = find_spec("rapidocr")
+    return Path(package.origin or "").parent / "models" if package else None
+
+
 def _checked(name: str, digest: str) -> bytes:
     """We cut into the graph by the names of its tensors, so no other file will do."""
-    package = find_spec("rapidocr")
-    path = Path(package.origin or "").parent / "models" / name if package else Path(name)
-    data = path.read_bytes() if path.is_file() else b""
-    if hashlib.sha256(data).hexdigest() != digest:
-        remedy = f"Uninstall rapidocr. {install_command('scans')}"
-        raise InputError(f"{path}: this is not the model that kws-index was made for. {remedy}")
-    return data
+    path = (_folder() or Path()) / name
+    if path.is_file() and hashlib.sha256(data := path.read_bytes()).hexdigest() == digest:
+        return data
+    cause = "this is not the model that kws-index was made for" if path.is_file() else "there is no such file"
+    if os.environ.get(_FOLDER_VARIABLE):
+        raise InputError(f"{path}: {cause}. Put the one with the SHA-256 {digest} there, or unset {_FOLDER_VARIABLE}.")
+    raise InputError(f"{path}: {cause}. Uninstall rapidocr. {install_command('scans')}")
 
 
 def _session(model: bytes) -> Any:

@@ -282,12 +282,16 @@ def test_without_the_extra_the_error_gives_the_command(photos, index, monkeypatc
     assert (report.pages, any("pip install '.[scans]'" in warning for warning in report.notes.warnings)) == (1, True)
 
 
-def test_other_networks_are_refused(photos, tmp_path):
+def test_other_networks_are_refused_and_a_folder_can_give_the_right_ones(photos, tmp_path):
     (tmp_path / "site/rapidocr/models").mkdir(parents=True)
     (tmp_path / "site/rapidocr/__init__.py").touch()
     (tmp_path / "site/rapidocr/models/PP-OCRv6_det_small.onnx").write_bytes(b"another model")
     printed(GARDEN).save(photos / "a.png")
-    run = subprocess.run(
-        [*KWS, "index", photos], env=os.environ | {"PYTHONPATH": "site"}, capture_output=True, text=True
-    )
-    assert (run.returncode, "det_small.onnx: this is not the model" in run.stderr) == (2, True)
+    for folder, status, said in (
+        ("", 2, "det_small.onnx: this is not the model"),
+        (tmp_path, 2, "det_small.onnx: there is no such file. Put the one with the SHA-256"),
+        (networks._folder(), 0, ""),
+    ):
+        settings = {"PYTHONPATH": "site", "KWS_NETWORKS": str(folder)}
+        run = subprocess.run([*KWS, "index", photos], env=os.environ | settings, capture_output=True, text=True)
+        assert (run.returncode, said in run.stderr) == (status, True), run.stderr
