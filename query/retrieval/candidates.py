@@ -1,5 +1,6 @@
 """The index strategy: the store points to lines, and only those are scored."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -34,6 +35,7 @@ from kws_index.store.protocol import Selected
 _PATTERN_COST = 5  # of scanning a line, beside that for a plain word
 _SCANNED_PER_RESCORED = 50  # a scan of so many lines costs a few times what finding and rescoring one guess does
 _DEEPENING = 4  # each round reads this many times as far, so the earlier ones add a third to the last at most
+_OVERSHOOT = 1.1  # the last round aims a little past the most lines that are read, so that no further one is needed
 _PRECISION = 0.002  # of a score from matrices; below it, pruning and rounding decide the order
 _UNLISTED = "a match may be too faint, or too varied in its spelling, to be in the index"
 
@@ -74,10 +76,12 @@ def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
 
     leads = list(dict.fromkeys(search.plan.leads))
     unread: dict[Lead, Selected] = {}
-    while leads and search.lines_read <= MOST_LINES_READ + context.options.rescore:
+    most_lines = MOST_LINES_READ + context.options.rescore
+    while leads and search.lines_read <= most_lines:
         context.check_time()
         unread = search.follow(leads)
-        leads = [_deeper(lead) for lead in unread] if search.could_gain(unread, WORTH_FINDING) else []
+        factor = min(_DEEPENING, _OVERSHOOT * most_lines / max(search.lines_read, 1))
+        leads = [_deeper(lead, factor) for lead in unread] if search.could_gain(unread, WORTH_FINDING) else []
 
     doubt = ""
     if leads and search.could_gain(unread, LIKELY):
@@ -233,8 +237,9 @@ class _Search:
         self._last = ranked[-1] if len(ranked) == options.depth else None
 
 
-def _deeper(lead: Lead) -> Lead:
-    return replace(lead, selection=replace(lead.selection, limit=min(lead.selection.limit * _DEEPENING, MOST_SELECTED)))
+def _deeper(lead: Lead, factor: float) -> Lead:
+    limit = min(math.ceil(lead.selection.limit * factor), MOST_SELECTED)
+    return replace(lead, selection=replace(lead.selection, limit=limit))
 
 
 def _lines_of(found: Mapping[Lead, list[Selected]]) -> list[tuple[StoredLine, bool]]:

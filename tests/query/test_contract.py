@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+import re
 import shutil
 
 import pytest
@@ -108,6 +109,13 @@ def test_a_collection_with_older_features_warns_where_they_fall_short(index, tmp
 def test_giving_up_is_said(texts, monkeypatch):
     monkeypatch.setattr(candidates, "MOST_LINES_READ", 5)
     assert "stopped after" in texts.search("the -the", limit=1, **INDEX_ALONE).warnings[0]
+
+
+def test_the_last_round_of_reading_stops_near_the_limit(index, tmp_path, monkeypatch):
+    monkeypatch.setattr(candidates, "MOST_LINES_READ", 150)
+    index.add(text_pages(tmp_path / "letters", {"p1": ["the other words"] * 1000}))
+    hits = index.search("the -words", limit=2, **INDEX_ALONE)
+    assert 150 < int(re.search(r"stopped after (\d+) lines", hits.warnings[0])[1]) < 200
 
 
 def missed(found, scanned, least):

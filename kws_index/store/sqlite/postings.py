@@ -63,7 +63,7 @@ def _with_any(lists: list[_List]) -> tuple[Ints, Floats]:
     lines = np.concatenate([own.lines for own in lists])
     first = lines.min() if len(lines) else 0
     weights = np.bincount(lines - first, np.concatenate([strength(own.codes) for own in lists]))
-    present = np.flatnonzero(weights)
+    present = np.flatnonzero(weights > 0)
     return present + first, weights[present].astype(float, copy=False)
 
 
