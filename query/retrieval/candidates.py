@@ -36,6 +36,7 @@ _PATTERN_COST = 5  # of scanning a line, beside that for a plain word
 _SCANNED_PER_RESCORED = 50  # a scan of so many lines costs a few times what finding and rescoring one guess does
 _DEEPENING = 4  # each round reads this many times as far, so the earlier ones add a third to the last at most
 _OVERSHOOT = 1.1  # the last round aims a little past the most lines that are read, so that no further one is needed
+_PROMISING = WORTH_FINDING / 2  # where guesses still give such a score, further ones may well give a better
 _PRECISION = 0.002  # of a score from matrices; below it, pruning and rounding decide the order
 _UNLISTED = "a match may be too faint, or too varied in its spelling, to be in the index"
 
@@ -155,7 +156,19 @@ class _Search:
         return self.could_enter(self.plan.unlisted)
 
     def try_guesses(self) -> None:
-        self._score(_lines_of(self._select(self.plan.guesses())), guessed=True)
+        """For a name, a list of guesses whose later part still gave a fair hit is read further, once."""
+        known, found = set(self.matches), self._select(self.plan.guesses())
+        self._score(_lines_of(found), guessed=True)
+        if self._by_postings and self.plan.faint >= WORTH_FINDING and self.could_enter(self.plan.faint):
+            new = [match for order, match in self.matches.items() if order not in known and match.score >= _PROMISING]
+            gains = {match.lines[0].key for match in new if self.could_enter(match.score)}
+            fruitful = [
+                _deeper(lead, _DEEPENING)
+                for lead, listed in found.items()
+                if len(listed) == lead.selection.limit
+                and any(selected.line.key in gains for selected in listed[len(listed) // _DEEPENING :])
+            ]
+            self._score(_lines_of(self._select(fruitful)), guessed=True)
 
     def follow(self, leads: Sequence[Lead]) -> dict[Lead, Selected]:
         """Score the lines of some leads as far as their limits. Returns the last line of each that has more."""

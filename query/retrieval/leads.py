@@ -28,8 +28,9 @@ WORTH_FINDING = 0.1
 
 _MAX_FEATURES = 900  # in one selection; Elasticsearch allows 1,024 clauses
 _CLAUSES_A_WORD = 2  # its spellings, and its pair with the next
-_RESCORED_PER_NEAR = 5  # a word one edit away is a weaker sign than shared trigrams, which get the rest
+_RESCORED_PER_NEAR = 5  # a near word is a weaker sign than shared trigrams, which get the rest
 _MORE_FOR_NAMES = 12  # an unknown word scores well even where it is too faint for a posting, so guesses must find it
+_LONG_NAME = 6  # letters; a shorter one is two edits away from too many words
 _LINES_A_STEP = 4000  # in so many, the usual guesses find nearly all
 _UNITS_A_MATCH = 3  # overlapping units hold the same match, so each is selected several times over
 _MOST_GRAMS = 40  # of one word; more would not change which lines come first
@@ -89,9 +90,10 @@ def plan_word(term: Term, context: Context) -> Plan:
     word = NeededWord(term, written_forms(term, term.word), term.word, features.grams(term.word))
     leads = _leads(word, context, min(context.options.depth + 1, MOST_SELECTED))
     faint = _faint(word, context)
-    more = min(_MORE_FOR_NAMES, 1 + context.lines // _LINES_A_STEP) if faint >= WORTH_FINDING else 1
-    rescore = more * context.options.rescore
-    return Plan(leads, _unlisted(word, context), [], partial(_guesses, [word], context, rescore), faint)
+    is_name = faint >= WORTH_FINDING
+    rescore = context.options.rescore * (min(_MORE_FOR_NAMES, 1 + context.lines // _LINES_A_STEP) if is_name else 1)
+    edits = 2 if is_name and len(term.word) >= _LONG_NAME else 1
+    return Plan(leads, _unlisted(word, context), [], partial(_guesses, [word], context, rescore, edits), faint)
 
 
 def commonest_spellings(term: Term, context: Context) -> Lead | None:
@@ -209,10 +211,10 @@ def _shortcut(words: Sequence[NeededWord], context: Context, depth: int) -> list
     return [Lead(Selection(Rank.ALL, tuple(clauses[:_MAX_FEATURES]), limit))] if possible else []
 
 
-def _guesses(words: Sequence[NeededWord], context: Context, rescore: int) -> list[Lead]:
-    """For each word: its own lines, and those with a word one edit away, its trigrams or its longer half."""
+def _guesses(words: Sequence[NeededWord], context: Context, rescore: int, edits: int = 1) -> list[Lead]:
+    """For each word: its own lines, and those with a word a few edits away, its trigrams or its longer half."""
     plain = [word for word in words if has_features(word.exact)]
-    queries = [TermQuery(word=word.exact, distance=1) for word in plain]
+    queries = [TermQuery(word=word.exact, distance=edits) for word in plain]
     near = dict(zip(plain, context.store.terms(context.collection, queries, MAX_EXPANSIONS), strict=True))
     few, result = math.ceil(rescore / _RESCORED_PER_NEAR), []
     for word in dict.fromkeys(words):

@@ -8,8 +8,9 @@ import shutil
 
 import pytest
 
-from kws_index import Index
-from kws_index.query.retrieval import candidates
+from kws_index import Index, read_queries
+from kws_index.evaluation.runs import read_ids
+from kws_index.query.retrieval import candidates, leads
 from kws_index.store import features
 from tests.query.oracle import Text, random_pages, random_query, written
 from tests.support import STORES, scores, shared, write_pages
@@ -168,6 +169,23 @@ def test_doubtful_places_do_not_add_up_to_more_than_their_lines_posting(new_addr
         assert ("its postings allow" in ranked[place].explanation[0]) == (query == "kew")
         for limit in range(1, place + 2):
             assert names(index.search(query, limit=limit, **INDEX_ALONE)) == names(ranked[:limit])
+
+
+def test_unknownare_guessed_at_further_and_from_two_edits_away(real_store, monkeypatch):
+    task = shared("collections/hooker/task")
+    queries = read_queries(task / "line-queries.txt")
+    unknown = [queries[name] for name in random.Random(0).sample(sorted(read_ids(task / "line-oov.txt")), 150)]
+
+    def found():
+        results = index.search_many(unknown, strategy="index", rescore=4, min_score=0.05, spots=False)
+        return sum(map(len, results))
+
+    with Index(real_store("hooker")) as index:
+        with_both = found()
+        monkeypatch.setattr(leads, "_LONG_NAME", 100)
+        with_one_edit = found()
+        monkeypatch.setattr(candidates, "_PROMISING", 2)
+        assert with_both > with_one_edit > found()
 
 
 @pytest.mark.parametrize("rescore", [10, 100])
