@@ -8,7 +8,8 @@ A score is the probability that the query matches what was written. It comes abo
 2. A logistic map turns the posterior into a score. It adds what the word model could not know: that somebody
    asked for this word, that so long a word seldom fits by chance, and that its halves are one word. That is `Scale`.
 3. Places combine by the rules of probability alone, with no further constant: those that share frames
-   exclude each other, and the rest are independent. `query.scoring.combination` does the sum.
+   exclude each other, and the rest are independent. `query.scoring.combination` does the sum, and
+   `query.scoring.ceilings` holds it to what the postings promise.
 
 `--scoring ctc` and `--scoring thesis` put their own value in the place of steps 1 and 2.
 """
@@ -21,6 +22,9 @@ import numpy as np
 
 BROKEN_ODDS = 30.0
 """The word model takes the halves of a broken word for two unlikely words. This makes up for it."""
+
+FIRM = 0.02
+"""Every place of a word that scores this much is found. Of the fainter ones, a search finds the best in each batch."""
 
 _MOST_LOG_WEIGHT = 40  # no word of under 44 letters gets here; beyond, its weight would magnify mere rounding
 _LETTERS = (3, 6, 12)  # the fewest and the most that calibration was fitted to, and between them the usual

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kws_index.core.occurrence import by_line, within_lines
+from kws_index.core.text import counted
 from kws_index.query.options import Scoring
 from kws_index.query.scoring.matches import Match
 from kws_index.query.syntax.tree import And, Not, Or, Query, Term, terms_of
@@ -32,9 +33,9 @@ def explain_score(match: Match) -> tuple[str, ...]:
         anywhere = by_line(
             within_lines(np.array([own.probability for own in found]), np.zeros(len(found), int), 0, 0), 1
         )
-        rows.append(f"  {anywhere[0]:.4g} = P({term.source}), at least one of {len(found)} places")
+        rows.append(f"  {abs(anywhere[0]):.4g} = P({term.source}), from {counted(len(found), 'place')}")
         if term == query and match.score < anywhere[0] - _ROUNDING:
-            rows[0] += ", and no more than its postings allow"
+            rows[0] += ", with no faint place and no more than its postings allow"
         for occurrence in found:
             row = f"    {occurrence.probability:.4g} in {match.lines[occurrence.line - match.first_line].id}"
             row += f", from frame {occurrence.start} to {occurrence.end}" if occurrence.end else ""

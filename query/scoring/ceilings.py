@@ -75,7 +75,7 @@ def under_ceilings(scores: Floats, query: Query, found: Mapping[Term, Array], pa
     high = np.flatnonzero((scores > min(unlisted.values())) & (scores < 1))
     if not len(high):
         return scores
-    chosen = Units(units.starts[high], units.ends[high], units.closed)
+    chosen = units.at(high)
     listed = {(term, word): _listed(term, word, found[term], passage, chosen) for term, word in words}
     most = {word: np.maximum(listed[word], unlisted[word]) for word in words}
     together = np.sum([np.min([listed[word] for word in choice], 0) for choice in choices], 0)

@@ -6,12 +6,13 @@ that it leaves, so readings that leave the same one are added up as they go.
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from kws_index.core.arrays import Array, Floats
+from kws_index.core.arrays import Array, Bools, Floats
 from kws_index.core.occurrence import OCCURRENCE, log_absent
 from kws_index.query.scoring.ceilings import under_ceilings
 from kws_index.query.scoring.conditions import (
@@ -29,6 +30,9 @@ from kws_index.query.scoring.slots import Link, chain_of, slots_of
 from kws_index.query.scoring.units import Units
 from kws_index.query.syntax.tree import Query, Term, terms_of
 
+_FAIR = 0.25
+"""Which faint places are found depends on the other lines of a batch. So they only count in a unit that scores less
+than this without them, and the index and a scan agree on the rest."""
 _SURE = 0.9
 _SHORT_OF_ONE = np.nextafter(1, 0)  # many likely places would else round to a certain one
 _FEW_TERMS = 4  # up to here the conditions are few enough to keep them all
@@ -48,11 +52,21 @@ class UnitScores(NamedTuple):
 def score_units(query: Query, finder: Finder, units: Units) -> UnitScores:
     terms = terms_of(query)
     posteriors = {term: finder.posteriors(term, located=len(terms) > 1) for term in dict.fromkeys(terms)}
+    if all(term.word for term in terms):  # beside a pattern, a word must come from the same pass
+        posteriors = {term: finder.as_posted(term, own) for term, own in posteriors.items()}
     found = {term: finder.scored(term, own) for term, own in posteriors.items()}
-    if isinstance(query, Term):
-        scores = _any_occurrence(found[query], units)
-    else:
-        scores = _over_slots(query, posteriors, found, finder, units)
+    faint = {term: finder.are_faint(term, own["probability"]) for term, own in found.items()}
+
+    def evaluate(kept: Mapping[Term, Bools | slice], chosen: Units) -> Floats:
+        if isinstance(query, Term):
+            return _any_occurrence(found[query][kept[query]], chosen)
+        own = {term: posteriors[term][kept[term]] if term.word else posteriors[term] for term in found}
+        return _over_slots(query, own, {term: found[term][kept[term]] for term in found}, finder, chosen)
+
+    scores = evaluate({term: ~own for term, own in faint.items()}, units)
+    if any(own.any() for own in faint.values()):
+        low = np.flatnonzero(scores < _FAIR)
+        scores[low] = evaluate(dict.fromkeys(found, slice(None)), units.at(low))
     return UnitScores(under_ceilings(scores, query, found, finder.passage, units), found)
 
 

@@ -150,7 +150,7 @@ class _EventFinder:
             places_of(found),
             ends_of(found),
             found["probability"],
-            np.max([np.ones(len(found)), *factors], axis=0),
+            np.max(factors, axis=0) if factors else np.ones(len(found)),
         )
         rows = zip(*(column.tolist() for column in (*columns, found)), strict=True)
         return [

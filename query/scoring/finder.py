@@ -12,11 +12,11 @@ import numpy as np
 
 from kws_index.automata.dfa import accepts
 from kws_index.automata.pattern import Pattern
-from kws_index.core.arrays import Array, Floats
+from kws_index.core.arrays import Array, Bools, Floats
 from kws_index.core.lazy import lazy
 from kws_index.core.line import WORD_FLOOR, Candidate, FieldWord
 from kws_index.core.occurrence import OCCURRENCE, by_line
-from kws_index.language.score import Scale
+from kws_index.language.score import FIRM, Scale
 from kws_index.query.options import Scope, Scoring
 from kws_index.query.scoring.ceilings import has_other_form, written_forms
 from kws_index.query.scoring.expansions import only_by_expansion
@@ -81,16 +81,20 @@ class Finder:
         if self.context.options.scope != Scope.SEGMENT:  # only a segment can hold a first half without the rest
             found = found[found["yields_at"] == 0]
         if scale := self.scale(term):
-            found = self._as_posted(term, found) if term.word and scale.most < 1 else found
             found["probability"] = scale.score(found["probability"], found["broken"])
         return found
 
-    def _as_posted(self, term: Term, found: Array) -> Array:
+    def are_faint(self, term: Term, scores: Floats) -> Bools:
+        """Which of a term's occurrences, by their scores, another batch of lines might not have shown."""
+        return scores < (FIRM if term.word and not term.field and self.scale(term) else 0.0)
+
+    def as_posted(self, term: Term, found: Array) -> Array:
         """A line that has postings for a word scores by those, in a scan as in the index.
 
         The exact pass counts there only if it finds more, in a form that the postings leave out.
         """
-        if term.field or term.pattern.match_case or self.passage.from_postings:
+        scale = self.scale(term)
+        if term.field or term.pattern.match_case or self.passage.from_postings or not (scale and scale.most < 1):
             return found
         lines, is_within = self.passage.lines, found["line"] == found["last_line"]
         exact = by_line(found[is_within], len(lines))

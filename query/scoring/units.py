@@ -26,6 +26,9 @@ class Units:
     def __len__(self) -> int:
         return len(self.starts)
 
+    def at(self, places: Ints) -> "Units":
+        return Units(self.starts[places], self.ends[places], self.closed)
+
     def memberships(self, found: Array) -> tuple[Ints, Ints]:
         """Each pair of a unit and an occurrence in it, as two arrays."""
         places = places_of(found)

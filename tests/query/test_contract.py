@@ -5,13 +5,15 @@ import math
 import random
 import re
 import shutil
+from contextlib import closing
 
+import numpy as np
 import pytest
 
 from kws_index import Index, read_queries
 from kws_index.evaluation.runs import read_ids
 from kws_index.query.retrieval import candidates, leads
-from kws_index.store import features
+from kws_index.store import features, open_store
 from tests.query.oracle import Text, random_pages, random_query, written
 from tests.support import STORES, scores, shared, write_pages
 
@@ -152,6 +154,43 @@ def test_the_index_and_a_scan_agree_where_postings_and_the_exact_pass_do_not(rea
         for query, ours, all_ in zip(queries, found, scanned, strict=True):
             assert "scan" not in "".join(ours.plan)
             assert [hit.score for hit in ours] == pytest.approx([hit.score for hit in all_], abs=SLACK), query
+
+
+@pytest.fixture(scope="module")
+def transcript(tmp_path_factory):
+    """In recognised text, a short word has a faint place on most lines."""
+    source = shared("collections/bronod")
+    with Index(tmp_path_factory.mktemp("transcript") / "kws.db") as index:
+        index.add(source / "recognised", text="recognised", lm_text=source / "lm-text.txt")
+        yield index
+
+
+@pytest.mark.parametrize("limit", [5, 0])
+@pytest.mark.parametrize("scope", ["line", "segment", "page"])
+def test_a_score_does_not_depend_on_the_lines_that_are_read_with_it(transcript, scope, limit):
+    queries = ["par -du", "(jean OR marie) -de", "mariage -à", "françois -duc", "er", "l"]
+    options = {"scope": scope, "limit": limit, "min_score": 0.5, "spots": False, "merge_segments": False}
+    found, scanned = (transcript.search_many(queries, **options, **how) for how in (INDEX_ALONE, {"strategy": "scan"}))
+    pairs = [(ours, all_) for ours, all_ in zip(found, scanned, strict=True) if not ours.warnings]
+    assert len(pairs) >= 4
+    for ours, all_ in pairs:
+        assert [hit.score for hit in ours] == pytest.approx([hit.score for hit in all_], abs=SLACK), ours.plan
+
+
+@pytest.mark.parametrize("word", ["de", "à"])
+def test_a_word_that_is_not_there_adds_nothing_to_another(real_store, word):
+    with Index(real_store("bronod")) as index:
+        alone, either = (scores(index.search(it, limit=0, strategy="scan")) for it in (word, f"{word} OR zyzzyva"))
+    differences = [abs(either[line] - score) for line, score in alone.items() if score > 0.3]
+    assert np.percentile(differences, 90) < SLACK
+    assert max(differences) < 0.2  # an unknown word lifts the ceiling
+
+
+def test_a_word_has_one_posting_at_one_place(real_store):
+    with closing(open_store(real_store("bronod"))) as store:
+        networks = [line.reading.network for line in store.scan(store.collections()[0])]
+    places = [list(zip(it.words, it.starts, it.ends, strict=True)) for it in networks]
+    assert sum(len(own) - len(set(own)) for own in places) == 0
 
 
 @pytest.mark.parametrize("kind", STORES)

@@ -136,21 +136,28 @@ def _collect_words(frames: int, lattice: Lattice, label_texts: LabelTexts, floor
 
 @kernel
 def _merge_alignments(found: Records) -> Records:
-    """Add up the entries, given in order of their ends, that spell one word over the same frames."""
+    """Add up the entries that spell one word over the same frames.
+
+    They come in the order of the separators that end them, so another place of the word may come between two.
+    """
     size = 2 * len(found) + 1
-    latest = np.full(size, -1, np.int32)
+    latest, earlier = np.full(size, -1, np.int32), np.empty(len(found), np.int32)
     count = 0
     for entry in found:
         place = (entry.key >> 20) % size
         while latest[place] >= 0 and found[latest[place]].key != entry.key:
             place = (place + 1) % size
-        if latest[place] >= 0 and entry.start < found[latest[place]].end:
-            word = found[latest[place]]
+        same = latest[place]
+        while same >= 0 and not (entry.start < found[same].end and entry.end > found[same].start):
+            same = earlier[same]
+        if same >= 0:
+            word = found[same]
             word.mass += entry.mass
             if entry.lead > word.lead:
                 word.lead, word.start, word.end = entry.lead, entry.start, entry.end
         else:
-            found[count], latest[place] = entry, count
+            found[count], earlier[count] = entry, latest[place]
+            latest[place] = count
             count += 1
     return found[:count]
 

@@ -16,12 +16,12 @@ from kws_index.decoding.spotting.ctc import match_probabilities
 from kws_index.decoding.spotting.sieve import build_sieve, sift
 from kws_index.decoding.spotting.tokens import follow_tokens
 from kws_index.decoding.spotting.word_estimate import WordEstimator
-from kws_index.language.score import BROKEN_ODDS, FLAT
+from kws_index.language.score import BROKEN_ODDS, FIRM, FLAT
 from kws_index.language.word_automaton import word_automaton
 from kws_index.language.word_model import WordModel
 
 FAINT = WORD_FLOOR  # below this, a plain word's estimate stands for its probability
-FAINT_LINES = 100  # how many such lines a batch reports
+FAINT_LINES = 100  # how many such lines a batch reports, or more if more are `FIRM`
 
 _FAINT_BROKEN = 20  # likewise for a broken word; in an uncertain matrix, every line may end in one
 _FAINTEST = 1e-18
@@ -57,14 +57,15 @@ class PosteriorSpotter:
         word = self.alphabet.rules.fold(pattern.word)
         within, broken = self._estimator.estimate(word, self.model.weight(word))
         floors = np.where(within >= FAINT, np.minimum(within, 1) * _TOKEN_SHARE / _ESTIMATE_EXCESS, np.inf)
-        found = self._follow(
-            pattern, np.min([floors, self._floors_of_parts(broken), self._floors_of_odd_lines(pattern)], 0)
-        )
+        scale = self.model.scale_for([word])
+        of_parts = self._floors_of_parts(broken, int((scale.score(broken[broken > _BROAD_FLOOR], True) >= FIRM).sum()))
+        found = self._follow(pattern, np.min([floors, of_parts, self._floors_of_odd_lines(pattern)], 0))
 
         whole = found["line"] == found["last_line"]
         faint = within * FAINT / (within + FAINT) * self.batch.weighted
         faint[faint <= by_line(found[whole], len(faint))] = 0.0
-        lines = np.argsort(-faint, kind="stable")[:FAINT_LINES]
+        firm = np.count_nonzero(scale.score(faint) >= FIRM)
+        lines = np.argsort(-faint, kind="stable")[: max(FAINT_LINES, firm)]
         lines = lines[faint[lines] > _FAINTEST]
         kept = found[~(whole & np.isin(found["line"], lines))]
         return np.concatenate([kept, within_lines(faint[lines], lines, *self._estimator.locate(word, lines))])
@@ -81,9 +82,9 @@ class PosteriorSpotter:
             return np.where(lines, _NARROW_FLOOR, np.inf)
         return np.where(lines, _BROAD_FLOOR if pattern.crosses_lines else _WILDCARD_FLOOR, np.inf)
 
-    def _floors_of_parts(self, estimates: Floats) -> Floats:
-        """For the lines on which a broken word may lie, from its estimate at each line's end."""
-        least = min(FAINT / BROKEN_ODDS, np.sort(estimates)[-_FAINT_BROKEN:][0])
+    def _floors_of_parts(self, estimates: Floats, firm: int = 0) -> Floats:
+        """For the lines on which a broken word may lie, from its estimate at each line's end. So many are `firm`."""
+        least = min(FAINT / BROKEN_ODDS, np.sort(estimates)[-max(_FAINT_BROKEN, firm) :][0])
         floors = np.where(
             estimates >= max(least, _BROAD_FLOOR), np.minimum(estimates, 1) * _TOKEN_SHARE / _ESTIMATE_EXCESS, np.inf
         )
