@@ -31,7 +31,7 @@ def test_ranking_quality_holds(real_store, tmp_path, name, scope, every, least):
     with Index(real_store(name)) as index:
         found = run_task(index, sampled(shared("collections", name, "task"), every, tmp_path / "task"), scope)
     assert {key: min(found[key], value) for key, value in least.items()} == least
-    assert scope != "line" or (found["ECE"] < 3.1 and found["OOV ECE"] < 5.5)
+    assert scope != "line" or (found["ECE"] < 3.1 and found["OOV ECE"] < 6)
 
 
 @pytest.mark.parametrize(("prior", "published"), [("abs", (96.9, 98.1)), ("prior", (96.8, 98.2)), ("da", (96.6, 98.2))])

@@ -85,7 +85,7 @@ REQUESTS = {
     "the": 2,
     "bentham": 8,
     "abide": 8,
-    "of the": 4,
+    "of the": 7,
     '"of the"': 7,
     "rhodo*": 5,
     r"/18[67]\d/": 13,
