@@ -156,19 +156,13 @@ class _Search:
         return self.could_enter(self.plan.unlisted)
 
     def try_guesses(self) -> None:
-        """For a name, a list of guesses whose later part still gave a fair hit is read further, once."""
         known, found = set(self.matches), self._select(self.plan.guesses())
         self._score(_lines_of(found), guessed=True)
-        if self._by_postings and self.plan.faint >= WORTH_FINDING and self.could_enter(self.plan.faint):
-            new = [match for order, match in self.matches.items() if order not in known and match.score >= _PROMISING]
-            gains = {match.lines[0].key for match in new if self.could_enter(match.score)}
-            fruitful = [
-                _deeper(lead, _DEEPENING)
-                for lead, listed in found.items()
-                if len(listed) == lead.selection.limit
-                and any(selected.line.key in gains for selected in listed[len(listed) // _DEEPENING :])
-            ]
-            self._score(_lines_of(self._select(fruitful)), guessed=True)
+        is_name = self._by_postings and self.plan.faint >= WORTH_FINDING
+        if is_name and self.could_enter(self.plan.faint):
+            new = [match for order, match in self.matches.items() if order not in known]
+            deeper = [_deeper(lead, _DEEPENING) for lead in self._fruitful(found, new)]
+            self._score(_lines_of(self._select(deeper)), guessed=True)
 
     def follow(self, leads: Sequence[Lead]) -> dict[Lead, Selected]:
         """Score the lines of some leads as far as their limits. Returns the last line of each that has more."""
@@ -200,6 +194,16 @@ class _Search:
     def summary(self) -> str:
         postings = f"read {counted(self._postings_read, 'posting')} and " if self._by_postings else ""
         return f"{postings}rescored {counted(self.lines_read, 'line')}"
+
+    def _fruitful(self, guesses: Mapping[Lead, list[Selected]], new: Iterable[Match]) -> list[Lead]:
+        """The lists of guesses that go on, and whose later part still gave a fair hit."""
+        gains = {match.lines[0].key for match in new if match.score >= _PROMISING and self.could_enter(match.score)}
+        return [
+            lead
+            for lead, listed in guesses.items()
+            if len(listed) == lead.selection.limit
+            and any(selected.line.key in gains for selected in listed[len(listed) // _DEEPENING :])
+        ]
 
     def _ties(self, lead: Lead, selected: Selected) -> bool:
         return self._last is not None and self._last.score == 1 and lead.is_certain(selected)

@@ -6,7 +6,8 @@ features from the store: a ceiling here that is higher than its ceiling there lo
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from itertools import pairwise, product
 
 import numpy as np
@@ -20,6 +21,9 @@ from kws_index.query.scoring.passage import Passage
 from kws_index.query.scoring.units import Units
 from kws_index.query.syntax.tree import Query, Term, alternatives
 from kws_index.store import features
+
+_OfLine = Callable[[int], dict[str, float]]
+"""The features of a passage's line, by its place."""
 
 
 def has_features(word: str) -> bool:
@@ -76,7 +80,8 @@ def under_ceilings(scores: Floats, query: Query, found: Mapping[Term, Array], pa
     if not len(high):
         return scores
     chosen = units.at(high)
-    listed = {(term, word): _listed(term, word, found[term], passage, chosen) for term, word in words}
+    word_features = cache(lambda place: features.word_features(passage.lines[place].reading))
+    listed = {(term, word): _listed(term, word, found[term], passage, chosen, word_features) for term, word in words}
     most = {word: np.maximum(listed[word], unlisted[word]) for word in words}
     together = np.sum([np.min([listed[word] for word in choice], 0) for choice in choices], 0)
     alone = np.max([np.min([most[word] for word in choice], 0) for choice in choices], 0)
@@ -86,26 +91,21 @@ def under_ceilings(scores: Floats, query: Query, found: Mapping[Term, Array], pa
     return capped
 
 
-def _listed(term: Term, word: str, found: Array, passage: Passage, units: Units) -> Floats:
+def _listed(term: Term, word: str, found: Array, passage: Passage, units: Units, word_features: _OfLine) -> Floats:
     """For each unit, the sum of what its lines promise for one word of a term."""
     holders, members = units.memberships(found)
     forms, lines = written_forms(term, word), len(passage.lines)
     whole, broken = np.zeros((2, lines))
     for first, last, is_broken in set(found[["line", "last_line", "broken"]][members].tolist()):
-        span = [
-            passage.lines[first],
-            *filter(passage.lines[first].shares_text_with, passage.lines[first + 1 : last + 1]),
-        ]
-        whole[first] = max(whole[first], _whole_feature(forms, span))
-        broken[first] = max(broken[first], _broken_feature(forms, span) if is_broken else 0.0)
+        shares_text = passage.lines[first].shares_text_with
+        span = [first, *(place for place in range(first + 1, last + 1) if shares_text(passage.lines[place]))]
+        whole[first] = max(whole[first], *(word_features(place).get(form, 0.0) for place in span for form in forms))
+        if is_broken:
+            broken[first] = max(broken[first], _broken_feature(forms, [passage.lines[place] for place in span]))
     holders, firsts = np.divmod(np.unique(holders * lines + found["line"][members]), lines)
     scale = passage.context.models.words.scale_for(term.asked)
     promised = np.maximum(scale.score(np.maximum(whole, broken)[firsts]), scale.score(broken[firsts], True))
     return np.bincount(holders, promised, len(units)).astype(float)
-
-
-def _whole_feature(forms: Sequence[str], lines: Sequence[StoredLine]) -> float:
-    return max(own.get(form, 0.0) for own in (features.word_features(line.reading) for line in lines) for form in forms)
 
 
 def _broken_feature(forms: Sequence[str], lines: Sequence[StoredLine]) -> float:

@@ -65,7 +65,8 @@ def score_units(query: Query, finder: Finder, units: Units) -> UnitScores:
 
     scores = evaluate({term: ~own for term, own in faint.items()}, units)
     if any(own.any() for own in faint.values()):
-        low = np.flatnonzero(scores < _FAIR)
+        holders = np.unique(np.concatenate([units.memberships(found[term][faint[term]])[0] for term in found]))
+        low = holders[scores[holders] < _FAIR]
         scores[low] = evaluate(dict.fromkeys(found, slice(None)), units.at(low))
     return UnitScores(under_ceilings(scores, query, found, finder.passage, units), found)
 
