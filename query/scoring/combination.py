@@ -138,19 +138,17 @@ class _Evaluator:
 
     def _read_one(self, weights: Weights, event: Event) -> list[tuple[int, float]]:
         """As `_read_chain`, for a slot that holds nothing else, as most do."""
-        outcomes = []
+        outcomes, score = [], event.score_at(event.probability)
         for number, weight in weights.items():
-            outcomes.append((number, weight * (1 - event.probability)))
-            outcomes.append(
-                (self._step(after_occurrence, number, event.terms, 0, 1), weight * event.probability * event.factor)
-            )
+            outcomes.append((number, weight * (1 - score)))
+            outcomes.append((self._step(after_occurrence, number, event.terms, 0, 1), weight * score))
         return outcomes
 
     def _read_chain(self, weights: Weights, chain: list[Link]) -> list[tuple[int, float]]:
         """A state is a condition, the place up to which a word has been read, and the needed links that happened."""
         ends = sorted(link.event.end for link in chain)
         states = {(number, 0, frozenset[int]()): weight for number, weight in weights.items()}
-        for place, (event, chance, takes, needs) in enumerate(chain):
+        for place, (event, chance, boost, takes, needs) in enumerate(chain):
             still_needed = frozenset(word for link in chain[place + 1 :] for words in link.needs for word in words)
             span = bisect_right(ends, event.start), bisect_right(ends, event.end)  # ranks recur, unlike frames
             following: dict[tuple[int, int, frozenset[int]], float] = defaultdict(float)
@@ -161,7 +159,7 @@ class _Evaluator:
                 following[number, taken, happened & still_needed] += weight * (1 - share)
                 rest = self._step(after_occurrence, number, event.terms, *span)
                 following[rest, takes[1] if takes else taken, (happened | {place}) & still_needed] += (
-                    weight * share * event.factor
+                    weight * share * boost
                 )
             states = {state: weight for state, weight in following.items() if weight}
         return [(number, weight) for (number, _, _), weight in states.items()]

@@ -31,8 +31,10 @@ class Event(NamedTuple):
     end: int
     """Places, as in `Units`."""
     probability: float
-    factor: float
-    """On its odds; see `language.score`."""
+    trust: float
+    """Where its score is below its posterior, the share that is left; see `language.score`."""
+    boost: float
+    """Where it is above, the factor on its odds, which its rivals pay for."""
     terms: Terms
     asked: bool
     """Whether the query has one of them by itself, and not only as a word of a phrase."""
@@ -44,6 +46,11 @@ class Event(NamedTuple):
     @property
     def is_joined(self) -> bool:
         return bool(self.row[_JOINED])
+
+    def score_at(self, probability: float) -> float:
+        """Its score with no rival, if its posterior is this."""
+        trusted = probability * self.trust
+        return trusted * self.boost / (1 - trusted + trusted * self.boost)
 
     def overlap(self, other: "Event") -> int:
         return min(self.end, other.end) - max(self.start, other.start)
@@ -143,19 +150,15 @@ class _EventFinder:
 
     def _events_of(self, term: Term, numbers: Terms, words: tuple[int, ...] | None) -> list[Event]:
         found = self._occurrences(term)
-        factors = [
-            self._finder.odds_factors(self._asked[number], found) for number in numbers if number < len(self._asked)
-        ]
-        columns = (
-            places_of(found),
-            ends_of(found),
-            found["probability"],
-            np.max(factors, axis=0) if factors else np.ones(len(found)),
-        )
-        rows = zip(*(column.tolist() for column in (*columns, found)), strict=True)
+        asked = [self._asked[number] for number in numbers if number < len(self._asked)]
+        factors = np.max([self._finder.odds_factors(own, found) for own in asked] or [np.ones(len(found))], axis=0)
+        posteriors, lowering = found["probability"], np.minimum(factors, 1)
+        trusts = lowering / (1 - posteriors + posteriors * lowering)
+        columns = (places_of(found), ends_of(found), posteriors, trusts, np.maximum(factors, 1), found)
+        rows = zip(*(column.tolist() for column in columns), strict=True)
         return [
-            Event(start, max(end, start + 1), probability, factor, numbers, bool(factors), words, row)
-            for start, end, probability, factor, row in rows
+            Event(start, max(end, start + 1), probability, trust, boost, numbers, bool(asked), words, row)
+            for start, end, probability, trust, boost, row in rows
         ]
 
 

@@ -72,8 +72,10 @@ class Finder:
         return self.context.models.words.scale_for(term.asked) if is_calibrated else None
 
     def odds_factors(self, term: Term, found: Array) -> Floats:
-        scale = self.scale(term)
-        return scale.odds_factor(found["probability"], found["broken"]) if scale else np.ones(len(found))
+        scale, broken = self.scale(term), found["broken"].copy()
+        for whole, heads in () if term.word else _wholes_and_heads(found):
+            broken[whole] = not _is_outweighed(found, whole, heads)  # as in `scored`, its head then counts for it
+        return scale.odds_factor(found["probability"], broken) if scale else np.ones(len(found))
 
     def scored(self, term: Term, posteriors: Array) -> Array:
         """A term's occurrences as they count when it stands alone, each with its score as its probability."""
@@ -157,15 +159,25 @@ class Finder:
 def _with_heads_yielding(found: Array) -> Array:
     """A wildcard may match both a broken word and its first half. They are one occurrence, not two."""
     found, kept = found[np.argsort(found["line"], kind="stable")], np.ones(len(found), bool)
-    wholes = np.flatnonzero(found["broken"])
-    firsts, ends = (np.searchsorted(found["line"], found["line"][wholes], side).tolist() for side in ("left", "right"))
-    rows = found[["probability", "line", "start", "last_line", "end"]].tolist() if len(wholes) else []
-    for whole, first, end in zip(wholes.tolist(), firsts, ends, strict=True):
-        probability, line, start, last_line, _ = rows[whole]
-        heads = [head for head in range(first, end) if rows[head][3] < last_line and rows[head][3:] > (line, start)]
-        if any(rows[head][0] > _SAME * probability for head in heads):
-            kept[whole] = False
-        else:
-            for head in heads:
-                found["yields_at"][head] = min(found["yields_at"][head] or last_line, last_line)
+    for whole, heads in _wholes_and_heads(found):
+        kept[whole], last_line = not _is_outweighed(found, whole, heads), found["last_line"][whole]
+        for head in heads if kept[whole] else ():
+            found["yields_at"][head] = min(found["yields_at"][head] or last_line, last_line)
     return found[kept]
+
+
+def _wholes_and_heads(found: Array) -> Iterator[tuple[int, list[int]]]:
+    """Each broken occurrence, with those that overlap it and end on an earlier line."""
+    wholes, order = np.flatnonzero(found["broken"]), np.argsort(found["line"], kind="stable")
+    lines = found["line"][order]
+    firsts, ends = (np.searchsorted(lines, found["line"][wholes], side).tolist() for side in ("left", "right"))
+    rows = found[["line", "start", "last_line", "end"]].tolist() if len(wholes) else []
+    for whole, first, end in zip(wholes.tolist(), firsts, ends, strict=True):
+        line, start, last_line, _ = rows[whole]
+        beside = order[first:end].tolist()
+        yield whole, [head for head in beside if rows[head][2] < last_line and rows[head][2:] > (line, start)]
+
+
+def _is_outweighed(found: Array, whole: int, heads: list[int]) -> bool:
+    probabilities = found["probability"]
+    return any(probabilities[head] > _SAME * probabilities[whole] for head in heads)

@@ -1,7 +1,7 @@
 """The events of one unit, in slots: events in different slots are independent.
 
 Within a slot they form a chain. Words that share a frame exclude each other, and a match of several words
-happens only where its words do. Each event keeps its own probability.
+happens only where its words do. Each event keeps its own score, but for what a rival takes from it.
 """
 
 import math
@@ -14,6 +14,9 @@ from kws_index.query.scoring.units import FRAME_BITS
 
 _JOINED_SHIFT = 2 ** (FRAME_BITS - 1)  # past those of broken words, too
 _NEEDED = 0.98  # a word is one that a match needs only if it is about as probable as the match, or more
+_TINY, _LEAST_DOUBT = 1e-300, 1e-12
+
+_Needs = tuple[frozenset[int], ...]
 
 
 class Link(NamedTuple):
@@ -22,9 +25,11 @@ class Link(NamedTuple):
     event: Event
     chance: float
     """Its probability, given that nothing in the chain so far rules it out."""
+    boost: float
+    """On the weight of the readings that have it."""
     takes: tuple[int, int] | None
     """For a word, the places at which it allows no other."""
-    needs: tuple[frozenset[int], ...] = ()
+    needs: _Needs = ()
     """For a match of several words or a broken word, sets of earlier links. One of each must have happened."""
 
 
@@ -53,14 +58,44 @@ def chain_of(slot: Iterable[Event]) -> list[Link]:
         total = shares[place] + sum(shares[rival] for rival in earlier)
         for member in (place, *earlier) if total > 1 else ():  # by rounding, or since a faint word is an estimate
             shares[member] /= total
-    chain = []
+    needs = [
+        _needed_words(place, events, shares) if event.words else _needed_head(event, events[:place], shares)
+        for place, event in enumerate(events)
+    ]
+    scores, chain = _scores(events, shares, needs), list[Link]()
+    shares = list(map(min, shares, scores))
     for place, event in enumerate(events):
-        needs = _needed_words(place, events, shares) if event.words else _needed_head(event, events[:place], shares)
-        possible = (1 - sum(shares[rival] for rival in rivals[place])) * math.prod(
-            sum(shares[word] for word in words) for words in needs
-        )
-        chain.append(Link(event, shares[place] / max(possible, shares[place], 1e-300), taken[place], needs))
+        score, share = scores[place], shares[place]
+        if event.words is None:
+            possible = (1 - sum(shares[rival] for rival in rivals[place])) * _all_met(needs[place], shares)
+            of_head = min((chain[head].boost for heads in needs[place] for head in heads), default=1.0)
+            boost = max(_odds(score) / _odds(share) / of_head, 1.0) if share else 1.0
+            chain.append(Link(event, share / max(possible, share, _TINY), boost, taken[place], needs[place]))
+        else:  # its words carry its boost, which two matches that share one would else count twice
+            chance = score / max(_all_met(needs[place], scores), score, _TINY)
+            chain.append(Link(event, chance, 1.0, None, needs[place]))
     return chain
+
+
+def _scores(events: list[Event], shares: list[float], needs: list[_Needs]) -> list[float]:
+    """What each event scores with no rival. A match lifts its words to its own score, the most doubtful most."""
+    scores = [event.score_at(share) for event, share in zip(events, shares, strict=True)]
+    for place, event in enumerate(events):
+        if event.words and 0 < (possible := _all_met(needs[place], scores)) < scores[place]:
+            power = math.log(scores[place]) / math.log(possible)
+            for words in needs[place]:
+                lift = _all_met((words,), scores) ** (power - 1)
+                for word in words:
+                    scores[word] *= lift
+    return scores
+
+
+def _all_met(needs: _Needs, shares: list[float]) -> float:
+    return math.prod(min(sum(shares[word] for word in words), 1.0) for words in needs)
+
+
+def _odds(probability: float) -> float:
+    return probability / max(1 - probability, _LEAST_DOUBT)
 
 
 def _taken(word: Event) -> tuple[int, int]:
@@ -72,7 +107,7 @@ def _taken(word: Event) -> tuple[int, int]:
     return place, place + 1
 
 
-def _needed_words(place: int, events: list[Event], shares: list[float]) -> tuple[frozenset[int], ...]:
+def _needed_words(place: int, events: list[Event], shares: list[float]) -> _Needs:
     """The words that a match hangs on, those which another event knows of first.
 
     A doubtful space makes the words beside it less independent than the chain has them. A match then hangs
@@ -108,7 +143,7 @@ def _words_of(match: Event, earlier: list[Event], shares: list[float]) -> Iterat
                 break
 
 
-def _needed_head(word: Event, earlier: list[Event], shares: list[float]) -> tuple[frozenset[int], ...]:
+def _needed_head(word: Event, earlier: list[Event], shares: list[float]) -> _Needs:
     """A pattern that matches a broken word may match all but its last part too, and then they happen together."""
     first, last = word.lines
     ends = {

@@ -8,8 +8,9 @@ import re
 import pytest
 
 from kws_index import Index
+from kws_index.ingest.sources.reading import true_texts
 from tests.query.oracle import Text, holds, random_query, terms_in, written
-from tests.support import STORES, scores, write_pages
+from tests.support import STORES, scores, shared, write_pages
 
 WRITTEN = ["{k.6 n.4}ew", "{k.3 n.5 f.2}e{w.7 t.3}", "kew", "{a.5 o.5}t", "{n.9 k.1}et", "at{_.5}top", "the"]
 TERMS = ["kew", "Kew", "new", "net", "at", "attop", "the", "k*", "*w", "?e?", "kew~1", "/[kn]ew/", "/k.w/", "/^kew/"]
@@ -101,3 +102,22 @@ def test_the_laws_of_logic_hold_under_the_word_model(demo_store, scope):
         assert found("(the in) OR (the and)") == pytest.approx(found("the (in OR and)")) != {}
         assert found("the (the OR in)") == pytest.approx(found("(The the) OR (in the)")) != {}
         assert found("frost -frost") == found("frost -fro*") == {}
+
+
+@pytest.mark.parametrize("forms", [('"{0} {1}"', "{1}"), ('"{0} {1}"', '"{1} {2}"'), ("{1}", "{1:.5}*")], ids=" ".join)
+def test_terms_that_overlap_keep_their_scores_when_they_are_combined(real_store, forms):
+    """The map to a score raises some posteriors and lowers others. It must count once where terms share a word."""
+    texts = true_texts(shared("collections/washington/transcripts")).values()
+    starts = [words[:3] for text in texts if len(words := re.findall("[a-z]{2,}", text.lower())) > 2]
+    likely = 0
+    with Index(real_store("washington")) as index:
+        for words in [*starts[::5], ["the", "virginia", "regiment"], ["fort", "cumberland", "october"]]:
+            a, b = (form.format(*words) for form in forms)
+            queries = [a, b, f"{a} OR {b}", f"{b} -{a}"]
+            found = [scores(hits) for hits in index.search_many(queries, limit=0, strategy="scan", spots=False)]
+            for line in set().union(*found):
+                one, other, either, without = (own.get(line, 0) for own in found)
+                likely += max(one, other) > 0.5
+                assert max(one, other) - 0.02 < either < one + other + 0.1, (a, b, line)
+                assert without < 1 - one + 0.05, (a, b, line)
+    assert likely > 15
