@@ -11,8 +11,10 @@ from kws_index.core.stored import Collection
 from kws_index.core.text import page_pattern
 from kws_index.core.word_rules import PLAIN
 from kws_index.language.bundle import Models
+from kws_index.language.score import Scale
 from kws_index.query.filters import PageFilter
 from kws_index.query.options import Scope, SearchOptions
+from kws_index.query.syntax.tree import Term
 from kws_index.store.protocol import PageChoice, Store, sound_metadata, sound_model
 
 _SENTENCE_LINES = 2 * MAX_SENTENCE_LINES  # a sentence may run on over the end of a page
@@ -79,6 +81,9 @@ class Context:
     def fields(self) -> list[str]:
         """The folded names of the record fields that can be searched."""
         return [PLAIN.fold(label) for label in self.models.record_labels] if "records" in self.collection.recipe else []
+
+    def scale_of(self, term: Term) -> Scale:
+        return self.models.words.scale_for(term.asked, term.fixed_letters)
 
     def supports(self, scope: Scope | str) -> bool:
         return scope != Scope.SENTENCE or "sentences" in self.collection.recipe

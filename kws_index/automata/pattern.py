@@ -145,6 +145,24 @@ def literal(text: str, match_case: bool, rules: WordRules = PLAIN) -> Sequence:
     return Sequence(tuple(map(Characters.only, rules.exact(text) if match_case else rules.fold(text))))
 
 
+def fixed_letters(node: Node) -> int:
+    """How many letters or digits a pattern spells out for every match. An edit frees two, as it may fall anywhere."""
+    match node:
+        case Characters(ranges=((low, high),), properties=(), negated=False):
+            return int(low == high and low.isalnum())
+        case Sequence(parts):
+            return sum(map(fixed_letters, parts))
+        case Choice(options):
+            return min(map(fixed_letters, options))
+        case Repeat(body, least):
+            return least * fixed_letters(body)
+        case Group(body):
+            return fixed_letters(body)
+        case Near(word, distance):
+            return max(len(word) - 2 * distance, 0)
+    return 0
+
+
 def in_line(pattern: Pattern) -> Node:
     """`(.*[sep])?z([sep].*)?`, less the side that is anchored. An open side takes any character for `[sep]`."""
     anything = Repeat(ANY, 0, None)

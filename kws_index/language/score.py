@@ -28,6 +28,7 @@ FIRM = 0.02
 
 _MOST_LOG_WEIGHT = 40  # no word of under 44 letters gets here; beyond, its weight would magnify mere rounding
 _LETTERS = (3, 6, 12)  # the fewest and the most that calibration was fitted to, and between them the usual
+_PATTERN_LETTERS = (4, 6, 10)
 _SURE = 3.0  # log-odds from which on the slope is 1, since a flatter one would magnify a posterior's rounding
 _MOST_BROKEN_BIAS = 0.6  # a broken word has had its due in `BROKEN_ODDS`
 _WHOLE_OR_BROKEN = np.array([False, True])
@@ -97,15 +98,21 @@ class Calibration:
         return replace(self, known=known, unknown=unknown)
 
     def scale(self, asking: float, letters: int, is_known: bool) -> "Scale":
-        """`letters` are those of a term's plain words. A pattern, which has none, keeps its posterior."""
-        if not letters:
-            return Scale(most=self.most)
+        """For a term with plain words, which have so many `letters`."""
         curve, (fewest, usual, most) = self.known if is_known else self.unknown, _LETTERS
         bias = (
             curve.bias + curve.asking * math.log(asking) + curve.per_letter * (min(max(letters, fewest), most) - usual)
         )
         is_fitted = is_known and curve != Curve()
         return Scale(curve.slope, bias, min(bias, _MOST_BROKEN_BIAS) if is_fitted else bias, self.most)
+
+    def pattern_scale(self, letters: int) -> "Scale":
+        """For a term with no plain word. The more `letters` it spells out, the less it can fit by chance."""
+        fewest, usual, most = _PATTERN_LETTERS
+        if letters < fewest or self.known.slope == 1:  # a broad pattern needs no map, and an unfitted model has none
+            return Scale(most=self.most)
+        bias = _PATTERN.bias + _PATTERN.per_letter * (min(letters, most) - usual)
+        return Scale(_PATTERN.slope, bias, bias, self.most)
 
 
 _MOST = 0.999
@@ -121,6 +128,9 @@ CALIBRATIONS = {
 }
 """By what most lines came as, and where the word counts came from. Each is a logistic regression on the hits of
 known, unknown and absent words in two collections; docs/ranking.md has the method."""
+
+_PATTERN = Curve(0.65, 1.2, per_letter=0.6)
+"""Fitted likewise, to wildcards and edit distances. One curve suits all four kinds of collection."""
 
 
 class Scale(NamedTuple):

@@ -51,9 +51,10 @@ class WordModel:
             factor *= self.weighting.of_asking(count)
         return factor
 
-    def scale_for(self, words: Iterable[str]) -> Scale:
-        """For a term with these plain words."""
-        return _scale_for(self, tuple(filter(None, words)))
+    def scale_for(self, words: Iterable[str], fixed_letters: int = 0) -> Scale:
+        """For a term with these plain words; or if it has none, for a pattern that spells out so many letters."""
+        plain = tuple(filter(None, words))
+        return _scale_for(self, plain) if plain else self.calibration.pattern_scale(fixed_letters)
 
     def _scale_for(self, words: tuple[str, ...]) -> Scale:
         is_known = all(self.counts.get(word, 0) > 0 for word in words)

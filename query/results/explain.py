@@ -41,7 +41,7 @@ def explain_score(match: Match) -> tuple[str, ...]:
             row += f", from frame {occurrence.start} to {occurrence.end}" if occurrence.end else ""
             row += " of a later line" if occurrence.last_line > occurrence.line else ""
             if context.options.scoring == Scoring.POSTERIOR:
-                scale = context.models.words.scale_for(term.asked)
+                scale = context.scale_of(term)
                 row += f": {scale.explain(occurrence.probability, occurrence.broken)}"
             rows.append(row)
     return tuple(rows)

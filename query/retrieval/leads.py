@@ -107,11 +107,7 @@ def commonest_spellings(term: Term, context: Context) -> Lead | None:
         return None
     (spellings,) = context.store.terms(context.collection, [query], _COMMONEST)
     selection = Selection(Rank.ODDS, (Clause(tuple(spellings)),), min(context.options.depth, MOST_SELECTED))
-    return (
-        Lead(selection, context.models.words.scale_for(term.asked))
-        if sum(spellings.values()) > selection.limit
-        else None
-    )
+    return Lead(selection, context.scale_of(term)) if sum(spellings.values()) > selection.limit else None
 
 
 def plan_query(query: Query, context: Context, steps: list[str]) -> Plan:
@@ -170,7 +166,7 @@ def _faint(word: NeededWord, context: Context) -> float:
 
 
 def _scale(word: NeededWord, context: Context) -> Scale:
-    return context.models.words.scale_for(word.term.asked)
+    return context.scale_of(word.term)
 
 
 def _leads(word: NeededWord, context: Context, depth: int) -> list[Lead]:

@@ -75,7 +75,7 @@ def under_ceilings(scores: Floats, query: Query, found: Mapping[Term, Array], pa
     if not all(choices):
         return scores
     words = {word for choice in choices for word in choice}
-    unlisted = {word: context.models.words.scale_for(word[0].asked).ceiling(WORD_FLOOR) for word in words}
+    unlisted = {word: context.scale_of(word[0]).ceiling(WORD_FLOOR) for word in words}
     high = np.flatnonzero((scores > min(unlisted.values())) & (scores < 1))
     if not len(high):
         return scores
@@ -103,7 +103,7 @@ def _listed(term: Term, word: str, found: Array, passage: Passage, units: Units,
         if is_broken:
             broken[first] = max(broken[first], _broken_feature(forms, [passage.lines[place] for place in span]))
     holders, firsts = np.divmod(np.unique(holders * lines + found["line"][members]), lines)
-    scale = passage.context.models.words.scale_for(term.asked)
+    scale = passage.context.scale_of(term)
     promised = np.maximum(scale.score(np.maximum(whole, broken)[firsts]), scale.score(broken[firsts], True))
     return np.bincount(holders, promised, len(units)).astype(float)
 

@@ -69,7 +69,7 @@ class Finder:
     def scale(self, term: Term) -> Scale | None:
         """None where the posteriors are the scores."""
         is_calibrated = self.context.options.scoring == Scoring.POSTERIOR
-        return self.context.models.words.scale_for(term.asked) if is_calibrated else None
+        return self.context.scale_of(term) if is_calibrated else None
 
     def odds_factors(self, term: Term, found: Array) -> Floats:
         scale, broken = self.scale(term), found["broken"].copy()

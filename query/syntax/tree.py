@@ -2,9 +2,10 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice, product
 
-from kws_index.automata.pattern import Node, Pattern
+from kws_index.automata.pattern import Node, Pattern, fixed_letters
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_ALTERNATIVES
 
@@ -48,6 +49,10 @@ class Term:
     def asked(self) -> tuple[str, ...]:
         """The words whose odds rise for being searched for."""
         return tuple(chain(*self.pieces)) or self.words
+
+    @cached_property
+    def fixed_letters(self) -> int:
+        return sum(map(fixed_letters, self.parts))
 
 
 @dataclass(frozen=True)
