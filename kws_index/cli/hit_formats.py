@@ -136,7 +136,10 @@ def _readings(hit: Hit) -> str:
 
 
 def _context(hit: Hit) -> "Text":
-    """The lines that have spots, each spot highlighted; in brackets where there is no colour."""
+    """The lines that have spots, each spot highlighted; in brackets where there is no colour.
+
+    A line is named unless it is the one that the hit is named by.
+    """
     from rich.text import Text
 
     brackets = ("", "") if sys.stdout.isatty() else ("[", "]")
@@ -144,6 +147,8 @@ def _context(hit: Hit) -> "Text":
     for key in dict.fromkeys((spot.page, spot.line) for spot in hit.spots):
         spots = sorted((spot for spot in hit.spots if (spot.page, spot.line) == key), key=lambda spot: spot.span)
         line, row, done = printable(spots[0].line_text), Text(), 0
+        if key != (hit.page, hit.line):
+            row.append(printable(f"{key[1]}: " if key[0] == hit.page else f"{key[0]} {key[1]}: "), "dim")
         for start, end in (spot.span for spot in spots):
             if start >= done:
                 row.append(line[done:start]).append(line[start:end].join(brackets), "bold reverse")

@@ -56,6 +56,6 @@ def serve(
         say(f"The search page is at {url} (Ctrl+C stops it)")
         if corrected:
             say(f"Open a page and choose Correct. Corrections are saved in {corrected}.")
-        if open_browser and sys.stdout.isatty():
-            webbrowser.open(url)
+        if open_browser and not (sys.stdout.isatty() and webbrowser.open(url)):
+            say("No browser was opened. Paste the address into one.")
         uvicorn.Server(uvicorn.Config(app, log_level="warning", server_header=False)).run([listener])

@@ -53,7 +53,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.given and started.data["dispatcher"].py_func.__module__.startswith("kws_index"):
             self.given = True
-            logging.getLogger("kws_index").info("Compiling kernels for this machine. This happens once.")
+            logging.getLogger("kws_index").info("Compiling kernels for this machine. Each feature does so once.")
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -1,6 +1,7 @@
 import csv
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -104,3 +105,10 @@ def test_kernels_compile_once_for_each_state_of_even_a_read_only_package(tmp_pat
     with (package / "core" / "limits.py").open("a") as upgraded:
         upgraded.write("# a file that holds no kernel\n")
     assert "Compiling" in subprocess.run(command, env=environment, capture_output=True, text=True).stderr
+
+
+def test_the_table_names_the_lines_that_a_hit_is_not_named_by(tmp_path):
+    kws("index", write_pages(tmp_path / "letters", {"1": ["from kew", "by the", "river"], "2": ["to richmond"]}))
+    table = kws("search", "kew river richmond", "--scope", "segment").out
+    shown = [re.split(r" {2,}", row)[-1] for row in table.splitlines()[2:]]
+    assert shown == ["from [kew]", "l3: [river]", "2 l1: to [richmond]"]
