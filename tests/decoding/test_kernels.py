@@ -30,6 +30,7 @@ from kws_index.decoding.spotting.sieve import build_sieve, sift
 from kws_index.decoding.spotting.spotters import CtcSpotter, PosteriorSpotter
 from kws_index.decoding.spotting.tokens import follow_tokens
 from kws_index.decoding.spotting.word_estimate import WordEstimator
+from kws_index.language.score import CALIBRATIONS
 from kws_index.language.word_automaton import word_automaton
 from kws_index.language.word_model import WordModel
 from kws_index.query.syntax.parser import parse_query
@@ -273,7 +274,8 @@ def test_pruning_by_prospects_loses_no_match(lines, source, at_end, crosses_line
 
 @pytest.mark.parametrize("query", ["*tion", "con*", "letter~2"])
 def test_a_pruned_pattern_scores_no_less_than_its_posted_words(real_store, query):
-    pattern = parse_query(query).pattern
+    term = parse_query(query)
+    pattern, scale = term.pattern, CALIBRATIONS["matrices", "true text"].pattern_scale(term.fixed_letters)
     with Index(real_store("hooker")) as index:
         found = scores(index.search(query, strategy="scan", limit=0, spots=False))
         lines = {
@@ -283,5 +285,5 @@ def test_a_pruned_pattern_scores_no_less_than_its_posted_words(real_store, query
         name: max((sum(p for text, p in word.readings if accepts(pattern, text)) for word in line.words), default=0)
         for name, line in lines.items()
     }
-    assert [name for name, least in posted.items() if found.get(name, 0) < least - 0.05] == []
+    assert [name for name, least in posted.items() if found.get(name, 0) < scale.score(least - 0.05)] == []
     assert sum(posted.values()) > 5

@@ -5,7 +5,9 @@ import shutil
 import pytest
 
 from benchmarks.ranking import median_box_overlap, run_task
+from benchmarks.wildcards import pattern_scores
 from kws_index import Index, read_queries
+from kws_index.query.syntax.parser import parse_query
 from tests.support import shared, write_pages
 
 
@@ -62,3 +64,28 @@ def test_thesis_scores_by_hand(index, tmp_path):
 
 def test_boxes_lie_on_the_words(real_store):
     assert median_box_overlap(Index(real_store("washington")), shared("collections", "washington", "task")) >= 0.8
+
+
+def test_patterns_are_ranked_and_calibrated(real_store):
+    """By their bare posteriors, they leave over a quarter of hooker's true lines below 0.1."""
+    with Index(real_store("hooker")) as index:
+        found = pattern_scores(index, shared("collections/hooker"), 100)
+    assert found["gAP"] > 80.3
+    assert found["ECE"] < 4.5
+    assert found["true lines from 0.1 up"] > 85
+
+
+@pytest.mark.parametrize(
+    ("query", "letters"),
+    [
+        ("treasur*", 7),
+        ("wom?n", 4),
+        ("hooker~1", 4),
+        ("kew~2", 0),
+        (r"/18[67]\d/", 2),
+        ("/(ab|cde){2,}s?/", 4),
+        ("*", 0),
+    ],
+)
+def test_the_letters_that_a_pattern_spells_out(query, letters):
+    assert parse_query(query).fixed_letters == letters
