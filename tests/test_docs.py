@@ -16,12 +16,12 @@ TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 def examples(page):
-    """Python blocks, and the `kws` rows of shell blocks but for servers. A `text` block is only a pattern."""
+    """Python blocks, and the `kws` and `mkdir` rows of shell blocks but for servers. A `text` block is a pattern."""
     for language, block in re.findall(r"```(sh|python)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "python":
             yield block
         else:
-            yield from (shlex.split(row)[1:] for row in block.splitlines() if re.match("kws (?!serve)", row))
+            yield from (shlex.split(row) for row in block.splitlines() if re.match("kws (?!serve)|mkdir", row))
 
 
 @pytest.mark.parametrize(
@@ -34,7 +34,10 @@ def test_the_examples_run(page, tmp_path):
         if isinstance(example, str):
             exec(example, {})
             continue
-        arguments, output = (example[:-2], example[-1]) if ">" in example else (example, "output.txt")
+        if example[0] == "mkdir":
+            subprocess.run(" ".join(example), shell=True, check=True)
+            continue
+        arguments, output = (example[1:-2], example[-1]) if ">" in example else (example[1:], "output.txt")
         outcome = kws(*arguments)
         assert outcome.status == 0, (example, outcome.err)
         assert outcome.out or arguments[0] not in ("search", "suggest", "decode"), example
