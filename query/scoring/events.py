@@ -49,8 +49,8 @@ class Event(NamedTuple):
 
     def score_at(self, probability: float) -> float:
         """Its score with no rival, if its posterior is this."""
-        trusted = probability * self.trust
-        return trusted * self.boost / (1 - trusted + trusted * self.boost)
+        trusted = min(probability * self.trust, 1.0)
+        return trusted * self.boost / (trusted * self.boost + (1 - trusted))
 
     def overlap(self, other: "Event") -> int:
         return min(self.end, other.end) - max(self.start, other.start)
