@@ -30,13 +30,15 @@ QUERIES = [
 ]
 
 
-def visit(url: str, until: float, seed: int) -> list[tuple[int, float]]:
+def visit(url: str, until: float, seed: int) -> list[tuple[str, float]]:
+    """For each request, its error if it had one, and its seconds."""
     chance, answers = random.Random(seed), []
     with httpx.Client(base_url=url, timeout=120, trust_env=False) as client:
 
         def get(path: str, **parameters: object) -> httpx.Response:
             response = client.get(path, params=parameters)
-            answers.append((response.status_code, response.elapsed.total_seconds()))
+            error = "" if response.is_success else f"{response.status_code} for {parameters}: {response.text}"
+            answers.append((error, response.elapsed.total_seconds()))
             return response
 
         while time.monotonic() < until:
@@ -79,7 +81,7 @@ def main() -> None:
         for process in (indexer, server):
             process.kill()
     written = written_lines(store[1])
-    errors = Counter(status for status, _ in answers if status != 200)
+    errors = Counter(error for error, _ in answers if error)
     median, slow = 1000 * np.percentile([seconds for _, seconds in answers], [50, 95])
     sizes = [f"{min(memory):.0f} to {max(memory):.0f}", 100 * (max(memory) / min(memory) - 1)]
     print(machine())
