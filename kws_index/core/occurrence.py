@@ -1,6 +1,6 @@
 """Places where part of a query may stand, as rows of a structured array."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,8 +64,3 @@ def log_absent(found: Array) -> Floats:
 def by_line(found: Array, lines: int) -> Floats:
     """For each line, the probability that an occurrence starts on it."""
     return -np.expm1(np.bincount(found["line"], log_absent(found), lines))
-
-
-def with_odds_times(probability: Any, factor: Any) -> Any:
-    """For numbers or arrays."""
-    return probability * factor / (probability * factor + (1 - probability))

@@ -152,7 +152,7 @@ def _unlisted(word: NeededWord, context: Context) -> float:
         bounded = (
             has_features(word.exact) or (word.is_sign and not word.term.is_regex)
         ) and context.options.scoring == Scoring.POSTERIOR
-        return _scale(word, context).ceiling(WORD_FLOOR) if bounded else 1.0
+        return context.scale_of(word.term).ceiling(WORD_FLOOR) if bounded else 1.0
     if word.is_sign or has_features(word.exact):
         return 0.0
     expanded_whole = len(word.spellings) < MAX_EXPANSIONS and not context.options.match_case  # the dictionary is folded
@@ -162,16 +162,12 @@ def _unlisted(word: NeededWord, context: Context) -> float:
 def _faint(word: NeededWord, context: Context) -> float:
     if not context.collection.has_matrices or word.term.field:
         return 0.0
-    return 1.0 if _unlisted(word, context) == 1 else float(_scale(word, context).score(WORD_FLOOR))
-
-
-def _scale(word: NeededWord, context: Context) -> Scale:
-    return context.scale_of(word.term)
+    return 1.0 if _unlisted(word, context) == 1 else float(context.scale_of(word.term).score(WORD_FLOOR))
 
 
 def _leads(word: NeededWord, context: Context, depth: int) -> list[Lead]:
     """Every line on which a word has a feature, whole or broken."""
-    scale = _scale(word, context)  # a sign's weight is one cell's, so it gets the margin too
+    scale = context.scale_of(word.term)  # a sign's weight is one cell's, so it gets the margin too
     whole = Lead(Selection(Rank.ODDS, (Clause(word.spellings),), depth), scale, word.is_sign, word.looks_back)
     halves = () if word.term.field or word.is_sign else _broken_features(word, context)
     first = depth if depth == MOST_SELECTED else _FIRST_BROKEN
