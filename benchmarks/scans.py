@@ -20,15 +20,16 @@ from rapidfuzz.distance import Levenshtein
 
 from benchmarks.common import COLLECTIONS, NAMES, machine, print_table, seconds
 from benchmarks.ranking import run_task
-from kws_index import Index, Notes, ReadSettings
+from kws_index import Index, Notes, Pages, ReadSettings
 from kws_index.core.page import Page
 from kws_index.core.progress import no_progress
 from kws_index.core.text import compose
+from kws_index.ingest.corrections.storeless import corrections_of
 from kws_index.ingest.recognition.cache import Cache
 from kws_index.ingest.recognition.networks import networks
 from kws_index.ingest.recognition.scan_page import ScanPage
 from kws_index.ingest.recognition.scan_reader import ScanReader
-from kws_index.ingest.sources.discovery import attach_corrections, discover
+from kws_index.ingest.sources.discovery import discover
 from kws_index.ingest.sources.reading import text_pages
 
 RUNS = [  # a collection, whether its layouts are given, how many first pages are corrected and last ones tested
@@ -149,12 +150,12 @@ def speed_rows() -> Iterator[list[object]]:
         for work in ("bare", "reading", "teaching"):
             with workplace(name, pages, work != "bare", pages) as folder:
                 survey = discover(folder / "scans", ReadSettings(), with_scans=True)
-                attach_corrections(survey, folder / "corrected")
+                lessons = corrections_of(Pages(folder / "scans"), survey.pages, folder / "corrected")
                 reader = ScanReader(Notes(), no_progress)
 
-                def run(reader=reader, sources=survey.pages, work=work) -> None:
+                def run(reader=reader, sources=survey.pages, lessons=lessons, work=work) -> None:
                     hand = reader.suited(None, sources, ())
-                    reader.taught(hand, sources) if work == "teaching" else reader.read(sources, hand)
+                    reader.taught(hand, sources, lessons) if work == "teaching" else reader.read(sources, hand)
 
                 started, before = time.process_time(), sum(sum(session.times) for session in sessions)
                 times[work] = seconds(run)

@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from kws_index.evaluation.error_rates import ErrorRates as ErrorRates
     from kws_index.evaluation.measures import Scores as Scores
     from kws_index.index import CollectionInfo as CollectionInfo, Index as Index, QueryHelp as QueryHelp
-    from kws_index.ingest.correcting.corrector import Corrections as Corrections, EditConflictError as EditConflictError
+    from kws_index.ingest.correcting.corrector import Corrections as Corrections
+    from kws_index.ingest.correcting.edits import EditConflictError as EditConflictError
     from kws_index.ingest.indexing.job import IndexReport as IndexReport
     from kws_index.ingest.recognition.recognizing import recognize as recognize
     from kws_index.ingest.sources.pages import LineMatrix as LineMatrix, Pages as Pages, SourceLine as SourceLine
@@ -84,7 +85,8 @@ _EXPORTS = {
     "evaluation.error_rates": ["ErrorRates"],
     "evaluation.measures": ["Scores"],
     "index": ["CollectionInfo", "Index", "QueryHelp"],
-    "ingest.correcting.corrector": ["Corrections", "EditConflictError"],
+    "ingest.correcting.corrector": ["Corrections"],
+    "ingest.correcting.edits": ["EditConflictError"],
     "ingest.indexing.job": ["IndexReport"],
     "ingest.recognition.recognizing": ["recognize"],
     "ingest.sources.pages": ["LineMatrix", "Pages", "SourceLine"],

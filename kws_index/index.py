@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from kws_index.core.choices import chosen
 from kws_index.core.conventions import checked_hyphens, read_equivalents
-from kws_index.core.errors import CollectionChangedError, DamageError, InputError, QueryError
+from kws_index.core.errors import CollectionChangedError, DamageError, InputError, MissingStoreError, QueryError
 from kws_index.core.metadata import CatalogueEntry
 from kws_index.core.progress import Progress, no_progress
 from kws_index.core.stored import Damage, PageInfo
@@ -29,7 +29,7 @@ from kws_index.query.results.shortlist import Shortlist
 from kws_index.query.searcher import Searcher, choose_collections
 from kws_index.store import open_store
 from kws_index.store.elastic.address import Credentials
-from kws_index.store.protocol import Store, Window
+from kws_index.store.protocol import Store, Window, find_pages
 
 if TYPE_CHECKING:
     from kws_index.ingest.correcting.corrector import Corrections
@@ -117,6 +117,7 @@ class Index:
         values: str | None = None,
         orientation: str | None = None,
         logical_order: bool = False,
+        dry_run: bool = False,
         progress: Progress | None = None,
     ) -> IndexReport:
         """Index the pages of a folder or archive that are new or changed, as `kws index` does.
@@ -124,8 +125,8 @@ class Index:
         `text` and the keywords from `prefer_text` to `logical_order` each set that field of `reading`.
         """
         from kws_index.ingest.describing.spreadsheet import read_spreadsheet
-        from kws_index.ingest.indexing.indexer import index_pages
-        from kws_index.ingest.sources.discovery import attach_corrections, discover, folder_name
+        from kws_index.ingest.indexing.indexer import foresee, index_pages
+        from kws_index.ingest.sources.discovery import discover, folder_name
         from kws_index.tasks.annotators import load_annotators, read_annotators
 
         given: dict[str, Any] = {"alphabet": alphabet, "blank": blank, "values": values, "orientation": orientation}
@@ -141,8 +142,6 @@ class Index:
             survey = discover(
                 Path(path), read, map(optional_path, (lm_text, corrected, equivalents, metadata)), with_scans=True
             )
-            if corrected:
-                attach_corrections(survey, Path(corrected))
             settings = IndexSettings(
                 name,
                 read,
@@ -157,13 +156,15 @@ class Index:
                 equivalents=read_equivalents(Path(equivalents)) if equivalents else None,
                 hyphens=None if hyphens is None else checked_hyphens("".join(hyphens)),
                 is_text_given=text is not None,
-                is_corrected=any(source.correction for source in survey.pages),
+                corrected=optional_path(corrected),
                 model=optional_path(model),
                 script=script,
                 metadata=read_spreadsheet(Path(metadata)) if metadata else None,
                 learn=learn,
                 save_model=optional_path(save_model),
             )
+            if dry_run:
+                return foresee(self._store_if_any(), survey, settings, progress or no_progress)
             return index_pages(self._open(create=True).store, survey, settings, progress or no_progress)
 
     def search(self, query: str, options: SearchOptions | None = None, /, **settings: Any) -> Results:
@@ -254,15 +255,18 @@ class Index:
         return QueryHelp(scopes, context.fields, self._examples[context.collection.key])
 
     def pages(self, collection: str, names: Sequence[str] | None = None) -> list[PageInfo]:
-        """A collection's pages, or those of the names that exist, in reading order."""
-        names = [names] if isinstance(names, str) else names
-        return self._store.pages(choose_collections(self._store, collection)[0], names)
+        """A collection's pages, or those that the names lead to, in reading order. A name may be short or full."""
+        found = choose_collections(self._store, collection)[0]
+        if names is None:
+            return self._store.pages(found)
+        pages = find_pages(self._store, found, [names] if isinstance(names, str) else list(names))
+        return sorted(set(pages.values()), key=lambda page: page.order)
 
     def lines(self, collection: str, page: str) -> list[LineDetails]:
         """A page's lines, with the readings of each word."""
         (context,) = self._contexts(collection)
         found = context.collection
-        windows = [Window.on(info, 0) for info in self._store.pages(found, [page])]
+        windows = [Window.on(info, 0) for info in find_pages(self._store, found, [page]).values()]
         return [
             line_details(line, found.alphabet, context.models)
             for run in self._store.windows(found, windows)
@@ -289,16 +293,28 @@ class Index:
             damage += [Damage(collection.name, page, "it is not whole") for page in collection.unfinished]
         return damage
 
-    def remove(self, collection: str, pages: Sequence[str] | None = None) -> None:
-        """Remove a collection, or the pages of it that are named."""
+    def remove(self, collection: str, pages: Sequence[str] | None = None, *, corrections: bool = False) -> None:
+        """Remove a collection, or the pages of it that are named.
+
+        Their corrections stay in the store, and come back with the pages, unless `corrections` removes them too.
+        """
+        if corrections and pages is not None:
+            raise InputError("--corrections is for a whole collection. Undo a page's corrections on the search page.")
+        keys = sorted(self._store.correction_keys(collection)) if corrections else []
+        if not keys or any(other.name == collection for other in self._store.collections()):
+            self._remove_pages(collection, [pages] if isinstance(pages, str) else pages)
+        if keys:
+            self._store.write_corrections(collection, {}, keys)
+
+    def _remove_pages(self, collection: str, names: Sequence[str] | None) -> None:
         (found,) = choose_collections(self._store, collection)
-        if pages is None:
+        if names is None:
             self._store.remove(found)
             return
-        pages = [pages] if isinstance(pages, str) else pages
-        if unknown := set(pages) - {page.name for page in self._store.pages(found, pages)}:
+        pages = find_pages(self._store, found, list(names))
+        if unknown := set(names) - pages.keys():
             raise InputError(f"{collection} has no page {min(unknown)!r}, so nothing was removed. Check its name.")
-        self._store.remove_pages(found, pages)
+        self._store.remove_pages(found, sorted({page.name for page in pages.values()}))
         self._store.flush(found)
 
     def copy_to(
@@ -310,7 +326,7 @@ class Index:
         progress: Progress | None = None,
     ) -> list[str]:
         """Copy collections, by default all, without their source files. Returns their names."""
-        from kws_index.store.copying import copy_collection
+        from kws_index.store.copying import copy_collection, copy_corrections
 
         chosen = choose_collections(self._store, collections)
         store = target._open(create=True).store
@@ -327,6 +343,7 @@ class Index:
                 f"{store.address} has another {min(clashes)} already. Pass --replace to put this one in its place."
             )
         for collection in chosen:
+            copy_corrections(self._store, store, collection.name)
             if collection.name not in same:
                 copy_collection(self._store, store, collection, progress or no_progress)
         return [collection.name for collection in chosen]
@@ -349,6 +366,11 @@ class Index:
     @property
     def _store(self) -> Store:
         return self._open().store
+
+    def _store_if_any(self) -> Store | None:
+        with suppress(MissingStoreError):
+            return self._store
+        return None
 
     def _open(self, create: bool = False) -> Searcher:
         with self._lock:

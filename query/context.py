@@ -1,7 +1,8 @@
 """What all parts of one search in one collection share."""
 
+import re
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from kws_index.core.errors import QueryError
 from kws_index.core.lazy import lazy
@@ -15,7 +16,7 @@ from kws_index.language.score import Scale
 from kws_index.query.filters import PageFilter
 from kws_index.query.options import Scope, SearchOptions
 from kws_index.query.syntax.tree import Term
-from kws_index.store.protocol import PageChoice, Store, sound_metadata, sound_model
+from kws_index.store.protocol import PageChoice, Store, find_pages, sound_metadata, sound_model
 
 _SENTENCE_LINES = 2 * MAX_SENTENCE_LINES  # a sentence may run on over the end of a page
 
@@ -48,7 +49,11 @@ class Context:
 
     @lazy
     def filter(self) -> PageFilter:
-        return PageFilter.of(self.options)
+        """A name that a page had before it was moved or renamed still chooses it."""
+        wanted, name = PageFilter.of(self.options), self.options.pages
+        if name and not re.search("[*?]", name) and (page := find_pages(self.store, self.collection, [name]).get(name)):
+            return replace(wanted, pattern=page.name)
+        return wanted
 
     @lazy
     def catalogue(self) -> list[CatalogueEntry]:
@@ -61,7 +66,7 @@ class Context:
         """The store applies this before it ranks."""
         if self.filter.needs_catalogue:
             return frozenset(entry.page.name for entry in self.catalogue)
-        return self.options.pages
+        return self.filter.pattern
 
     @lazy
     def lines(self) -> int:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from kws_index.core.dates import Period
 from kws_index.core.errors import InputError
 from kws_index.core.metadata import VOLUME, CatalogueEntry
+from kws_index.core.stored import PageInfo
 from kws_index.core.text import compose, page_pattern
 from kws_index.query.options import SearchOptions
 
@@ -27,16 +28,22 @@ class PageFilter:
 
     @property
     def needs_catalogue(self) -> bool:
-        return bool(self.period or self.values)
+        return bool(self.period or self.values) or "/" in (self.pattern or "")
 
     def admits(self, entry: CatalogueEntry) -> bool:
         """A page is within the dates if any of its own days is."""
         own, wanted = entry.period, self.period
         if wanted and not (own and own.first <= wanted.last and own.last >= wanted.first):
             return False
-        if self.pattern is not None and not page_pattern(self.pattern).match(entry.page.name):
+        if self.pattern is not None and not self._has_name(entry.page, self.pattern):
             return False
         return all(_plain(entry.value(column)) in values for column, values in self.values.items())
+
+    @staticmethod
+    def _has_name(page: PageInfo, pattern: str) -> bool:
+        """Only a pattern with a volume in it is set against full names."""
+        matches = page_pattern(pattern).match
+        return bool(matches(page.name) or ("/" in pattern and matches(page.full_name)))
 
     def check_columns(self, known: Iterable[str]) -> None:
         columns = dict.fromkeys([*known, VOLUME])

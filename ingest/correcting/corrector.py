@@ -1,52 +1,62 @@
 """The entry point for correcting lines."""
 
+import logging
 import os
 import shlex
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path, PurePosixPath
+from pathlib import Path
+from typing import TypeVar
 
-from kws_index.core.errors import InputError
-from kws_index.core.files import stays_inside
-from kws_index.core.limits import MAX_XML_BYTES
-from kws_index.core.page import Line, Page
+from kws_index.core.errors import CollectionChangedError, InputError
+from kws_index.core.geometry import Box
+from kws_index.core.page import Notes
 from kws_index.core.stored import Collection, PageInfo
-from kws_index.core.text import compose
-from kws_index.ingest.correcting.correction_file import CorrectionFile
+from kws_index.ingest.correcting.edits import drawn, rewritten, typed_text
+from kws_index.ingest.correcting.folder_writer import FolderWriter
+from kws_index.ingest.corrections.correction_files import CorrectionFile, CorrectionFolder
+from kws_index.ingest.corrections.correction_set import Correction, standing_corrections
+from kws_index.ingest.corrections.destination import Destination
+from kws_index.ingest.corrections.following import follow_lines, follow_names
+from kws_index.ingest.corrections.intake import Intake
+from kws_index.ingest.corrections.ledger import Ledger, moment_after
+from kws_index.ingest.corrections.placement import Placement, WithCorrections, place_corrections
 from kws_index.ingest.indexing.builds import live_collection
 from kws_index.ingest.indexing.job import Annotator, IndexSettings
 from kws_index.ingest.indexing.kept_pages import KeptPage
-from kws_index.ingest.indexing.page_job import Carried, PageJob
-from kws_index.ingest.sources.direction import in_reading_order
-from kws_index.ingest.sources.discovery import FOLDERS_BY_KIND, discover_corrections
-from kws_index.ingest.sources.images import file_digest
-from kws_index.ingest.sources.layout.reader import checked_lines
-from kws_index.ingest.sources.page_source import CORRECTED_MARK, PageSource
+from kws_index.ingest.indexing.page_job import PageJob
+from kws_index.ingest.indexing.upkeep.elsewhere import other_collections
+from kws_index.ingest.indexing.upkeep.reapplying import SetAside, corrections_on, is_stale, reapply, set_aside_in
+from kws_index.ingest.indexing.upkeep.renewing import renew_legacy_page
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language.bundle import Models
-from kws_index.store.protocol import Store, sound_model
+from kws_index.store.protocol import Store, find_pages, sound_model
 
-_SAVED_BY_LINE = "by-line"  # in a digest, where no file's can be; so `kws index --corrected` reads the page anew
+Result = TypeVar("Result")
 
-_line_counts: dict[tuple[str, int | None], int] = {}
+_log = logging.getLogger("kws_index")
 
-
-class EditConflictError(InputError):
-    def __init__(self, text: str) -> None:
-        super().__init__(f"This line was changed meanwhile, to “{text}”. Saving again replaces that.")
-        self.text = text
+_RETRIES = 3
 
 
 class Corrections:
-    """A folder of corrected pages, kept in step with a store. Threads and processes may share the folder."""
+    """A folder of corrected pages, kept in step with a store. Threads and processes may share the folder.
+
+    A page may be given by its short name or its full one.
+    """
 
     def __init__(self, store: Store, folder: Path, load_annotators: Callable[[Models], Sequence[Annotator]]) -> None:
-        self._store, self._folder, self._load_annotators = store, folder, load_annotators
+        self._store, self._folder, self._load_annotators = store, CorrectionFolder(folder), load_annotators
         self._lock, self._job = threading.Lock(), lru_cache(maxsize=2)(self._make_job)
+        self._ledgers: dict[str, Ledger] = {}
+        self._files: list[CorrectionFile] = []
+        self._taken_in: dict[str, set[object]] = {}
+        """For each collection, the files that its ledger has taken in, and the pages that it had then."""
+        self._warned: set[str] = set()
         for source in {page.folder for collection in store.collections() for page in store.pages(collection)}:
             if source and Path(source).is_relative_to(folder.resolve()):
                 raise InputError(
@@ -60,87 +70,166 @@ class Corrections:
             raise InputError(f"{folder}: cannot be written. Choose another folder.")
 
     def of_page(self, collection: str, page: str) -> dict[str, str]:
-        """The corrected text of each line that has one, by its id."""
-        return self._file(*self._stored(collection, page)).texts
+        """The corrected text of each line that has one, by its id. It is empty for a line that is no text."""
+
+        def texts(build: Collection, ledger: Ledger) -> dict[str, str]:
+            lines = self._in_step(build, ledger, page).lines()
+            return {line.id: line.reading.text for line in lines if line.reading.overlay}
+
+        return self._with(collection, texts)
 
     def count(self, collection: str) -> int:
-        """The corrected lines in the collection's folder."""
-        return sum(_lines_in(source) for source in self._found(collection))
+        """The collection's corrected lines, without those that are set aside."""
+
+        def lines(build: Collection, ledger: Ledger) -> int:
+            pages = self._corrected_pages(build, ledger)
+            sets = ledger.standing(pages)
+            return sum(
+                len(standing_corrections(sets.get(page.name, ())))
+                if is_stale(page, sets)
+                else page.state.corrected_lines
+                for page in pages
+            )
+
+        return self._with(collection, lines)
+
+    def set_aside(self, collection: str) -> list[SetAside]:
+        """The corrections that fit no line now, each with its `key`, `page`, former `line` and `text`."""
+        return self._with(collection, lambda build, ledger: set_aside_in(ledger, self._corrected_pages(build, ledger)))
 
     def save(self, collection: str, page: str, line: str, text: str, *, seen: str | None = None) -> None:
         """Given the text that the corrector had `seen`, raises `EditConflictError` if the line has a third by now."""
-        text = compose(" ".join("".join(it if it.isprintable() or it > "\xa0" else " " for it in text).split()))
-        if not text:
-            raise InputError("A correction cannot be empty. Type the line's text, or pass it over.")
-        if any("\ud800" <= character <= "\udfff" or character in "\ufffe\uffff" for character in text):
-            raise InputError("The correction has a character that XML cannot hold. Type it again.")
-        with self._locked():
-            build, info, stored = self._stored(collection, page)
-            own = next((own for own in stored.lines if own.id == line), None)
-            if own is None:
-                raise InputError(f"{page} has no line {line!r}. Load the page again.")
-            checked_lines([replace(own, text=text)], page, stored.notes)
-            file = self._file(build, info, stored)
-            if seen is not None and file.texts.get(line, seen) not in (seen, text):
-                raise EditConflictError(file.texts[line])
-            file.save(own, text, self._folder)
-            self._index(build, info, stored, file.texts)
+        text = typed_text(text, page)
+        self._edit(collection, page, lambda placement, _: rewritten(placement, line, text, seen))
+
+    def mark_no_text(self, collection: str, page: str, line: str, *, seen: str | None = None) -> None:
+        """For a stain or an ornament that was taken for a line. No search finds it any more."""
+        self._edit(collection, page, lambda placement, _: rewritten(placement, line, "", seen))
+
+    def add_line(self, collection: str, page: str, box: Sequence[int], text: str) -> str:
+        """A line that was missed, with its x, y, width and height on the page. Returns its id."""
+        text, added = typed_text(text, page), list[Correction]()
+
+        def add(placement: Placement, info: PageInfo) -> list[Correction]:
+            added[:] = [drawn(Box(*map(round, box)), text, (info.width, info.height))]
+            return added
+
+        self._edit(collection, page, add)
+        return added[0].line.id
+
+    def undo(self, collection: str, page: str, line: str, *, seen: str | None = None) -> None:
+        """Brings back the recogniser's readings. A line that was added goes."""
+
+        def undone(placement: Placement, info: PageInfo) -> list[Correction]:
+            if info.state.has_legacy_corrections:
+                raise InputError(
+                    f"{info.full_name} was corrected in format 2, which kept no readings of corrected lines, and its "
+                    f"files in {info.folder} are changed or gone. Run `kws index --corrected` on them, then undo again."
+                )
+            return rewritten(placement, line, None, seen)
+
+        self._edit(collection, page, undone)
+
+    def discard(self, collection: str, key: str) -> None:
+        """Gives up a correction that is set aside. Its file stays."""
+
+        def give_up(build: Collection, ledger: Ledger) -> None:
+            if key not in (own.key for own in set_aside_in(ledger, self._corrected_pages(build, ledger))):
+                raise InputError(f"{collection} has no correction {key!r} that is set aside. Load the page again.")
+            ledger.add(
+                replace(own, corrections=(correction.with_text(None, moment_after()),))
+                for own in ledger.sets()
+                for correction in own.corrections
+                if correction.key == key
+            )
+
+        self._with(collection, give_up)
 
     def command(self, collection: str) -> str:
-        """The one that learns from the corrections."""
-        folders = Counter(page.folder for page in self._store.pages(self._collection(collection)))
-        words = ["kws", "index", max(folders, key=folders.__getitem__, default="."), "--collection", collection]
-        words += ["--corrected", str(self._home(collection).resolve()), "--learn"]
+        """The one that learns from the corrections, also from those on pages of the collection's other folders."""
+        pages = self._store.pages(self._collection(collection))
+        sources = Counter((page.folder, page.state.options) for page in pages if page.folder)
+        folder, options = max(
+            sources, key=lambda source: (os.path.exists(source[0]), sources[source]), default=(".", ())
+        )
+        words = ["kws", "index", folder, "--collection", collection]
+        for name, value in (option for option in options if option[0] != "ignore_text"):  # which has no flag
+            words.append(f"--{name.replace('_', '-')}" + (f"={value}" if value else ""))
+        words += ["--corrected", str(self._folder.path.resolve()), "--learn"]
         address = self._store.address
         return shlex.join([*words, "--store", os.path.abspath(address) if os.path.isfile(address) else address])
+
+    def _edit(self, collection: str, page: str, change: Callable[[Placement, PageInfo], list[Correction]]) -> None:
+        """The folder comes first, then the ledger, then the page. After a kill, the next call does what is left."""
+
+        def record(build: Collection, ledger: Ledger) -> None:
+            kept = self._in_step(build, ledger, page, is_edited=True)
+            sets = corrections_on(self._store, build, ledger, kept.info)
+            before = WithCorrections(kept, sets).placement(ReadSettings())
+            if not (changed := change(before, kept.info)):
+                return
+            undone = [replace(it, number=None) for own in sets for it in own.corrections if it.is_undone]
+            versions = {correction.key: correction for correction in (*undone, *before.placed, *changed)}
+            corrections = replace(before.tied_set(kept.info, sets), corrections=tuple(versions.values()))
+            after = place_corrections(before.source, kept.scan_digest, [corrections])
+            is_shared = len(self._store.collections()) > 1
+            FolderWriter(self._folder.path, self._files, ledger, is_shared).write(kept.info, corrections, after)
+            ledger.add([corrections])
+
+        with self._locked():
+            self._retrying(collection, record)
+            self._retrying(collection, lambda build, ledger: self._in_step(build, ledger, page))
+
+    def _with(self, collection: str, work: Callable[[Collection, Ledger], Result]) -> Result:
+        with self._locked():
+            return self._retrying(collection, work)
+
+    def _retrying(self, collection: str, work: Callable[[Collection, Ledger], Result]) -> Result:
+        for _ in range(_RETRIES):
+            with suppress(CollectionChangedError):  # a rebuild went live meanwhile
+                return work(*self._opened(collection))
+        return work(*self._opened(collection))
+
+    def _opened(self, collection: str) -> tuple[Collection, Ledger]:
+        """The live build, and its ledger with all that the folder holds."""
+        build = self._collection(collection)
+        ledger = self._ledgers.get(collection) or self._ledgers.setdefault(collection, Ledger(self._store, collection))
+        ledger.refresh()
+        self._files, survey = self._folder.read()
+        notes = Notes()
+        unknown = (
+            file for file in self._files if file.unrecorded() or (file.recorded and ledger.is_news(file.recorded))
+        )
+        state: set[object] = {(build.key, build.pages), *((file.name, file.digest) for file in unknown)}
+        if state != self._taken_in.get(collection):
+            stored = (KeptPage(self._store, build, page) for page in self._store.pages(build))
+            pages = [Destination(kept.info, kept, ReadSettings()) for kept in stored]
+            elsewhere = other_collections(self._store, collection)
+            arrivals = Intake(ledger, pages, elsewhere, notes, is_named=False).take(self._files)
+            follow_names(ledger, (page.info for page in pages))
+            follow_lines(ledger, pages, arrivals)
+            self._taken_in[collection] = state
+        for warning in sorted({*map(str, survey.errors), *notes.describe_warnings()} - self._warned):
+            self._warned.add(warning)
+            _log.warning(warning)
+        return build, ledger
 
     def _collection(self, name: str) -> Collection:
         if not (build := live_collection(self._store, name)):
             raise InputError(f"There is no collection {name!r}. Check its name.")
         return build
 
-    def _stored(self, collection: str, page: str) -> tuple[Collection, PageInfo, Page]:
-        build = self._collection(collection)
-        for info in self._store.pages(build, [page]):
-            return build, info, KeptPage(self._store, build, info).read(ReadSettings())
-        raise InputError(f"{collection} has no page {page!r}. Check its name.")
+    def _in_step(self, build: Collection, ledger: Ledger, name: str, is_edited: bool = False) -> KeptPage:
+        """The stored page, once it has been written with the corrections that it has now."""
+        if not (page := find_pages(self._store, build, [name]).get(name)):
+            raise InputError(f"{build.name} has no page {name!r}. Check its name.")
+        if page.state.is_legacy and (page.state.has_legacy_corrections or is_edited):
+            renew_legacy_page(KeptPage(self._store, build, page), ledger, self._job(build))
+        reapply(self._store, build, ledger, lambda: self._job(build), [page.name])
+        return KeptPage(self._store, build, next(iter(self._store.pages(build, [page.name])), page))
 
-    def _home(self, collection: str) -> Path:
-        """In a store of several collections each has a subfolder, unless the folder has its pages already."""
-        own, collections = self._folder / collection, self._store.collections()
-        if own.is_dir() or len(collections) == 1:
-            return own if own.is_dir() else self._folder
-        names = [path.stem for path in self._folder.iterdir() if path.is_file()]
-        counts = {it.name: len(self._store.pages(it, names)) for it in collections}
-        return self._folder if counts[collection] and max(counts, key=counts.__getitem__) == collection else own
-
-    def _found(self, collection: str) -> list[PageSource]:
-        home = self._home(collection)
-        return [source for source in discover_corrections(home).pages if source.layout] if home.is_dir() else []
-
-    def _file(self, build: Collection, info: PageInfo, page: Page) -> CorrectionFile:
-        name = PurePosixPath(f"{info.name}.xml")
-        if not stays_inside(name):
-            raise InputError(f"{info.name}: this name leads out of {self._folder}. Index the page under another.")
-
-        def is_its(source: PageSource) -> bool:
-            folders = [part for part in source.file.path.parts[:-1] if part.lower() not in FOLDERS_BY_KIND]
-            is_beside = not name.parent.parts or folders[-len(name.parent.parts) :] == list(name.parent.parts)
-            return source.name.rpartition("/")[2] == name.stem and is_beside
-
-        found = sorted(filter(is_its, self._found(build.name)), key=lambda source: len(source.file.path.parts))
-        beside = found and found[0].root.is_dir() and found[0].root / found[0].file.path.parent / name.name
-        return CorrectionFile(page, next(iter(found), None), beside or self._home(build.name) / name)
-
-    def _index(self, build: Collection, info: PageInfo, page: Page, texts: Mapping[str, str]) -> None:
-        lines = [_corrected(line, texts[line.id], page) if line.id in texts else line for line in page.lines]
-        digest = info.digest.partition(CORRECTED_MARK)[0] + CORRECTED_MARK + _SAVED_BY_LINE
-        outcome = self._job(build)(Carried(replace(page, lines=lines), replace(info, digest=digest)))
-        if isinstance(outcome, InputError):
-            raise outcome
-        assert outcome
-        self._store.write(build, [outcome[0]])
-        self._store.flush(build)
+    def _corrected_pages(self, build: Collection, ledger: Ledger) -> set[PageInfo]:
+        return set(find_pages(self._store, build, sorted({own.page for own in ledger.sets()})).values())
 
     def _make_job(self, build: Collection) -> PageJob:
         settings = IndexSettings(build.name, load_annotators=self._load_annotators)
@@ -152,25 +241,6 @@ class Corrections:
             with suppress(ImportError, OSError):  # Windows and some shares have no such lock
                 import fcntl
 
-                stack.callback(os.close, folder := os.open(self._folder, os.O_RDONLY))
+                stack.callback(os.close, folder := os.open(self._folder.path, os.O_RDONLY))
                 fcntl.flock(folder, fcntl.LOCK_EX)
             yield
-
-
-def _corrected(line: Line, text: str, page: Page) -> Line:
-    """What the line knew of its old frames no longer holds, unless its text is the same."""
-    if (line.text, line.is_recognised) == (text, False):
-        return line
-    geometry = line.geometry and replace(line.geometry, runs=(), words=())
-    line = Line(line.id, text, geometry, aside=line.aside, is_corrected=True)
-    return in_reading_order(line, page.alphabet, logical_order=False)
-
-
-def _lines_in(source: PageSource) -> int:
-    with suppress(InputError):  # reported when its page is opened
-        key = file_digest(source.file), source.place
-        if key not in _line_counts:
-            lines = source.read_layout(source.file.read(MAX_XML_BYTES)).lines
-            _line_counts[key] = sum(bool((line.text or "").strip()) for line in lines)
-        return _line_counts[key]
-    return 0

@@ -3,36 +3,49 @@
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import takewhile
 from pathlib import PurePosixPath
+from typing import NamedTuple
 
 from kws_index.core.metadata import NO_DESCRIPTION, Description, Metadata
 from kws_index.core.page import Notes
+from kws_index.core.page_names import bare_name, joined_name
+from kws_index.core.stored import PageInfo, pages_by_name
 from kws_index.core.text import compose, page_pattern
 from kws_index.ingest.describing.spreadsheet import Spreadsheet
 from kws_index.ingest.sources.images import SCAN_SUFFIXES
 from kws_index.ingest.sources.layout.reader import LAYOUT_SUFFIXES
-from kws_index.ingest.sources.page_source import PageSource
 
 _SUFFIXES = (*SCAN_SUFFIXES, *LAYOUT_SUFFIXES, ".txt")
 
 
+class PageAtHand(NamedTuple):
+    info: PageInfo
+    found_name: str
+    """Its short name within its own folder, by which a catalogue of that folder knows it."""
+    title: str
+
+
 def updated_metadata(
-    old: Metadata, sheet: Spreadsheet | None, own: Sequence[PageSource], others: Mapping[str, str], notes: Notes
+    old: Metadata, sheet: Spreadsheet | None, own: Sequence[PageAtHand], others: Sequence[PageInfo], notes: Notes
 ) -> Metadata:
     """A new file replaces what is said of the pages at hand, and of any of the `others` that it names.
 
-    Those are given with their volumes. With no new file, pages that have no metadata get it from the latest.
+    With no new file, pages that have no metadata get it from the latest.
     """
-    at_hand = {source.name: source.volume for source in own}
-    volumes, rows = {**others, **at_hand}, sheet.rows if sheet else old.rows
-    finder = _PageFinder(volumes if sheet else {name: at_hand[name] for name in at_hand.keys() - old.given.keys()})
+    every, rows = (
+        {page.name: page for page in (*others, *(page.info for page in own))},
+        sheet.rows if sheet else old.rows,
+    )
+    old = _renamed(old, {name: page.name for name, page in pages_by_name(every.values()).items()})
+    finder = _PageFinder(every.values() if sheet else [page.info for page in own if page.info.name not in old.given])
+    as_found = {compose(page.found_name): [page.info.name] for page in own if sheet}
     described: dict[str, Description] = {}
     exact: dict[str, Description] = {}
     for place in sorted(range(len(rows)), key=lambda place: _narrowness(rows[place][0])):
         name, description = rows[place]
-        pages = finder.pages(name)
+        pages = finder.pages(name, as_found)
         for page in pages:
             described[page] = described.get(page, NO_DESCRIPTION).under(description)
         if sheet:
@@ -43,12 +56,18 @@ def updated_metadata(
     if sheet:
         notes.inferred.update(
             dict.fromkeys(
-                [*sheet.remarks, f"{len(described):,} of {len(volumes):,} pages have metadata from {sheet.path}"], 0
+                [*sheet.remarks, f"{len(described):,} of {len(every):,} pages have metadata from {sheet.path}"], 0
             )
         )
-    kept = {name: it for name, it in old.given.items() if name in (others if sheet else volumes)}
-    titles = {name: title for name, title in old.titles.items() if name in volumes}
-    return Metadata(rows, kept | described, titles | {source.name: source.title for source in own if source.title})
+    still = {page.name for page in others} if sheet else every
+    kept = {name: it for name, it in old.given.items() if name in still}
+    titles = {name: title for name, title in old.titles.items() if name in every}
+    return Metadata(rows, kept | described, titles | {page.info.name: page.title for page in own if page.title})
+
+
+def _renamed(old: Metadata, names: Mapping[str, str]) -> Metadata:
+    given = {names.get(name, name): description for name, description in old.given.items()}
+    return Metadata(old.rows, given, {names.get(name, name): title for name, title in old.titles.items()})
 
 
 def _narrowness(name: str) -> tuple[bool, int]:
@@ -58,24 +77,24 @@ def _narrowness(name: str) -> tuple[bool, int]:
 
 
 class _PageFinder:
-    """A page goes by its name, and by that within its volume."""
+    """A page goes by its short name and by its full one."""
 
-    def __init__(self, volumes: Mapping[str, str]) -> None:
+    def __init__(self, pages: Collection[PageInfo]) -> None:
         self._by_name: dict[str, list[str]] = defaultdict(list)
         self._by_number: dict[str, list[str]] = defaultdict(list)
-        for page, volume in volumes.items():
-            bare = page.rpartition("/")[2]
-            for name in {page, f"{volume}/{bare}" if volume else page}:
+        for info in pages:
+            page, bare = info.name, bare_name(info.name)
+            for name in {page, info.full_name, joined_name(info.volume, bare) if info.volume else page}:
                 self._by_name[compose(name)].append(page)
             if bare.isdecimal():
                 self._by_number[bare.lstrip("0")].append(page)
-        self._pages, self._names = {compose(page) for page in volumes}, sorted(self._by_name)
+        self._pages, self._names = {compose(page.name) for page in pages}, sorted(self._by_name)
 
-    def pages(self, name: str) -> list[str]:
-        """A row may name a page's file, and a spreadsheet drops the zeros from 0012."""
+    def pages(self, name: str, first: Mapping[str, list[str]]) -> list[str]:
+        """A row may name a page's file, and a spreadsheet drops the zeros from 0012. The names `first` count most."""
         path = PurePosixPath(name.replace("\\", "/"))
         bare = str(path.with_suffix("")) if path.suffix.lower() in _SUFFIXES else str(path)
-        found = self._matching(name) or self._matching(bare)
+        found = first.get(name) or first.get(bare) or self._matching(name) or self._matching(bare)
         if not found and path.suffix.lower() in (".pdf", ".tif", ".tiff"):
             found = [page for page in self._matching(f"{bare}-*") if page.rpartition("-")[2].isdecimal()]
         numbered = self._by_number.get(name.lstrip("0"), []) if name.isdecimal() else []

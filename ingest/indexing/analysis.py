@@ -54,13 +54,14 @@ class PageAnalyser:
                 "with another --collection, or all of them with --rebuild."
             )
         rules = self._alphabet.rules
-        found = [self._from_line(line, page) for line in page.lines]
+        found = [self.reading(line, page) for line in page.lines]
         readings = [reading for reading, _ in found]
         for annotate in self._annotators:
             readings = annotate(replace(page, alphabet=replace(page.alphabet, rules=rules)), readings)
         return [(reading, matrix) for reading, (_, matrix) in zip(readings, found, strict=True)]
 
-    def _from_line(self, line: Line, page: Page) -> tuple[Reading, bytes]:
+    def reading(self, line: Line, page: Page) -> tuple[Reading, bytes]:
+        """Of one line, with nothing from the annotators."""
         if line.matrix:
             return self._from_matrix(line, line.matrix.relabelled(page.alphabet, self._alphabet))
         text = compose(line.text or "")
@@ -141,7 +142,7 @@ def _with_other_words(
 
 
 def stored_page(page: Page, readings: list[tuple[Reading, bytes]], origin: PageInfo) -> StoredPage:
-    """`origin` has the digest, the folder, the volume and the rank. Under plain rules a page has no volume."""
+    """`origin` has the digest, the names, the place and the state. Under plain rules a page has no volume."""
     placed = [reading for reading, _ in readings]
     if origin.volume:
         placed = [
@@ -149,7 +150,7 @@ def stored_page(page: Page, readings: list[tuple[Reading, bytes]], origin: PageI
             for own, standing in zip(placed, _standings(page, placed, origin), strict=True)
         ]
     lines = [
-        StoredLine(page.name, number, len(readings), line.id, placed[number].pack(), readings[number][1])
+        StoredLine(origin.name, number, len(readings), line.id, placed[number].pack(), readings[number][1])
         for number, line in enumerate(page.lines)
     ]
     postings = sum(len(reading.network.words) + sum(map(is_unspaced, reading.signs)) for reading in placed)

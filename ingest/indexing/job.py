@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,8 +41,8 @@ class IndexSettings:
     equivalents: tuple[tuple[str, str], ...] | None = None
     hyphens: str | None = None
     """As `WordRules` has them, if they were given."""
-    is_corrected: bool = False
-    """Whether corrected pages were given, and any belongs to these."""
+    corrected: Path | None = None
+    """Files of corrections to take into the store, and to learn from if they are the first."""
     is_text_given: bool = True
     """If not, pages that are stored as recognised text stay so."""
     model: Path | None = None
@@ -56,6 +57,27 @@ class IndexSettings:
         """By the name alone, so that a page keeps its part when others come and go."""
         number, parts = self.part
         return int.from_bytes(hashlib.sha256(page.encode()).digest()[:8]) % parts == number - 1
+
+
+class Action(StrEnum):
+    """What a run does with a page."""
+
+    ADD = "add"
+    UPDATE = "update"
+    """Its files or the options for reading them have changed."""
+    REPLACE = "replace"
+    """It takes the place of another folder's page."""
+    MEND = "mend"
+    MOVE = "move"
+    """It is the same under another name or in another folder."""
+    CORRECT = "correct"
+    """Only its corrections have changed."""
+    REBUILD = "rebuild"
+    """Only the models have."""
+    UNCHANGED = "unchanged"
+    KEEP = "keep"
+    """Its files are elsewhere or gone."""
+    REMOVE = "remove"
 
 
 @dataclass
@@ -78,3 +100,7 @@ class IndexReport:
     """Damaged pages that this run indexed again."""
     corrected: int = 0
     """Of the pages written, those with corrections."""
+    set_aside: int = 0
+    """The collection's corrections that fit no line now. They are kept."""
+    actions: dict[str, str] = field(default_factory=dict)
+    """What was to be done with each page, by its full name."""

@@ -1,7 +1,7 @@
-"""Pages whose files are not at hand, read back from the store so that a rebuild loses none."""
+"""Pages read back from the store, so that a rebuild or a correction needs none of their files."""
 
+from base64 import b64decode
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from kws_index.core.errors import InputError
 from kws_index.core.matrix import TEXT_FRAMES
@@ -9,8 +9,8 @@ from kws_index.core.packing import unpack_matrix
 from kws_index.core.page import Line, Page
 from kws_index.core.stencils import STENCIL_FRAMES
 from kws_index.core.stored import Collection, PageInfo, StoredLine
+from kws_index.ingest.corrections.placement import SHADOWED
 from kws_index.ingest.sources.anchoring import with_frames
-from kws_index.ingest.sources.discovery import folder_name
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.store.protocol import Store
 
@@ -34,10 +34,12 @@ class KeptPage:
         return "text" in self.collection.recipe
 
     @property
-    def placed(self) -> PageInfo:
-        """A page from before there were volumes gets its folder's. With no rank, it is read again when it can be."""
-        volume = self.info.volume or self.name.rpartition("/")[0] or folder_name(Path(self.info.folder))
-        return replace(self.info, volume=volume)
+    def is_scan(self) -> bool:
+        return self.info.state.is_scan
+
+    @property
+    def scan_digest(self) -> str:
+        return self.info.state.scan_digest
 
     def lines(self) -> list[StoredLine]:
         lines = list(self.store.scan(self.collection, self.info, self.info)) if self.info.digest else []
@@ -46,12 +48,23 @@ class KeptPage:
         return lines
 
     def read(self, settings: ReadSettings) -> Page:
-        """The store has each line's pruned matrix, which is all that indexing uses of it."""
-        lines = list(map(self._line, self.lines()))
-        return Page(self.name, lines, self.info.width, self.info.height, self.info.image, self.collection.alphabet)
+        """As it was before any correction. The store has each line's pruned matrix, which is all that indexing uses."""
+        info, stored = self.info, self.lines()
+        own_ids = {line.id + SHADOWED: line.id for line in stored if line.reading.overlay}
+        plain = [replace(line, id=own_ids.get(line.id, line.id)) for line in stored if not line.reading.overlay]
+        lines = [self._line(line, line) for line in plain]
+        covered = [(own, line) for line in stored if line.reading.overlay for own in line.reading.overlay.covered]
+        for own, line in sorted(covered, key=lambda pair: pair[0].number):
+            reading, matrix = b64decode(own.packed_reading), b64decode(own.packed_matrix)
+            lines.insert(
+                own.number, self._line(replace(line, id=own.id, packed_reading=reading, packed_matrix=matrix), line)
+            )
+        page = Page(self.name, lines, info.width, info.height, info.image, self.collection.alphabet)
+        return replace(page, has_found_lines=info.state.has_found_lines)
 
-    def _line(self, stored: StoredLine) -> Line:
-        reading, aside = stored.reading, str(stored.standing.aside or "")
+    def _line(self, stored: StoredLine, shown: StoredLine) -> Line:
+        """`shown` is the line itself, or the corrected one that hides it."""
+        reading, aside = stored.reading, str(shown.standing.aside or "")
         line = Line(stored.id, None, reading.geometry, aside=aside, expansions=tuple(reading.expansions))
         if not stored.is_text:
             return replace(line, matrix=unpack_matrix(stored.packed_matrix, len(self.collection.alphabet)))

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from itertools import islice
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from kws_index.core.parallel import in_parallel
 from kws_index.core.text import compose
 from kws_index.core.word_rules import PLAIN, WordRules
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
+from kws_index.ingest.corrections.destination import Readable
 from kws_index.ingest.indexing.teaching.corrected import Lessons
 from kws_index.ingest.indexing.teaching.misreadings import (
     looks_recognised,
@@ -47,19 +48,6 @@ _LEAST_COUNT = 0.1
 _FEWEST_WORDS = 200  # fewer say more about chance than about the language
 _QUICK = Pruning(beam=1e-3, prefix_floor=5e-3, word_floor=0.05)
 _LINES_A_TASK = 200
-
-
-class Readable(Protocol):
-    """A page's files, or a stored page."""
-
-    @property
-    def alphabet_source(self) -> object: ...
-
-    @property
-    def may_be_recognised(self) -> bool:
-        """Whatever the settings say."""
-
-    def read(self, settings: ReadSettings) -> Page: ...
 
 
 class Learned(NamedTuple):

@@ -13,9 +13,10 @@ from kws_index.core.page import Notes, Page
 from kws_index.core.stored import digest_of
 from kws_index.core.text import counted
 from kws_index.core.word_rules import WordRules
+from kws_index.ingest.corrections.placement import WithCorrections
 from kws_index.ingest.indexing.analysis import PageAnalyser, Stencils
 from kws_index.ingest.indexing.job import IndexSettings
-from kws_index.ingest.indexing.learning import Learned, Readable, learn
+from kws_index.ingest.indexing.learning import Learned, learn
 from kws_index.ingest.indexing.teaching.corrected import (
     CorrectedPage,
     Lessons,
@@ -26,7 +27,6 @@ from kws_index.ingest.indexing.teaching.corrected import (
 )
 from kws_index.ingest.indexing.teaching.stencil_maker import StencilMaker
 from kws_index.ingest.recognition.hands.hand import Hand
-from kws_index.ingest.sources.page_source import PageSource
 from kws_index.language.bundle import Models, pack_models
 from kws_index.language.error_model import ErrorModel, Tally
 from kws_index.language.word_counts import LanguageText, as_counts
@@ -51,7 +51,7 @@ def recipe_entry(value: object) -> str:
 
 
 def make_models(
-    sources: Sequence[Readable],
+    sources: Sequence[WithCorrections],
     settings: IndexSettings,
     text: LanguageText | None,
     rules: WordRules,
@@ -69,8 +69,8 @@ def make_models(
             "the earlier --lm-text",
         )
         models["bigram"] = kept.models.fields("bigram")
-    corrected = read_corrected([source for source in sources if isinstance(source, PageSource)], settings.read)
-    lessons = _lessons(corrected, rules) if corrected else old_lessons
+    corrected = read_corrected(sources, settings.read)
+    lessons = _lessons(corrected, rules) if corrected else Lessons() if settings.learn else old_lessons
     learned = learn(sources, settings.read, text, rules, lessons, hand.alphabet.labels if hand else ())
     stencils = (learned.stencils, learned.stencils.table()) if learned.stencils else None
     if corrected:

@@ -8,11 +8,12 @@ from kws_index.core.errors import InputError
 from kws_index.core.extras import require
 from kws_index.core.progress import Progress, no_progress
 from kws_index.core.textfile import PathLike, optional_path
+from kws_index.ingest.corrections.storeless import corrections_of
 from kws_index.ingest.recognition.hands.hand_file import is_foreign, load_hand, save_hand
 from kws_index.ingest.recognition.hands.scripts import named_scripts
 from kws_index.ingest.recognition.networks import require_networks
 from kws_index.ingest.recognition.output import ReadingWriter
-from kws_index.ingest.sources.discovery import attach_corrections, discover
+from kws_index.ingest.sources.discovery import discover
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.pages import Pages, as_pages
 from kws_index.ingest.sources.reading import check_apart
@@ -53,10 +54,11 @@ def recognize(
     from kws_index.ingest.recognition.scan_reader import ScanReader
 
     sources = _scans(pages, optional_path(corrected))
+    corrections = corrections_of(pages, sources, Path(corrected)) if corrected else {}
     reader = ScanReader(pages.notes, progress)
     hand = reader.suited(given, sources, scripts)
-    if any(source.correction for source in sources):
-        hand = reader.taught(hand, sources)
+    if corrections:
+        hand = reader.taught(hand, sources, corrections)
     if save_model:
         save_hand(hand, Path(save_model))
     reader.read(sources, hand)
@@ -66,8 +68,6 @@ def recognize(
 def _scans(pages: Pages, corrected: Path | None) -> list[PageSource]:
     """Every page that has a scan, whatever else it has."""
     survey = discover(pages.path, pages.settings, [corrected], with_scans=True)
-    if corrected:
-        attach_corrections(survey, corrected)
     pages.notes.warnings |= survey.notes.warnings
     pages.notes.examples |= survey.notes.examples
     missing = [InputError(f"{it}: it has no scan. Put that in the same folder.") for it in survey.pages if not it.image]

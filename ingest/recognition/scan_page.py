@@ -13,7 +13,7 @@ from kws_index.ingest.recognition.cache import Cache
 from kws_index.ingest.recognition.lines.crops import Cropper, Distortion, Track
 from kws_index.ingest.recognition.lines.finding import find_lines
 from kws_index.ingest.recognition.networks import IDENTITY, networks
-from kws_index.ingest.sources.images import file_digest, open_scan
+from kws_index.ingest.sources.images import open_scan
 from kws_index.ingest.sources.layout.outlines import geometries
 from kws_index.ingest.sources.layout.page_output import new_document, serialised
 from kws_index.ingest.sources.layout.reader import read_layout
@@ -32,7 +32,7 @@ class ScanPage:
         """All that its lines and their features depend on. Its name and its text are not among that."""
         own = self._own_layout
         places = own and (own.width, own.height, [(line.id, line.geometry) for line in placed(own.lines)])
-        return IDENTITY, file_digest(self.source.scan), self.source.sheet, digest_of(repr(places).encode())
+        return IDENTITY, self.source.pixels_digest(), digest_of(repr(places).encode())
 
     @lazy
     def found_layout(self) -> bytes:

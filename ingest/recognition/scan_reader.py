@@ -3,7 +3,7 @@
 import json
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,15 +14,21 @@ from threadpoolctl import threadpool_limits
 
 from kws_index.core.arrays import Floats
 from kws_index.core.errors import InputError
-from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.matrix import Matrix, without_padding
 from kws_index.core.page import Notes
 from kws_index.core.parallel import in_parallel
 from kws_index.core.progress import Progress
 from kws_index.core.scan_reading import ScanReading
-from kws_index.core.stored import digest_of
 from kws_index.core.text import counted
 from kws_index.core.textfile import write_file
+from kws_index.ingest.corrections.correction_set import (
+    Basis,
+    CorrectionSet,
+    lesson_digest,
+    own_box,
+    standing_corrections,
+)
+from kws_index.ingest.corrections.placement import place_corrections
 from kws_index.ingest.recognition.cache import Cache
 from kws_index.ingest.recognition.hands.hand import Hand
 from kws_index.ingest.recognition.hands.lessons import CorrectedLine, taught_hand
@@ -31,7 +37,6 @@ from kws_index.ingest.recognition.legibility import Legibility
 from kws_index.ingest.recognition.lines.crops import PADDING, Distortion
 from kws_index.ingest.recognition.networks import networks
 from kws_index.ingest.recognition.scan_page import ScanPage, placed
-from kws_index.ingest.sources.corrections import corrected_page
 from kws_index.ingest.sources.page_source import PageSource
 
 _log = logging.getLogger("kws_index")
@@ -68,9 +73,11 @@ class ScanReader:
             self._notes.inferred[f"The script is taken as {names}, with {labels}. --script changes that"] = 0
         return hand
 
-    def taught(self, hand: Hand, sources: Sequence[PageSource]) -> Hand:
-        """On those of the pages that have corrections."""
-        corrected = [source for source in sources if source.correction]
+    def taught(
+        self, hand: Hand, sources: Sequence[PageSource], corrections: Mapping[str, Sequence[CorrectionSet]]
+    ) -> Hand:
+        """On those of the pages that have corrections, which are by their names."""
+        corrected = [source for source in sources if source.name in corrections]
         pages = self._hold(corrected[:: len(corrected) // (_MOST_PAGES_TAUGHT + 1) + 1])
         if len(pages) < len(corrected):
             self._notes.inferred[f"Teaching takes {len(pages)} of the {len(corrected):,} corrected pages"] = 0
@@ -78,14 +85,18 @@ class ScanReader:
         def in_pages(step: int, steps: int) -> None:
             self._progress(step * len(pages) // steps, len(pages))
 
+        def lines_of(page: ScanPage) -> list[CorrectedLine]:
+            return self._corrected_lines(page, hand, corrections[page.source.name])
+
         def teach() -> bytes:
-            found = self._on_each(lambda page: self._corrected_lines(page, hand), pages, "Teaching the recogniser on")
+            found = self._on_each(lines_of, pages, "Teaching the recogniser on")
             lines = [line for own in found if not isinstance(own, InputError) for line in own]
             with threadpool_limits(1):
                 best, remarks = taught_hand(hand, lines, in_pages)
             return json.dumps([best.to_fields(), remarks]).encode()
 
-        fields, remarks = json.loads(self._cache.remembered(("hand", hand.digest, [*map(_lesson_key, pages)]), teach))
+        lessons = [_lesson_key(page, corrections[page.source.name]) for page in pages]
+        fields, remarks = json.loads(self._cache.remembered(("hand", hand.digest, lessons), teach))
         self._notes.inferred.update(dict.fromkeys(remarks, 0))
         return Hand.from_fields(fields)
 
@@ -142,14 +153,15 @@ class ScanReader:
         write_file(path, reading.pack())
         return path, reading, False
 
-    def _corrected_lines(self, page: ScanPage, hand: Hand) -> list[CorrectedLine]:
-        correction, layout = page.source.correction, page.layout
-        assert correction
-        true = correction.read_layout(correction.file.read(MAX_XML_BYTES))
-        matrices = {} if len(placed(true.lines)) == len(true.lines) else _matrices(page, hand)  # to match by text
+    def _corrected_lines(self, page: ScanPage, hand: Hand, sets: Sequence[CorrectionSet]) -> list[CorrectedLine]:
+        layout, scan = page.layout, page.source.scan_digest
+        goes_by_boxes = all(own.basis is Basis.TRANSCRIPT or own.snapshot.scan == scan for own in sets)
+        goes_by_boxes &= all(own_box(correction.line) for correction in standing_corrections(sets))
+        matrices = {} if goes_by_boxes else _matrices(page, hand)
         read = replace(layout, lines=[replace(line, matrix=matrices.get(line.id)) for line in layout.lines])
-        lines = placed(corrected_page(replace(read, alphabet=hand.alphabet), true, "", bool(page.found_layout)).lines)
-        places = [place for place, line in enumerate(lines) if line.is_corrected]
+        read = replace(read, alphabet=hand.alphabet, has_found_lines=bool(page.found_layout))
+        lines = placed(place_corrections(read, scan, sets).page.lines)
+        places = [place for place, line in enumerate(lines) if line.is_corrected and line.text]
         chance = np.random.default_rng(len(lines) + sum(len(lines[place].text or "") for place in places))
         looks = [[page.features(lines)[place] for place in places]]
         for _ in range(_DISTORTIONS):
@@ -169,8 +181,7 @@ def _longest(lines: Sequence[Floats], count: int) -> list[Floats]:
     return sorted(lines, key=len)[-count:]
 
 
-def _lesson_key(page: ScanPage) -> object:
+def _lesson_key(page: ScanPage, sets: Sequence[CorrectionSet]) -> object:
     with suppress(InputError):  # reported when the page itself is read
-        assert page.source.correction
-        return page.key, page.source.correction.place, digest_of(page.source.correction.file.read(MAX_XML_BYTES))
+        return page.key, lesson_digest(sets)
     return None

@@ -13,48 +13,19 @@ from kws_index.core.errors import InputError
 from kws_index.core.files import SourceFile, list_files, stays_inside
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Notes
+from kws_index.core.page_names import FOLDERS_BY_KIND
 from kws_index.core.text import shared_length
+from kws_index.ingest.sources.correction_folders import without_corrections
 from kws_index.ingest.sources.images import IMAGE_SUFFIXES, SCAN_SUFFIXES
 from kws_index.ingest.sources.layout.mets import Mets, read_mets
-from kws_index.ingest.sources.layout.reader import LAYOUT_SUFFIXES, LayoutFile, root_of, sniff_layout
+from kws_index.ingest.sources.layout.page_output import CORRECTIONS_MARK
+from kws_index.ingest.sources.layout.reader import LAYOUT_SUFFIXES, Heads, LayoutFile, heads_of, sniff_layout
 from kws_index.ingest.sources.matrices.formats import FORMATS, Holds, MatrixFormat, format_by_name, is_of_format
 from kws_index.ingest.sources.matrices.kaldi import list_entries
 from kws_index.ingest.sources.matrices.symbols import FILE_NAMES, read_symbols
 from kws_index.ingest.sources.page_source import UNRANKED, MatrixPart, PageSource, Volume, strip_image_suffix
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.ingest.sources.unread import DERIVED, ScanMatcher
-
-FOLDERS_BY_KIND = frozenset(
-    [
-        "page",
-        "pages",
-        "pagexml",
-        "page-xml",
-        "alto",
-        "xml",
-        "txt",
-        "text",
-        "layout",
-        "layouts",
-        "image",
-        "images",
-        "img",
-        "imgs",
-        "jpg",
-        "scan",
-        "scans",
-        "matrix",
-        "matrices",
-        "mats",
-        "confmats",
-        "logits",
-        "npz",
-        "npy",
-        "csv",
-        "lines",
-    ]
-)
-"""A folder of one of these names sorts files by kind; any other is a volume."""
 
 _NOTES = ("readme.txt", "license.txt", "licence.txt", "log.txt")
 
@@ -101,11 +72,14 @@ def discover(
     files = list_files(path.parent, recursive=False) if single else _with_archives(path, survey)
     for other in filter(None, not_pages):
         files = _without(files, other.resolve(), path)
+    heads = heads_of(files)
+    if not single:
+        files = without_corrections(files, heads, survey.notes)
     if single and path.suffix.lower() == ".txt" and not path.name.lower().endswith(".ark.txt"):
         files = [file for file in files if file.suffix in IMAGE_SUFFIXES or file.path.name == path.name]
     if single:
         files = [file for file in files if file.suffix != ".pdf" or file.path.name == path.name]
-    volumes = _Matcher(path.parent if single else path, files, settings, survey).match(with_scans)
+    volumes = _Matcher(path.parent if single else path, files, settings, survey).match(heads, with_scans)
     if single:
         target = SourceFile(path.parent, PurePosixPath(path.name))
         volumes = [(v, page) for v, page in volumes if target in page.files]
@@ -126,34 +100,24 @@ def discover(
     return survey
 
 
-def discover_corrections(folder: Path) -> Survey:
-    """Text files count beside layouts here, for the pages that have no layout."""
-    if not folder.is_dir():
-        return discover(folder, ReadSettings())
-    survey = Survey(folder=folder.resolve())
-    matcher = _Matcher(folder, _with_archives(folder, survey), ReadSettings(), survey)
-    survey.pages = [page for _, page in _named_apart(matcher.match(with_scans=False, with_texts=True), survey)]
+def discover_corrections(path: Path) -> Survey:
+    """Each page's `volume` is just its folders below the path. Text files count for the pages that have no layout.
+
+    A file that says whose it is counts whatever its name.
+    """
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder. Check the path.")
+    is_one_file = path.is_file() and path.suffix.lower() != ".zip"
+    survey, root = Survey(folder=None if is_one_file else path.resolve()), path.parent if is_one_file else path
+    files = [SourceFile(root, PurePosixPath(path.name))] if is_one_file else _with_archives(path, survey)
+    heads = heads_of(files)
+    marked = {file: None for file, (_, head) in heads.items() if CORRECTIONS_MARK in head}
+    others = [file for file in files if file.suffix in (*LAYOUT_SUFFIXES, ".txt") and file not in marked]
+    matcher = _Matcher(root, others, ReadSettings(), survey)
+    pages = matcher.match(heads, with_scans=False, with_texts=True)
+    pages += [(matcher.volume(file), PageSource(file.path.stem, file.root, file)) for file in marked]
+    survey.pages = [replace(page, volume="/".join(volume)) for volume, page in pages if page.layout]
     return survey
-
-
-def attach_corrections(survey: Survey, folder: Path) -> None:
-    """A correction belongs to the page of its name. Where names repeat, the folders must agree too."""
-    found = discover_corrections(folder)
-    if not (found.pages or found.errors):
-        raise InputError(f"{folder}: found no PAGE-XML, ALTO or text file with corrections. Check the path.")
-    survey.errors += found.errors
-    by_name = defaultdict(list)
-    for page in survey.pages:
-        by_name[page.name.rpartition("/")[2]].append(page)
-    for true in (page for page in found.pages if page.layout):
-        pages = by_name[true.name.rpartition("/")[2]]
-        if len(pages) > 1 or "/" in true.name:
-            agreeing = [shared_length(page.volume.split("/")[::-1], true.volume.split("/")[::-1]) for page in pages]
-            pages = [page for page, folders in zip(pages, agreeing, strict=True) if folders == max(1, *agreeing)]
-        if len(pages) == 1:
-            pages[0].correction = replace(true, parts=[])
-        elif survey.folder:
-            survey.notes.warn("Corrected pages that match no one page here, left out", str(true))
 
 
 def _named_apart(pages: list[tuple[Volume, PageSource]], survey: Survey) -> list[tuple[Volume, PageSource]]:
@@ -200,8 +164,8 @@ class _Matcher:
             read_symbols(given.read(), str(given))  # a fault here is not one page's
             self.symbols = [((), given)]
 
-    def match(self, with_scans: bool, with_texts: bool = False) -> list[tuple[Volume, PageSource]]:
-        heads = [(file, *root_of(file)) for file in self.files if file.suffix in LAYOUT_SUFFIXES]
+    def match(self, known: Heads, with_scans: bool, with_texts: bool = False) -> list[tuple[Volume, PageSource]]:
+        heads = [(file, *known[file]) for file in self.files if file in known]
         self._add_layouts(filter(None, (sniff_layout(*head) for head in heads)))
         for file in self.files:
             try:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from importlib.util import find_spec
+from itertools import islice
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from kws_index.core.errors import InputError
 from kws_index.core.extras import require
 from kws_index.core.files import SourceFile
 from kws_index.core.limits import MAX_SCAN_PIXELS
+from kws_index.core.stored import digest_of
 
 IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".jp2", ".j2k", ".jpx", ".jpf", ".webp")
 SCAN_SUFFIXES = (*IMAGE_SUFFIXES, ".pdf")
@@ -33,6 +35,8 @@ _TURNS_BACK = {
 }
 """For the EXIF orientations that swap the sides."""
 _PDF_SCALE, _PDF_SIDES = 300 / 72, (2500, 5000)  # the longer side is bounded, since many tools make up a paper size
+_TELLING_BYTES = 8 * 2**20  # two scans differ well before that, so a master file need not be read whole
+_THUMBNAIL = 600  # pixels; print still shows at that size
 _ERRORS = (OSError, ValueError, SyntaxError, EOFError, TypeError, IndexError, struct.error, MemoryError)
 
 _pdfium = threading.Lock()  # it is not safe in threads
@@ -42,6 +46,15 @@ class Scan(NamedTuple):
     image: Image.Image
     size: tuple[int, int]
     """Before it was shrunk."""
+
+
+class FileState(NamedTuple):
+    """Changes whenever the file does."""
+
+    inode: int
+    size: int
+    changed: int
+    touched: int
 
 
 def count_sheets(file: SourceFile) -> int:
@@ -83,18 +96,62 @@ def scan_size(file: SourceFile, declared: tuple[int, int], sheet: int | None) ->
 
 
 def file_digest(file: SourceFile) -> str:
+    return _digest(file, file_state(file))
+
+
+def sheet_digest(file: SourceFile, sheet: int | None) -> str:
+    """Tells one scan from another, wherever it lies, and whichever other sheets its file has."""
+    return _sheet_digest(file, sheet, file_state(file))
+
+
+def file_state(file: SourceFile) -> FileState:
     try:
         state = (file.root / file.path if file.root.is_dir() else file.root).stat()
     except OSError as error:
         raise InputError(f"{file}: cannot be read ({error.strerror}). Restore the file, or remove it.") from error
-    return _digest(file, state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns)
+    return FileState(state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns)
 
 
 @lru_cache(maxsize=100_000)
-def _digest(file: SourceFile, *state: int) -> str:
+def _digest(file: SourceFile, state: object) -> str:
     """The state only keys the cache."""
     with file.open(limit=None) as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+
+
+@lru_cache(maxsize=100_000)
+def _sheet_digest(file: SourceFile, sheet: int | None, state: object) -> str:
+    if sheet is None:
+        with file.open(limit=None) as stream:
+            return digest_of(stream.read(_TELLING_BYTES))
+    with _opened(file) as document:
+        if not isinstance(document, Image.Image):
+            page = document[sheet]
+            scale = _THUMBNAIL / max(page.get_size())
+            return digest_of(_sole_image(page) or page.render(scale=scale, grayscale=True).to_pil().tobytes())
+        document.seek(_sheet_frames(document)[sheet] if sheet else 0)
+        return digest_of(_first_strips(document))
+
+
+def _sole_image(page: Any) -> bytes:
+    """The data of a PDF page that is one image and no more, as it is stored. Unlike a rendering, it is never new."""
+    from pypdfium2 import PdfImage
+
+    parts = list(islice(page.get_objects(), 2))
+    if len(parts) != 1 or not isinstance(parts[0], PdfImage):
+        return b""
+    return bytes(parts[0].get_data()) + repr((page.get_rotation(), [*map(round, page.get_size())])).encode()
+
+
+def _first_strips(frame: Any) -> bytes:
+    """Of a TIFF's frame, as they are stored."""
+    tags, data = frame.tag_v2, bytearray()
+    offsets = tags.get(ExifTags.Base.StripOffsets) or tags.get(ExifTags.Base.TileOffsets, ())
+    sizes = tags.get(ExifTags.Base.StripByteCounts) or tags.get(ExifTags.Base.TileByteCounts, ())
+    for offset, size in zip(offsets, sizes, strict=False):
+        frame.fp.seek(offset)
+        data += frame.fp.read(min(size, _TELLING_BYTES - len(data)))
+    return bytes(data) or frame.tobytes()
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
@@ -15,14 +16,14 @@ from kws_index.core.files import ARCHIVE_ERRORS, SourceFile
 from kws_index.core.limits import MAX_FRAMES, MAX_UNPACKED_BYTES, MAX_XML_BYTES
 from kws_index.core.matrix import Matrix
 from kws_index.core.page import Line, Notes, Page, Shape
+from kws_index.core.page_names import bare_name, joined_name
 from kws_index.core.scan_reading import ScanReading
 from kws_index.core.stencils import STENCIL_FRAMES
-from kws_index.core.stored import digest_of, page_key
+from kws_index.core.stored import page_key
 from kws_index.core.textfile import check_size, named_encoding
 from kws_index.ingest.sources.anchoring import anchored, composed_doubts
-from kws_index.ingest.sources.corrections import corrected_page
 from kws_index.ingest.sources.direction import in_reading_order
-from kws_index.ingest.sources.images import IMAGE_SUFFIXES, SHEET_MARK, file_digest
+from kws_index.ingest.sources.images import IMAGE_SUFFIXES, SHEET_MARK, file_digest, sheet_digest
 from kws_index.ingest.sources.layout.outlines import geometries
 from kws_index.ingest.sources.layout.plain_text import read_plain_text
 from kws_index.ingest.sources.layout.reader import REPEAT_MARK, checked_lines, read_layout
@@ -34,12 +35,6 @@ from kws_index.ingest.sources.settings import ReadSettings, TextKind
 
 UNRANKED = 9_999_999
 """The rank of a page that no METS file lists."""
-RECOGNISED_MARK = "~"
-"""Starts the digest of a page that was read with `--text recognised`."""
-SCAN_MARK = "@"
-"""In the digest of a page whose scan the built-in recogniser read."""
-CORRECTED_MARK = "+"
-"""In a corrected page's digest, between that of its own files and that of its correction."""
 
 Volume = tuple[str, ...]
 """The folders that a page lies in, without those that only sort files by kind."""
@@ -77,8 +72,6 @@ class PageSource:
     """In a layout file that holds several pages, from 0."""
     volume: str = ""
     rank: int = UNRANKED
-    correction: "PageSource | None" = None
-    """The layout with its true text."""
     title: str = ""
     """Of the METS file that lists it."""
     sheet: int | None = None
@@ -91,6 +84,10 @@ class PageSource:
     @property
     def order(self) -> str:
         return page_key(self.name, self.volume, self.rank)
+
+    @property
+    def full_name(self) -> str:
+        return joined_name(self.volume, bare_name(self.name))
 
     def read_layout(self, data: bytes) -> Page:
         if self.file.suffix == ".txt":
@@ -123,6 +120,17 @@ class PageSource:
     def image_name(self) -> str:
         return f"{self.image or ''}" + ("" if self.sheet is None else f"{SHEET_MARK}{self.sheet + 1}")
 
+    @property
+    def scan_digest(self) -> str:
+        """Empty if it has no scan that can be read."""
+        with suppress(InputError):
+            return sheet_digest(self.scan, self.sheet) if self.image else ""
+        return ""
+
+    def pixels_digest(self) -> str:
+        """For a scan that is to be read. Unlike `scan_digest`, it covers the whole of a large file."""
+        return file_digest(self.scan) if self.sheet is None else sheet_digest(self.scan, self.sheet)
+
     def scan_reading(self) -> ScanReading:
         if not isinstance(self.reading, Path):
             raise self.reading or InputError(f"{self}: the scan has not been read. Run the same command again.")
@@ -139,7 +147,7 @@ class PageSource:
     def alphabet_source(self) -> object:
         """Pages for which this is equal have the same labels. None if there is no matrix."""
         if self.is_scan:
-            return SCAN_MARK if isinstance(self.reading, Path) else None
+            return "scans" if isinstance(self.reading, Path) else None
         return (self.parts[0].symbols,) if self.parts else None
 
     @property
@@ -154,8 +162,7 @@ class PageSource:
             parts.append(part.read())
             size += len(parts[-1])
             check_size(f"{self}, with its matrices", size, MAX_UNPACKED_BYTES)
-        correction = self.correction.file.read(MAX_XML_BYTES) if self.correction else b""
-        return LoadedSource(self, settings, layout, parts, symbols, correction)
+        return LoadedSource(self, settings, layout, parts, symbols)
 
     def read(self, settings: ReadSettings) -> Page:
         return self.load(settings).parse()
@@ -170,29 +177,34 @@ class LoadedSource:
     layout: bytes
     parts: list[bytes]
     symbols: dict[SourceFile, bytes]
-    correction: bytes
 
-    def digest(self, folder: Path | None = None) -> str:
-        """With a `folder`, the digest that the same files would have there."""
+    def digest(self) -> str:
+        """Of what the files hold, wherever they lie."""
         source = self.source
-        context = (folder or source.folder, source.image, [part.key for part in source.parts])
-        digest = hashlib.sha256(repr((context, replace(self.settings, alphabet=None))).encode())
-        digest.update((named_encoding() or "").encode())
+        digest = self._hashed(repr((bool(source.image), source.is_scan, [part.key for part in source.parts])))
+        if source.is_scan:
+            digest.update(source.pixels_digest().encode())
+        return digest.hexdigest()[:32]
+
+    def legacy_digest(self, folder: str) -> str:
+        """The one that format 1 or 2 gave the same files in that folder, with the same settings."""
+        source = self.source
+        context = (Path(folder), source.image, [part.key for part in source.parts])
+        digest = self._hashed(repr((context, replace(self.settings, alphabet=None))) + (named_encoding() or ""))
+        if source.is_scan:
+            digest.update(f"{file_digest(source.scan)}{source.sheet}".encode())
+        return digest.hexdigest()[:32]
+
+    def _hashed(self, context: str) -> "hashlib._Hash":
+        digest = hashlib.sha256(context.encode())
         for data in (self.layout, *self.parts, *self.symbols.values()):
             digest.update(len(data).to_bytes(8))
             digest.update(data)
-        if source.is_scan:
-            digest.update(f"{file_digest(source.scan)}{source.sheet}".encode())
-        marks = RECOGNISED_MARK * (self.settings.text is TextKind.RECOGNISED) + SCAN_MARK * source.is_scan
-        own = marks + digest.hexdigest()[:32]
-        return f"{own}{CORRECTED_MARK}{digest_of(self.correction)[:16]}" if source.correction else own
+        return digest
 
     def parse(self) -> Page:
         source = self.source
-        page, is_found = self._from_scan() if source.is_scan else (self._from_files(), False)
-        if source.correction:
-            true = source.correction.read_layout(self.correction)
-            page = corrected_page(page, true, str(source.correction), is_found)
+        page = self._from_scan() if source.is_scan else self._from_files()
         logical_order = self.settings.logical_order and not source.is_scan
         lines = [in_reading_order(self._preferred(line), page.alphabet, logical_order) for line in page.lines]
         lines = [anchored(line, page.alphabet) for line in lines]
@@ -217,8 +229,8 @@ class LoadedSource:
             lines = page.lines
         return replace(page, lines=lines, alphabet=alphabet)
 
-    def _from_scan(self) -> tuple[Page, bool]:
-        """The page, and whether its lines were found. A line that has text keeps it."""
+    def _from_scan(self) -> Page:
+        """A line that has text keeps it."""
         source, reading = self.source, self.source.scan_reading()
         if reading.found_layout:
             page = replace(read_layout(reading.found_layout, source.name, str(source)), notes=Notes())
@@ -229,7 +241,7 @@ class LoadedSource:
             line if (line.text or "").strip() and not self.settings.ignore_text else replace(line, matrix=matrix)
             for line, matrix in zip(page.lines, (reading.matrices.get(line.id) for line in page.lines), strict=True)
         ]
-        return replace(page, lines=lines, alphabet=reading.alphabet), bool(reading.found_layout)
+        return replace(page, lines=lines, alphabet=reading.alphabet, has_found_lines=bool(reading.found_layout))
 
     def matrices(self, notes: Notes) -> Iterator[tuple[RawMatrix, Floats, Columns]]:
         """Each matrix as it was stored, and whole, as probabilities."""
@@ -268,8 +280,6 @@ class LoadedSource:
         return is_expected and any(line.text for line in page.lines)
 
     def _preferred(self, line: Line) -> Line:
-        if line.is_corrected:
-            return line
         if self.settings.ignore_text:
             return replace(
                 line, text=None, expansions=(), words=tuple(word._replace(start=0, end=0) for word in line.words)

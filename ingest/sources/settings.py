@@ -5,7 +5,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from kws_index.core.choices import chosen
-from kws_index.core.textfile import optional_path
+from kws_index.core.textfile import named_encoding, optional_path
 
 
 class Values(StrEnum):
@@ -39,7 +39,7 @@ class ReadSettings:
     """Use a line's text, not its matrix, where it has both."""
     ignore_text: bool = False
     """Use no text at all, because it is the truth that results will be judged by."""
-    text: TextKind = field(default=TextKind.CERTAIN, repr=False)  # pages' digests come from the `repr`
+    text: TextKind = field(default=TextKind.CERTAIN, repr=False)  # format 2's digests come from the `repr`
     """What a line with text and no matrix is."""
 
     def __post_init__(self) -> None:
@@ -47,3 +47,11 @@ class ReadSettings:
         for name, kind in (("values", Values), ("orientation", Orientation), ("text", TextKind)):
             if given := getattr(self, name):
                 object.__setattr__(self, name, chosen(kind, "recognised" if given == "recognized" else given, name))
+
+
+def reading_options(settings: ReadSettings) -> tuple[tuple[str, str], ...]:
+    """Those that are not the defaults, by name, with the encoding. A switch has no value. `text` is not among them."""
+    given = vars(settings) | {"alphabet": settings.alphabet and settings.alphabet.resolve()}
+    given |= {"encoding": named_encoding(), "text": None}
+    chosen = {name: value for name, value in given.items() if value is not None and value is not False}
+    return tuple((name, "" if value is True else str(value)) for name, value in chosen.items())

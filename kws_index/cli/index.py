@@ -1,5 +1,6 @@
 """`kws index`."""
 
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +9,7 @@ from typer import Exit, Option
 from kws_index import ReadSettings
 from kws_index.cli import options
 from kws_index.cli.connection import open_index
-from kws_index.cli.output import counted, megabytes, progress_bar, say, say_notes
+from kws_index.cli.output import as_field, counted, megabytes, progress_bar, say, say_notes
 from kws_index.cli.reading import reads_matrices
 
 if TYPE_CHECKING:
@@ -39,6 +40,9 @@ def index(
     prune: Annotated[bool, Option("--prune", help="Remove pages whose files are gone from this folder.")] = False,
     replace: Annotated[bool, Option("--replace", help="Replace pages of the same name from another folder.")] = False,
     part: Annotated[str | None, Option(help="K/N: index only the K-th of N shares of the pages.")] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Say what would be done to each page, and write nothing.")
+    ] = False,
     strict: options.Strict = False,
     *,
     reading: ReadSettings,
@@ -65,16 +69,24 @@ def index(
             replace=replace,
             part=part,
             strict=strict,
+            dry_run=dry_run,
             prefer_text=prefer_text,
             reading=reading,
             progress=progress,
         )
+    for page, action in report.actions.items() if dry_run else ():
+        print(f"{action}\t{as_field(page)}")
     for inference in report.notes.inferred:
         say(f"{inference}.")
     say_notes(report.notes, report.skipped)
-    say(summary(report))
+    say(forecast(report) if dry_run else summary(report))
     if report.skipped:
         raise Exit(2)
+
+
+def forecast(report: "IndexReport") -> str:
+    counts = ", ".join(f"{action} {count:,}" for action, count in Counter(report.actions.values()).items())
+    return f"{report.collection}: nothing was written. Planned for {counted(len(report.actions), 'page')}: {counts}."
 
 
 def summary(report: "IndexReport") -> str:
@@ -88,5 +100,6 @@ def summary(report: "IndexReport") -> str:
         "skipped": len(report.skipped),
     }
     rest = "".join(f"; {count:,} {what}" for what, count in others.items() if count)
+    rest += f"; {counted(report.set_aside, 'correction')} set aside" if report.set_aside else ""
     size = f" The store takes {megabytes(report.store_bytes)}." if report.store_bytes else ""
     return f"{report.collection}: indexed {', '.join(written)} in {report.seconds:.1f} s{rest}.{size}"

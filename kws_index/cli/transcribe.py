@@ -29,6 +29,9 @@ def transcribe(
     blank_loop: Annotated[float, Option(min=0.01, max=1, help="A factor on each blank after a blank.")] = 1.0,
     format: Annotated[Format, Option(help="What to write.")] = Format.TEXT,
     output: Annotated[Path, Option(help="The folder for --format page.")] = Path("transcribed"),
+    portable: Annotated[
+        bool, Option("--portable", help="PAGE that Transkribus and eScriptorium import, with no alternatives.")
+    ] = False,
     transcripts: options.Transcripts = None,
     strict: options.Strict = False,
     *,
@@ -45,6 +48,7 @@ def transcribe(
             blank_loop=blank_loop,
             transcripts=transcripts,
             output=output if format is Format.PAGE else None,
+            portable=portable,
             progress=progress,
         ):
             rates = page.error_rates

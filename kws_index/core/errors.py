@@ -24,6 +24,10 @@ class StoreError(KwsError):
     """A store cannot be opened, read or written."""
 
 
+class MissingStoreError(StoreError):
+    """There is no store at an address yet."""
+
+
 class ServerError(StoreError):
     """A remote store is out of reach or failing. The same request may succeed later."""
 

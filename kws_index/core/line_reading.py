@@ -65,6 +65,24 @@ def _parse_standing(data: bytes) -> Standing:
     return Standing(*json.loads(data)) if data else Standing()
 
 
+class CoveredLine(NamedTuple):
+    """A line as the recogniser read it, which a correction hides. Its bytes are in Base64."""
+
+    number: int
+    """Its place on the page before any correction."""
+    id: str
+    packed_reading: str
+    packed_matrix: str
+
+
+class Overlay(NamedTuple):
+    """Which correction a line shows, and what is needed to take that back."""
+
+    key: str
+    time: int
+    covered: Sequence[CoveredLine]
+
+
 @dataclass(frozen=True)
 class Reading:
     """All that is kept of a line but its matrix."""
@@ -86,6 +104,7 @@ class Reading:
     standing: Standing = field(default=Standing())
     doubts: Doubts = field(default=Doubts())
     """Of recognised text. Only a rebuild needs them."""
+    overlay: Overlay | None = None
 
     def even_frames(self) -> list[int]:
         """For a line that came as text, the frame at which each character starts."""
@@ -134,6 +153,8 @@ class Reading:
         fields, place = {name: getattr(self, name) for name in _LISTS if getattr(self, name)}, self.geometry
         if any(self.doubts):
             fields["doubts"] = self.doubts
+        if self.overlay:
+            fields["overlay"] = self.overlay
         if place and any(rare := (place.runs, place.is_turned, place.words, place.is_coarse)):
             fields["geometry"] = rare
         return fields
@@ -160,6 +181,9 @@ def _typed(fields: dict[str, Any]) -> dict[str, Any]:
     if "doubts" in fields:
         shares, rivals = fields["doubts"]
         fields["doubts"] = Doubts(tuple(shares), tuple(Rival(*rival) for rival in rivals))
+    if "overlay" in fields:
+        key, time, covered = fields["overlay"]
+        fields["overlay"] = Overlay(key, time, [CoveredLine(*line) for line in covered])
     return fields
 
 

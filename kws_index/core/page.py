@@ -116,3 +116,5 @@ class Page:
     image: str = ""
     alphabet: Alphabet = field(default=Alphabet(("",)))
     notes: Notes = field(default_factory=Notes)
+    has_found_lines: bool = False
+    """Whether the built-in recogniser found its lines, so that no layout vouches for them."""

@@ -3,16 +3,24 @@
 import hashlib
 import json
 import zlib
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache
+from pathlib import PurePath
+from typing import Any
 
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import DamageError
 from kws_index.core.lazy import lazy
 from kws_index.core.line_reading import Reading, Standing, split_standing
+from kws_index.core.page_names import bare_name, joined_name, own_volume, volume_in
+from kws_index.core.page_state import PageState, legacy_state
 from kws_index.core.stencils import is_stencilled
 from kws_index.core.text import natural_key
 from kws_index.core.word_rules import PLAIN, WordRules
+
+LEGACY_PAGE_FIELDS = ("name", "digest", "folder", "image", "width", "height", "lines", "postings", "volume", "rank")
+PAGE_FIELDS = (*LEGACY_PAGE_FIELDS, "full_name", "state")
 
 
 def digest_of(data: bytes) -> str:
@@ -82,6 +90,7 @@ class StoredLine:
 @dataclass(frozen=True)
 class PageInfo:
     name: str
+    """Unique in its collection, and without its volume unless another page has that name."""
     digest: str
     """Changes whenever the page's source files do."""
     folder: str
@@ -96,10 +105,49 @@ class PageInfo:
     """The folder that it lies in, below the one that was indexed if there is one. No match runs out of a volume."""
     rank: int = 0
     """Its place in the volume, where a METS file gives one. Pages of one rank are ordered by name."""
+    full_name: str = ""
+    """`volume/page`, whichever other pages the collection has."""
+    state: PageState = field(default=PageState(), repr=False)
 
     @property
     def order(self) -> str:
         return page_key(self.name, self.volume, self.rank)
+
+
+def source_path(page: PageInfo) -> str:
+    """Of its main file. Empty if that is not known."""
+    return page.state.file and str(PurePath(page.folder, page.state.file))
+
+
+def page_fields(page: PageInfo) -> tuple[Any, ...]:
+    """As a store keeps them."""
+    place = page.name, page.digest, page.folder, page.image, page.width, page.height
+    return *place, page.lines, page.postings, page.volume, page.rank, page.full_name, page.state.pack()
+
+
+def page_from_fields(fields: Sequence[Any]) -> PageInfo:
+    """A page that was written in format 1 or 2 lacks the last two, and has their values worked out."""
+    if len(fields) == len(LEGACY_PAGE_FIELDS):
+        page = PageInfo(*fields)
+        digest, state = legacy_state(page.digest)
+        volume = page.volume or volume_in(page.name) or (page.folder and own_volume(PurePath(page.folder)))
+        return replace(page, digest=digest, full_name=joined_name(volume, bare_name(page.name)), state=state)
+    values: list[Any] = [*fields[:-1], PageState.unpack(fields[-1])]
+    return PageInfo(*values)
+
+
+def pages_by_name(pages: Iterable[PageInfo]) -> dict[str, PageInfo]:
+    """Under every name that leads to one. A short name counts over a full one, and that over a former one."""
+    pages = list(pages)
+    former = {name: page for page in pages for name in page.state.former_names}
+    return former | {page.full_name: page for page in pages if page.full_name} | {page.name: page for page in pages}
+
+
+def moved_line(line: StoredLine, page: PageInfo) -> StoredLine:
+    """The line on a page that has another name, volume or rank now."""
+    standing, size = split_standing(line.packed_reading)
+    head = standing._replace(volume=page.volume, rank=page.rank).pack()
+    return replace(line, page=page.name, packed_reading=head + line.packed_reading[size:])
 
 
 @dataclass(frozen=True)

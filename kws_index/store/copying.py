@@ -8,6 +8,12 @@ from kws_index.core.stored import Collection, StoredPage
 from kws_index.store.protocol import Store, sound_metadata, sound_model
 
 
+def copy_corrections(source: Store, target: Store, collection: str) -> None:
+    """Those that the target has stay, so that a copy loses nobody's work."""
+    if missing := source.correction_keys(collection) - target.correction_keys(collection):
+        target.write_corrections(collection, source.corrections(collection, sorted(missing)))
+
+
 def copy_collection(source: Store, target: Store, collection: Collection, progress: Callable[[int, int], None]) -> None:
     """The copy goes live only when it is whole. One that was interrupted is resumed."""
     if collection.unfinished:

@@ -4,19 +4,20 @@ Each method that a search calls takes everything of its kind at once, so that a 
 in one round trip.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple, Protocol
 
 from kws_index.core.errors import DamageError, StoreError
 from kws_index.core.packing import malformed_matrix, unpack_matrix
-from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage
+from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage, pages_by_name
 
-FORMAT_VERSION = 2
-"""Format 2 adds checksums, metadata and the marks of open runs. Format 1 is still read."""
+FORMAT_VERSION = 3
+"""Format 2 added checksums, metadata and the marks of open runs; format 3 full names and corrections. All are read."""
 
 LOST_METADATA = "the checksum of its metadata is wrong, so pass --metadata again"
+LOST_CORRECTIONS = "a record of its corrections is damaged, so pass --corrected again"
 
 PageChoice = str | frozenset[str] | None
 """A pattern for names, the names themselves, or all pages."""
@@ -163,6 +164,18 @@ class Store(Protocol):
     def mark_run(self, collection: Collection, name: str, is_open: bool) -> None:
         """Add a name to the collection's `open_runs`, or take it out."""
 
+    def correction_keys(self, collection: str) -> set[str]:
+        """Corrections are kept by a collection's name, apart from its builds, as records that never change.
+
+        A record's key is its digest.
+        """
+
+    def corrections(self, collection: str, keys: Sequence[str]) -> dict[str, bytes]:
+        """The records of those keys that exist."""
+
+    def write_corrections(self, collection: str, records: Mapping[str, bytes], obsolete: Sequence[str] = ()) -> None:
+        """Add records, and only then remove the obsolete ones. Readers see that at once."""
+
     def check(self) -> list[Damage]:
         """Verify every live collection."""
 
@@ -186,6 +199,16 @@ def check_version(address: str, found: object) -> None:
             f"{address}: the store has format version {found}, but this kws-index reads up to version "
             f"{FORMAT_VERSION}. Upgrade kws-index, or, if no newer one wrote it, restore this damaged store."
         )
+
+
+def find_pages(store: Store, collection: Collection, names: Sequence[str]) -> dict[str, PageInfo]:
+    """The page that each name leads to, if any does, be that its short name, its full name or a former one."""
+    endings = {name.split("/", depth)[-1] for name in names for depth in range(name.count("/") + 1)}
+    likely = store.pages(collection, sorted(endings))  # a short name is an ending of the full one
+    found = {page.full_name: page for page in likely} | {page.name: page for page in likely}
+    if not found.keys() >= set(names):
+        found = pages_by_name(store.pages(collection))
+    return {name: found[name] for name in names if name in found}
 
 
 def sound_model(store: Store, collection: Collection) -> bytes:

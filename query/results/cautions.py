@@ -41,7 +41,7 @@ def filtered_out(contexts: Sequence[Context], has_hits: bool) -> list[str]:
     undated = sum(it.collection.pages - sum(bool(own.period) for own in it.metadata.given.values()) for it in contexts)
     warnings = [f"Left out {counted(undated, 'page')} with no date."] * bool(wanted.period and undated > 0)
     if not has_hits and not any(context.catalogue for context in contexts):
-        cause = "the filters" if wanted.needs_catalogue else repr(wanted.pattern)
+        cause = "the filters" if wanted.period or wanted.values else repr(wanted.pattern)
         warnings.append(f"No page matches {cause}, so nothing was searched. Check that, or leave it out.")
     return warnings
 

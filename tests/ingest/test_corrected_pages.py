@@ -48,10 +48,9 @@ def test_new_corrections_update_their_own_pages_and_old_ones_stay(any_index, tmp
     report = any_index.add(folder, text="recognised", corrected=correct(corrected, "2", [("l1", "a rhododendron")]))
     assert (report.pages, report.unchanged, "--learn" in str(report.notes.inferred)) == (1, 1, True)
     assert any_index.add(folder, text="recognised").unchanged == 2
-    assert any_index.add(folder, text="recognised", lm_text=DEMO / "lm-text.txt").kept == 2
-    assert certain(any_index, "himalaya OR rhododendron") == ["1/l1", "2/l1"]
-    report = any_index.add(folder, text="recognised", rebuild=True)
-    assert (certain(any_index, "himalaya"), "--corrected" in str(report.notes.describe_warnings())) == ([], True)
+    for options in ({"lm_text": DEMO / "lm-text.txt"}, {"rebuild": True}):
+        assert any_index.add(folder, text="recognised", **options).corrected == 2
+        assert certain(any_index, "himalaya OR rhododendron") == ["1/l1", "2/l1"]
 
 
 @pytest.mark.parametrize("prefix", ["text:", ""])

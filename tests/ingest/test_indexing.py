@@ -122,7 +122,7 @@ def test_a_store_of_another_version_says_what_to_do():
         index.add(DEMO / "pages")
     with sqlite3.connect("kws.db") as connection:
         connection.execute("PRAGMA user_version = 99")
-    with pytest.raises(StoreError, match=r"version 99.*version 2.*Upgrade"):
+    with pytest.raises(StoreError, match=r"version 99.*version 3.*Upgrade"):
         index.search("frost")
 
 

@@ -11,13 +11,12 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
-from lxml import etree
 from PIL import Image, ImageDraw, ImageFont
 
 from kws_index import Index, InputError, Pages, Scans
 from kws_index.ingest.recognition import networks
 from kws_index.ingest.sources.reading import true_texts
-from tests.support import DEMO, KWS, kws, page_schema, page_xml, printed, scores, write_pages
+from tests.support import DEMO, KWS, imported_lines, kws, page_xml, printed, scores, write_pages
 
 GARDEN, BOILER, FROST = ["the palm house", "a walled garden"], ["the boiler was mended"], ["frost in the night"]
 
@@ -263,7 +262,7 @@ def test_recognize_writes_what_index_would_have_read(photos, index, tmp_path):
     assert "`kws recognize` reads them" in kws("inspect", photos).err
     assert kws("recognize", photos, "--output", "read").status == 0
     for layout in Path("read").glob("*.xml"):
-        page_schema().assertValid(etree.parse(layout))
+        assert not any(imported_lines(layout))
     assert [[line.best_path for line in lines] for _, lines in Pages("read").inspect()] == [GARDEN, BOILER]
     index.add("read")
     index.add(photos)

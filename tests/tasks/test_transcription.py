@@ -5,7 +5,7 @@ import re
 import pytest
 from lxml import etree
 
-from tests.support import kws, page_schema, page_xml, shared, write_pages
+from tests.support import imported_lines, kws, page_schema, page_xml, shared, write_pages
 
 
 def test_the_language_model_keeps_case_and_punctuation(tmp_path):
@@ -79,3 +79,17 @@ def test_lines_that_do_not_match_the_regex_are_named(tmp_path):
     folder = write_pages(tmp_path / "letters", {"1": ["1867", "kew", "text:as it is"]})
     outcome = kws("transcribe", folder, "--method", "regex", "--regex", r"\d+")
     assert (outcome.out, re.findall(r"no reading of (\S+ \S+)", outcome.err)) == ("1867\nkew\nas it is\n", ["1 l2"])
+
+
+@pytest.mark.parametrize(
+    "source", ["collections/hooker/pages/001_JDH_2_16_23_001.xml", "formats/matrices/citlab/013709_0001_294651.bin"]
+)
+@pytest.mark.parametrize("method", ["lm", "best-path"])
+def test_portable_output_gives_other_tools_each_line_as_it_is(tmp_path, source, method):
+    path = shared(source)
+    assert kws("transcribe", path, "--format", "page", "--portable", "--method", method).status == 0
+    printed = [" ".join(row.split()) for row in kws("transcribe", path, "--method", method).out.splitlines()]
+    written = tmp_path / "transcribed" / f"{path.stem}.xml"
+    assert sorted(imported_lines(written)) == sorted(printed)
+    assert any(word.text[-1] in ".," for word in etree.parse(written).iterfind(".//{*}Word/{*}TextEquiv/{*}Unicode"))
+    assert "--format page" in kws("transcribe", path, "--portable").err

@@ -4,10 +4,9 @@ import shlex
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from lxml import etree
 
 from kws_index import Index, InputError
-from tests.support import DEMO, alto_xml, kws, page_schema, page_xml, printed, scores, write_pages
+from tests.support import DEMO, alto_xml, imported_lines, kws, page_xml, printed, scores, write_pages
 from tests.web.test_web import client_of
 
 PAGES = {"1": ["la {v.6 u.4}ille", "the boiler", "the pond"], "2": ["a walled garden"]}
@@ -42,7 +41,7 @@ def test_a_correction_is_found_at_once_and_outlives_the_store(any_index, tmp_pat
     assert scores(any_index.search("boiler", min_score=0.5)).keys() == {"1/l2"}
     (line, *_) = any_index.lines("letters", "1")
     assert [line.text[slice(*word.span)] for word in line.words] == ["La", "ville", "L", "Evêque", "Ωμέγα"]
-    page_schema().assertValid(etree.parse(folder / "1.xml"))
+    assert imported_lines(folder / "1.xml") == [text, "", ""]
 
     assert (any_index.add(tmp_path / "letters").unchanged, certain(any_index)) == (2, {"1/l1": text})
     outcome = kws(*shlex.split(done["command"])[1:])
@@ -110,8 +109,7 @@ def test_every_kind_of_page_takes_corrections(index, tmp_path, folder):
         assert kws(*shlex.split(done["command"])[1:]).status == 0
         assert (done["total"], certain(index, collection)) == (1, {f"{page}/{line}": "Quite different"})
     assert len(index.lines("photos", "1")) == 2
-    for path in folder.rglob("*.xml"):
-        page_schema().assertValid(etree.parse(path))
+    assert [imported_lines(path) for path in folder.rglob("*.xml")] == [["", "Quite different"]] * 2
 
 
 def test_only_the_search_page_writes_and_only_into_the_folder(index, tmp_path, folder):

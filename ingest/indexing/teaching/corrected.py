@@ -13,7 +13,7 @@ from kws_index.core.errors import InputError
 from kws_index.core.line import Network
 from kws_index.core.page import Line, Page
 from kws_index.core.word_rules import WordRules
-from kws_index.ingest.sources.page_source import PageSource
+from kws_index.ingest.corrections.placement import Placement, WithCorrections
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language.error_model import Tally, edits_between
 from kws_index.language.word_model import WordModel
@@ -43,19 +43,22 @@ class Lessons:
     """Adds to the log-odds of scores."""
 
 
-def read_corrected(sources: Sequence[PageSource], settings: ReadSettings) -> list[CorrectedPage]:
+def read_corrected(sources: Sequence[WithCorrections], settings: ReadSettings) -> list[CorrectedPage]:
     pages = []
-    for source in (source for source in sources if source.correction):
+    for source in (source for source in sources if source.sets):
         with suppress(InputError):  # reported when the page itself is indexed
-            page = source.read(settings)
-            true = {line.id: line.text or "" for line in page.lines if line.is_corrected}
-            if source.is_scan:  # the recogniser has been taught these lines, so its errors here tell nothing
-                read = replace(page, lines=[Line(line.id) for line in page.lines])
-            else:
-                read = replace(source, correction=None).read(settings)
-            lines = [line for line in read.lines if line.id in true]
-            pages += [CorrectedPage(replace(read, lines=lines), [true[line.id] for line in lines])] if lines else []
+            placement = source.placement(settings)
+            true = [line for line in placement.page.lines if line.is_corrected and line.text]
+            read = [_as_read(line, placement, source.is_scan) for line in true]
+            if true:
+                pages.append(CorrectedPage(replace(placement.source, lines=read), [line.text or "" for line in true]))
     return pages
+
+
+def _as_read(true: Line, placement: Placement, is_scan: bool) -> Line:
+    """Empty for a line that the source lacks, and on a scan, whose errors tell nothing once it is taught."""
+    number = placement.covers[true.id].corrections[-1].number
+    return Line(true.id) if is_scan or number is None else placement.source.lines[number]
 
 
 def words_of(pages: Sequence[CorrectedPage], rules: WordRules) -> Counter[str]:

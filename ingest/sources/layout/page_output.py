@@ -15,21 +15,26 @@ from kws_index.ingest.sources.layout.xml import Element, local_name
 POINTS_AS_TEXT = 2013
 """Before this schema, each point is an element, and a reading has no confidence."""
 
+PORTABLE, NEWEST = 2013, 2019
+"""Schemas. The first is the newest that Transkribus reads."""
+CREATOR = "kws-index"
+CORRECTIONS_MARK = "kws-index corrections: "
+"""In a file of corrections, this starts the row of its `Comments` that says whose they are."""
+
 _AFTER_TEXT = ("TextStyle", "UserDefined", "Labels")
-_YEAR = 2019
-_NAMESPACE = f"http://schema.primaresearch.org/PAGE/gts/pagecontent/{_YEAR}-07-15"
+_XSI = "http://www.w3.org/2001/XMLSchema-instance"
 _SCHEMA_YEAR = re.compile(r"pagecontent/(\d{4})")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _SPANS = re.compile(r"[^\s{}]+\s*\{[^{}]*\boffset:[^{}]*\}")  # the tags of Transkribus on stretches of a text
 _OWN_ID = re.compile(r"(?!region\d*$|_line\d+$)[A-Za-z_][A-Za-z0-9_.-]*")
 
 
-def new_document(page: Page) -> Element:
+def new_document(page: Page, year: int = PORTABLE) -> Element:
     """A line keeps its id if XML allows it."""
-    root = etree.Element(f"{{{_NAMESPACE}}}PcGts", nsmap={None: _NAMESPACE})
-    metadata, now = add(root, "Metadata"), datetime.now(UTC).isoformat(timespec="seconds")
-    for name, text in (("Creator", "kws-index"), ("Created", now), ("LastChange", now)):
-        add(metadata, name).text = text
+    namespace = f"http://schema.primaresearch.org/PAGE/gts/pagecontent/{year}-07-15"
+    root = etree.Element(f"{{{namespace}}}PcGts", nsmap={None: namespace, "xsi": _XSI})
+    locate_schema(root)
+    metadata_of(root)
     whole, image = Box(0, 0, max(0, page.width), max(0, page.height)), _NOT_XML.sub("\ufffd", page.image)
     body = add(root, "Page", imageFilename=image, imageWidth=str(whole.width), imageHeight=str(whole.height))
     for place, (_, group) in enumerate(groupby(enumerate(page.lines, 1), lambda pair: pair[1].region), 1):
@@ -41,6 +46,24 @@ def new_document(page: Page) -> Element:
                 add(region, "TextLine", id=line.id if _OWN_ID.fullmatch(line.id) else numbered_id(number)), line, whole
             )
     return root
+
+
+def locate_schema(root: Element) -> None:
+    """eScriptorium refuses a file that does not say where its schema is."""
+    namespace = etree.QName(root).namespace
+    if root.get(f"{{{_XSI}}}schemaLocation") is None:
+        root.set(f"{{{_XSI}}}schemaLocation", f"{namespace} {namespace}/pagecontent.xsd")
+
+
+def metadata_of(root: Element) -> Element:
+    """It is made if the file has none."""
+    metadata = root.find("{*}Metadata")
+    if metadata is None:
+        root.insert(0, metadata := add(root, "Metadata"))
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        for name, text in (("Creator", CREATOR), ("Created", now), ("LastChange", now)):
+            add(metadata, name).text = text
+    return metadata
 
 
 def numbered_id(number: int) -> str:
@@ -57,14 +80,14 @@ def new_text(line: Element) -> Iterator[None]:
     line.extend(trailing)
 
 
-def set_text(line: Element, text: str) -> None:
-    """In the place of its words and readings, and of its region's, which would now be stale."""
+def set_text(line: Element, text: str | None) -> None:
+    """In the place of its words and readings. Its region's text is then stale, until `renew_region_texts`."""
     with new_text(line):
-        add_text(line, text)
+        if text is not None:
+            add_text(line, text)
     line.set("custom", _SPANS.sub("", line.get("custom", "")).strip())
     if not line.get("custom"):
         del line.attrib["custom"]
-    renew_region_texts(line.getroottree().getroot())
 
 
 def renew_region_texts(root: Element) -> None:
@@ -93,7 +116,7 @@ def serialised(root: Element) -> bytes:
 
 def schema_year(element: Element) -> int:
     found = _SCHEMA_YEAR.search(etree.QName(element).namespace or "")
-    return int(found[1]) if found else _YEAR
+    return int(found[1]) if found else NEWEST
 
 
 def add(parent: Element, name: str, **attributes: str) -> Element:

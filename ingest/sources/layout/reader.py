@@ -1,6 +1,7 @@
 """Tells layout files from other XML, and reads either kind."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -27,6 +28,10 @@ _PAGE = re.compile(rb"<(?:[\w.-]+:)?Page[\s>/]")
 _ALIAS = re.compile(r"""(?:pageId|imageFilename)\s*=\s*["']([^"']+)|<fileName>([^<]+)""")
 
 
+Heads = dict[SourceFile, tuple[str, str]]
+"""For each XML file, the name of its root element, empty if that cannot be told, and its first text."""
+
+
 @dataclass(frozen=True)
 class LayoutFile:
     file: SourceFile
@@ -37,8 +42,11 @@ class LayoutFile:
     """If it holds several pages."""
 
 
-def root_of(file: SourceFile) -> tuple[str, str]:
-    """The name of an XML file's root element, empty if it cannot be told, and the file's first text."""
+def heads_of(files: Iterable[SourceFile]) -> Heads:
+    return {file: _root_of(file) for file in files if file.suffix in LAYOUT_SUFFIXES}
+
+
+def _root_of(file: SourceFile) -> tuple[str, str]:
     try:
         with file.open(limit=None) as stream:
             data = stream.read(_HEAD_BYTES)

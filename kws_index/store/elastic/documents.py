@@ -1,17 +1,25 @@
 """Lines and pages as Elasticsearch documents. The mapping is part of the store's format."""
 
-import dataclasses
 import hashlib
 from base64 import b64decode, b64encode
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, astuple
 from itertools import compress
 
 import numpy as np
 
 from kws_index.core.errors import DamageError
 from kws_index.core.line import odds_code, odds_of
-from kws_index.core.stored import Collection, PageInfo, StoredLine, StoredPage, checksum_of
+from kws_index.core.stored import (
+    LEGACY_PAGE_FIELDS,
+    PAGE_FIELDS,
+    Collection,
+    PageInfo,
+    StoredLine,
+    StoredPage,
+    checksum_of,
+    page_fields,
+    page_from_fields,
+)
 from kws_index.store.elastic.client import Json
 from kws_index.store.features import DICTIONARY_CODE, NEAR_LINES, features_of, is_gram, is_near, is_word, strength
 from kws_index.store.protocol import Reach
@@ -21,6 +29,7 @@ UNFINISHED = "unfinished"
 ODDS_FIELD = "words"
 STRENGTH_FIELDS = {Reach.LINE: "in_line", Reach.NEAR: "near_line", Reach.PAGE: "in_page"}
 
+_PAGE_KEYS = ("page", *PAGE_FIELDS[1:])
 _BINARY = ("reading", "matrix", "model")
 _VECTORS = (ODDS_FIELD, *STRENGTH_FIELDS.values())
 
@@ -60,23 +69,18 @@ def locator(page: str, number: int | None = None) -> Json:
 
 
 def page_document(info: PageInfo, kind: str) -> Json:
-    fields = asdict(info)
-    return locator(info.name) | {
-        "_source": {
-            "kind": kind,
-            "page": fields.pop("name"),
-            "order": order_of(info.order, 0),
-            "checksum": checksum_of(astuple(info)),
-            **fields,
-        }
-    }
+    values = page_fields(info)
+    fields = dict(zip(_PAGE_KEYS, values, strict=True))
+    source = {"kind": kind, "order": order_of(info.order, 0), "checksum": checksum_of(values), **fields}
+    return locator(info.name) | {"_source": source}
 
 
 def page_of(hit: Json, collection: Collection) -> PageInfo:
     source = {"volume": "", "rank": 0} | hit["_source"]  # format 1 has neither
-    page = PageInfo(source.get("page"), *(source.get(field.name) for field in dataclasses.fields(PageInfo)[1:]))
-    _verify(source, checksum_of(astuple(page)), collection, f"page {page.name}")
-    return page
+    keys = _PAGE_KEYS if "state" in source else _PAGE_KEYS[: len(LEGACY_PAGE_FIELDS)]
+    values = tuple(map(source.get, keys))
+    _verify(source, checksum_of(values), collection, f"page {values[0]}")
+    return page_from_fields(values)
 
 
 def line_documents(page: StoredPage) -> Iterator[Json]:

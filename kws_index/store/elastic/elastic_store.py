@@ -1,7 +1,7 @@
 """The Elasticsearch store. It uses the server's core only: no scripts, plugins or delete-by-query."""
 
 from base64 import b64encode
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -15,6 +15,7 @@ from kws_index.core.limits import MAX_PAGE_LINES
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage, checksum_of, digest_of
 from kws_index.store.elastic.address import Address
 from kws_index.store.elastic.client import PAGE_SIZE, AccessError, Client, Json
+from kws_index.store.elastic.correction_documents import CorrectionDocuments
 from kws_index.store.elastic.documents import (
     UNFINISHED,
     binary,
@@ -30,6 +31,7 @@ from kws_index.store.elastic.searches import lines_search, selection_search, ter
 from kws_index.store.elastic.verification import bad_pages
 from kws_index.store.protocol import (
     FORMAT_VERSION,
+    LOST_CORRECTIONS,
     LOST_METADATA,
     PageChoice,
     Selected,
@@ -51,6 +53,7 @@ class ElasticStore:
         self.address, self._name = str(address), address.name
         self._client, self._writer = Client(address), create
         self._indices = Indices(self._client, create)
+        self._corrections = CorrectionDocuments(self._client)
         if create:
             self._indices.wait_for_shards(self._name)  # the server may just have been restarted
 
@@ -211,6 +214,15 @@ class ElasticStore:
             else:
                 self._explain_gap(collection, page)
 
+    def correction_keys(self, collection: str) -> set[str]:
+        return self._corrections.keys(collection)
+
+    def corrections(self, collection: str, keys: Sequence[str]) -> dict[str, bytes]:
+        return self._corrections.read(collection, keys)
+
+    def write_corrections(self, collection: str, records: Mapping[str, bytes], obsolete: Sequence[str] = ()) -> None:
+        self._corrections.write(collection, records, obsolete)
+
     def check(self) -> list[Damage]:
         found = []
         for collection in self.collections():
@@ -218,11 +230,16 @@ class ElasticStore:
                 found.append(Damage(collection.name, "", "the checksum of its models is wrong"))
             if not collection.is_its_metadata(self.metadata(collection)):
                 found.append(Damage(collection.name, "", LOST_METADATA))
+            if self._corrections.damaged(collection.name):
+                found.append(Damage(collection.name, "", LOST_CORRECTIONS))
             found += [bad.damage for bad in bad_pages(self._client, collection, None)]
         return found
 
     def mend(self, collection: str, pages: Sequence[str]) -> list[Damage]:
         found = []
+        if damaged := self._corrections.damaged(collection):
+            self._corrections.write(collection, {}, damaged)
+            found.append(Damage(collection, "", LOST_CORRECTIONS))
         for live in (live for live in self.collections() if live.name == collection):
             self.flush(live)
             bad = list(bad_pages(self._client, live, pages))

@@ -1,14 +1,14 @@
 """The indices behind a store's name.
 
-The name is an alias. It covers one empty index that marks the store as ours, and one index for the live
-build of each collection. A staged build is an index that the alias does not cover yet.
+The name is an alias. It covers one index that marks the store as ours and holds its corrections, and one
+index for the live build of each collection. A staged build is an index that the alias does not cover yet.
 """
 
 import hashlib
 from base64 import b64encode
 from contextlib import suppress
 
-from kws_index.core.errors import StoreError
+from kws_index.core.errors import MissingStoreError, StoreError
 from kws_index.core.stored import Collection, checksum_of
 from kws_index.store.elastic.client import AccessError, Client, Json
 from kws_index.store.elastic.documents import MAPPING, without_refused
@@ -19,6 +19,10 @@ DESCRIPTION_ID = "collection"
 
 def write_alias(index: str) -> str:
     return f"{index}-write"
+
+
+def root_index(store: str) -> str:
+    return f"{store}-kws"
 
 
 class Indices:
@@ -33,9 +37,11 @@ class Indices:
         for index, details in found.items():
             self._check_ours(index, details)
         if not found and not create:
-            raise StoreError(f"{self._address}: there is no store here. Make one with `kws index DIR --store ...`.")
+            raise MissingStoreError(
+                f"{self._address}: there is no store here. Make one with `kws index DIR --store ...`."
+            )
         if not found:
-            self._cover(self._ensure(f"{self._name}-kws", shards=None))
+            self._cover(self._ensure(root_index(self._name), shards=None))
 
     def create(self, collection: Collection, model: bytes) -> Collection:
         live, _ = self._builds(collection)

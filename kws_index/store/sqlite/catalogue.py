@@ -9,11 +9,11 @@ import numpy as np
 from kws_index.core.arrays import Ints
 from kws_index.core.errors import DamageError
 from kws_index.core.limits import MAX_PAGE_LINES
-from kws_index.core.stored import PageInfo, StoredLine, checksum_of
+from kws_index.core.stored import PageInfo, StoredLine, checksum_of, page_from_fields
 from kws_index.store.protocol import Window
 from kws_index.store.sqlite.checksums import LINE_COLUMNS, MODULUS, Connection, line_checksum
 
-_PAGE_TYPES = (int, str, int, str, str, str, str, int, int, int, int, str, int)
+_PAGE_TYPES = (int, str, int, str, str, str, str, int, int, int, int, str, int, str, str)
 _LINE_TYPES = [str, int, int, str, bytes, bytes]
 
 
@@ -70,11 +70,17 @@ def page_rows(connection: Connection, condition: str, *values: object) -> Iterat
 
 
 def page_of_row(connection: Connection, row: tuple[Any, ...]) -> PageRow:
-    checksum = checksum_of(row[:-1])
+    fields = written_fields(row[:-1])
+    checksum = checksum_of(fields)
     connection.verify(row[-1], checksum, "a page")
-    if tuple(map(type, row[:-1])) != _PAGE_TYPES:
+    if tuple(map(type, fields)) != _PAGE_TYPES[: len(fields)]:
         raise DamageError("a page's row does not have the form that it was written in")
-    return PageRow(PageInfo(*row[3:-1]), row[2], checksum)
+    return PageRow(page_from_fields(fields[3:]), row[2], checksum)
+
+
+def written_fields(row: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A row from before format 3 has no full name and no state, and its checksum covers neither."""
+    return row[:-2] if row[-2:] == (None, None) else row
 
 
 def lines_of_page(connection: Connection, page: PageRow, first: int = 0, end: int = MAX_PAGE_LINES) -> list[StoredLine]:

@@ -52,7 +52,9 @@ class Connection(sqlite3.Connection):
 
     @property
     def page_columns(self) -> str:
-        return _PAGE_COLUMNS + (", volume, rank" if self.version > 1 else ", '', 0")
+        volumes = "volume, rank" if self.version > 1 else "'', 0"
+        states = "full_name, state" if self.version > 2 else "NULL, NULL"
+        return f"{_PAGE_COLUMNS}, {volumes}, {states}"
 
     def checksum_column(self, name: str = "checksum") -> str:
         return name if self.has_checksums else "NULL"

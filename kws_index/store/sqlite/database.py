@@ -12,7 +12,7 @@ from pathlib import Path, PurePath
 from typing import NamedTuple, TypeVar
 from urllib.parse import quote
 
-from kws_index.core.errors import CollectionChangedError, DamageError, StoreError
+from kws_index.core.errors import CollectionChangedError, DamageError, MissingStoreError, StoreError
 from kws_index.store.protocol import FORMAT_VERSION, check_version
 from kws_index.store.sqlite.checksums import Connection, renew_seal, verify_seal
 from kws_index.store.sqlite.schema import APPLICATION_ID, create_tables, upgrade
@@ -67,7 +67,7 @@ class SqliteFile:
         if create and not (path.exists() and path.stat().st_size):
             self._create()
         if not path.exists():
-            raise StoreError(f"{path}: there is no store here. Make one with `kws index DIR`, or pass --store.")
+            raise MissingStoreError(f"{path}: there is no store here. Make one with `kws index DIR`, or pass --store.")
         self._file = path.resolve()
         self._may_write = create or all(os.access(place, os.W_OK) for place in (self._file, self._file.parent))
         try:

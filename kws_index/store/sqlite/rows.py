@@ -1,9 +1,9 @@
-"""The embedded store's collections and pages as rows. Each function works inside the caller's transaction."""
+"""The embedded store's collections, pages and corrections as rows. All work inside the caller's transaction."""
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import astuple, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, compress
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from kws_index.core.arrays import Ints
 from kws_index.core.errors import DamageError
 from kws_index.core.line import odds_code
-from kws_index.core.stored import Collection, StoredPage, checksum_of, digest_of
+from kws_index.core.stored import Collection, StoredPage, checksum_of, digest_of, page_fields
 from kws_index.store.features import DICTIONARY_CODE, features_of, is_word
 from kws_index.store.sqlite.catalogue import PageRow, lines_of_page, page_rows
 from kws_index.store.sqlite.checksums import Connection, add_to_checksum, line_checksum
@@ -27,6 +27,7 @@ _METADATA_MARK = "metadata"  # holds their digest, which the seal thus covers
 _PAGES_AT_ONCE = 300  # whose features are in memory
 _COLLECTIONS = "SELECT description, CAST(id AS TEXT), pages, lines, postings FROM collections"
 _NAMED = "collection = ? AND name IN (SELECT value FROM json_each(?))"
+_KEYED = "collection = ? AND key IN (SELECT value FROM json_each(?))"
 
 
 def list_collections(connection: Connection, condition: str, *values: object) -> list[Collection]:
@@ -66,6 +67,25 @@ def write_metadata(connection: Connection, key: int, data: bytes) -> None:
     connection.execute("INSERT OR REPLACE INTO metadata VALUES (?, ?)", (key, data))
     connection.execute("DELETE FROM marks WHERE (collection, kind) = (?, ?)", (key, _METADATA_MARK))
     set_marks(connection, key, _METADATA_MARK, [digest_of(data)] if data else [], True)
+
+
+def read_correction_keys(connection: Connection, collection: str) -> set[str]:
+    if connection.version < 3:
+        return set()
+    return {key for (key,) in connection.execute("SELECT key FROM corrections WHERE collection = ?", (collection,))}
+
+
+def read_correction_rows(connection: Connection, collection: str, keys: Sequence[str]) -> dict[str, bytes]:
+    query = f"SELECT key, CAST(record AS BLOB) FROM corrections WHERE {_KEYED}"
+    return dict(connection.execute(query, (collection, json.dumps(list(keys))))) if keys else {}
+
+
+def write_correction_rows(
+    connection: Connection, collection: str, records: Mapping[str, bytes], obsolete: Sequence[str] = ()
+) -> None:
+    rows = ((collection, key, record) for key, record in records.items())
+    connection.executemany("INSERT OR REPLACE INTO corrections VALUES (?, ?, ?)", rows)
+    connection.execute(f"DELETE FROM corrections WHERE {_KEYED}", (collection, json.dumps(list(obsolete))))
 
 
 def find_collection(connection: Connection, name: str, live: bool) -> Collection | None:
@@ -167,8 +187,9 @@ def _dictionary_counts(names: list[str], codes: Ints) -> dict[str, int]:
 
 
 def _add_page(connection: Connection, key: int, page: StoredPage, first_line: int) -> PageRow:
-    row = (key, page.info.order, first_line, *astuple(page.info))
-    connection.execute(f"INSERT INTO pages VALUES ({'?, ' * len(row)}?)", (*row, checksum_of(row)))
+    row = (key, page.info.order, first_line, *page_fields(page.info))
+    columns = f"{connection.page_columns}, checksum"
+    connection.execute(f"INSERT INTO pages ({columns}) VALUES ({'?, ' * len(row)}?)", (*row, checksum_of(row)))
     connection.executemany(
         "INSERT INTO lines VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
         [

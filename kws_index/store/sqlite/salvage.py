@@ -4,6 +4,7 @@ Damaged tables cannot be trusted to take changes, so nothing is mended in place.
 """
 
 import sqlite3
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,9 +12,9 @@ from functools import partial
 from typing import Any
 
 from kws_index.core.errors import DamageError
-from kws_index.core.stored import Collection, Damage, PageInfo, StoredPage
+from kws_index.core.stored import Collection, Damage, PageInfo, StoredPage, digest_of
 from kws_index.core.text import natural_key
-from kws_index.store.protocol import LOST_METADATA, verify_page
+from kws_index.store.protocol import LOST_CORRECTIONS, LOST_METADATA, verify_page
 from kws_index.store.sqlite.catalogue import PageRow, lines_by_key, lines_of_page, page_of_row
 from kws_index.store.sqlite.checksums import Connection, verify_seal
 from kws_index.store.sqlite.database import SqliteFile
@@ -27,6 +28,7 @@ from kws_index.store.sqlite.rows import (
     read_model,
     replace_pages,
     set_marks,
+    write_correction_rows,
     write_metadata,
 )
 from kws_index.store.sqlite.segments import AT_REST, merge_segments
@@ -44,11 +46,15 @@ def find_damage(connection: Connection) -> list[Damage]:
     except _UNREADABLE:
         return [Damage("", "", BEYOND_MENDING)]
     found = [damage for collection in collections for damage in _damage_in(connection, collection)]
+    found += [Damage(name, "", LOST_CORRECTIONS) for name in sorted(_sound_records(connection)[1])]
     return found or list(_failing("", "", partial(_verify_structure, connection)))
 
 
 def salvage(connection: Connection, target: SqliteFile, damage: Sequence[Damage], batch_lines: int) -> None:
     """Postings and terms are derived anew. A page that is damaged is left empty, and marked."""
+    with target.writing() as other:
+        for name, records in _sound_records(connection)[0].items():
+            write_correction_rows(other, name, records)
     live = {collection.key for collection in list_collections(connection, "live")}
     for collection in list_collections(connection, "1"):
         pages = _readable_pages(connection, int(collection.key))
@@ -67,6 +73,23 @@ def salvage(connection: Connection, target: SqliteFile, damage: Sequence[Damage]
             set_marks(other, key, PAGE_MARK, bad.union(collection.unfinished), True)
             doubtful = {page.info.folder for page in pages} if len(pages) + len(empty) < collection.pages else set()
             set_marks(other, key, RUN_MARK, doubtful.union(collection.open_runs), True)
+
+
+def readable_keys(connection: Connection) -> set[tuple[str, str]]:
+    """The collection and key of each record of corrections."""
+    return set(_from_both_ends(connection, "SELECT collection, key FROM corrections ORDER BY rowid"))
+
+
+def _sound_records(connection: Connection) -> tuple[dict[str, dict[str, bytes]], set[str]]:
+    """The records of corrections by collection, and the collections that have a damaged one."""
+    sound: dict[str, dict[str, bytes]] = defaultdict(dict)
+    damaged = set()
+    for name, key, record in _from_both_ends(connection, "SELECT * FROM corrections ORDER BY rowid"):
+        if isinstance(record, bytes) and digest_of(record) == key:
+            sound[name][key] = record
+        else:
+            damaged.add(str(name))
+    return sound, damaged
 
 
 def _damage_in(connection: Connection, collection: Collection) -> Iterator[Damage]:

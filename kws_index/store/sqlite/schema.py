@@ -1,7 +1,7 @@
 """The embedded store's tables. A new store is made in format 1 and upgraded, so there is one way to each format."""
 
 from kws_index.core.stored import StoredLine, checksum_of
-from kws_index.store.protocol import FORMAT_VERSION
+from kws_index.store.sqlite.catalogue import written_fields
 from kws_index.store.sqlite.checksums import LINE_COLUMNS, Connection, add_to_checksum, line_checksum, renew_seal
 from kws_index.store.sqlite.rows import post_stored_pages
 
@@ -58,9 +58,17 @@ _FORMAT_2 = (
     "PRAGMA user_version = 2",
 )
 
+_FORMAT_3 = (
+    "ALTER TABLE pages ADD full_name TEXT",
+    "ALTER TABLE pages ADD state TEXT",
+    "CREATE TABLE corrections (collection TEXT, key TEXT, record BLOB NOT NULL, PRIMARY KEY (collection, key))",
+    "PRAGMA user_version = 3",
+)
+
 
 def create_tables(connection: Connection) -> None:
     connection.executescript(_FORMAT_1)
+    connection.version = 1
     connection.execute("BEGIN")
     upgrade(connection)
     renew_seal(connection)
@@ -68,12 +76,21 @@ def create_tables(connection: Connection) -> None:
 
 
 def upgrade(connection: Connection) -> None:
-    """From format 1, inside a transaction. Its lines are taken to be sound, and postings are derived from them."""
+    """Inside a transaction. Pages keep their rows, and so have no state until they are written again."""
+    if connection.version < 2:
+        _add_checksums(connection)
+    for statement in _FORMAT_3:
+        connection.execute(statement)
+    connection.version = 3
+
+
+def _add_checksums(connection: Connection) -> None:
+    """Format 1's lines are taken to be sound, and postings are derived from them."""
     for statement in _FORMAT_2:
         connection.execute(statement)
-    connection.version = FORMAT_VERSION
+    connection.version = 2
     connection.create_function("line_checksum", -1, lambda key, *line: line_checksum(key, StoredLine(*line)))
-    connection.create_function("row_checksum", -1, lambda *row: checksum_of(row))
+    connection.create_function("row_checksum", -1, lambda *row: checksum_of(written_fields(row)))
     connection.execute(f"UPDATE lines SET checksum = line_checksum(id, {LINE_COLUMNS})")
     connection.execute(f"UPDATE pages SET checksum = row_checksum({connection.page_columns})")
     for (key,) in connection.execute("SELECT id FROM collections").fetchall():

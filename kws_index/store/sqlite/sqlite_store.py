@@ -2,7 +2,7 @@
 
 import threading
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -26,13 +26,16 @@ from kws_index.store.sqlite.rows import (
     drop_collection,
     find_collection,
     list_collections,
+    read_correction_keys,
+    read_correction_rows,
     read_metadata,
     read_model,
     replace_pages,
     set_marks,
+    write_correction_rows,
     write_metadata,
 )
-from kws_index.store.sqlite.salvage import BEYOND_MENDING, find_damage, salvage
+from kws_index.store.sqlite.salvage import BEYOND_MENDING, find_damage, readable_keys, salvage
 from kws_index.store.sqlite.segments import AT_REST, WHILE_WRITING, merge_segments
 from kws_index.store.sqlite.terms import TermDictionary
 
@@ -156,6 +159,16 @@ class SqliteStore:
             for page in pages[start:end]:
                 yield from lines_of_page(connection, page)
 
+    def correction_keys(self, collection: str) -> set[str]:
+        return self._file.read(lambda connection: read_correction_keys(connection, collection))
+
+    def corrections(self, collection: str, keys: Sequence[str]) -> dict[str, bytes]:
+        return self._file.read(lambda connection: read_correction_rows(connection, collection, keys))
+
+    def write_corrections(self, collection: str, records: Mapping[str, bytes], obsolete: Sequence[str] = ()) -> None:
+        with self._file.writing() as connection:
+            write_correction_rows(connection, collection, records, obsolete)
+
     def check(self) -> list[Damage]:
         return self._file.read(find_damage, sealed=False)
 
@@ -265,5 +278,6 @@ def _name_of(connection: Connection, key: str) -> tuple[str] | None:
     return connection.execute("SELECT name FROM collections WHERE id = ?", (key,)).fetchone()
 
 
-def _revisions(connection: Connection) -> list[tuple[int, int]]:
-    return connection.execute("SELECT id, revision FROM collections").fetchall()
+def _revisions(connection: Connection) -> object:
+    """Changes with every write of pages or corrections."""
+    return connection.execute("SELECT id, revision FROM collections").fetchall(), readable_keys(connection)

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,9 +17,13 @@ from kws_index.evaluation import Means
 from kws_index.evaluation.judging import by_segment, judge
 from kws_index.evaluation.measures import Scores, measure
 from kws_index.evaluation.runs import LineName, Row
+from kws_index.ingest.corrections.correction_set import CorrectionSet
+from kws_index.ingest.corrections.ledger import Ledger
+from kws_index.ingest.corrections.placement import WithCorrections
+from kws_index.ingest.corrections.storeless import corrections_of
 from kws_index.ingest.indexing.indexer import index_pages
 from kws_index.ingest.indexing.job import IndexSettings
-from kws_index.ingest.sources.discovery import Survey, attach_corrections, discover
+from kws_index.ingest.sources.discovery import Survey, discover
 from kws_index.ingest.sources.pages import Pages, as_pages
 from kws_index.ingest.sources.reading import true_texts
 from kws_index.ingest.sources.settings import ReadSettings, TextKind
@@ -32,6 +35,8 @@ from kws_index.tasks.quality.quality_page import advice, render
 from kws_index.tasks.quality.word_task import choose_queries, exact_search, fuzzy_search, lines_by_word
 
 _log = logging.getLogger("kws_index")
+
+_ByPage = dict[str, list[CorrectionSet]]
 
 _OURS, _UNTAUGHT = "kws-index", "without corrections"
 _RESAMPLES = 200
@@ -70,7 +75,7 @@ class QualityReport:
         pages = pages.preferring(ignore_text=not is_text)
         survey = discover(pages.path, pages.settings, map(optional_path, (lm_text, corrected, transcripts)))
         pages.survey = survey
-        read, true, taught = _texts(pages, survey, optional_path(transcripts), optional_path(corrected))
+        read, true, taught = _texts(pages, optional_path(transcripts), optional_path(corrected))
         if not true:
             raise InputError(
                 f"{pages.path}: no line has both a matrix and a true text. Pass the texts with --transcripts DIR, "
@@ -79,10 +84,10 @@ class QualityReport:
         known = read_language_text(Path(lm_text), STANDARD).counts if lm_text else {}
         truth, best_paths = lines_by_word(true), lines_by_word({name: read[name] for name in true})
         queries = choose_queries(truth, known, limit)
-        surveys = {_OURS: taught, _UNTAUGHT: survey} if taught else {_OURS: survey}
+        lessons: dict[str, _ByPage] = {_OURS: taught, _UNTAUGHT: {}} if corrected else {_OURS: {}}
         found = {
-            name: _search(own, pages.settings, optional_path(lm_text), queries, progress or no_progress)
-            for name, own in surveys.items()
+            name: _search(survey, own, pages.settings, optional_path(lm_text), queries, progress or no_progress)
+            for name, own in lessons.items()
         }
         runs = {
             **{name: [row for row in rows if row.item in true] for name, rows in found.items()},
@@ -97,8 +102,8 @@ class QualityReport:
             f"{len(queries):,} words of three or more letters were searched in {len(true):,} transcribed lines. "
         )
         self._method += _MIXED_QUERIES if known else _ANSWERED_QUERIES
-        if taught:
-            count = sum(bool(source.correction) for source in taught.pages)
+        if corrected:
+            count = len(taught)
             self._method += f" These lines were left out of the learning from {counted(count, 'corrected page')}."
         self._scores = {name: measure(run, Means.RELEVANT, _RESAMPLES) for name, run in self._runs.items()}
 
@@ -117,27 +122,20 @@ class QualityReport:
 
 
 def _texts(
-    pages: Pages, survey: Survey, transcripts: Path | None, corrected: Path | None
-) -> tuple[dict[LineName, str], dict[LineName, str], Survey | None]:
-    """The recogniser's text; the true text of the lines to score; and the pages with the corrections to learn from."""
+    pages: Pages, transcripts: Path | None, corrected: Path | None
+) -> tuple[dict[LineName, str], dict[LineName, str], _ByPage]:
+    """The recogniser's text; the true text of the lines to score; and the corrections to learn from."""
     read = {name: text for page in pages for name, text in _recognised(page)}
     if not corrected:
         true = true_texts(transcripts or pages.path)
-        return read, {name: text for name, text in true.items() if name in read}, None
-    taught = replace(survey, pages=list(map(replace, survey.pages)))
-    attach_corrections(taught, corrected)
-    with_corrections = [source for source in taught.pages if source.correction]
-    learned_from = {source.name for source in with_corrections}
+        return read, {name: text for name, text in true.items() if name in read}, {}
+    taught = corrections_of(pages, pages.sources, corrected)
     true = (
-        {name: text for name, text in true_texts(transcripts).items() if name[0] not in learned_from}
-        if transcripts
-        else {}
+        {name: text for name, text in true_texts(transcripts).items() if name[0] not in taught} if transcripts else {}
     )
-    for source in [] if true else with_corrections[1::2]:
-        true |= {
-            (source.name, line.id): line.text or "" for line in source.read(pages.settings).lines if line.is_corrected
-        }
-        source.correction = None
+    for source in [] if true else [source for source in pages.sources if source.name in taught][1::2]:
+        page = WithCorrections(source, taught.pop(source.name)).read(pages.settings)
+        true |= {(source.name, line.id): line.text for line in page.lines if line.is_corrected and line.text}
     return read, {name: text for name, text in true.items() if name in read}, taught
 
 
@@ -148,11 +146,16 @@ def _recognised(page: Page) -> Iterator[tuple[LineName, str]]:
 
 
 def _search(
-    survey: Survey, reading: ReadSettings, lm_text: Path | None, queries: Sequence[str], progress: Progress
+    survey: Survey,
+    taught: _ByPage,
+    reading: ReadSettings,
+    lm_text: Path | None,
+    queries: Sequence[str],
+    progress: Progress,
 ) -> list[Row]:
     with TemporaryDirectory() as folder, closing(open_store(Path(folder, "report.db"), create=True)) as store:
-        is_corrected = any(source.correction for source in survey.pages)
-        index_pages(store, survey, IndexSettings("report", reading, lm_text, is_corrected=is_corrected), progress)
+        Ledger(store, "report").add(own for sets in taught.values() for own in sets)
+        index_pages(store, survey, IndexSettings("report", reading, lm_text), progress)
         _log.info(f"Running {counted(len(queries), 'query', 'queries')}.")
         results = Searcher(store).search(queries, SearchOptions(limit=0, spots=False, min_score=_FAINTEST))
         return [

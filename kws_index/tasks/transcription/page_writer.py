@@ -1,16 +1,23 @@
 """Writes transcripts into PAGE-XML."""
 
+import math
+import re
+from bisect import bisect_left
 from collections.abc import Mapping
+from dataclasses import replace
 
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.geometry import Box
 from kws_index.core.margins import box_of
 from kws_index.core.page import Line, Page
 from kws_index.ingest.sources.layout.page_output import (
+    NEWEST,
     POINTS_AS_TEXT,
+    PORTABLE,
     add,
     add_text,
     corners,
+    locate_schema,
     new_document,
     new_text,
     renew_region_texts,
@@ -19,19 +26,22 @@ from kws_index.ingest.sources.layout.page_output import (
 )
 from kws_index.ingest.sources.layout.page_xml import text_lines
 from kws_index.ingest.sources.layout.xml import Element, local_name, parse_xml
-from kws_index.tasks.transcription.line_transcriber import Transcript
+from kws_index.tasks.transcription.line_transcriber import TranscribedWord, Transcript
 
 _ALTERNATIVES = 2016  # from this schema on, a word may have several readings
 
 
-def with_transcripts(page: Page, layout: bytes, transcripts: Mapping[str, Transcript]) -> bytes:
+def with_transcripts(page: Page, layout: bytes, transcripts: Mapping[str, Transcript], portable: bool = False) -> bytes:
     """The page's own file with new words and text on the lines given; from ALTO or nothing, a new file.
 
-    A file keeps its schema, since Transkribus reads none after 2013.
+    A file keeps its schema, unless it is to be `portable`: Transkribus reads none but those of 2010 and 2013, and
+    eScriptorium none before 2013. That one has a single reading for each word, which eScriptorium needs too.
     """
     root = parse_xml(layout, page.name) if layout else None
-    is_own = root is not None and local_name(root) == "PcGts"
-    root = root if root is not None and is_own else new_document(page)
+    is_own = root is not None and local_name(root) == "PcGts" and (not portable or schema_year(root) == PORTABLE)
+    root = root if root is not None and is_own else new_document(page, PORTABLE if portable else NEWEST)
+    if portable:
+        locate_schema(root)
     lines = [line for line in page.lines if not (is_own and line.is_region)]
     taken = {
         element.get("id") for element in root.iterfind(".//*[@id]") if local_name(element) not in ("Word", "Glyph")
@@ -40,9 +50,31 @@ def with_transcripts(page: Page, layout: bytes, transcripts: Mapping[str, Transc
     for element, line in zip(text_lines(body), lines, strict=True):
         if line.id in transcripts:
             with new_text(element):
-                _fill(element, line, transcripts[line.id], taken, page.alphabet)
+                transcript = _with_punctuation(transcripts[line.id]) if portable else transcripts[line.id]
+                _fill(element, line, transcript, taken, page.alphabet)
     renew_region_texts(root)
     return serialised(root)
+
+
+def _with_punctuation(transcript: Transcript) -> Transcript:
+    """eScriptorium makes a line's text of its words, so each here is all that stands between two spaces.
+
+    A mark that stands alone gets the frames between its neighbours.
+    """
+    words, starts, done = transcript.words, [], 0
+    for word in words:
+        starts.append(done := max(done, transcript.text.find(word.text, done)))
+        done += len(word.text)
+    tokens = []
+    for token in re.finditer(r"\S+", transcript.text if words else ""):
+        first, last = bisect_left(starts, token.start()), bisect_left(starts, token.end())
+        if own := words[first:last]:
+            start, end, probability = own[0].start, own[-1].end, math.prod(word.probability for word in own)
+        else:
+            start = words[first - 1].end - 1 if first else 0
+            end, probability = max(start + 1, words[first].start if first < len(words) else 0), 1.0
+        tokens.append(TranscribedWord(token[0], start, end, probability, []))
+    return replace(transcript, words=tokens)
 
 
 def _fill(element: Element, line: Line, transcript: Transcript, taken: set[str | None], alphabet: Alphabet) -> None:

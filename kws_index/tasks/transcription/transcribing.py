@@ -42,12 +42,18 @@ def transcribe(
     blank_loop: float = 1.0,
     transcripts: PathLike | None = None,
     output: PathLike | None = None,
+    portable: bool = False,
     progress: Progress | None = None,
 ) -> Iterator[TranscribedPage]:
-    """Turn matrices into text, page by page. Given a folder `output`, each is also written there as PAGE-XML."""
+    """Turn matrices into text, page by page. Given a folder `output`, each is also written there as PAGE-XML.
+
+    `portable` files are for Transkribus and eScriptorium, and have no alternatives.
+    """
     pages, method = as_pages(pages), chosen(Transcription, method, "method")
     if regex and method is not Transcription.REGEX:
         raise InputError("--regex only has an effect with --method regex. Add that, or leave it out.")
+    if portable and not output:
+        raise InputError("--portable only has an effect with --format page. Add that, or leave it out.")
     if output:
         for folder in filter(None, (pages.path, transcripts)):
             check_apart(Path(folder), Path(output))
@@ -59,7 +65,7 @@ def transcribe(
                 rates.add(found[line.id].text, expected)
         if output:
             layout = source.layout.read() if source.layout else b""
-            write_file(Path(output, f"{page.name}.xml"), with_transcripts(page, layout, found))
+            write_file(Path(output, f"{page.name}.xml"), with_transcripts(page, layout, found, portable))
         (progress or no_progress)(done, len(pages.sources))
         texts = {line.id: found[line.id].text if line.id in found else line.text or "" for line in page.lines}
         yield TranscribedPage(page.name, texts, replace(rates), [line for line in found if found[line].unmatched])

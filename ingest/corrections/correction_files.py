@@ -1,0 +1,138 @@
+"""Reads files of corrections: our own, which say whose they are, and those from elsewhere.
+
+Ours are PAGE-XML. A row of their `Comments` holds the collection, the page's full name and a packed `CorrectionSet`,
+and says which `TextLine` shows each correction. Where another tool has changed such a line since, its text holds.
+"""
+
+import json
+import zlib
+from base64 import b64decode, b64encode
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from kws_index.core.errors import InputError
+from kws_index.core.limits import MAX_XML_BYTES
+from kws_index.core.page import Line, Page
+from kws_index.core.stored import digest_of
+from kws_index.core.textfile import named_encoding
+from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet
+from kws_index.ingest.sources.discovery import Survey, discover_corrections
+from kws_index.ingest.sources.images import file_state
+from kws_index.ingest.sources.layout.page_output import CORRECTIONS_MARK, CREATOR, add, metadata_of
+from kws_index.ingest.sources.layout.xml import Element, local_name, parse_xml
+from kws_index.ingest.sources.page_source import PageSource
+
+_FORMAT = 3
+
+
+@dataclass(frozen=True)
+class CorrectionFile:
+    source: PageSource
+    page: Page
+    """Its lines, as any layout's."""
+    digest: str
+    time: int
+    """When it was last written."""
+    is_page_xml: bool
+    is_ours: bool
+    """Whether we made it, and did not only add to it."""
+    collection: str | None = None
+    recorded: CorrectionSet | None = None
+    shown_on: Mapping[str, str] = field(default_factory=dict)
+    """For the key of each recorded correction, the id of the line that shows it."""
+
+    @property
+    def path(self) -> Path:
+        return self.source.folder / self.source.file.path
+
+    @property
+    def name(self) -> str:
+        """Tells it from any other, also where one file holds several pages."""
+        return str(self.path) + ("" if self.source.place is None else f"#{self.source.place + 1}")
+
+    @property
+    def basis(self) -> Basis:
+        return Basis.LEGACY if self.is_ours and not self.recorded else Basis.TRANSCRIPT
+
+    def unrecorded(self) -> list[tuple[int, Line]]:
+        """The other lines that have text, with their places."""
+        shown = set(self.shown_on.values())
+        lines = enumerate(self.page.lines)
+        return [(number, line) for number, line in lines if (line.text or "").strip() and line.id not in shown]
+
+
+class CorrectionFolder:
+    """A folder, an archive or one file. A file is read again only when it has changed."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._read: dict[object, CorrectionFile] = {}
+
+    def read(self) -> tuple[list[CorrectionFile], Survey]:
+        """The survey has the errors of the files that cannot be read."""
+        survey, files = discover_corrections(self.path), {}
+        for source in survey.pages:
+            try:
+                key = source.file, source.place, file_state(source.file), named_encoding()
+                files[key] = self._read.get(key) or _read_file(source)
+            except InputError as error:
+                survey.errors.append(error)
+        self._read = dict(files.items())
+        return list(files.values()), survey
+
+
+def no_corrections(path: Path) -> InputError:
+    return InputError(f"{path}: found no PAGE-XML, ALTO or text file with corrections. Check the path.")
+
+
+def write_record(root: Element, collection: str, recorded: CorrectionSet, shown_on: Mapping[str, str]) -> None:
+    """Other comments stay, after it."""
+    metadata = metadata_of(root)
+    comments = metadata.find("{*}Comments")
+    if comments is None:
+        comments = add(metadata, "Comments")
+        metadata.insert(sum(local_name(child) in ("Creator", "Created", "LastChange") for child in metadata), comments)
+    fields = {"format": _FORMAT, "collection": collection, "page": recorded.page, "lines": shown_on}
+    row = CORRECTIONS_MARK + json.dumps(fields | {"record": b64encode(recorded.pack()).decode()})
+    others = [other for other in (comments.text or "").splitlines() if CORRECTIONS_MARK not in other]
+    comments.text = "\n".join([row, *others])
+
+
+def _read_file(source: PageSource) -> CorrectionFile:
+    data, time = source.file.read(MAX_XML_BYTES), file_state(source.file).changed
+    page = source.read_layout(data)
+    root = parse_xml(data, str(source)) if source.file.suffix != ".txt" and source.place is None else None
+    if root is None or local_name(root) != "PcGts":
+        return CorrectionFile(source, page, digest_of(data), time, is_page_xml=False, is_ours=False)
+    file = CorrectionFile(source, page, digest_of(data), time, True, root.findtext("{*}Metadata/{*}Creator") == CREATOR)
+    _, is_marked, record = (root.findtext("{*}Metadata/{*}Comments") or "").partition(CORRECTIONS_MARK)
+    return _with_record(file, record) if is_marked else file
+
+
+def _with_record(file: CorrectionFile, text: str) -> CorrectionFile:
+    try:
+        fields, _ = json.JSONDecoder().raw_decode(text)
+        if fields["format"] > _FORMAT:
+            raise InputError(
+                f"{file.source}: it has format version {fields['format']}, but this kws-index reads up to version "
+                f"{_FORMAT}. Upgrade kws-index."
+            )
+        recorded = replace(CorrectionSet.unpack(b64decode(fields["record"])), page=str(fields["page"]))
+        collection, shown_on = str(fields["collection"]), dict(fields["lines"])
+    except (ValueError, TypeError, KeyError, zlib.error):
+        raise InputError(
+            f"{file.source}: the row in its Comments that says whose corrections these are is damaged. Restore the "
+            "file, or delete that row to have the file go by its name."
+        ) from None
+    texts = {line.id: (line.text or "").strip() for line in file.page.lines}
+
+    def as_shown(correction: Correction) -> Correction:
+        """A line that has gone from the file says nothing; one that was emptied is undone."""
+        text = texts.get(shown_on.get(correction.key, ""))
+        if text is None or text == (correction.line.text or "").strip():
+            return correction
+        return correction.with_text(text or None, file.time)
+
+    recorded = replace(recorded, corrections=tuple(map(as_shown, recorded.corrections)))
+    return replace(file, collection=collection, recorded=recorded, shown_on=shown_on)

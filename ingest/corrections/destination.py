@@ -1,0 +1,56 @@
+"""A page, as those see it who look for the page that some corrections belong to."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Protocol
+
+from kws_index.core.errors import InputError
+from kws_index.core.lazy import lazy
+from kws_index.core.page import Page
+from kws_index.core.stored import PageInfo
+from kws_index.ingest.corrections.correction_set import Snapshot
+from kws_index.ingest.sources.settings import ReadSettings
+
+
+class Readable(Protocol):
+    """A page's files, or a stored page."""
+
+    @property
+    def alphabet_source(self) -> object: ...
+
+    @property
+    def may_be_recognised(self) -> bool:
+        """Whatever the settings say."""
+
+    @property
+    def is_scan(self) -> bool: ...
+
+    @property
+    def scan_digest(self) -> str: ...
+
+    def read(self, settings: ReadSettings) -> Page: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Destination:
+    info: PageInfo
+    """With the names that it has once the run has ended."""
+    content: Readable
+    settings: ReadSettings
+    is_at_hand: bool = False
+    """Whether its files are among those of this run."""
+    is_changed: bool = False
+    """Whether those are new to the store, so that `info.state` does not describe them."""
+    is_gone: bool = False
+
+    @lazy
+    def snapshot(self) -> Snapshot | None:
+        """None for a scan that is still to be read, and for a bad page, which is reported when it is indexed."""
+        with suppress(InputError):
+            return Snapshot.of(self.content.read(self.settings), self.content.scan_digest)
+        return None
+
+
+Namesakes = Callable[[str], list[Destination]]
+"""For a page's name without its volume, the pages of that name in the store's other collections."""

@@ -1,0 +1,1 @@
+"""What a run of indexing is to do with each page. Only `gathering` reads a file."""

@@ -1,0 +1,106 @@
+"""Which stored page each found page is: the one in its place, or one that was moved or renamed."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from pathlib import PurePath
+from typing import TypeVar
+
+from kws_index.core.page_names import bare_name
+from kws_index.core.stored import PageInfo, source_path
+from kws_index.ingest.indexing.planning.found_page import FoundPage, FoundPages, place_of
+
+Item = TypeVar("Item")
+
+
+class Pairing:
+    def __init__(self, found: FoundPages, stored: Sequence[PageInfo]) -> None:
+        self._found = found
+        self.pairs: dict[str, PageInfo] = {}
+        """By the found page's name."""
+        self.unpaired = {page.name: page for page in stored}
+        self.moved_folders: dict[str, str] = {}
+        """From the old folder to the new."""
+        self.pair_by(lambda page: page.place, place_of)
+        self.in_place = set(self.pairs)
+        self._pair_legacy_pages()
+        self._pair_moved_volumes()
+        self._pair_renamed_files()
+        self._pair_nameless_pages()
+
+    @property
+    def new(self) -> list[FoundPage]:
+        return [page for page in self._found.pages if page.name not in self.pairs]
+
+    def is_gone(self, page: PageInfo) -> bool:
+        """Of an unpaired page."""
+        return page.name in self._found.missing or self.was_here(page)
+
+    def was_here(self, page: PageInfo) -> bool:
+        """Whether the survey would have found its files."""
+        folder, path = self._found.folder, self.moved_folders.get(page.folder) or source_path(page) or page.folder
+        return bool(folder and path) and PurePath(path).is_relative_to(folder)
+
+    def pair_by(
+        self, key_of_found: Callable[[FoundPage], Hashable], key_of_stored: Callable[[PageInfo], Hashable]
+    ) -> list[FoundPage]:
+        """Pairs the pages that alone have one key on their side. None is no key. Returns the found ones."""
+        found, stored = _groups(self.new, key_of_found), _groups(self.unpaired.values(), key_of_stored)
+        paired = [
+            (own[0], stored[key][0]) for key, own in found.items() if key and len(own) == len(stored.get(key, ())) == 1
+        ]
+        for page, old in paired:
+            self._pair(page, old)
+        return [page for page, _ in paired]
+
+    def _pair(self, page: FoundPage, old: PageInfo) -> None:
+        self.pairs[page.name] = self.unpaired.pop(old.name)
+
+    def _pair_legacy_pages(self) -> None:
+        """Their volume may be one that a folder had before it was renamed, so their short name has to do."""
+        for page in self.new:
+            old = self.unpaired.get(page.name)
+            if old and old.state.is_legacy and not old.state.file and old.folder == page.folder:
+                self._pair(page, old)
+
+    def _pair_moved_volumes(self) -> None:
+        """A volume has moved if its old files are gone, and half of its namesakes are the same pages.
+
+        A copy counts only under the same full names, and if all are the same.
+        """
+        stored = _groups(self.unpaired.values(), lambda page: bare_name(page.name))
+        namesakes = [(page, old) for page in self.new for old in stored.get(bare_name(page.name), ())]
+        groups = _groups(namesakes, lambda pair: (pair[0].place[0], place_of(pair[1])[0])).values()
+        for _, pairs in sorted(self._moves(groups), key=lambda move: (-move[0], not _keeps_names(move[1]))):
+            for page, old in pairs:
+                if page.name not in self.pairs and old.name in self.unpaired:
+                    self._pair(page, old)
+                    if old.name in self._found.missing and old.folder != page.folder:
+                        self.moved_folders[old.folder] = page.folder
+
+    def _moves(
+        self, groups: Iterable[list[tuple[FoundPage, PageInfo]]]
+    ) -> Iterator[tuple[int, list[tuple[FoundPage, PageInfo]]]]:
+        for pairs in groups:
+            same = sum(page.has_files_of(old) for page, old in pairs)
+            is_gone = all(self.is_gone(old) for _, old in pairs)
+            if 2 * same >= len(pairs) if is_gone else same == len(pairs) and _keeps_names(pairs):
+                yield same, pairs
+
+    def _pair_renamed_files(self) -> None:
+        self.pair_by(lambda page: page.digest, lambda old: self.is_gone(old) and old.digest)
+
+    def _pair_nameless_pages(self) -> None:
+        """Of a page whose row was damaged, only the short name may be left."""
+        for name_of in (lambda page: page.full_name, lambda page: page.name):
+            self.pair_by(name_of, lambda old: not old.folder and old.name)
+
+
+def _keeps_names(pairs: Iterable[tuple[FoundPage, PageInfo]]) -> bool:
+    return all(page.full_name == old.full_name for page, old in pairs)
+
+
+def _groups(items: Iterable[Item], key: Callable[[Item], Hashable]) -> dict[Hashable, list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups

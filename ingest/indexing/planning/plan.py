@@ -1,0 +1,116 @@
+"""One action for each page, from what was found and what is stored. It reads and writes nothing."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from kws_index.core.errors import InputError
+from kws_index.core.page import Notes
+from kws_index.core.stored import PageInfo
+from kws_index.core.text import counted
+from kws_index.ingest.indexing.job import Action, IndexSettings
+from kws_index.ingest.indexing.planning.found_page import FoundPage, FoundPages
+from kws_index.ingest.indexing.planning.naming import full_names_of, named_pages
+from kws_index.ingest.indexing.planning.pairing import Pairing
+
+
+@dataclass(frozen=True)
+class Step:
+    action: Action
+    page: PageInfo
+    """Its names and its place from now on. Where it is not read, all else is as it is stored."""
+    stored: PageInfo | None = None
+    found: FoundPage | None = None
+    is_gone: bool = False
+    """Whether its files should be among those found, and are not."""
+
+    @property
+    def share_name(self) -> str:
+        """What decides its `--part`. It does not depend on what other parts have written."""
+        return (self.found or self.page).name
+
+    @property
+    def is_read(self) -> bool:
+        return self.action in (Action.ADD, Action.UPDATE, Action.REPLACE, Action.MEND)
+
+    @property
+    def moved(self) -> PageInfo | None:
+        """The stored page under its new names and in its new place, unless those are as they were."""
+        old, new = self.stored, self.page
+        if not (old and old.digest) or self.action is Action.REPLACE:
+            return None
+        volume, rank = (new.volume, new.rank) if old.volume else ("", 0)  # format 1's word rules know no volumes
+        moved = replace(old, name=new.name, full_name=new.full_name, folder=new.folder, volume=volume, rank=rank)
+        moved = replace(moved, image=new.image or old.image)
+        if moved == old and old.state.file in ("", new.state.file):
+            return None
+        if old.state.is_legacy and self.found and self.found.has_files_of(old):
+            moved = replace(moved, digest=self.found.legacy_digests[new.folder])
+        return replace(moved, state=old.state._replace(file=new.state.file, former_names=new.state.former_names))
+
+
+@dataclass(frozen=True)
+class IndexPlan:
+    steps: Sequence[Step]
+    notes: Notes
+    moved_folders: Mapping[str, str]
+
+
+def plan(found: FoundPages, stored: Sequence[PageInfo], settings: IndexSettings) -> IndexPlan:
+    """Raises if two different pages would have one full name, since one of them would be lost."""
+    pairing, notes = Pairing(found, stored), Notes()
+    full_names = full_names_of(found, pairing)
+    replacing = _pair_replaced(pairing, full_names) if settings.replace else []
+    _check_apart(found, pairing, full_names, settings.collection)
+    pages = named_pages(found, pairing, full_names)
+
+    replaced = {page.name for page in replacing}
+    steps = [_step(page, pages[page.name], pairing.pairs.get(page.name), page.name in replaced) for page in found.pages]
+    steps += _steps_without_files(pairing, settings.prune)
+
+    if replacing:
+        notes.warn("Pages that replaced one of the same name from another folder", replacing[0].name, len(replacing))
+    for old, new in pairing.moved_folders.items():
+        notes.inferred[f"These pages were indexed from {old}, and are now in {new}"] = 0
+    if kept := [step.page.name for step in steps if step.is_gone and step.action is Action.KEEP]:
+        notes.warn("Stored pages whose files were not found, kept unless you pass --prune", kept[0], len(kept))
+    return IndexPlan(steps, notes, pairing.moved_folders)
+
+
+def _pair_replaced(pairing: Pairing, full_names: Mapping[str, str]) -> list[FoundPage]:
+    by_full_name = pairing.pair_by(lambda page: full_names[page.name], lambda old: old.full_name)
+    return by_full_name + pairing.pair_by(lambda page: page.name, lambda old: old.name)
+
+
+def _check_apart(found: FoundPages, pairing: Pairing, full_names: Mapping[str, str], collection: str) -> None:
+    owners: dict[str, FoundPage] = {}
+    for page in found.pages:
+        if (first := owners.setdefault(full_names[page.name], page)) is not page:
+            files = " and ".join(f"{own.folder}/{own.state.file}" for own in (first, page))
+            raise InputError(f"{files} would both be the page {full_names[page.name]}. Rename one of them.")
+    if clashes := [old for old in pairing.unpaired.values() if old.full_name in owners]:
+        old, others = clashes[0], counted(len(clashes), "other page")
+        raise InputError(
+            f"{owners[old.full_name].folder}: {collection} has {others} of the same name from {old.folder}, such as "
+            f"{old.full_name}. Nothing was written. To keep both, choose another --collection, or index a folder that "
+            "holds the two. To put these in their place, pass --replace."
+        )
+
+
+def _step(found: FoundPage, page: PageInfo, old: PageInfo | None, is_replacing: bool) -> Step:
+    if not old:
+        return Step(Action.ADD, page, None, found)
+    if is_replacing or not old.digest:
+        return Step(Action.REPLACE if is_replacing else Action.MEND, page, old, found)
+    step = Step(Action.UPDATE, page, old, found)
+    if not (found.has_files_of(old) and found.is_read_as(old)):
+        return step
+    return replace(step, action=Action.MOVE if step.moved else Action.UNCHANGED)
+
+
+def _steps_without_files(pairing: Pairing, prunes: bool) -> Iterator[Step]:
+    renamed = {(name, page.digest) for page in pairing.pairs.values() for name in page.state.former_names}
+    for old in pairing.unpaired.values():
+        is_gone = pairing.was_here(old)
+        is_renamed = (old.name, old.digest) in renamed  # by a run that was killed before it removed the old name
+        page = replace(old, folder=pairing.moved_folders.get(old.folder, old.folder))
+        yield Step(Action.REMOVE if is_renamed or (is_gone and prunes) else Action.KEEP, page, old, is_gone=is_gone)

@@ -1,0 +1,1 @@
+"""Keeps the pages of a store in step with its corrections."""
