@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 CHECK := build/check
 
-.PHONY: demo test lint test-install test-kraken test-mirador test-cluster fuzz bench clean
+.PHONY: demo test lint lint-js test-install test-kraken test-mirador test-cluster fuzz bench clean
 
 demo: $(VENV)/.product
 	$(BIN)/kws demo
@@ -20,6 +20,10 @@ lint: $(VENV)/.dev
 	cp -rs $(CURDIR)/kws_index/* $(CURDIR)/ingest $(CURDIR)/query $(CHECK)/kws_index/
 	cd $(CHECK) && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir ../mypy kws_index
 	cd $(CHECK) && $(BIN)/lint-imports --config $(CURDIR)/pyproject.toml --no-cache
+
+lint-js: node_modules/.installed
+	npx eslint kws_index/web/static
+	npx tsc --checkJs
 
 test-install:
 	scripts/check_install.sh $(PYTHON)
@@ -41,7 +45,11 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info kws-demo.db
+	rm -rf $(VENV) node_modules build dist *.egg-info kws-demo.db
+
+node_modules/.installed: package.json
+	npm install --silent --no-package-lock --no-audit --no-fund
+	touch $@
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)

@@ -63,6 +63,8 @@ class Answer:
     documents: list[tuple[str, int]]
     """For each of `hits`, its document and the hits in that."""
     overview: Overview | None
+    full_names: list[str]
+    """For each of `hits`, or else of `closest`, the full name of the page on which its match starts."""
 
 
 @router.get("/search")
@@ -86,6 +88,7 @@ def search(site: CurrentSite, wanted: Annotated[PagedRequest, Query()]) -> Answe
         group=document if wanted.group else None,
     )
     names, sure = [page for _, page in entries] or [""], any(hit.score >= _SURE for hit in shortlist.hits)
+    closest = [] if passing or wanted.pages else _closest(site, wanted, shortlist)
     return Answer(
         hits,
         len(passing),
@@ -96,10 +99,18 @@ def search(site: CurrentSite, wanted: Annotated[PagedRequest, Query()]) -> Answe
         names[-1],
         shortlist.warnings,
         None if sure or wanted.pages else site.index.correct(wanted.q, **vars(options)),
-        [] if passing or wanted.pages else _closest(site, wanted, shortlist),
+        closest,
         [(document(hit)[1], sizes[document(hit)]) for hit in hits],
         _overview(site, wanted, passing, entries) if wanted.overview else None,
+        [_full_name(site, hit, entries) for hit in hits or closest],
     )
+
+
+def _full_name(site: Site, hit: Hit, entries: Entries) -> str:
+    """A match may start on a page that the filters leave out, or that an indexer has only just written."""
+    page = (hit.spots[0] if hit.spots else hit).page
+    entry = entries.get((hit.collection, page))
+    return next((info.full_name for info in ([entry.page] if entry else site.pages(hit.collection, [page]))), page)
 
 
 def _closest(site: Site, wanted: SearchRequest, shortlist: Shortlist) -> list[Hit]:
@@ -133,20 +144,21 @@ def export(site: CurrentSite, request: Request, wanted: Annotated[SearchRequest,
     headers = {"Content-Disposition": 'attachment; filename="hits.csv"'}
     if shortlist.warnings:
         headers["X-Warning"] = quote(" ".join(shortlist.warnings), safe=" ,.:")
-    parts = _csv_parts(shortlist, wanted, site.url(request))
+    parts = _csv_parts(site, shortlist, wanted, site.url(request))
     return StreamingResponse(parts, media_type="text/csv; charset=utf-8", headers=headers)
 
 
-def _csv_parts(shortlist: Shortlist, wanted: SearchRequest, url: str) -> Iterator[str]:
+def _csv_parts(site: Site, shortlist: Shortlist, wanted: SearchRequest, url: str) -> Iterator[str]:
     """After a byte-order mark, by which spreadsheets know UTF-8."""
-    text = io.StringIO()
+    text, entries = io.StringIO(), wanted.catalogue(site)
     text.write("\ufeff")
     columns = list(dict.fromkeys(column for hit in shortlist.hits for column in hit.metadata))
     writer = CsvWriter(text, [*Hit.COLUMNS, "query", "link", *map(Hit.heading_of, columns)], line_end="\r\n")
     for offset in range(0, len(shortlist.hits) + 1, MAX_HITS):
         for hit in shortlist.show(min_score=wanted.min_score, sort=wanted.sort, offset=offset, limit=MAX_HITS):
             first = hit.spots[0] if hit.spots else hit
-            link = f"{url}?{urlencode({'collection': hit.collection, 'page': first.page, 'line': first.line})}"
+            place = {"collection": hit.collection, "page": _full_name(site, hit, entries), "line": first.line}
+            link = f"{url}?{urlencode(place)}"
             writer.write([*hit.as_row(), wanted.q, link, *(hit.metadata.get(column, "") for column in columns)])
         yield text.getvalue()
         text.seek(0)

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from kws_index import Box, CatalogueEntry, LineDetails, MissingScanError, Scope
+from kws_index._front_ends import find_cited_line
 from kws_index.web.overview import Facet, PageCount, facets
 from kws_index.web.requests import FilterRequest
 from kws_index.web.site import CurrentSite
@@ -48,6 +49,8 @@ class ShelfItem:
     """Its first."""
     pages: int
     dates: str
+    full_name: str
+    """Of that page."""
 
 
 @dataclass
@@ -73,6 +76,19 @@ class PageDetails:
     """Its place in its document, from 1, and the pages of that."""
     previous: str | None
     next: str | None
+    name: str
+    full_name: str
+    """Its short name, as hits have it, and the one for links."""
+
+
+@dataclass
+class CitedLine:
+    page: str
+    line: str
+    at: str
+    """Says where the line is, in a way that outlasts a change of its id or its page's name."""
+    is_sure: bool
+    """False if the line at the given place is gone, so that only its id was left to go by."""
 
 
 @router.get("/site")
@@ -101,7 +117,7 @@ def browse(site: CurrentSite, wanted: Annotated[BrowseRequest, Query()]) -> Shel
         name = {"collections": collection, "documents": entry.document, "pages": entry.page.name}[kind]
         groups.setdefault((name, collection), []).append(entry)
     shown = list(groups.items())[wanted.offset : wanted.offset + wanted.limit]
-    items = [ShelfItem(*names, own[0].page.name, len(own), _dates(own)) for names, own in shown]
+    items = [ShelfItem(*names, own[0].page.name, len(own), _dates(own), own[0].page.full_name) for names, own in shown]
     return Shelf(kind, items, len(groups), facets([PageCount(entry, 1, 1) for _, entry in entries]))
 
 
@@ -116,6 +132,7 @@ def _dates(entries: list[CatalogueEntry]) -> str:
 def page_details(site: CurrentSite, collection: str, page: str) -> PageDetails:
     """A page's lines, with the readings of each word from its confusion network."""
     info = site.page(collection, page)
+    page = info.name
     entries = {name: entry for (_, name), entry in site.catalogue(collection).items()}
     own = entries.setdefault(page, CatalogueEntry(info, {}, None))  # an indexer may not have listed it yet
     document, place = [name for name in entries if entries[name].document == own.document], list(entries).index(page)
@@ -134,7 +151,15 @@ def page_details(site: CurrentSite, collection: str, page: str) -> PageDetails:
         len(document),
         previous,
         following,
+        page,
+        info.full_name,
     )
+
+
+@router.get("/line")
+def cited_line(site: CurrentSite, collection: str, page: str, line: str, at: str = "") -> CitedLine:
+    """Where a line is now. With no `at`, this gives the one to cite."""
+    return CitedLine(*find_cited_line(site.index, collection, site.page(collection, page), line, at))
 
 
 @router.get("/image", response_class=Response, responses={200: {"content": {"image/jpeg": {}}}})

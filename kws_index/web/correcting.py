@@ -1,6 +1,6 @@
 """The routes of `kws serve --corrected`. Without that option they do not exist."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request
@@ -14,22 +14,50 @@ router = APIRouter(prefix="/api")
 _LONGEST_BODY = 200_000
 
 
-class Edit(BaseModel):
+class OnPage(BaseModel):
     collection: str
     page: str
+
+
+class OnLine(OnPage):
     line: str
-    text: str
     seen: str | None = Field(None, description="The line's text as it was shown. If it has changed, the status is 409.")
+
+
+class Edit(OnLine):
+    text: str
+
+
+class NewLine(OnPage):
+    box: tuple[int, int, int, int] = Field(description="x, y, width and height, in the size that `/api/page` gives.")
+    text: str
+
+
+class Unwanted(OnPage):
+    key: str = Field(description="Of a correction that is set aside.")
+
+
+@dataclass
+class Unplaced:
+    key: str
+    page: str
+    line: str
+    """The id that its line had."""
+    text: str
 
 
 @dataclass
 class Done:
     lines: dict[str, str]
-    """The page's corrected lines, by id."""
+    """The page's corrected lines, by id. One that is no text has an empty string."""
     total: int
     """In the collection."""
     command: str
     """The one that learns from them."""
+    set_aside: list[Unplaced]
+    """The collection's corrections that fit no line now."""
+    added: str | None = None
+    """The id of a line that was drawn just now."""
 
 
 def _corrections(site: CurrentSite) -> Corrections:
@@ -49,15 +77,48 @@ def check_write(request: Request) -> str | None:
     return None if length.isdecimal() and int(length) <= _LONGEST_BODY else "A correction is one line. Shorten it."
 
 
+Folder = Annotated[Corrections, Depends(_corrections)]
+
+
 @router.get("/corrections")
-def done(site: CurrentSite, folder: Annotated[Corrections, Depends(_corrections)], collection: str, page: str) -> Done:
+def done(site: CurrentSite, folder: Folder, collection: str, page: str) -> Done:
     site.page(collection, page)
-    return Done(folder.of_page(collection, page), folder.count(collection), folder.command(collection))
+    lines, set_aside = folder.of_page(collection, page), [Unplaced(*own) for own in folder.set_aside(collection)]
+    return Done(lines, folder.count(collection), folder.command(collection), set_aside)
 
 
 @router.post("/corrections")
-def correct(site: CurrentSite, folder: Annotated[Corrections, Depends(_corrections)], edit: Edit) -> Done:
+def correct(site: CurrentSite, folder: Folder, edit: Edit) -> Done:
     """Saves a line, which search then finds."""
     site.page(edit.collection, edit.page)
     folder.save(edit.collection, edit.page, edit.line, edit.text, seen=edit.seen)
     return done(site, folder, edit.collection, edit.page)
+
+
+@router.post("/corrections/undo")
+def undo(site: CurrentSite, folder: Folder, edit: OnLine) -> Done:
+    """Brings back the recogniser's readings."""
+    site.page(edit.collection, edit.page)
+    folder.undo(edit.collection, edit.page, edit.line, seen=edit.seen)
+    return done(site, folder, edit.collection, edit.page)
+
+
+@router.post("/corrections/no-text")
+def mark_no_text(site: CurrentSite, folder: Folder, edit: OnLine) -> Done:
+    site.page(edit.collection, edit.page)
+    folder.mark_no_text(edit.collection, edit.page, edit.line, seen=edit.seen)
+    return done(site, folder, edit.collection, edit.page)
+
+
+@router.post("/corrections/new-line")
+def add_line(site: CurrentSite, folder: Folder, line: NewLine) -> Done:
+    site.page(line.collection, line.page)
+    added = folder.add_line(line.collection, line.page, line.box, line.text)
+    return replace(done(site, folder, line.collection, line.page), added=added)
+
+
+@router.post("/corrections/discard")
+def discard(site: CurrentSite, folder: Folder, unwanted: Unwanted) -> Done:
+    site.page(unwanted.collection, unwanted.page)
+    folder.discard(unwanted.collection, unwanted.key)
+    return done(site, folder, unwanted.collection, unwanted.page)

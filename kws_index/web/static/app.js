@@ -2,6 +2,7 @@
 
 import { showShelf } from "./browse.js";
 import { $, address, counted, element, explained, request, site } from "./common.js";
+import { isEditing, showTrouble, showUnsaved } from "./editor.js";
 import { showChart, showFacets, showFilters } from "./refine.js";
 import { showCount, showHits } from "./results.js";
 import { RESTART, filters, go, linkTo, opening, pageSize, readState, selection, startOf } from "./state.js";
@@ -34,7 +35,7 @@ async function render() {
     if (ranked) return go(opening(...Object.values(startOf(ranked))), { replace: true });
     await showViewer(state, shown.answer);
   } catch (error) {
-    if (!signal.aborted) showError(error);
+    if (!signal.aborted) (isEditing() ? showTrouble : showError)(error);
   }
   if (!signal.aborted) document.body.ariaBusy = false;
 }
@@ -85,7 +86,7 @@ function showAnswer(answer, state) {
   $("help").open = !hits.length;
   $("export").href = address("search.csv", selection(state));
   showCount(answer, state.min);
-  showHits(hits, answer.documents, state);
+  showHits(hits, answer, state);
   showFacets(answer.overview.facets, state);
   showPager(answer.total, state);
 }
@@ -176,6 +177,7 @@ try {
   const [about, collections] = await Promise.all([request("site"), request("collections")]);
   Object.assign(site, about, { collections });
   showSite();
+  showUnsaved();
   await render();
 } catch (error) {
   showError(error);

@@ -17,8 +17,8 @@ export function showShelf({ kind, items }, state) {
   $("shelf").replaceChildren(...items.map((item) => element("li", {}, card(item, kind))));
 }
 
-function card({ name, collection, page, pages, dates }, kind) {
-  const changes = kind === "pages" ? opening(collection, page) : { collection, document: kind === "documents" ? name : "", ...RESTART };
+function card({ name, collection, page, pages, dates, full_name }, kind) {
+  const changes = kind === "pages" ? opening(collection, full_name) : { collection, document: kind === "documents" ? name : "", ...RESTART };
   const image = element("img", { loading: "lazy", alt: "", src: address("image", { collection, page, height: 2 * THUMBNAIL }) });
   image.onerror = () => image.replaceWith("no scan");
   const link = element("a", linkTo(changes), element("div", { className: "thumbnail" }, image), element("bdi", {}, name),

@@ -1,97 +1,310 @@
 // Correcting one line after another, under its image. Lines are saved in their order, while the typist goes on.
+// Only Enter and the buttons save. Whatever else was typed stays a draft, in sight, until it is saved or dropped.
 
-import { $, counted, cutting, element, explained, request, widened } from "./common.js";
-import { go } from "./state.js";
+import { $, counted, cutting, element, explained, request, site, widened } from "./common.js";
+import { allDrafts, draftAt, dropDraft, hasUnkeptDrafts, keepDraft, keyOf, settleDrafts, tidied } from "./drafts.js";
+import { startDrawing } from "./drawing.js";
+import { go, opening } from "./state.js";
 
 const IMAGE_HEIGHT = 110;
+const ROUTES = { save: "", undo: "/undo", empty: "/no-text", add: "/new-line" };
+const field = $("line-text");
 
+/** The page and line in the editor. While a page loads there is none, and `early` has what is typed meanwhile. */
 let shown = null;
+let early = [];
 let queue = Promise.resolve();
 const waiting = new Set();
-const failed = new Set();
+/** The save that Undo takes back, until another line is chosen. */
+let lastEdit = null;
+let [remark, trouble, stopDrawing] = ["", "", null];
 
 export const isEditing = () => !$("editor").hidden;
-const isChanged = () => shown?.line && $("line-text").value !== shown.seen;
-const isSame = (edit, scan, line) => edit.scan.collection === scan.collection && edit.scan.page === scan.page && edit.line?.id === line?.id;
+const placeOf = ({ scan, details, line }) => ({ collection: scan.collection, page: details.full_name, line: line.id });
+const numberOf = ({ details, line }) => details.lines.findIndex(({ id }) => id === line.id) + 1;
+const titleOf = ({ number }) => (number ? `Line ${number}` : "The drawn line");
+const pendingAt = (place) => [...waiting].findLast((edit) => keyOf(edit) === keyOf(place));
 
-/** What was typed is saved, unless it is `dropped`. */
-export function setEditing(wanted, { dropped = false } = {}) {
-  if (isChanged() && !dropped) save();
+/** The line's corrected text once the saves that wait are done, or null if it has none. */
+function correctedText(view) {
+  const edit = pendingAt(placeOf(view));
+  if (edit) return edit.kind === "undo" ? null : tidied(edit.text);
+  return Object.hasOwn(view.done.lines, view.line.id) ? view.done.lines[view.line.id] : null;
+}
+
+export function setEditing(wanted) {
   $("editor").hidden = !wanted;
   $("correct").ariaPressed = wanted;
+  setDrawing(false);
+  [shown, lastEdit, remark, trouble] = [null, null, "", ""];
+  awaitPage();
+  showUnsaved();
+}
+
+export function awaitPage() {
+  if (!isEditing()) return;
+  setDrawing(false);
   shown = null;
+  if (!early.length) Object.assign(field, { value: "", readOnly: false, placeholder: "Loading…" });
+  early = early.length ? early : [{ replaces: false }];
+  $("line-image").replaceChildren();
+  field.focus();
 }
 
 export function showEditor(scan, details, line, done) {
-  const unindexed = details.lines.filter(({ id, text, is_certain }) => Object.hasOwn(done.lines, id) && !(is_certain && done.lines[id].normalize() === text));
-  const remark = unindexed.length && !waiting.size ? ` The index lacks ${unindexed.length} of them until you save a line here.` : "";
-  $("progress").textContent = `${counted(done.total, "line")} done, ${Object.keys(done.lines).length} of ${details.lines.length} on this page.${remark}`;
-  $("command").textContent = done.command;
-  if (shown && isSame(shown, scan, line)) Object.assign(shown, { details, done }); else showLine({ scan, details, line, done });
+  const next = { scan, details, line, done };
+  const isSamePage = shown?.scan.collection === scan.collection && shown.details.full_name === details.full_name;
+  trouble = "";
+  if (!waiting.size) settleDrafts({ collection: scan.collection, page: details.full_name }, details.lines, done.lines);
+  if (!shown) return takeEarly(next);
+  const isSameLine = isSamePage && (shown.line?.isDrawn ? shown.over : shown.line?.id) === line?.id;
+  if (!isSameLine) [lastEdit, remark] = [null, ""];
+  if (isSameLine && shown.line?.isDrawn) Object.assign(shown, { details, done });
+  else showLine(next, isSameLine);
 }
 
-function showLine(next) {
-  if (isChanged()) save();
-  const { scan, line, done } = next;
-  const latest = [...waiting].findLast((edit) => isSame(edit, scan, line));
-  shown = { ...next, seen: !line ? "" : latest?.text ?? (Object.hasOwn(done.lines, line.id) ? done.lines[line.id] : line.text) };
-  $("line-image").replaceChildren(line?.box ? cutting(scan, widened(line.box, 0.1), [], IMAGE_HEIGHT) : "");
-  Object.assign($("line-text"), { value: shown.seen, readOnly: !line });
-  $("line-text").focus();
-}
-
-function save() {
-  const { scan, details, line, seen } = shown;
-  const text = $("line-text").value.trim().replace(/\s+/g, " ").normalize();
-  shown.seen = $("line-text").value;
-  send({ scan, line, seen, text, done: shown.done, number: details.lines.findIndex(({ id }) => id === line.id) + 1 });
-}
-
-function send(edit) {
-  waiting.add(edit);
-  for (const old of failed) if (isSame(old, edit.scan, edit.line)) failed.delete(old);
-  queue = queue.then(async () => {
-    const body = JSON.stringify({ ...edit.scan, line: edit.line.id, text: edit.text, seen: edit.seen });
-    try {
-      Object.assign(edit.done, await request("corrections", {}, { method: "POST", headers: { "Content-Type": "application/json" }, body }));
-    } catch (error) {
-      failed.add({ ...edit, seen: error.text ?? edit.seen, reason: explained(error) });
+/** What was typed while the page loaded goes where it would have gone. Enter alone saves no line that nobody has seen. */
+function takeEarly(next) {
+  const entries = early.map((entry) => ({ text: field.value, ...entry }));
+  early = [];
+  showLine(next);
+  for (const [place, { text, replaces, isEntered }] of entries.entries()) {
+    if (!shown?.line) {
+      early = entries.slice(place, -1).concat({ replaces: entries.at(-1).replaces });
+      field.value = entries.at(-1).text;
+      return;
     }
-    waiting.delete(edit);
-    showFailures();
-    if (!waiting.size) dispatchEvent(new Event("corrected"));
-  });
+    if (!text) continue;
+    field.value = replaces ? text : field.value + text;
+    noteTyping();
+    if (isEntered) enter();
+  }
 }
 
-/** They stay, in the viewer and behind it, until each is settled with a button, which typing ahead cannot press. */
-function showFailures() {
-  for (const list of document.querySelectorAll(".unsaved")) {
-    list.replaceChildren(...[...failed].map((edit) => element("div", { className: "notice error" },
-      element("p", {}, element("strong", {}, `Line ${edit.number} of ${edit.scan.page} is not saved`), edit.text && ` as “${edit.text}”`, `. ${edit.reason}`),
-      edit.text && element("button", { type: "button", onclick: () => send(edit) }, "Save it again"), " ",
-      element("button", { type: "button", onclick: () => { failed.delete(edit); showFailures(); } }, "Drop it"))));
+function showLine(next, isSameLine = false) {
+  const { scan, line } = next;
+  const draft = line && draftAt(placeOf(next));
+  shown = { ...next, seen: line ? correctedText(next) ?? line.text : "" };
+  const value = draft?.text ?? shown.seen;
+  if (field.value !== value) field.value = value;
+  const placeholder = !line ? "This page has no lines. Draw one." : line.isDrawn ? "Type the line that you drew" : correctedText(shown) === "" ? "No text" : "";
+  Object.assign(field, { readOnly: !line, placeholder });
+  if (!isSameLine) {
+    const box = line?.box && widened(line.box, 0.1);
+    $("line-image").replaceChildren(box ? cutting(scan, box, [], IMAGE_HEIGHT) : "");
+    $("line-image").style.setProperty("--aspect", box ? box[2] / box[3] : 0);
+    $("line-image").scrollLeft = 0;
+    field.focus();
   }
+  showStatus();
+}
+
+function showStatus() {
+  showUnsaved();
+  $("saving").textContent = waiting.size ? `Saving ${counted(waiting.size, "line")}…` : remark;
+  if (!shown) return;
+  const { details, line, done } = shown;
+  $("progress").textContent = `${counted(done.total, "line")} done, ${Object.keys(done.lines).length} of ${details.lines.length} on this page.`;
+  $("command").textContent = done.command;
+  const undoing = lastEdit?.number ?? (line && correctedText(shown) !== null ? numberOf(shown) : 0);
+  Object.assign($("undo"), { textContent: undoing ? `Undo line ${undoing}` : "Undo", ariaDisabled: !undoing });
+  $("no-text").ariaDisabled = !line || Boolean(line.isDrawn);
+  $("draw").hidden = !details.pixels;
+  showSetAside(done.set_aside);
+}
+
+function showSetAside(corrections) {
+  $("set-aside").hidden = !corrections.length;
+  $("set-aside").firstChild.textContent = `${counted(corrections.length, "correction")} set aside, for want of a line`;
+  $("set-aside").lastChild.replaceChildren(...corrections.map(({ key, page, text }) => element("li", {},
+    element("bdi", {}, page), ": ", element("bdi", {}, text ? `“${text}”` : "no text"),
+    text && button("Put it in the box", () => { field.value = text; noteTyping(); field.focus(); }),
+    button("Discard", () => confirm(`Discard “${text}” for good?`) && post("/discard", { ...shown.scan, key }).then(refresh, showTrouble)))));
+}
+
+/** In the viewer and behind it. Each stays until it is settled with a button, which typing ahead cannot press. */
+export function showUnsaved() {
+  const current = isEditing() && shown?.line && keyOf(placeOf(shown));
+  const isOurs = (draft) => site.can_correct && site.collections.some(({ name }) => name === draft.collection);
+  const drafts = allDrafts().filter((draft) => isOurs(draft) && !pendingAt(draft) && (draft.reason || keyOf(draft) !== current));
+  const key = JSON.stringify([drafts, trouble]);
+  for (const list of document.querySelectorAll(".unsaved")) {
+    if (list.dataset.shown === key) continue;
+    list.dataset.shown = key;
+    const fault = trouble && element("div", { className: "notice error" }, element("p", {}, trouble), button("Try again", refresh));
+    list.replaceChildren(fault, ...drafts.map(unsavedNotice));
+  }
+}
+
+function unsavedNotice(draft) {
+  const drop = () => {
+    dropDraft(draft);
+    if (shown) showLine(shown, true); else showUnsaved();
+  };
+  return element("div", { className: `notice${draft.reason ? " error" : ""}` },
+    element("p", {}, element("strong", {}, `${titleOf(draft)} of ${draft.page} is not saved`), ` as “${draft.text}”. ${draft.reason ?? ""}`),
+    tidied(draft.text) && button(draft.reason ? "Save it again" : "Save it", () => send({ ...draft, kind: draft.box ? "add" : "save" })), " ",
+    !draft.box && button("Show it", () => go(opening(draft.collection, draft.page, draft.line))), " ",
+    button("Drop it", drop));
+}
+
+/** A request that failed leaves the editor open, with all that was typed. */
+export function showTrouble(error) {
+  trouble = explained(error);
+  showUnsaved();
+}
+
+const button = (text, onclick) => element("button", { type: "button", onclick }, text);
+const refresh = () => dispatchEvent(new Event("corrected"));
+const post = (route, body) => request(`corrections${route}`, {}, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+
+function draftOfField() {
+  const [place, { line, seen }] = [placeOf(shown), shown];
+  const earlier = pendingAt(place) ? null : draftAt(place);
+  return { ...place, seen, number: numberOf(shown), box: line.isDrawn ? line.box : undefined, ...earlier, text: field.value };
+}
+
+function noteTyping() {
+  if (!shown?.line) return;
+  const draft = draftOfField();
+  if (tidied(draft.text) === shown.seen && !pendingAt(draft)) dropDraft(draft); else keepDraft(draft);
+  followCaret();
+  showUnsaved();
+}
+
+/** Where the line's image is wider than the screen, it shows the part that is being typed. */
+function followCaret() {
+  const strip = $("line-image");
+  const share = field.selectionStart / Math.max(1, field.value.length, shown?.seen.length ?? 0);
+  strip.scrollLeft = (field.matches(":dir(rtl)") ? 1 - share : share) * strip.scrollWidth - strip.clientWidth / 2;
+}
+
+/** A text stays a draft until the server has it. */
+function send({ kind, ...draft }) {
+  const edit = { ...draft, kind };
+  const isTyped = kind === "save" || kind === "add";
+  if (isTyped) keepDraft(draft); else dropDraft(draft);
+  waiting.add(edit);
+  queue = queue.then(async () => {
+    const { collection, page, line, text, box } = edit;
+    const answer = await post(ROUTES[kind], { collection, page, line, text, box, seen: edit.overrules ?? edit.seen }).catch((error) => error);
+    waiting.delete(edit);
+    if (answer instanceof Error) failed(edit, answer, isTyped); else saved(edit, answer);
+    showStatus();
+    if (!waiting.size && (!(answer instanceof Error) || answer.detail)) refresh();
+  });
+  showStatus();
+}
+
+function saved(edit, done) {
+  if (draftAt(edit)?.text === edit.text) dropDraft(edit);
+  if (shown?.scan.collection === edit.collection && shown.details.full_name === edit.page) Object.assign(shown.done, done);
+  if (done.added && shown?.line?.id === edit.line) {
+    shown.line = null;
+    go({ line: done.added }, { replace: true });
+  }
+  remark = edit.remark ?? `${titleOf(edit)} is saved.`;
+}
+
+function failed(edit, error, isTyped) {
+  if (lastEdit && keyOf(lastEdit) === keyOf(edit)) lastEdit = null;
+  const draft = draftAt(edit);
+  remark = isTyped ? "" : `${titleOf(edit)} is as it was. ${explained(error)}`;
+  if (isTyped && draft) keepDraft({ ...draft, seen: edit.seen, reason: explained(error), overrules: error.text ?? edit.overrules, remark: undefined });
+}
+
+/** Saves the line, and goes on. */
+function enter(kind = "save") {
+  const draft = { ...draftOfField(), reason: undefined, ...(kind === "empty" && { text: "" }) };
+  const [before, isDrawn] = [correctedText(shown), shown.line.isDrawn];
+  if (!tidied(draft.text) && kind === "save") {
+    if (before === "") return move(1);
+    remark = "Type the line's text, or choose No text.";
+    return showStatus();
+  }
+  if (isDrawn) return pendingAt(draft) || send({ ...draft, kind: "add" });
+  const isLast = draft.number === shown.details.lines.length && !shown.details.next;
+  send({ ...draft, kind, remark: isLast ? "That was the last line. It is saved." : undefined });
+  lastEdit = { ...draft, before };
+  if (isLast) showLine(shown, true); else move(1);
+}
+
+/** The last save goes back to what the line had before; any other line to the recogniser's readings. */
+function undo() {
+  if (!shown || $("undo").ariaDisabled === "true") return;
+  const { collection, page, line, number, text, before } = lastEdit ?? { ...placeOf(shown), number: numberOf(shown), text: correctedText(shown), before: null };
+  const kind = before === null ? "undo" : before ? "save" : "empty";
+  const was = text ? ` It was “${tidied(text)}”.` : "";
+  const remark = `Line ${number} is as ${before === null ? "the recogniser read it" : "it was before"}.${was}`;
+  lastEdit = null;
+  send({ collection, page, line, number, kind, text: before ?? "", seen: tidied(text), remark });
+  queue = queue.then(() => {
+    const isDrawn = kind === "undo" && line.startsWith("drawn-");
+    if (isEditing()) go({ page, line: isDrawn ? "" : line }, { replace: true });
+  });
 }
 
 /** Past the last line comes the next page. */
 function move(by) {
-  const { details, line } = shown;
-  const next = details.lines[details.lines.findIndex(({ id }) => id === line?.id) + by];
+  const { details, line, over } = shown;
+  const next = details.lines[details.lines.findIndex(({ id }) => id === (over ?? line?.id)) + by];
   if (!next && (by < 0 || !details.next)) return;
-  showLine({ ...shown, line: next });
+  if (next) showLine({ ...shown, line: next, over: undefined }); else awaitPage();
   go(next ? { line: next.id } : { page: details.next, line: "" }, { replace: true });
+}
+
+function setDrawing(wanted) {
+  stopDrawing?.();
+  $("draw").ariaPressed = wanted;
+  stopDrawing = !wanted ? null : startDrawing($("stage"), $("sheet"), shown.details, (box) => {
+    setDrawing(false);
+    [lastEdit, remark] = [null, ""];
+    showLine({ ...shown, over: shown.over ?? shown.line?.id, line: { id: box.join(), text: "", box, isDrawn: true } });
+  });
+  if (shown) remark = wanted ? "Drag a box round the line on the scan." : "";
+}
+
+/** Whether a key is the editor's. A letter always goes into the box, wherever the last click was. */
+export function takesKey(event) {
+  if (event.key === "Escape" && stopDrawing) {
+    event.preventDefault();
+    setDrawing(false);
+    showStatus();
+    return true;
+  }
+  const pressesButton = [" ", "Enter"].includes(event.key) && event.target.closest("button, a, summary");
+  const isTyping = [...event.key].length === 1 || ["Backspace", "Delete", "Dead", "Process"].includes(event.key);
+  if (isTyping && !pressesButton) field.focus();
+  return event.key !== "Escape" && !event.key.startsWith("Page");
 }
 
 $("editor").onsubmit = (event) => {
   event.preventDefault();
-  if (!shown?.line) return;
-  save();
-  move(1);
+  if (shown?.line) return enter();
+  if (shown || !field.value) return;
+  Object.assign(early.at(-1), { text: field.value, isEntered: true });
+  early.push({ replaces: false });
+  field.value = "";
 };
-$("line-text").onkeydown = (event) => {
+field.oninput = noteTyping;
+field.onclick = field.onkeyup = (event) => !["Enter", "ArrowUp", "ArrowDown"].includes(event.key) && followCaret();
+field.onkeydown = (event) => {
+  if (!shown && event.key === "a" && (event.ctrlKey || event.metaKey)) early.at(-1).replaces = true;
   const by = { ArrowUp: -1, ArrowDown: 1 }[event.key];
   if (!by || event.isComposing || !shown?.line) return;
   event.preventDefault();
+  [lastEdit, remark] = [null, ""];
   move(by);
 };
-addEventListener("beforeunload", (event) => (isChanged() || waiting.size || failed.size) && event.preventDefault());
+$("undo").onclick = undo;
+$("no-text").onclick = () => shown?.line && !shown.line.isDrawn && enter("empty");
+$("draw").onclick = () => {
+  if (shown) setDrawing(!stopDrawing);
+  showStatus();
+};
+$("viewer").addEventListener("click", (event) => {
+  const isForReading = event.target.closest("#readings, #command, #set-aside");
+  if (isEditing() && event.pointerType === "mouse" && !isForReading) field.focus();
+});
+addEventListener("storage", showUnsaved);
+addEventListener("beforeunload", (event) => (waiting.size || hasUnkeptDrafts() || (!shown && isEditing() && field.value)) && event.preventDefault());

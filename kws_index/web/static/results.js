@@ -18,13 +18,13 @@ export function showCount(answer, min) {
   ] : []));
 }
 
-export function showHits(hits, documents, state) {
+export function showHits(hits, { documents, full_names }, state) {
   const asWords = state.view === "words";
   const keys = hits.map((hit, index) => JSON.stringify([hit.collection, documents[index]?.[0]]));
   $("hits").className = asWords ? "words" : "lines";
   $("hits").replaceChildren(...hits.flatMap((hit, index) => {
     const place = startOf(hit);
-    const link = element("a", { ...linkTo(opening(place.collection, place.page, place.line)), place },
+    const link = element("a", { ...linkTo(opening(place.collection, full_names[index], place.line)), place },
       asWords ? wordTile(hit) : lineCard(hit, state.scope === "sentence"));
     link.dataset.key = JSON.stringify(place);
     const [name, count] = (state.group && keys[index] !== keys[index - 1] && documents[index]) || [];

@@ -54,11 +54,11 @@ export function centreOn(box, scale = readableScale(box)) {
   draw();
 }
 
-/** Moves only if the box is not all in view. */
+/** Moves only if the box is not all in view, and zooms out only if it is too large for that. */
 export function reveal(box) {
   const [left, top] = [view.x + box[0] * view.scale, view.y + box[1] * view.scale];
   const isInView = left >= 0 && top >= 0 && left + box[2] * view.scale <= $("stage").clientWidth && top + box[3] * view.scale <= $("stage").clientHeight;
-  if (!isInView) centreOn(box, view.scale);
+  if (!isInView) centreOn(box, Math.min(view.scale, 0.96 * Math.min($("stage").clientWidth / box[2], $("stage").clientHeight / box[3])));
 }
 
 export const fit = () => centreOn([0, 0, view.width, view.height], fitScale());

@@ -3,12 +3,13 @@
 import { query, site } from "./common.js";
 
 // `page` and `line` open the viewer, in the collection `of` or else `collection`. `hit` is a rank, which becomes them.
+// So does `at`, by which a citation finds its line after rows or pages have shifted.
 export const DEFAULTS = {
   q: "", scope: "line", collection: "", match_case: false, ordered: false, pages: "", from: "", to: "", where: [],
   min: 10, sort: "score", view: "lines", group: false, relative: false, document: "", offset: 0,
-  hit: 0, of: "", page: "", line: "",
+  hit: 0, of: "", page: "", line: "", at: "",
 };
-export const CLOSED = { hit: 0, of: "", page: "", line: "" };
+export const CLOSED = { hit: 0, of: "", page: "", line: "", at: "" };
 export const RESTART = { offset: 0, ...CLOSED };
 
 export function readState(search = location.search) {

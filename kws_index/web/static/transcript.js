@@ -11,7 +11,12 @@ export function showTranscript(lines, spots, current, done) {
   const targets = [];
   $("transcript").replaceChildren(...lines.map((line) => {
     const choose = () => go({ line: line.id }, { replace: true });
-    const item = element("li", { dir: "auto", line, onclick: choose }, pieces(line, spots, current, targets));
+    const onclick = (event) => {
+      if (line.box && !event.target.closest("button")) reveal(line.box);
+      choose();
+    };
+    const item = element("li", { dir: "auto", line, onclick }, pieces(line, spots, current, targets));
+    item.classList.toggle("no-text", done[line.id] === "");
     item.classList.toggle("done", Object.hasOwn(done, line.id));
     if (line.box) targets.unshift(item.target = Object.assign(mark("line", line.box), { choose }));
     return item;

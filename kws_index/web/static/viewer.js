@@ -1,12 +1,12 @@
 // One page: its scan, its transcript and its hits, the steps to others, and its citation.
 
 import { $, element, percent, query, request, site } from "./common.js";
-import { isEditing, setEditing, showEditor } from "./editor.js";
+import { awaitPage, isEditing, setEditing, showEditor, takesKey } from "./editor.js";
 import { centreOn, fit, pan, reveal, showScan, zoom } from "./stage.js";
 import { CLOSED, filters, go, link, pageSize, readState, selection, startOf } from "./state.js";
 import { chooseLine, showTranscript } from "./transcript.js";
 
-const NOTHING_DONE = { lines: {}, total: 0, command: "" };
+const NOTHING_DONE = { lines: {}, total: 0, command: "", set_aside: [] };
 
 let open = null;
 let latest = 0;
@@ -15,10 +15,16 @@ let latest = 0;
 export async function showViewer(state, answer) {
   const turn = ++latest;
   if (!state.page) return close();
-  const scan = { collection: state.of || filters(state).collection, page: state.page };
-  const key = JSON.stringify([scan, selection(state)]);
-  const loaded = open?.key === key && !open.isStale ? open : await load(scan, state);
-  if (turn !== latest) return;
+  const collection = state.of || filters(state).collection;
+  const cited = state.at && await request("line", { collection, page: state.page, line: state.line, at: state.at });
+  const named = cited ? cited.page : state.page;
+  const key = JSON.stringify([collection, selection(state)]);
+  const isOpen = open?.key === key && [open.details.name, open.details.full_name].includes(named);
+  const loaded = isOpen && !open.isStale ? open : await load({ collection, page: named }, state);
+  if (turn !== latest || readState().page !== state.page) return;
+  const scan = { collection, page: loaded.details.name };
+  state = { ...state, line: cited ? cited.line : readState().line };
+  history.replaceState(null, "", link({ page: loaded.details.full_name, line: state.line, at: "" }));
   const isNewPage = JSON.stringify(open?.scan) !== JSON.stringify(scan);
   const { details, hits, done } = loaded;
   const line = details.lines.find(({ id }) => id === state.line) ?? (isEditing() ? firstToDo(loaded) : null);
@@ -37,8 +43,9 @@ export async function showViewer(state, answer) {
   showBar(listed >= 0 && answer.hits[listed]);
   chooseLine(line?.id);
   if (state.line && !line) $("readings").replaceChildren(element("p", {}, `This page has no line ${state.line} any more.`));
-  if (isEditing()) showEditor(scan, details, line, done);
+  else if (cited && !cited.is_sure) $("readings").replaceChildren(element("p", {}, "This page has changed since the link was made, so this may be another line."));
   if (isEditing() && line && line.id !== state.line) history.replaceState(null, "", link({ line: line.id }));
+  if (isEditing()) showEditor(scan, details, line, done);
   const box = line?.box ?? current[0]?.box;
   if (!isNewPage && !isStep) return box && (!isChosenHere || isEditing()) && reveal(box);
   if (!box) return fit();
@@ -90,13 +97,18 @@ function step(by) {
   go({ hit, offset: hit - 1 - ((hit - 1) % pageSize(readState())) }, { replace: true });
 }
 
-const turnTo = (page) => page && go({ page, line: "" }, { replace: true });
+function turnTo(page) {
+  if (!page) return;
+  awaitPage();
+  go({ page, line: "" }, { replace: true });
+}
 
 async function cite() {
   const { scan, details, line } = open;
   const { title, shelfmark, date } = details.metadata;
   const place = [title ?? scan.collection, shelfmark, date, `page ${scan.page}`, line && `line ${details.lines.indexOf(line) + 1}`];
-  const url = `${site.url}?${query({ ...scan, line: line?.id })}`;
+  const { at } = line ? await request("line", { ...scan, line: line.id }).catch(() => ({})) : {};
+  const url = `${site.url}?${query({ ...scan, page: details.full_name, line: line?.id, at })}`;
   const source = [site.credit.replace(/\.$/, ""), site.licence, site.title !== title && site.title, url];
   const text = [place.filter(Boolean).join(", "), ...source].filter(Boolean).join(". ");
   const heading = element("h3", {}, "Citation");
@@ -114,7 +126,7 @@ function toggleEditing() {
 
 function leave() {
   if (!isEditing()) return go(CLOSED);
-  setEditing(false, { dropped: true });
+  setEditing(false);
   $("stage").focus();
 }
 
@@ -136,15 +148,15 @@ const KEYS = {
 };
 const MOVES = { ArrowLeft: [80, 0], ArrowRight: [-80, 0], ArrowUp: [0, 80], ArrowDown: [0, -80] };
 for (const [id, action] of Object.entries(ACTIONS)) $(id).onclick = () => action();
-$("viewer").oncancel = (event) => { event.preventDefault(); go(CLOSED); };
+$("viewer").oncancel = (event) => { event.preventDefault(); leave(); };
 addEventListener("corrected", () => {
   if (open) open.isStale = true;
   dispatchEvent(new Event("statechange"));
 });
 addEventListener("keydown", (event) => {
   if (!$("viewer").open || event.altKey || event.ctrlKey || event.metaKey || event.isComposing) return;
+  if (isEditing() && takesKey(event)) return;
   if (event.key === "Escape") leave();
-  else if (event.target === $("line-text") && !event.key.startsWith("Page")) return;
   else if (MOVES[event.key] && (event.shiftKey || !KEYS[event.key])) pan(...MOVES[event.key]);
   else if (KEYS[event.key]) ACTIONS[KEYS[event.key]]();
   else return;
