@@ -32,6 +32,7 @@ RELATED = 0.3
 _SAME_PLACE = 0.5  # of the two boxes' union
 _SAME_TEXT = 0.45  # the likeness of a line and its reading, by itself
 _SAME_PAGE, _SAME_IN_PLACE = 0.35, 0.25  # the same for the mean of a page's lines, and then for each
+_DISTINCT = 0.1  # of likeness, above a rival's; entries of a register differ by less
 _SAME_LENGTH = 0.6  # a paragraph is no correction of its first line
 _SAME_BOX_LENGTH = 0.75  # nor is a line one of its own half
 _KEPT_LINES = 1 / 3  # of a page's, for it to be the same page still; a heading or two recur on others
@@ -137,22 +138,36 @@ def _improved_texts(
 ) -> dict[int, int]:
     """Lines whose text has changed, if the change has brought them nearer to their corrections.
 
-    Likeness alone does not do: the next entry of a register is as like a line as a new reading of it is.
+    Likeness alone does not do: the next entry of a register is as like a line as a new reading of it is. So a new
+    text must also be more like the old one than the page's other lines are.
     """
     lefts = [number for number in range(len(before)) if number not in same]
     rights = sorted(set(range(len(after))) - set(same.values()))
     alike = similar_texts([before[number] for number in lefts], [after[number] for number in rights])
     steps = in_step([pair._replace(score=pair.score - _SAME_TEXT) for pair in alike])
     pairs = {lefts[pair.left]: rights[pair.right] for pair in steps}
+    rivals = _likest_other(before) if pairs else []
+    distinct = {lefts[pair.left] for pair in steps if pair.score + _SAME_TEXT > rivals[lefts[pair.left]] + _DISTINCT}
+    true = {own.number: own.line.text for own in corrections.corrections if own.number in pairs and own.line.text}
     gains = {
-        own.number: _errors(before[own.number], own.line.text) - _errors(after[pairs[own.number]], own.line.text)
-        for own in corrections.corrections
-        if own.number in pairs and own.line.text and text_likeness(own.line.text, after[pairs[own.number]]) > _SAME_TEXT
+        left: _errors(before[left], true[left]) - _errors(after[right], true[left])
+        for left, right in pairs.items()
+        if left in true and text_likeness(true[left], after[right]) > _SAME_TEXT
     }
-    is_better_transcript = len(lefts) > len(same) and 2 * sum(gain > 0 for gain in gains.values()) > len(gains)
+    improved = {left for left, gain in gains.items() if gain > 0}
+    is_better_transcript = len(same) < len(lefts) < 2 * len(distinct) and 2 * len(improved) > len(gains)
     if is_better_transcript:
         return pairs
-    return {number: pairs[number] for number, gain in gains.items() if gain > 0}
+    return {left: pairs[left] for left in improved if left in distinct or after[pairs[left]] == true[left]}
+
+
+def _likest_other(texts: Sequence[str]) -> list[float]:
+    """For each text, its likeness with the likest of the others."""
+    best = [0.0] * len(texts)
+    for score, left, right in similar_texts(texts, texts):
+        if left != right:
+            best[left] = max(best[left], score)
+    return best
 
 
 def _errors(read: str, true: str) -> int:

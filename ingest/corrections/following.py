@@ -12,8 +12,7 @@ from kws_index.ingest.corrections.correction_set import Basis, Correction, Corre
 from kws_index.ingest.corrections.destination import Destination
 from kws_index.ingest.corrections.ledger import Ledger, moment_after
 
-_KEPT_LINES = 0.8  # of the old page's lines or of the new one's, for the one to have become the other
-_FEWEST_LINES = 3  # that show a page to be a part of another
+_FEWEST_LINES = 2  # that two pages must share for the one to have become the other, if the old one has so many
 
 
 def follow_names(ledger: Ledger, pages: Iterable[PageInfo]) -> None:
@@ -69,14 +68,14 @@ class PageFinder:
         if not others:
             return
         at_home = _fit(own, home) if home and not home.is_gone else Alignment({})
-        has_left = not at_home.pairs and (bool(home and home.is_changed) or not os.path.lexists(own.source))
+        has_left = not at_home.pairs and (home is not None or not os.path.lexists(own.source))
 
         def may_have_it(page: Destination) -> bool:
             if volume_in(page.info.full_name) == volume_in(own.page) or source_path(page.info) == own.source:
                 return True
             return has_left and (page.is_changed or is_new)
 
-        fits = {page: fit for page in filter(may_have_it, others) if _is_enough(own, page, fit := _fit(own, page))}
+        fits = {page: _fit_elsewhere(own, page) for page in filter(may_have_it, others)}
         going: dict[Destination, list[Correction]] = defaultdict(list)
         for correction in own.corrections:
             scores = Counter({page: _score(correction, fit) for page, fit in fits.items()})
@@ -88,7 +87,7 @@ class PageFinder:
     def _candidates(self, own: CorrectionSet) -> list[Destination]:
         texts = {line.text for line in own.snapshot.lines}
         shared = Counter(page for text in texts for page in self._by_text.get(text, ()))
-        alike = [page for page, count in shared.items() if count >= min(_FEWEST_LINES, _KEPT_LINES * len(texts - {""}))]
+        alike = [page for page, count in shared.items() if count >= min(_FEWEST_LINES, len(texts - {""}))]
         same = [page for digest in (own.snapshot.scan, own.snapshot.digest) for page in self._by_digest.get(digest, ())]
         return list(dict.fromkeys(same + alike))
 
@@ -102,10 +101,15 @@ def _fit(own: CorrectionSet, page: Destination) -> Alignment:
     return Alignment({})
 
 
-def _is_enough(own: CorrectionSet, page: Destination, fit: Alignment) -> bool:
-    if fit.is_same_surface or fit.kept_lines >= _KEPT_LINES * len(own.snapshot.lines):
-        return True
-    return bool(page.snapshot and fit.kept_lines >= max(_FEWEST_LINES, _KEPT_LINES * len(page.snapshot.lines)))
+def _fit_elsewhere(own: CorrectionSet, page: Destination) -> Alignment:
+    """Another page must have the same scan, or most of the very same lines. Only those count then."""
+    fit, old = _fit(own, page), own.snapshot.lines
+    if fit.is_same_surface or not page.snapshot:
+        return fit
+    new = page.snapshot.lines
+    if 2 * fit.kept_lines <= min(len(old), len(new)):
+        return Alignment({})
+    return fit._replace(pairs={left: right for left, right in fit.pairs.items() if old[left].text == new[right].text})
 
 
 def _score(correction: Correction, fit: Alignment) -> int:

@@ -144,7 +144,7 @@ class Intake:
             _fit(file, rival) > max(fit, RELATED if self._is_named else -1) for rival in rivals
         ):
             return None
-        if best and list(ranks.values()).count(ranks[best]) == 1 and (agreeing or fit >= RELATED):
+        if best and list(ranks.values()).count(ranks[best]) == 1 and (len(agreeing) == 1 or fit >= RELATED):
             return best
         self._notes.warn("Corrected pages that match no one page here, left out", str(file.source))
         return None

@@ -24,10 +24,12 @@ class Ledger:
         """For each correction's key, the version that holds and the key of its record."""
         self.refresh()
 
-    def detached(self) -> "Ledger":
-        """A copy that writes nothing."""
-        copy = Ledger(None, self.collection)
-        copy._take(self._records)
+    @classmethod
+    def detached(cls, store: Store | None, collection: str) -> "Ledger":
+        """A copy that writes nothing. It lacks the damaged records, as the store's does once it is mended."""
+        copy = cls(None, collection)
+        records = store.corrections(collection, sorted(store.correction_keys(collection))) if store else {}
+        copy._take({key: CorrectionSet.unpack(data) for key, data in records.items() if digest_of(data) == key})
         return copy
 
     def refresh(self) -> None:

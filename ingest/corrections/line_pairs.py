@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,11 @@ from kws_index.core.geometry import Box
 
 _RIVALS = 8  # the best candidates that are kept for a line
 _TALLER = 4  # a box that is so many times as high as another covers too little of their union to count
-_BAND = 60  # lines on either side of where a line is expected. A page of twice as many is compared whole
-_GRAM = 6  # characters; so many in a row seldom recur by chance, and often survive a misreading
-_COMMON_GRAM = 3  # lines; a gram that more of them have says little about where a line is
+_SHORT_PAGE = 120  # lines; up to here, each text is compared with all
+_BAND = 30  # lines on either side of where a line of a longer page is expected
+_GRAM = 5  # characters; so many in a row seldom recur by chance, and often survive a misreading
+_VOTES = 200  # that a line's rarest grams may cast, one for each line that has the gram
+_ANCHOR = 0.5  # the likeness above which a pair says where its neighbours are; unrelated lines seldom reach it
 
 
 class Pair(NamedTuple):
@@ -68,23 +71,31 @@ def text_likeness(one: str, other: str) -> float:
 def similar_texts(left: Sequence[str], right: Sequence[str]) -> list[Pair]:
     """For each text on the left, those on the right that are most like it, scored by `text_likeness`.
 
-    On a long page a text is compared with those near where it is expected, and with the one that shares most rare
-    grams with it. So a line is missed only if it is far out of order and shares none.
+    On a long page a text is compared with those that share most rare grams with it, and with those near where its
+    neighbours are. So a line is missed only if it is far out of order and shares few.
     """
     left, right = [text.lower() for text in left], [text.lower() for text in right]
-    leads = _leads(left, right) if len(right) > 2 * _BAND else {}
-    chain = in_step([Pair(1.0, place, lead) for place, lead in leads.items()])
-    known = [(-1, -1), *((pair.left, pair.right) for pair in chain), (len(left), len(right))]
-    known_left, known_right = np.array(known).T
-    expected = np.interp(np.arange(len(left)), known_left, known_right).round().astype(int).tolist()
-    pairs = []
-    for place, (text, middle) in enumerate(zip(left, expected, strict=True)):
-        first = max(0, min(middle - _BAND, len(right) - 2 * _BAND))
-        near = {*range(first, min(len(right), first + 2 * _BAND)), *([leads[place]] if place in leads else [])}
-        others = sorted(near, key=lambda other: abs(other - middle))  # so that a tie goes to the nearest
-        (scores,) = cdist([text], [right[other] for other in others], scorer=Levenshtein.normalized_similarity)
+
+    def likest(place: int, others: Sequence[int]) -> list[Pair]:
+        """A tie goes to the first."""
+        texts = [right[other] for other in others]
+        (scores,) = cdist([left[place]], texts, scorer=Levenshtein.normalized_similarity)
         best = np.argsort(-scores, kind="stable")[:_RIVALS].tolist()
-        pairs += [Pair(float(scores[rank]), place, others[rank]) for rank in best]
+        return [Pair(float(scores[rank]), place, others[rank]) for rank in best]
+
+    is_short = len(right) <= _SHORT_PAGE
+    leads = {} if is_short else _leads(left, right)
+    best_leads = (likest(place, others)[0] for place, others in leads.items())
+    chain = in_step([pair._replace(score=pair.score - _ANCHOR) for pair in best_leads])
+    anchors = [(-1, -1), *((pair.left, pair.right) for pair in chain), (len(left), len(right))]
+    pairs = []
+    for (top, right_top), (bottom, right_bottom) in pairwise(anchors):
+        for place in range(max(0, top), bottom):
+            middle = round(right_top + (place - top) * (right_bottom - right_top) / (bottom - top))
+            expected = (middle, right_top + place - top, right_bottom + place - bottom)  # lines may have come or gone
+            bands = (range(max(0, own - _BAND), min(len(right), own + _BAND)) for own in expected)
+            near = set(range(len(right))) if is_short else set(leads.get(place, ())).union(*bands)
+            pairs += likest(place, sorted(near, key=lambda other: (abs(other - middle), other)))
     return pairs
 
 
@@ -114,17 +125,17 @@ class _Chain(NamedTuple):
     before: "_Chain | None"
 
 
-def _leads(left: Sequence[str], right: Sequence[str]) -> dict[int, int]:
-    """For texts on the left, the one on the right that shares most rare grams with it."""
+def _leads(left: Sequence[str], right: Sequence[str]) -> dict[int, list[int]]:
+    """For texts on the left, those on the right that share most rare grams with it."""
     holders = defaultdict(list)
     for place, text in enumerate(right):
         for gram in _grams(text):
             holders[gram].append(place)
     leads = {}
     for place, text in enumerate(left):
-        rare = (holders[gram] for gram in _grams(text) if len(holders.get(gram, ())) in range(1, _COMMON_GRAM + 1))
-        if votes := Counter(other for others in rare for other in others):
-            leads[place] = max(sorted(votes), key=votes.__getitem__)
+        rarest_first = sorted((holders[gram] for gram in sorted(_grams(text)) if gram in holders), key=len)
+        if votes := Counter(islice((other for others in rarest_first for other in others), _VOTES)):
+            leads[place] = [other for other, _ in votes.most_common(_RIVALS)]
     return leads
 
 

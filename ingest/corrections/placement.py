@@ -56,7 +56,8 @@ class Placement:
     def tied_set(self, page: PageInfo, sets: Sequence[CorrectionSet]) -> CorrectionSet:
         """The placed corrections, to be found from this snapshot from now on. It supersedes the `sets` they came in."""
         made = moment_after([own.made for own in sets])
-        return CorrectionSet(page.full_name, self.snapshot, tuple(self.placed), made, source_path(page))
+        basis = Basis.LEGACY if page.state.has_legacy_corrections else Basis.SOURCE  # it lacks the source's text
+        return CorrectionSet(page.full_name, self.snapshot, tuple(self.placed), made, source_path(page), basis)
 
 
 @dataclass(frozen=True)

@@ -69,9 +69,10 @@ class Agenda:
         self._store, self._live, self._survey, self.notes = store, live, survey, survey.notes
         leave_unread(survey, stored)
         found = gather(survey, stored, settings)
-        paired = Pairing(found, stored).pairs.values()
+        pairing = Pairing(found, stored)
+        earlier = [*pairing.pairs.values(), *filter(pairing.was_here, pairing.unpaired.values())]
         is_certain = settings.read.text is TextKind.CERTAIN
-        if is_certain and not settings.is_text_given and any(page.state.is_recognised for page in paired):
+        if is_certain and not settings.is_text_given and any(page.state.is_recognised for page in earlier):
             settings = replace(settings, read=replace(settings.read, text=TextKind.RECOGNISED))
             pages = [replace(page, state=page.state._replace(is_recognised=True)) for page in found.pages]
             found = replace(found, pages=pages)

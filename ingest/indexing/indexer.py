@@ -58,7 +58,7 @@ def foresee(store: Store | None, survey: Survey, settings: IndexSettings, progre
     damage = store.check() if store and _namesakes(survey, stored, settings) else []
     damaged = {found.page for found in damage if found.collection == settings.collection}
     stored = [replace(page, digest="") if page.name in damaged else page for page in stored]
-    agenda, ledger = Agenda(store, live, stored, survey, settings), Ledger(store, settings.collection).detached()
+    agenda, ledger = Agenda(store, live, stored, survey, settings), Ledger.detached(store, settings.collection)
     agenda.attach_corrections(ledger)
     has_corrections = any(item.corrections for item in agenda.staying)
     if not BuildChoice(store, agenda.settings).serving(agenda.scan_work(progress), has_corrections):

@@ -20,6 +20,7 @@ class Pairing:
         self.unpaired = {page.name: page for page in stored}
         self.moved_folders: dict[str, str] = {}
         """From the old folder to the new."""
+        self._renamed = {(name, page.digest) for page in stored for name in page.state.former_names if page.digest}
         self.pair_by(lambda page: page.place, place_of)
         self.in_place = set(self.pairs)
         self._pair_legacy_pages()
@@ -35,6 +36,10 @@ class Pairing:
         """Of an unpaired page."""
         return page.name in self._found.missing or self.was_here(page)
 
+    def is_left_over(self, page: PageInfo) -> bool:
+        """Whether a run gave an unpaired page another name, and was killed before it removed this one."""
+        return (page.name, page.digest) in self._renamed and self.is_gone(page)
+
     def was_here(self, page: PageInfo) -> bool:
         """Whether the survey would have found its files."""
         folder, path = self._found.folder, self.moved_folders.get(page.folder) or source_path(page) or page.folder
@@ -49,10 +54,13 @@ class Pairing:
             (own[0], stored[key][0]) for key, own in found.items() if key and len(own) == len(stored.get(key, ())) == 1
         ]
         for page, old in paired:
-            self._pair(page, old)
+            self.pair(page, old)
         return [page for page, _ in paired]
 
-    def _pair(self, page: FoundPage, old: PageInfo) -> None:
+    def pair(self, page: FoundPage, old: PageInfo) -> None:
+        if earlier := self.pairs.get(page.name):
+            self.unpaired[earlier.name] = earlier
+            self.in_place.discard(page.name)
         self.pairs[page.name] = self.unpaired.pop(old.name)
 
     def _pair_legacy_pages(self) -> None:
@@ -60,7 +68,7 @@ class Pairing:
         for page in self.new:
             old = self.unpaired.get(page.name)
             if old and old.state.is_legacy and not old.state.file and old.folder == page.folder:
-                self._pair(page, old)
+                self.pair(page, old)
 
     def _pair_moved_volumes(self) -> None:
         """A volume has moved if its old files are gone, and half of its namesakes are the same pages.
@@ -73,7 +81,7 @@ class Pairing:
         for _, pairs in sorted(self._moves(groups), key=lambda move: (-move[0], not _keeps_names(move[1]))):
             for page, old in pairs:
                 if page.name not in self.pairs and old.name in self.unpaired:
-                    self._pair(page, old)
+                    self.pair(page, old)
                     if old.name in self._found.missing and old.folder != page.folder:
                         self.moved_folders[old.folder] = page.folder
 
@@ -87,7 +95,9 @@ class Pairing:
                 yield same, pairs
 
     def _pair_renamed_files(self) -> None:
-        self.pair_by(lambda page: page.digest, lambda old: self.is_gone(old) and old.digest)
+        self.pair_by(
+            lambda page: page.digest, lambda old: self.is_gone(old) and not self.is_left_over(old) and old.digest
+        )
 
     def _pair_nameless_pages(self) -> None:
         """Of a page whose row was damaged, only the short name may be left."""

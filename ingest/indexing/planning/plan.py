@@ -21,7 +21,7 @@ class Step:
     stored: PageInfo | None = None
     found: FoundPage | None = None
     is_gone: bool = False
-    """Whether its files should be among those found, and are not."""
+    """Whether its files are no longer where they were."""
 
     @property
     def share_name(self) -> str:
@@ -59,7 +59,7 @@ def plan(found: FoundPages, stored: Sequence[PageInfo], settings: IndexSettings)
     """Raises if two different pages would have one full name, since one of them would be lost."""
     pairing, notes = Pairing(found, stored), Notes()
     full_names = full_names_of(found, pairing)
-    replacing = _pair_replaced(pairing, full_names) if settings.replace else []
+    replacing = _pair_replaced(found, pairing, full_names) if settings.replace else []
     _check_apart(found, pairing, full_names, settings.collection)
     pages = named_pages(found, pairing, full_names)
 
@@ -71,14 +71,25 @@ def plan(found: FoundPages, stored: Sequence[PageInfo], settings: IndexSettings)
         notes.warn("Pages that replaced one of the same name from another folder", replacing[0].name, len(replacing))
     for old, new in pairing.moved_folders.items():
         notes.inferred[f"These pages were indexed from {old}, and are now in {new}"] = 0
-    if kept := [step.page.name for step in steps if step.is_gone and step.action is Action.KEEP]:
+    if kept := [
+        own.name for step in steps if step.action is Action.KEEP and (own := step.stored) and pairing.was_here(own)
+    ]:
         notes.warn("Stored pages whose files were not found, kept unless you pass --prune", kept[0], len(kept))
     return IndexPlan(steps, notes, pairing.moved_folders)
 
 
-def _pair_replaced(pairing: Pairing, full_names: Mapping[str, str]) -> list[FoundPage]:
-    by_full_name = pairing.pair_by(lambda page: full_names[page.name], lambda old: old.full_name)
-    return by_full_name + pairing.pair_by(lambda page: page.name, lambda old: old.name)
+def _pair_replaced(found: FoundPages, pairing: Pairing, full_names: Mapping[str, str]) -> list[FoundPage]:
+    """A page takes the place of the one that has its full name, or else its short name, whatever it was paired with."""
+    replacing: dict[str, FoundPage] = {}
+    while True:
+        holders = {old.full_name: old for old in pairing.unpaired.values()}
+        pages = [page for page in found.pages if full_names[page.name] in holders and page.name not in replacing]
+        if not pages:
+            return [*replacing.values(), *pairing.pair_by(lambda page: page.name, lambda old: old.name)]
+        for page in pages:
+            if old := holders.pop(full_names[page.name], None):
+                pairing.pair(page, old)
+                replacing[page.name] = page
 
 
 def _check_apart(found: FoundPages, pairing: Pairing, full_names: Mapping[str, str], collection: str) -> None:
@@ -108,9 +119,7 @@ def _step(found: FoundPage, page: PageInfo, old: PageInfo | None, is_replacing: 
 
 
 def _steps_without_files(pairing: Pairing, prunes: bool) -> Iterator[Step]:
-    renamed = {(name, page.digest) for page in pairing.pairs.values() for name in page.state.former_names}
     for old in pairing.unpaired.values():
-        is_gone = pairing.was_here(old)
-        is_renamed = (old.name, old.digest) in renamed  # by a run that was killed before it removed the old name
+        is_removed = pairing.is_left_over(old) or (prunes and pairing.was_here(old))
         page = replace(old, folder=pairing.moved_folders.get(old.folder, old.folder))
-        yield Step(Action.REMOVE if is_renamed or (is_gone and prunes) else Action.KEEP, page, old, is_gone=is_gone)
+        yield Step(Action.REMOVE if is_removed else Action.KEEP, page, old, is_gone=pairing.is_gone(old))

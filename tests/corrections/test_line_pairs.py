@@ -1,0 +1,81 @@
+"""The pairing of lines, beside plain references that compare every line with every other."""
+
+import random
+
+import numpy as np
+import pytest
+from rapidfuzz.distance import Levenshtein
+from rapidfuzz.process import cdist
+
+from kws_index import Box, Index
+from kws_index.ingest.corrections import line_pairs
+from kws_index.ingest.corrections.line_pairs import Pair, in_step, overlapping_boxes, shared_area, similar_texts
+from tests.support import DEMO, corrected_lines, page_xml, write_texts
+
+WORDS = (DEMO / "lm-text.txt").read_text().lower().split()
+
+
+def misread(text, rate, chance):
+    return "".join(chance.choice("aeinorst") if chance.random() < rate else character for character in text)
+
+
+def rows(count, chance):
+    return [" ".join(chance.choices(WORDS, k=7)) for _ in range(count)]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_chain_is_the_heaviest(seed):
+    chance = np.random.default_rng(seed)
+    gains = chance.integers(-6, 5, chance.integers(1, 15, 2))
+    best = np.zeros(np.add(gains.shape, 1))
+    for (row, column), gain in np.ndenumerate(gains):
+        best[row + 1, column + 1] = max(best[row, column + 1], best[row + 1, column], best[row, column] + gain)
+    chain = in_step([Pair(gain, *place) for place, gain in np.ndenumerate(gains)])
+    assert sum(pair.score for pair in chain) == best[-1, -1]
+    assert (np.diff(np.reshape([pair[1:] for pair in chain], (-1, 2)), axis=0) > 0).all()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_box_that_overlaps_enough_is_missed(seed):
+    chance = random.Random(seed)
+    left, right = (
+        [Box(*chance.choices(range(300), k=2), *chance.choices(range(1, 200), k=2)) for _ in range(150)] + [None]
+        for _ in range(2)
+    )
+    found = {(pair.left, pair.right): pair.score for pair in overlapping_boxes(left, right) if pair.score > 0.25}
+    for place, box in enumerate(left[:-1]):
+        shares = sorted((shared_area(box, other) for other in right[:-1]), reverse=True)[:8]
+        own = sorted((score for (one, _), score in found.items() if one == place), reverse=True)
+        assert own == pytest.approx([share for share in shares if share > 0.25])
+
+
+@pytest.mark.parametrize(("count", "rate", "is_shuffled"), [(100, 0.5, True), (1500, 0.4, False), (1500, 0.05, True)])
+def test_the_likest_line_is_found_as_by_comparing_all(count, rate, is_shuffled):
+    chance = random.Random(count)
+    true = rows(count, chance)
+    read = [misread(row, rate, chance) for row in true]
+    given = true[: count // 4] + true[count // 2 :]
+    if is_shuffled:
+        chance.shuffle(given)
+    best = np.zeros(len(given))
+    for pair in similar_texts(given, read):
+        best[pair.left] = max(best[pair.left], pair.score)
+    assert np.isclose(best, cdist(given, read, scorer=Levenshtein.normalized_similarity).max(1)).mean() >= 0.98
+
+
+@pytest.mark.parametrize("suffix", [".txt", ".xml"])
+def test_a_long_page_is_matched_with_a_bounded_number_of_comparisons(tmp_path, monkeypatch, suffix):
+    chance, compared = random.Random(0), []
+    true = rows(3000, chance)
+    read = [misread(row, 0.1, chance) for row in true]
+    for folder, texts, prefix in (("letters", read, "l"), ("true", true, "t")):
+        write_texts(tmp_path / folder, {"1": texts} if suffix == ".txt" else {})
+        if suffix == ".xml":
+            (tmp_path / folder / "1.xml").write_text(page_xml([(f"{prefix}{n}", 80, it) for n, it in enumerate(texts)]))
+    monkeypatch.setattr(
+        line_pairs, "cdist", lambda one, others, **how: compared.append(len(others)) or cdist(one, others, **how)
+    )
+    with Index() as index:
+        index.add("letters", text="recognised", corrected="true", lm_text=DEMO / "lm-text.txt")
+        assert list(corrected_lines(index).values()) == true
+    assert sum(compared) < 500 * len(true)

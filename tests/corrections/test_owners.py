@@ -1,0 +1,314 @@
+"""A correction belongs to one line of one page of one collection, and stays there."""
+
+import shlex
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+from elasticsearch import Elasticsearch
+
+from kws_index import Index
+from kws_index.ingest.indexing import builds
+from tests.support import corrected_lines, kws, page_xml, printed, scores, write_pages, write_texts
+
+ROWS = ["we walked to kew on monday", "the frost lay on tho pond", "and then went home"]
+
+
+def afresh(tmp_path, folder, *sources, collection=None):
+    """What a new store makes of the folder."""
+    with Index(tmp_path / f"new-{len(list(tmp_path.glob('new-*.db')))}.db") as index:
+        reports = [index.add(it, collection=collection, corrected=folder, text="recognised") for it in sources]
+        return {it.collection: corrected_lines(index, it.collection) for it in reports}
+
+
+def learn(corrections, collection="letters"):
+    outcome = kws(*shlex.split(corrections.command(collection))[1:])
+    assert outcome.status == 0, outcome.err
+    return outcome.err
+
+
+def test_collections_with_the_same_page_keep_their_own(index, tmp_path, folder):
+    letters, diary = (write_pages(tmp_path / name, {"0001": ["a line", "another"]}) for name in ("letters", "diary"))
+    index.add(letters)
+    corrections = index.corrections(folder)
+    corrections.save("letters", "0001", "l1", "of the letters")
+    index.add(diary)
+    assert corrections.of_page("diary", "0001") == {}
+    corrections.save("diary", "0001", "l2", "of the diary")
+    expected = {"letters": {"letters/0001:l1": "of the letters"}, "diary": {"diary/0001:l2": "of the diary"}}
+    for name in expected:
+        learn(corrections, name)
+    assert {name: corrected_lines(index, name) for name in expected} == expected
+    assert afresh(tmp_path, folder, diary, letters) == expected
+
+    index.remove("letters")
+    assert index.corrections(folder).of_page("diary", "0001") == {"l2": "of the diary"}
+    learn(corrections, "diary")
+    assert corrected_lines(index, "diary") == expected["diary"]
+    index.add(letters)
+    assert corrected_lines(index) == expected["letters"]
+
+
+@pytest.mark.parametrize("volumes", [("1850", "1851"), ("a", "b/a")])
+@pytest.mark.parametrize("apart", [False, True])
+def test_volumes_with_the_same_page_keep_their_own(index, tmp_path, folder, volumes, apart):
+    shelf, expected = tmp_path / "s", {}
+    for volume in volumes:
+        write_pages(shelf / volume, {"p": ["a line"]})
+        index.add(shelf / volume if apart and "/" not in volume else shelf, collection="s")
+        corrections = index.corrections(folder)
+        assert corrections.of_page("s", f"{volume}/p") == {}
+        corrections.save("s", f"{volume}/p", "l1", f"of {volume}")
+        expected[f"{volume}/p:l1"] = f"of {volume}"
+    learn(corrections, "s")
+    assert corrected_lines(index, "s") == afresh(tmp_path, folder, shelf)["s"] == expected
+    if "/" not in volumes[1]:
+        assert afresh(tmp_path, folder, *(shelf / it for it in volumes[::-1]), collection="s")["s"] == expected
+
+
+def test_the_same_pages_take_their_corrections_under_another_name(index, tmp_path, folder):
+    index.add(write_texts(tmp_path / "letters", {"1": ROWS}), text="recognised")
+    index.corrections(folder).save("letters", "1", "line-2", "The frost")
+    assert afresh(tmp_path, folder, tmp_path / "letters", collection="x") == {"x": {"letters/1:line-2": "The frost"}}
+    renamed = (tmp_path / "letters").rename(tmp_path / "box")
+    assert afresh(tmp_path, folder, renamed) == {"box": {"box/1:line-2": "The frost"}}
+
+
+def test_a_correction_follows_its_row_or_is_set_aside_until_that_returns(index, tmp_path, folder):
+    def add(rows, **options):
+        return index.add(write_texts(tmp_path / "letters", {"1": rows}), text="recognised", **options)
+
+    add(ROWS)
+    corrections = index.corrections(folder)
+    corrections.save("letters", "1", "line-2", "the frost lay on the pond")
+    assert add(["a new row", *ROWS]).set_aside == 0
+    assert corrected_lines(index) == {"letters/1:line-3": "the frost lay on the pond"}
+    assert afresh(tmp_path, folder, tmp_path / "letters")["letters"] == corrected_lines(index)
+    assert "most often o for e." in learn(corrections)
+
+    for _ in range(2):
+        report = add([ROWS[0], "the frost lay on tho lawn", ROWS[2]], corrected=folder)
+        assert (report.set_aside, corrected_lines(index)) == (1, {})
+        assert "set aside: 1 (first: letters/1, “the frost lay on the pond”)" in report.notes.describe_warnings()[0]
+    assert "corrected line" not in learn(corrections)
+    corrections.save("letters", "1", "line-1", "We walked")
+    assert [(it.page, it.text) for it in corrections.set_aside("letters")] == [
+        ("letters/1", "the frost lay on the pond")
+    ]
+    assert add(ROWS).set_aside == 0
+    expected = {"letters/1:line-1": "We walked", "letters/1:line-2": "the frost lay on the pond"}
+    assert corrected_lines(index) == afresh(tmp_path, folder, tmp_path / "letters")["letters"] == expected
+
+
+@pytest.mark.parametrize(
+    ("before", "line", "after", "expected"),
+    [
+        ("a|ditto|ditto|b", 3, "new|a|ditto|ditto|b", 4),
+        ("a|ditto|b|ditto", 4, "ditto|a|ditto|b|ditto", 5),
+        ("a|ditto|b|ditto", 2, "a|b|ditto", None),
+        ("a|ditto|ditto|b", 2, "a|ditto|b", None),
+        ("a|b|tho frost", 3, "tho frost|a|b", 1),
+        ("a|b|tho frosl", 3, "a|b|the frosl", 3),
+        ("a|b|tho frosl", 3, "a|b|tho frown", None),
+        ("we walkcd|to kcw|tho frosl", 3, "new|we walked|to kew|the frosl", 4),
+        ("tho frosl 1|tho frosl 2", 1, "the frosl 3|the frosl 4", None),
+        ("tho frosl|tho frosl 2|a", 1, "the frost|tho frosl 2|a", 1),
+        ("tho frost|a|b|c", 1, "tho frost|w|x|y|z", None),
+    ],
+)
+def test_a_row_in_doubt_takes_no_correction(tmp_path, folder, before, line, after, expected):
+    with Index() as index:
+        index.add(write_texts(tmp_path / "letters", {"1": before.split("|")}), text="recognised")
+        index.corrections(folder).save("letters", "1", f"line-{line}", "the frost")
+        report = index.add(write_texts(tmp_path / "letters", {"1": after.split("|")}))
+        placed = {f"letters/1:line-{expected}": "the frost"} if expected else {}
+        assert (corrected_lines(index), report.set_aside) == (placed, 1 - len(placed))
+
+
+@pytest.mark.parametrize("suffix", [".pdf", ".tif"])
+def test_corrections_follow_their_scans_when_a_page_is_put_in_front(index, tmp_path, folder, suffix):
+    texts = [["the title page", "of this book"], ["the palm house", "a walled garden"], ["frost in the night"]]
+    (photos := tmp_path / "letters").mkdir()
+
+    def add(pages):
+        first, *rest = map(printed, pages)
+        first.save(photos / f"book{suffix}", save_all=True, append_images=rest)
+        return index.add(photos)
+
+    add(texts[1:])
+    corrections = index.corrections(folder)
+    corrections.save("letters", "book-1", "l2", "A Walled Garden")
+    corrections.save("letters", "book-2", "l1", "Frost in the Night")
+    assert add(texts).set_aside == 0
+    expected = {"letters/book-2:l2": "A Walled Garden", "letters/book-3:l1": "Frost in the Night"}
+    assert corrected_lines(index) == afresh(tmp_path, folder, photos)["letters"] == expected
+    for page, text in (("book-1", "The Title Page"), ("book-2", "The Palm House")):
+        corrections.save("letters", page, "l1", text)
+        expected[f"letters/{page}:l1"] = text
+    learn(corrections)
+    assert corrected_lines(index) == afresh(tmp_path, folder, photos)["letters"] == expected
+
+
+def test_a_correction_outlasts_another_layout_of_its_scan(index, tmp_path, folder):
+    letters = write_pages(tmp_path / "letters", {"1": ["the Hirnalaya", "from Kcw"]})
+    printed(["a scan"]).save(letters / "1.jpg")
+    index.add(letters)
+    index.corrections(folder).save("letters", "1", "l2", "from Kew")
+    (letters / "1.npz").unlink()
+    (letters / "1.xml").write_text(page_xml([("l2", 26, "quite other"), ("l1", 17, "readings")]))
+    index.add(letters, text="recognised")
+    assert corrected_lines(index) == {"letters/1:l1": "from Kew"}
+
+
+@pytest.mark.parametrize("moment", ["before the build", "before it goes live", "as it goes live"])
+def test_a_line_that_is_saved_while_the_store_learns_is_kept(index, tmp_path, folder, monkeypatch, moment):
+    index.add(write_pages(tmp_path / "letters", {"1": ["a line", "another"], "2": ["a third"]}))
+    with Index(index.address) as server:
+        corrections = server.corrections(folder)
+        corrections.save("letters", "1", "l1", "first")
+        owner = builds if moment == "before the build" else type(index._store)
+        name = {"before the build": "make_models", "before it goes live": "flush", "as it goes live": "publish"}[moment]
+        step, unsaved = getattr(owner, name), [("1", "l2", "second"), ("2", "l1", "third")]
+
+        def save_first(*arguments):
+            edits, unsaved[:] = list(unsaved), []
+            for edit in edits:
+                corrections.save("letters", *edit)
+            return step(*arguments)
+
+        monkeypatch.setattr(owner, name, save_first)
+        learn(corrections)
+    assert corrected_lines(index) == {"letters/1:l1": "first", "letters/1:l2": "second", "letters/2:l1": "third"}
+
+
+def test_the_printed_command_keeps_and_learns_from_every_folder(index, tmp_path, folder):
+    index.add(write_pages(tmp_path / "box1", {"1": ["a lime", "another"], "2": ["more"]}), collection="letters")
+    index.add(write_pages(tmp_path / "box2", {"1": ["tho pond"]}), collection="letters")
+    index.corrections(tmp_path / "earlier").save("letters", "box1/1", "l1", "a line")
+    corrections = index.corrections(folder)
+    corrections.save("letters", "box1/1", "l2", "Another")
+    corrections.save("letters", "box2/1", "l1", "the pond")
+    assert "3 corrected lines on 2 pages" in learn(corrections)
+    assert corrected_lines(index) == {"box1/1:l1": "a line", "box1/1:l2": "Another", "box2/1:l1": "the pond"}
+
+
+def test_the_scans_of_another_folder_teach_too(tmp_path, folder):
+    with Index() as index:
+        for box, pages in (("box1", "12"), ("box2", "1")):
+            (tmp_path / box).mkdir()
+            for page in pages:
+                printed([f"the palm house {box} {page}"]).save(tmp_path / box / f"{page}.png")
+            index.add(box, collection="letters")
+            index.corrections(folder).save("letters", f"{box}/1", "l1", "The Palm House")
+        assert "needs 10 corrected lines and has 2" in learn(index.corrections(folder))
+
+
+def damage(index, request, table, kind):
+    if index.address.endswith(".db"):
+        with closing(sqlite3.connect(index.address, isolation_level=None)) as connection:
+            assert connection.execute(table).rowcount
+        return
+    with Elasticsearch(request.getfixturevalue("elasticsearch").url) as api:
+        name = index.address.partition("?")[0].rpartition("/")[2]
+        hit = api.search(index=name, query={"term": {"kind": kind}})["hits"]["hits"][0]
+        change = {"text": "x"} if kind == "line" else {"kind": kind, "order": hit["_id"], "model": "AAAA"}
+        api.update(index=hit["_index"], id=hit["_id"], routing=hit.get("_routing"), doc=change, refresh=True)
+
+
+@pytest.mark.parametrize(
+    ("table", "kind"),
+    [("UPDATE lines SET reading = x'00'", "line"), ("UPDATE corrections SET record = x'00'", "corrections")],
+)
+def test_mending_keeps_corrections(index, tmp_path, folder, request, table, kind):
+    index.add(letters := write_pages(tmp_path / "letters", {"1": ["a line", "another"]}))
+    index.corrections(folder).save("letters", "1", "l2", "kept")
+    damage(index, request, table, kind)
+    assert index.check() != []
+    assert index.add(letters, dry_run=True).actions == {"letters/1": "mend" if kind == "line" else "unchanged"}
+    index.add(letters)
+    assert (index.check(), corrected_lines(index)) == ([], {"letters/1:l2": "kept"})
+    index.add(letters, rebuild=True)
+    assert corrected_lines(index) == {"letters/1:l2": "kept"}
+
+
+def test_other_reading_options_keep_corrections_and_are_in_the_command(index, tmp_path, folder):
+    index.add(letters := write_texts(tmp_path / "letters", {"1": ROWS}), text="recognised")
+    corrections = index.corrections(folder)
+    corrections.save("letters", "1", "line-2", "The frost")
+    assert index.add(write_texts(letters, {"2": ["un café"]}, "cp1252"), encoding="cp1252").pages == 2
+    learn(corrections)
+    assert corrected_lines(index) == {"letters/1:line-2": "The frost"}
+
+
+def test_a_folder_of_corrections_among_the_pages_is_no_volume(index, tmp_path):
+    index.add(letters := write_pages(tmp_path / "letters", {"1": ["kcw gardens"], "2": ["the pond"]}))
+    write_texts(letters / "mine", {"2": ["the Pond"]})
+    index.corrections(letters / "mine").save("letters", "1", "l1", "kew gardens")
+    report = index.add(letters)
+    assert (list(scores(index.search("gardens"))), index.collections()[0].pages) == (["1/l1"], 2)
+    assert "which are no pages" in report.notes.describe_warnings()[0]
+    assert index.add(letters / "mine").pages == 1
+
+
+def test_a_copy_of_the_store_has_the_corrections_too(index, tmp_path, folder):
+    index.add(letters := write_pages(tmp_path / "letters", {"1": ["a line"]}))
+    index.corrections(folder).save("letters", "1", "l1", "kept")
+    shutil.rmtree(folder)
+    with Index(tmp_path / "copy.db") as copy:
+        index.copy_to(copy)
+        copy.remove("letters")
+        copy.add(letters)
+        assert corrected_lines(copy) == {"letters/1:l1": "kept"}
+    assert kws("remove", "letters", "--corrections", "--store", index.address).status == 0
+    index.add(letters)
+    assert corrected_lines(index) == {}
+
+
+def test_a_file_from_elsewhere_goes_to_the_volume_that_it_names_or_fits(index, tmp_path, folder):
+    for volume, rows in (("1850", ["the Hirnalaya", "from Kcw"]), ("1851", ["a rhododendrom", "in tho house"])):
+        index.add(write_pages(tmp_path / volume, {"1": rows, "2": rows}), collection="letters")
+    folder.mkdir()
+    (folder / "1.xml").write_text(page_xml([("l1", 28, "a rhododendron")]))
+    write_texts(folder / "1850", {"2": ["from Kew"]})
+    index.add(tmp_path / "1850", collection="letters", corrected=folder)
+    assert corrected_lines(index) == {"1850/2:l2": "from Kew", "1851/1:l1": "a rhododendron"}
+
+
+def test_a_file_from_elsewhere_is_matched_once_and_its_changes_are_followed(index, tmp_path, folder):
+    def add(rows, true):
+        letters = write_texts(tmp_path / "letters", {"1": rows})
+        index.add(letters, text="recognised", corrected=write_texts(folder, {"1": true}))
+        return {name.partition("-")[2]: text for name, text in corrected_lines(index).items()}
+
+    frost, home = "the frost lay on the pond", "And then went home"
+    assert add(ROWS, [frost]) == {"2": frost}
+    assert add(["the frost lay on the pond.", *ROWS], [frost]) == {"3": frost}
+    index.corrections(tmp_path / "other").save("letters", "1", "line-3", "edited")
+    assert add(ROWS, [frost, home]) == {"2": "edited", "3": home}
+    assert add(ROWS, [frost]) == {"2": "edited"}
+    assert add(ROWS, [frost, home]) == {"2": "edited", "3": home}
+
+
+def test_what_another_tool_changes_in_our_file_holds(index, tmp_path, folder):
+    index.add(letters := write_pages(tmp_path / "letters", {"1": ["one", "two", "three"]}))
+    corrections = index.corrections(folder)
+    for line, text in (("l1", "One"), ("l2", "Two")):
+        corrections.save("letters", "1", line, text)
+    text = (folder / "1.xml").read_text().replace(">One<", ">First<").replace(">Two<", "><")
+    last = "<TextEquiv><Unicode>Third</Unicode></TextEquiv></TextLine></TextRegion>"
+    (folder / "1.xml").write_text(text.replace("</TextLine></TextRegion>", last))
+    index.add(letters, corrected=folder)
+    assert corrected_lines(index) == {"letters/1:l1": "First", "letters/1:l3": "Third"}
+    corrections.undo("letters", "1", "l3")
+    assert afresh(tmp_path, folder, letters)["letters"] == corrected_lines(index) == {"letters/1:l1": "First"}
+
+
+def test_a_file_whose_record_is_damaged_is_named_and_never_written_over(index, tmp_path, folder):
+    index.add(letters := write_pages(tmp_path / "letters", {"1": ["one", "two"]}))
+    index.corrections(folder).save("letters", "1", "l1", "One")
+    (folder / "1.xml").write_text(damaged := (folder / "1.xml").read_text().replace('"record": "', '"record": "AAAA'))
+    assert "1.xml: the row in its Comments" in index.add(letters, corrected=folder).skipped[0]
+    index.corrections(folder).save("letters", "1", "l2", "Two")
+    assert (folder / "1.xml").read_text() == damaged
+    assert afresh(tmp_path, folder, letters)["letters"] == {"letters/1:l1": "One", "letters/1:l2": "Two"}
