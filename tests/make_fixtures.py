@@ -1,4 +1,4 @@
-"""Writes the fixtures of the current formats to a new folder: python -m tests.make_fixtures v2"""
+"""Writes the fixtures of the current formats to a new folder: python -m tests.make_fixtures v3"""
 
 import gzip
 import json
@@ -25,7 +25,7 @@ from tests.support import EXAMPLES, ROOT, kws, write_pages
 
 PAGES = {
     "1": ["4 Bail Jean Martin a Paul", "{B.7 R.3}ernard. We sent the herba-"],
-    "2": ["rium to K{e.6 a.4}w in 1867.", "text:The boiler was mended."],
+    "2": ["rium to K{e.6 a.4}w in 1867.", "text:The boilcr was mended."],
 }
 
 
@@ -66,6 +66,8 @@ def write_store(folder):
         for page in store.pages(letters):
             lines = list(store.scan(letters, page, page))
             store.write(letters, [StoredPage(replace(page, folder="/letters"), lines)])
+    with Index(folder / "store.db") as index:
+        index.corrections(folder / "corrected").save("letters", "2", "l2", "The boiler was mended.")
     with closing(sqlite3.connect(folder / "store.db", isolation_level=None)) as connection:
         connection.execute("VACUUM")
 

@@ -17,7 +17,7 @@ from kws_index.core import model_file
 from kws_index.store import protocol
 from kws_index.web.application import create_app
 from kws_index.web.site import SiteSettings
-from tests.support import EXAMPLES, ROOT, STORES, command_options, kws, printed, scores, write_pages
+from tests.support import EXAMPLES, ROOT, STORES, command_options, corrected_lines, kws, printed, scores, write_pages
 
 FIXTURES = ROOT / "tests" / "fixtures"
 VERSIONS = sorted(path for path in FIXTURES.iterdir() if path.is_dir())
@@ -63,7 +63,16 @@ def test_a_released_store_opens_whole(request, version, kind, tmp_path):
         assert index.add(tmp_path / "letters", rebuild=True).kept == 2
         assert (set(scores(index.search("kew", min_score=0.3))), index.check()) == ({"2/l1", "3/l1"}, [])
         assert index.format_version == protocol.FORMAT_VERSION
-        index.remove("letters")
+        if (version / "corrected").exists():
+            assert index.corrections(tmp_path / "empty").of_page("letters", "2") == {"l2": "The boiler was mended."}
+        index.remove("letters", corrections=True)
+
+
+@pytest.mark.parametrize("folder", sorted(FIXTURES.glob("*/corrected")), ids=lambda path: path.parent.name)
+def test_a_released_folder_of_corrections_serves_a_new_store(folder, index, tmp_path):
+    rows = ["a new row", "rium to Kew in 1867.", "text:The boilcr was mended."]
+    index.add(write_pages(tmp_path / "letters", {"2": rows}), text="recognised", corrected=folder)
+    assert corrected_lines(index) == {"letters/2:l3": "The boiler was mended."}
 
 
 @pytest.mark.parametrize(
@@ -119,7 +128,7 @@ def members(name, owner):
             yield from parameters(f"{name}.{member}", function)
 
 
-def offered(store):
+def offered(store, folder):
     """One row for each name, field, parameter, option and route that a program can rely on."""
     for prefix, package in (("", kws_index), ("web.", kws_index.web)):
         for name in package.__all__:
@@ -128,10 +137,13 @@ def offered(store):
             yield from (parameters if inspect.isfunction(owner) else members)(prefix + name, owner)
     for command, options in command_options().items():
         yield from (command, *(f"{command} {option}" for option in options))
-    for path, methods in create_app(Index(store), SiteSettings()).openapi()["paths"].items():
-        yield from (f"GET {path} {it['name']}".strip() for it in [{"name": ""}, *methods["get"].get("parameters", [])])
+    for path, methods in create_app(Index(store), SiteSettings(corrected=folder)).openapi()["paths"].items():
+        for method, route in methods.items():
+            yield from (
+                f"{method.upper()} {path} {it['name']}".strip() for it in [{"name": ""}, *route.get("parameters", [])]
+            )
 
 
-def test_the_public_api_is_as_pinned(demo_store):
+def test_the_public_api_is_as_pinned(demo_store, tmp_path):
     """Rows may be added to api.txt. Removing or changing one breaks somebody's program."""
-    assert set(offered(demo_store)) == set((FIXTURES / "api.txt").read_text().splitlines())
+    assert set(offered(demo_store, tmp_path / "corrected")) == set((FIXTURES / "api.txt").read_text().splitlines())

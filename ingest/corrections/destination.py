@@ -43,6 +43,7 @@ class Destination:
     is_changed: bool = False
     """Whether those are new to the store, so that `info.state` does not describe them."""
     is_gone: bool = False
+    has_moved: bool = False
 
     @lazy
     def snapshot(self) -> Snapshot | None:

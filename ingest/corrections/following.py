@@ -73,7 +73,7 @@ class PageFinder:
         def may_have_it(page: Destination) -> bool:
             if volume_in(page.info.full_name) == volume_in(own.page) or source_path(page.info) == own.source:
                 return True
-            return has_left and (page.is_changed or is_new)
+            return has_left and (page.is_changed or page.has_moved or is_new)
 
         fits = {page: _fit_elsewhere(own, page) for page in filter(may_have_it, others)}
         going: dict[Destination, list[Correction]] = defaultdict(list)

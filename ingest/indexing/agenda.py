@@ -164,7 +164,15 @@ class Agenda:
         assert content
         info = step.page if step.is_read else step.moved or step.stored
         assert info
-        return Destination(info, content, self.settings.read, bool(step.found), step.is_read, step.is_gone)
+        return Destination(
+            info,
+            content,
+            self.settings.read,
+            is_at_hand=bool(step.found),
+            is_changed=step.is_read,
+            is_gone=step.is_gone,
+            has_moved=step.action is Action.MOVE,
+        )
 
     def _take_folder(self, ledger: Ledger, pages: Sequence[Destination]) -> list[CorrectionSet]:
         if not (path := self.settings.corrected):

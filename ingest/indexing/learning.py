@@ -15,7 +15,7 @@ from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.errors import InputError
 from kws_index.core.line import Network
 from kws_index.core.matrix import Matrix, cost_table
-from kws_index.core.page import Page
+from kws_index.core.page import Line, Page
 from kws_index.core.parallel import in_parallel
 from kws_index.core.text import compose
 from kws_index.core.word_rules import PLAIN, WordRules
@@ -67,15 +67,21 @@ def learn(
     rules: WordRules = PLAIN,
     lessons: Lessons = Lessons(),  # noqa: B008 - it is frozen
     labels: Iterable[str] = (),
+    hidden: Sequence[Line] = (),
 ) -> Learned:
-    """The words of `lessons` join those of the text, or else the collection's own. The alphabet gains `labels`."""
+    """The words of `lessons` join those of the text, or else the collection's own. The alphabet gains `labels`.
+
+    `hidden` are the recognised lines under corrections. The models must serve them too, since undo brings them back.
+    """
     has_text = settings.text is TextKind.RECOGNISED or any(source.may_be_recognised for source in sources)
     sample = _read_sample(sources, settings, _SAMPLE_WITH_TEXT if text and not has_text else _SAMPLE_WITHOUT_TEXT)
     lines = [line for page in sample for line in page.lines if not line.matrix]
-    recognised = [line for line in lines if line.is_recognised]
+    recognised = [line for line in lines if line.is_recognised] or list(hidden)
     alphabet = replace(_joined_alphabet(sample).extended(labels), rules=rules)
     if recognised:
-        alphabet = alphabet.extended({*_characters(sources, settings, sample), *rules.stand_ins.values()})
+        alphabet = alphabet.extended(
+            {*_characters(sources, settings, sample), *_characters_of(hidden), *rules.stand_ins.values()}
+        )
     certain = Counter(rules.running_words(line.text or "" for line in lines if not (line.is_recognised or text)))
     known = dict(Counter(text.counts) + Counter(lessons.counts) if text else certain | Counter(lessons.counts))
     taught = taught_by_text(recognised, alphabet, known, lessons) if recognised else None
@@ -102,14 +108,7 @@ def _characters(sources: Sequence[Readable], settings: ReadSettings, sample: Seq
     """Of all recognised text, since each needs a label; and plain ones that later pages may bring."""
 
     def of_page(page: Page) -> set[str]:
-        own = (line for line in page.lines if line.is_recognised)
-        return set(
-            compose(
-                "".join(
-                    text for line in own for text in (line.text or "", *(rival.text for rival in line.doubts.rivals))
-                )
-            )
-        )
+        return _characters_of(line for line in page.lines if line.is_recognised)
 
     def of_source(place: int) -> set[str]:
         return set().union(*map(of_page, _read_sample(sources[place : place + 1], settings, 1)))
@@ -117,6 +116,11 @@ def _characters(sources: Sequence[Readable], settings: ReadSettings, sample: Seq
     is_whole = len(sources) <= _SAMPLE_WITHOUT_TEXT
     found = map(of_page, sample) if is_whole else in_parallel(of_source, range(len(sources)), fork=True)
     return reduce(set.union, found, set(string.ascii_letters + string.digits + string.punctuation))
+
+
+def _characters_of(lines: Iterable[Line]) -> set[str]:
+    texts = (text for line in lines for text in (line.text or "", *(rival.text for rival in line.doubts.rivals)))
+    return set(compose("".join(texts)))
 
 
 def _read_sample(sources: Sequence[Readable], settings: ReadSettings, size: int) -> list[Page]:

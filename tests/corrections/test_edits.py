@@ -37,6 +37,16 @@ def test_undo_works_after_a_rebuild_and_against_an_older_copy_of_the_folder(inde
     assert (corrected_lines(index), list(scores(index.search("ville", min_score=0.1)))) == ({}, ["1/l1"])
 
 
+@pytest.mark.parametrize("others", [[], ["the pond"]])
+def test_undo_works_for_text_that_the_models_were_built_without(index, tmp_path, folder, others):
+    letters = write_texts(tmp_path / "letters", {"1": ["the b§iler", *others]})
+    index.add(letters, text="recognised")
+    index.corrections(folder).save("letters", "1", "line-1", "the boiler")
+    index.add(letters, learn=True)
+    index.corrections(folder).undo("letters", "1", "line-1")
+    assert (index.lines("letters", "1")[0].text, corrected_lines(index)) == ("the b§iler", {})
+
+
 @pytest.mark.parametrize("name", ["1.xml", "1.txt"])
 def test_a_line_from_a_file_of_another_tool_can_be_undone_for_good(index, tmp_path, folder, name):
     folder.mkdir()

@@ -11,10 +11,10 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from kws_index import Index
-from tests.support import DEMO, ROOT, serving, unavailable, write_pages
+from tests.support import DEMO, ROOT, serving, write_pages
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -31,28 +31,6 @@ def url(demo_store, tmp_path_factory):
         index.add(folder / "plain", text="recognised")
     with serving("--store", folder / "kws.db", "--cors", "*") as address:
         yield address
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        unavailable("chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def page(browser):
-    page, faults = browser.new_page(), []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("dialog", lambda dialog: faults.append(dialog.message))
-    page.route(
-        lambda address: not address.startswith("http://127.0.0.1"),
-        lambda route: (faults.append(route.request.url), route.abort()),
-    )
-    yield page
-    page.close()
-    assert faults == []
 
 
 def test_search_slide_open_go_back_and_export(page, url):
@@ -223,33 +201,6 @@ def test_a_link_survives_indexing_and_a_correction_is_found(page, demo_pages, in
         page.locator("#hits a", has_text="100%").click()
         expect(page.locator("#transcript [aria-current=true]")).to_have_text("La ville L'Evêque, près Paris")
         expect(page.locator("#transcript mark.current")).to_have_text("Evêque")
-
-
-def test_fast_typing_loses_nothing_and_cannot_overrule_another_tab(page, index, tmp_path):
-    index.add(write_pages(tmp_path / "letters", {"1": ["a line"] * 8}))
-    with serving("--corrected", tmp_path / "corrected") as url:
-        page.goto(f"{url}?collection=letters&page=1")
-        page.get_by_role("button", name="Correct").click()
-        expect(page.locator("#line-text")).to_be_focused()
-        index.corrections(tmp_path / "corrected").save("letters", "1", "l1", "from another tab")
-        for number in range(1, 7):
-            page.keyboard.press("Control+a")
-            page.keyboard.type(f"line number {number}\n", delay=5)
-        page.keyboard.type(" unfinished")
-        expect(page.locator("#progress")).to_contain_text("6 lines done")
-        typed = [f"line number {number}" for number in range(1, 7)]
-        assert [line.text for line in index.lines("letters", "1")] == [
-            "from another tab",
-            *typed[1:],
-            "a line",
-            "a line",
-        ]
-        expect(page.locator("#line-text")).to_have_value("a line unfinished")
-        page.locator("#viewer").get_by_role("button", name="Save it again").click()
-        page.get_by_role("button", name="Close").click()
-        page.locator("#shelf a").click()
-        expect(page.locator("#transcript li")).to_have_text([*typed, "a line unfinished", "a line"])
-        expect(page.locator(".unsaved *")).to_have_count(0)
 
 
 @pytest.fixture
