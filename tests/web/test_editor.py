@@ -211,7 +211,10 @@ def test_a_waiting_save_shows_and_a_trailing_space_is_no_conflict(editor, page):
     page.keyboard.press("ArrowUp")
     editor.retype("La ville \n")
     expect(editor.status).to_have_text("Saving 2 lines…")
+    page.keyboard.type(" ")
     release()
+    expect(page.locator("#transcript li").first).to_have_text("La ville")
+    expect(editor.box).to_have_value(f"{FIRST[1]} ")
     assert editor.saved() == {"1:l1": "La ville"}
     page.keyboard.press("ArrowUp")
     page.keyboard.type("!\n")

@@ -86,7 +86,7 @@ function showLine(next, isSameLine = false) {
   const draft = line && draftAt(placeOf(next));
   shown = { ...next, seen: line ? correctedText(next) ?? line.text : "" };
   const value = draft?.text ?? shown.seen;
-  if (field.value !== value) field.value = value;
+  if (!isSameLine || tidied(field.value) !== tidied(value)) field.value = value; // a space that was just typed stays
   const placeholder = !line ? "This page has no lines. Draw one." : line.isDrawn ? "Type the line that you drew" : correctedText(shown) === "" ? "No text" : "";
   Object.assign(field, { readOnly: !line, placeholder });
   if (!isSameLine) {
