@@ -125,7 +125,7 @@ class Index:
         `text` and the keywords from `prefer_text` to `logical_order` each set that field of `reading`.
         """
         from kws_index.ingest.describing.spreadsheet import read_spreadsheet
-        from kws_index.ingest.indexing.indexer import foresee, index_pages
+        from kws_index.ingest.indexing.indexer import dry_run_pages, index_pages
         from kws_index.ingest.sources.discovery import discover, folder_name
         from kws_index.tasks.annotators import load_annotators, read_annotators
 
@@ -164,7 +164,7 @@ class Index:
                 save_model=optional_path(save_model),
             )
             if dry_run:
-                return foresee(self._store_if_any(), survey, settings, progress or no_progress)
+                return dry_run_pages(self._store_if_any(), survey, settings, progress or no_progress)
             return index_pages(self._open(create=True).store, survey, settings, progress or no_progress)
 
     def search(self, query: str, options: SearchOptions | None = None, /, **settings: Any) -> Results:
@@ -307,13 +307,21 @@ class Index:
             self._store.write_corrections(collection, {}, keys)
 
     def _remove_pages(self, collection: str, names: Sequence[str] | None) -> None:
+        from kws_index.ingest.indexing.upkeep.renewing import renew_legacy_pages
+        from kws_index.ingest.indexing.upkeep.rescuing import LOST_LEGACY
+        from kws_index.tasks.annotators import load_annotators
+
         (found,) = choose_collections(self._store, collection)
+        pages = {} if names is None else find_pages(self._store, found, list(names))
+        if unknown := set(names or ()) - pages.keys():
+            raise InputError(f"{collection} has no page {min(unknown)!r}, so nothing was removed. Check its name.")
+        with suppress(DamageError):  # a damaged collection can be removed too
+            going = self._store.pages(found) if names is None else list(set(pages.values()))
+            if lost := renew_legacy_pages(self._store, found, going, load_annotators):
+                logging.getLogger("kws_index").warning(f"{LOST_LEGACY}: {len(lost)} (first: {lost[0]})")
         if names is None:
             self._store.remove(found)
             return
-        pages = find_pages(self._store, found, list(names))
-        if unknown := set(names) - pages.keys():
-            raise InputError(f"{collection} has no page {min(unknown)!r}, so nothing was removed. Check its name.")
         self._store.remove_pages(found, sorted({page.name for page in pages.values()}))
         self._store.flush(found)
 

@@ -29,7 +29,7 @@ from kws_index.ingest.indexing.builds import live_collection
 from kws_index.ingest.indexing.job import Annotator, IndexSettings
 from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.indexing.page_job import PageJob
-from kws_index.ingest.indexing.upkeep.elsewhere import other_collections
+from kws_index.ingest.indexing.upkeep.elsewhere import SourceFinder, other_collections
 from kws_index.ingest.indexing.upkeep.reapplying import SetAside, corrections_on, is_stale, reapply, set_aside_in
 from kws_index.ingest.indexing.upkeep.renewing import renew_legacy_page
 from kws_index.ingest.sources.settings import ReadSettings
@@ -57,6 +57,7 @@ class Corrections:
         self._taken_in: dict[str, set[object]] = {}
         """For each collection, the files that its ledger has taken in, and the pages that it had then."""
         self._warned: set[str] = set()
+        self._finder = SourceFinder()
         for source in {page.folder for collection in store.collections() for page in store.pages(collection)}:
             if source and Path(source).is_relative_to(folder.resolve()):
                 raise InputError(
@@ -73,7 +74,7 @@ class Corrections:
         """The corrected text of each line that has one, by its id. It is empty for a line that is no text."""
 
         def texts(build: Collection, ledger: Ledger) -> dict[str, str]:
-            lines = self._in_step(build, ledger, page).lines()
+            lines = self._refreshed_page(build, ledger, page).lines()
             return {line.id: line.reading.text for line in lines if line.reading.overlay}
 
         return self._with(collection, texts)
@@ -131,7 +132,7 @@ class Corrections:
         self._edit(collection, page, undone)
 
     def discard(self, collection: str, key: str) -> None:
-        """Gives up a correction that is set aside. Its file stays."""
+        """Gives up a correction that is set aside."""
 
         def give_up(build: Collection, ledger: Ledger) -> None:
             if key not in (own.key for own in set_aside_in(ledger, self._corrected_pages(build, ledger))):
@@ -142,6 +143,7 @@ class Corrections:
                 for correction in own.corrections
                 if correction.key == key
             )
+            self._writer(ledger).complete()
 
         self._with(collection, give_up)
 
@@ -163,7 +165,7 @@ class Corrections:
         """The folder comes first, then the ledger, then the page. After a kill, the next call does what is left."""
 
         def record(build: Collection, ledger: Ledger) -> None:
-            kept = self._in_step(build, ledger, page, is_edited=True)
+            kept = self._refreshed_page(build, ledger, page, is_edited=True)
             sets = corrections_on(self._store, build, ledger, kept.info)
             before = WithCorrections(kept, sets).placement(ReadSettings())
             if not (changed := change(before, kept.info)):
@@ -172,13 +174,19 @@ class Corrections:
             versions = {correction.key: correction for correction in (*undone, *before.placed, *changed)}
             corrections = replace(before.tied_set(kept.info, sets), corrections=tuple(versions.values()))
             after = place_corrections(before.source, kept.scan_digest, [corrections])
-            is_shared = len(self._store.collections()) > 1
-            FolderWriter(self._folder.path, self._files, ledger, is_shared).write(kept.info, corrections, after)
+            self._writer(ledger).write(kept.info, corrections, after)
             ledger.add([corrections])
+
+        def follow_up(build: Collection, ledger: Ledger) -> None:
+            self._refreshed_page(build, ledger, page)
+            self._writer(ledger).complete()
 
         with self._locked():
             self._retrying(collection, record)
-            self._retrying(collection, lambda build, ledger: self._in_step(build, ledger, page))
+            self._retrying(collection, follow_up)
+
+    def _writer(self, ledger: Ledger) -> FolderWriter:
+        return FolderWriter(self._folder.path, self._files, ledger, is_shared=len(self._store.collections()) > 1)
 
     def _with(self, collection: str, work: Callable[[Collection, Ledger], Result]) -> Result:
         with self._locked():
@@ -197,9 +205,7 @@ class Corrections:
         ledger.refresh()
         self._files, survey = self._folder.read()
         notes = Notes()
-        unknown = (
-            file for file in self._files if file.unrecorded() or (file.recorded and ledger.is_news(file.recorded))
-        )
+        unknown = (file for file in self._files if file.unrecorded() or (file.recorded and ledger.lacks(file.recorded)))
         state: set[object] = {(build.key, build.pages), *((file.name, file.digest) for file in unknown)}
         if state != self._taken_in.get(collection):
             stored = (KeptPage(self._store, build, page) for page in self._store.pages(build))
@@ -219,12 +225,12 @@ class Corrections:
             raise InputError(f"There is no collection {name!r}. Check its name.")
         return build
 
-    def _in_step(self, build: Collection, ledger: Ledger, name: str, is_edited: bool = False) -> KeptPage:
+    def _refreshed_page(self, build: Collection, ledger: Ledger, name: str, is_edited: bool = False) -> KeptPage:
         """The stored page, once it has been written with the corrections that it has now."""
         if not (page := find_pages(self._store, build, [name]).get(name)):
             raise InputError(f"{build.name} has no page {name!r}. Check its name.")
         if page.state.is_legacy and (page.state.has_legacy_corrections or is_edited):
-            renew_legacy_page(KeptPage(self._store, build, page), ledger, self._job(build))
+            renew_legacy_page(KeptPage(self._store, build, page), ledger, self._job(build), self._finder)
         reapply(self._store, build, ledger, lambda: self._job(build), [page.name])
         return KeptPage(self._store, build, next(iter(self._store.pages(build, [page.name])), page))
 

@@ -10,20 +10,28 @@ from kws_index.core.errors import InputError
 from kws_index.core.files import stays_inside
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Page
-from kws_index.core.stored import PageInfo
+from kws_index.core.page_names import bare_name
+from kws_index.core.stored import PageInfo, digest_of
 from kws_index.core.textfile import write_file
 from kws_index.ingest.corrections.alignment import align
 from kws_index.ingest.corrections.correction_files import CorrectionFile, write_record
-from kws_index.ingest.corrections.correction_set import Basis, CorrectionSet, Snapshot, standing_corrections
+from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, Snapshot, standing_corrections
 from kws_index.ingest.corrections.ledger import Ledger
 from kws_index.ingest.corrections.placement import Placement
 from kws_index.ingest.sources.images import SHEET_MARK
-from kws_index.ingest.sources.layout.page_output import add_line, new_document, renew_region_texts, serialised, set_text
+from kws_index.ingest.sources.layout.page_output import (
+    add_line,
+    new_document,
+    numbered_id,
+    renew_region_texts,
+    serialised,
+    set_text,
+)
 from kws_index.ingest.sources.layout.page_xml import text_lines
 from kws_index.ingest.sources.layout.xml import Element, parse_xml
 
-SET_ASIDE = "set-aside"
-"""The subfolder for a page's earlier file, when that has corrections which the page has no line for."""
+KEPT = "kept"
+"""The subfolder for corrections that no page's own file has, such as those in an earlier file of the page."""
 
 
 @dataclass(frozen=True)
@@ -44,16 +52,41 @@ class FolderWriter:
         if not path.resolve().is_relative_to(self.folder.resolve()):
             raise InputError(f"{path}: this leads out of {self.folder}, and is not written. Remove the link.")
         keys = {correction.key for correction in corrections.corrections}
-        if old and _can_take(old, placement, keys):
+        if old and _can_update_in_place(old, placement, keys):
             root = parse_xml(old.source.file.read(MAX_XML_BYTES), str(path))
             shown_on = _update(root, old, self._keys_in(old), placement, keys)
         else:
             root, shown_on = _new_file(placement)
-            if old and self._has_more(old, keys):
-                spare = self.folder / SET_ASIDE / f"{path.stem}.{old.digest[:8]}.xml"
+            if old and (not old.is_ours or self._has_more(old, keys)):
+                spare = self.folder / KEPT / f"{path.stem}.{old.digest[:8]}.xml"
                 write_file(spare, old.source.file.read(MAX_XML_BYTES), durably=True)
-        write_record(root, self.ledger.collection, corrections, shown_on)
+        former_names = dict.fromkeys((*(old.former_names if old else ()), *page.state.former_names))
+        write_record(root, self.ledger.collection, corrections, shown_on, list(former_names))
         write_file(path, serialised(root), durably=True)
+
+    def complete(self) -> None:
+        """Writes what only the store has, as when the folder is new, so that the folder alone restores it all."""
+        names = {file.name for file in self.files}
+        sets = [file.recorded for file in self.files if file.recorded and file.collection == self.ledger.collection]
+        sets += [imported for imported in self.ledger.imports() if imported.file and imported.file.path in names]
+        times = dict(sorted((correction.key, correction.time) for known in sets for correction in known.corrections))
+
+        def is_lacking(correction: Correction) -> bool:
+            return times[correction.key] < correction.time if correction.key in times else not correction.is_undone
+
+        for known in self.ledger.sets():
+            if lacking := tuple(filter(is_lacking, known.corrections)):
+                self._keep(replace(known, corrections=lacking))
+
+    def _keep(self, corrections: CorrectionSet) -> None:
+        """In a file with just the corrected lines."""
+        shown, snapshot = standing_corrections([corrections]), corrections.snapshot
+        lines = [replace(correction.line, id="") for correction in shown]
+        root = new_document(Page(corrections.page, lines, snapshot.width, snapshot.height))
+        shown_on = {correction.key: numbered_id(number) for number, correction in enumerate(shown, 1)}
+        write_record(root, self.ledger.collection, corrections, shown_on)
+        name = f"{bare_name(corrections.page)}.{digest_of(corrections.pack())[:8]}.xml"
+        write_file(self.folder / KEPT / name, serialised(root), durably=True)
 
     def _file_of(self, page: PageInfo) -> CorrectionFile | None:
         """One that says so, or whose lines were taken in for this page, or else an empty one of the page's name."""
@@ -69,7 +102,7 @@ class FolderWriter:
             return file.collection == self.ledger.collection and (file.recorded.page == page.full_name or is_renamed)
 
         usable = (file for file in self.files if file.is_page_xml and file.source.root.is_dir())
-        own = [file for file in usable if file.source.file.path.parts[0] != SET_ASIDE and is_its(file)]
+        own = [file for file in usable if file.source.file.path.parts[0] != KEPT and is_its(file)]
         return min(own, key=lambda file: (not file.recorded, len(file.path.parts)), default=None)
 
     def _paths_for(self, page: PageInfo) -> Iterator[Path]:
@@ -95,7 +128,7 @@ class FolderWriter:
         )
 
 
-def _can_take(file: CorrectionFile, placement: Placement, keys: set[str]) -> bool:
+def _can_update_in_place(file: CorrectionFile, placement: Placement, keys: set[str]) -> bool:
     """Whether its lines still stand for the page's. A file of our own making is made anew when they differ at all."""
     if file.recorded:
         is_whole = all(correction.key in keys for correction in standing_corrections([file.recorded]))

@@ -7,16 +7,19 @@ and says which `TextLine` shows each correction. Where another tool has changed 
 import json
 import zlib
 from base64 import b64decode, b64encode
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from kws_index.core.errors import InputError
+from kws_index.core.files import list_files
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Line, Page
 from kws_index.core.stored import digest_of
 from kws_index.core.textfile import named_encoding
-from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet
+from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, Snapshot, own_box
+from kws_index.ingest.corrections.line_pairs import shared_area
 from kws_index.ingest.sources.discovery import Survey, discover_corrections
 from kws_index.ingest.sources.images import file_state
 from kws_index.ingest.sources.layout.page_output import CORRECTIONS_MARK, CREATOR, add, metadata_of
@@ -24,6 +27,7 @@ from kws_index.ingest.sources.layout.xml import Element, local_name, parse_xml
 from kws_index.ingest.sources.page_source import PageSource
 
 _FORMAT = 3
+_OWN_LINE = 0.25  # of the union of a correction's box and its line's, which another tool may have redrawn
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,13 @@ class CorrectionFile:
     """When it was last written."""
     is_page_xml: bool
     is_ours: bool
-    """Whether we made it, and did not only add to it."""
+    """Whether it was made to hold corrections, and so has nothing else. What `kws transcribe` makes has words."""
     collection: str | None = None
     recorded: CorrectionSet | None = None
     shown_on: Mapping[str, str] = field(default_factory=dict)
     """For the key of each recorded correction, the id of the line that shows it."""
+    former_names: tuple[str, ...] = ()
+    """Of the recorded page. Corrections from other files may have one of them in their keys."""
 
     @property
     def path(self) -> Path:
@@ -68,32 +74,56 @@ class CorrectionFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._read: dict[object, CorrectionFile] = {}
+        self._last: tuple[object, Survey] | None = None
+        """The state of all its files when it was last read, and what was found."""
 
     def read(self) -> tuple[list[CorrectionFile], Survey]:
         """The survey has the errors of the files that cannot be read."""
-        survey, files = discover_corrections(self.path), {}
-        for source in survey.pages:
-            try:
-                key = source.file, source.place, file_state(source.file), named_encoding()
-                files[key] = self._read.get(key) or _read_file(source)
-            except InputError as error:
-                survey.errors.append(error)
-        self._read = dict(files.items())
-        return list(files.values()), survey
+        state = _state_of(self.path), named_encoding()
+        if not (self._last and self._last[0] == state):
+            survey, files = discover_corrections(self.path), {}
+            for source in survey.pages:
+                try:
+                    key = source.file, source.place, file_state(source.file), named_encoding()
+                    files[key] = self._read.get(key) or _read_file(source)
+                except InputError as error:
+                    survey.errors.append(error)
+            self._read, self._last = dict(files.items()), (state, survey)
+        return list(self._read.values()), self._last[1]
+
+
+def _state_of(path: Path) -> object:
+    """Changes whenever a file below it does. It is many times as quick as finding the pages there."""
+    with suppress(InputError):
+        if path.is_dir():
+            return [(file.path, file_state(file)) for file in list_files(path)]
+    return object()
 
 
 def no_corrections(path: Path) -> InputError:
     return InputError(f"{path}: found no PAGE-XML, ALTO or text file with corrections. Check the path.")
 
 
-def write_record(root: Element, collection: str, recorded: CorrectionSet, shown_on: Mapping[str, str]) -> None:
+def write_record(
+    root: Element,
+    collection: str,
+    recorded: CorrectionSet,
+    shown_on: Mapping[str, str],
+    former_names: Sequence[str] = (),
+) -> None:
     """Other comments stay, after it."""
-    metadata = metadata_of(root)
+    metadata = metadata_of(root, creator="")
     comments = metadata.find("{*}Comments")
     if comments is None:
         comments = add(metadata, "Comments")
         metadata.insert(sum(local_name(child) in ("Creator", "Created", "LastChange") for child in metadata), comments)
-    fields = {"format": _FORMAT, "collection": collection, "page": recorded.page, "lines": shown_on}
+    fields = {
+        "format": _FORMAT,
+        "collection": collection,
+        "page": recorded.page,
+        "was": former_names,
+        "lines": shown_on,
+    }
     row = CORRECTIONS_MARK + json.dumps(fields | {"record": b64encode(recorded.pack()).decode()})
     others = [other for other in (comments.text or "").splitlines() if CORRECTIONS_MARK not in other]
     comments.text = "\n".join([row, *others])
@@ -105,7 +135,8 @@ def _read_file(source: PageSource) -> CorrectionFile:
     root = parse_xml(data, str(source)) if source.file.suffix != ".txt" and source.place is None else None
     if root is None or local_name(root) != "PcGts":
         return CorrectionFile(source, page, digest_of(data), time, is_page_xml=False, is_ours=False)
-    file = CorrectionFile(source, page, digest_of(data), time, True, root.findtext("{*}Metadata/{*}Creator") == CREATOR)
+    is_ours = root.findtext("{*}Metadata/{*}Creator") == CREATOR and root.find(".//{*}Word") is None
+    file = CorrectionFile(source, page, digest_of(data), time, is_page_xml=True, is_ours=is_ours)
     _, is_marked, record = (root.findtext("{*}Metadata/{*}Comments") or "").partition(CORRECTIONS_MARK)
     return _with_record(file, record) if is_marked else file
 
@@ -119,12 +150,17 @@ def _with_record(file: CorrectionFile, text: str) -> CorrectionFile:
                 f"{_FORMAT}. Upgrade kws-index."
             )
         recorded = replace(CorrectionSet.unpack(b64decode(fields["record"])), page=str(fields["page"]))
-        collection, shown_on = str(fields["collection"]), dict(fields["lines"])
+        collection, shown_on, former_names = (
+            str(fields["collection"]),
+            dict(fields["lines"]),
+            tuple(map(str, fields["was"])),
+        )
     except (ValueError, TypeError, KeyError, zlib.error):
         raise InputError(
             f"{file.source}: the row in its Comments that says whose corrections these are is damaged. Restore the "
             "file, or delete that row to have the file go by its name."
         ) from None
+    shown_on = _shown_now(recorded, shown_on, Snapshot.of(file.page))
     texts = {line.id: (line.text or "").strip() for line in file.page.lines}
 
     def as_shown(correction: Correction) -> Correction:
@@ -135,4 +171,27 @@ def _with_record(file: CorrectionFile, text: str) -> CorrectionFile:
         return correction.with_text(text or None, file.time)
 
     recorded = replace(recorded, corrections=tuple(map(as_shown, recorded.corrections)))
-    return replace(file, collection=collection, recorded=recorded, shown_on=shown_on)
+    return replace(file, collection=collection, recorded=recorded, shown_on=shown_on, former_names=former_names)
+
+
+def _shown_now(recorded: CorrectionSet, shown_on: Mapping[str, str], file: Snapshot) -> dict[str, str]:
+    """Another tool may have given the lines other ids. A line is then known by its box, or else by its text."""
+    by_id, scale, now = {line.id: line for line in file.lines}, recorded.snapshot.scale_to(file), {}
+    for correction in (correction for correction in recorded.corrections if correction.key in shown_on):
+        line, text = by_id.get(shown_on[correction.key]), (correction.line.text or "").strip()
+        box = own_box(correction.line)
+        if box and any(other.box for other in file.lines):
+            if not (line and line.box and shared_area(box.scaled(*scale), line.box) > _OWN_LINE):
+                shares = ((shared_area(box.scaled(*scale), other.box), other) for other in file.lines if other.box)
+                share, nearest = max(shares, key=lambda pair: pair[0])
+                line = nearest if share > _OWN_LINE else line if line and line.text.strip() == text else None
+        elif text and not (line and line.text.strip() == text):
+            same = [other for other in file.lines if other.text.strip() == text]
+            line = same[0] if len(same) == 1 and not _is_repeated(text, recorded) else line
+        if line:
+            now[correction.key] = line.id
+    return now
+
+
+def _is_repeated(text: str, recorded: CorrectionSet) -> bool:
+    return sum(correction.line.text == text for correction in recorded.corrections) > 1

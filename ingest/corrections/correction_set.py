@@ -168,6 +168,6 @@ def corrections_digest(sets: Iterable[CorrectionSet]) -> str:
 
 
 def lesson_digest(sets: Iterable[CorrectionSet]) -> str:
-    """Of what they teach, whenever they were made."""
+    """A digest of the training lines. It ignores when they were edited."""
     lines = sorted(ascii((own.line.text, own.line.id, own_box(own.line))) for own in standing_corrections(sets))
     return digest_of("".join(lines).encode())

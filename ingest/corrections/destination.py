@@ -1,4 +1,4 @@
-"""A page, as those see it who look for the page that some corrections belong to."""
+"""A candidate page for a set of corrections."""
 
 from collections.abc import Callable
 from contextlib import suppress

@@ -4,45 +4,63 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from kws_index.core.page_names import volume_in
 from kws_index.core.stored import PageInfo, pages_by_name, source_path
-from kws_index.ingest.corrections.alignment import Alignment, align
+from kws_index.ingest.corrections.alignment import RELATED, Alignment, align
 from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, standing_corrections
 from kws_index.ingest.corrections.destination import Destination
 from kws_index.ingest.corrections.ledger import Ledger, moment_after
+from kws_index.ingest.corrections.line_pairs import text_likeness
 
-_FEWEST_LINES = 2  # that two pages must share for the one to have become the other, if the old one has so many
+_SHARED_LINES = 0.9  # of the shorter page's, for one to have become the other; two entries of a form share fewer
+_FEWEST_LINES = 2  # that the two must share, if the old page has so many
+_SAMPLED_PAGES = 3  # unchanged ones of a volume, which show what lines its pages have in common
+_MOST_NAMESAKES = 8  # pages with one digest; more are blank pages or placeholders, and none is the one
 
 
 def follow_names(ledger: Ledger, pages: Iterable[PageInfo]) -> None:
     """Gives each set the full name that its page has now, before another page can take the former one."""
     named = pages_by_name(pages)
-    renamed = [own for own in ledger.sets() if own.page in named and named[own.page].full_name != own.page]
-    ledger.add(_moved(own, named[own.page], own.corrections) for own in renamed)
+    renamed = [old for old in ledger.sets() if old.page in named and named[old.page].full_name != old.page]
+    ledger.add(_moved(old, named[old.page], old.corrections) for old in renamed)
 
 
 def follow_lines(ledger: Ledger, pages: Sequence[Destination], arrivals: Iterable[CorrectionSet] = ()) -> None:
-    """`arrivals` have just been read from files, and so have not been set beside the unchanged pages yet."""
+    """Moves corrections to the pages that have their lines now. A set's home is the page that has its name.
+
+    `arrivals` have just been read from files, and so have not been compared with the unchanged pages yet.
+    """
     named, by_name = pages_by_name(page.info for page in pages), {page.info.name: page for page in pages}
-    new = {correction.key for own in arrivals for correction in own.corrections}
+    new = {correction.key for arrival in arrivals for correction in arrival.corrections}
     strays = []
-    for own in ledger.sets():
-        home = by_name[named[own.page].name] if own.page in named else None
-        if own.basis is Basis.SOURCE and standing_corrections([own]) and not (home and _is_at_home(own, home)):
-            strays.append((own, home))
-    finder = PageFinder([own for own, _ in strays], pages)
-    ledger.add(moved for own, home in strays for moved in finder.moves(own, home, own.corrections[0].key in new))
+    for old in ledger.sets():
+        home = by_name[named[old.page].name] if old.page in named else None
+        if old.basis is Basis.SOURCE and standing_corrections([old]) and not (home and _is_unchanged(old, home)):
+            strays.append((old, home))
+    finder = PageFinder([old for old, _ in strays], pages)
+    ledger.add(moved for old, home in strays for moved in finder.moves(old, home, old.corrections[0].key in new))
 
 
-def _is_at_home(own: CorrectionSet, home: Destination) -> bool:
+def _is_unchanged(old: CorrectionSet, home: Destination) -> bool:
     if home.is_gone:
         return False
-    if own.snapshot.scan and own.snapshot.scan == home.content.scan_digest:
-        return True
     if not home.is_changed:
-        return home.info.state.snapshot_digest == own.snapshot.digest
-    return bool(home.snapshot and align(own, home.snapshot).kept_lines == len(own.snapshot.lines))
+        return home.info.state.snapshot_digest == old.snapshot.digest
+    return home.snapshot.digest == old.snapshot.digest if home.snapshot else _has_scan(old, home)
+
+
+class _Fit(NamedTuple):
+    alignment: Alignment = Alignment({})
+    evidence: int = 0
+    """The lines with the very same text, and all lines once more if the scan is the same."""
+
+    def score(self, correction: Correction) -> int:
+        """0 if the page has no place for it."""
+        pairs, is_same_surface = self.alignment
+        has_place = is_same_surface or correction.number in pairs or (correction.is_undone and bool(pairs))
+        return has_place * (1 + self.evidence)
 
 
 class PageFinder:
@@ -50,73 +68,95 @@ class PageFinder:
 
     def __init__(self, sets: Sequence[CorrectionSet], pages: Sequence[Destination]) -> None:
         self._by_digest: dict[str, list[Destination]] = defaultdict(list)
-        self._by_text: dict[str, list[Destination]] = defaultdict(list)
-        wanted = {line.text for own in sets for line in own.snapshot.lines if line.text}
-        has_scans = any(own.snapshot.scan for own in sets)
-        for page in (page for page in pages if sets and not page.is_gone):
+        holders: dict[tuple[str, str], list[Destination]] = defaultdict(list)
+        wanted = {line.text for old in sets for line in old.snapshot.lines if line.text}
+        has_scans = any(old.snapshot.scan for old in sets)
+        pages = [page for page in pages if sets and not page.is_gone]
+        for page in pages:
             self._by_digest[page.content.scan_digest if has_scans else ""].append(page)
-            if not page.is_changed:
-                self._by_digest[page.info.state.snapshot_digest].append(page)
-            elif snapshot := replace(page).snapshot:  # on a copy, so that it is not held for every page
+            self._by_digest["" if page.is_changed else page.info.state.snapshot_digest].append(page)
+        for page in _pages_to_read(pages):
+            if snapshot := replace(page).snapshot:  # on a copy, so that it is not held for every page
+                self._by_digest[snapshot.digest if page.is_changed else ""].append(page)
                 for text in {line.text for line in snapshot.lines} & wanted:
-                    self._by_text[text].append(page)
+                    holders[volume_in(page.info.full_name), text].append(page)
         self._by_digest.pop("", None)
+        self._common = {key for key, found in holders.items() if len(found) > 1}
+        """Volumes and texts, such as headings, that say nothing about which page is which."""
+        self._by_text: dict[str, list[Destination]] = defaultdict(list)
+        for (_, text), (page, *others) in holders.items():
+            if page.is_changed and not others:
+                self._by_text[text].append(page)
 
-    def moves(self, own: CorrectionSet, home: Destination | None, is_new: bool) -> Iterator[CorrectionSet]:
+    def moves(self, old: CorrectionSet, home: Destination | None, is_new: bool) -> Iterator[CorrectionSet]:
         """A correction goes to the page that has its line and most of the others. On a tie, it stays."""
-        others = [page for page in self._candidates(own) if page is not home]
+        others = [page for page in self._candidates(old) if page is not home]
         if not others:
             return
-        at_home = _fit(own, home) if home and not home.is_gone else Alignment({})
-        has_left = not at_home.pairs and (home is not None or not os.path.lexists(own.source))
+        at_home = _fit(old, home) if home and not home.is_gone else _Fit()
+        is_waiting = not home and os.path.lexists(old.source)  # its page is not indexed now, but may come back
 
         def may_have_it(page: Destination) -> bool:
-            if volume_in(page.info.full_name) == volume_in(own.page) or source_path(page.info) == own.source:
+            if source_path(page.info) == old.source:
                 return True
-            return has_left and (page.is_changed or page.has_moved or is_new)
+            if volume_in(page.info.full_name) == volume_in(old.page):
+                return page.is_changed or is_new or not is_waiting
+            return not (is_waiting or at_home.alignment.pairs) and (page.is_changed or page.has_moved or is_new)
 
-        fits = {page: _fit_elsewhere(own, page) for page in filter(may_have_it, others)}
+        fits = {page: self._fit_elsewhere(old, page) for page in filter(may_have_it, others)}
         going: dict[Destination, list[Correction]] = defaultdict(list)
-        for correction in own.corrections:
-            scores = Counter({page: _score(correction, fit) for page, fit in fits.items()})
+        for correction in old.corrections:
+            scores = Counter({page: fit.score(correction) for page, fit in fits.items()})
             (best, score), (_, second) = [*scores.most_common(2), (None, 0), (None, 0)][:2]
-            if best and score > max(second, _score(correction, at_home)):
+            if best and score > max(second, at_home.score(correction)):
                 going[best].append(correction)
-        yield from (_moved(own, page.info, corrections) for page, corrections in going.items())
+        yield from (_moved(old, page.info, corrections) for page, corrections in going.items())
 
-    def _candidates(self, own: CorrectionSet) -> list[Destination]:
-        texts = {line.text for line in own.snapshot.lines}
-        shared = Counter(page for text in texts for page in self._by_text.get(text, ()))
-        alike = [page for page, count in shared.items() if count >= min(_FEWEST_LINES, len(texts - {""}))]
-        same = [page for digest in (own.snapshot.scan, own.snapshot.digest) for page in self._by_digest.get(digest, ())]
+    def _candidates(self, old: CorrectionSet) -> list[Destination]:
+        texts = {line.text for line in old.snapshot.lines}
+        alike = [page for text in sorted(texts) for page in self._by_text.get(text, ())]
+        groups = (self._by_digest.get(digest, []) for digest in (old.snapshot.scan, old.snapshot.digest))
+        same = [page for group in groups if len(group) <= _MOST_NAMESAKES for page in group]
         return list(dict.fromkeys(same + alike))
 
+    def _fit_elsewhere(self, old: CorrectionSet, page: Destination) -> _Fit:
+        """Another page must have the same scan and a like text, or else nearly all of the very same lines."""
+        fit = _fit(old, page)
+        if not page.snapshot or page.snapshot.digest == old.snapshot.digest:
+            return fit
+        before, after, pairs = old.snapshot.lines, page.snapshot.lines, fit.alignment.pairs
+        if _has_scan(old, page):
+            likeness = [text_likeness(before[left].text, after[right].text) for left, right in pairs.items()]
+            return fit if sum(likeness) >= RELATED * len(likeness) else _Fit()
+        equal = {left: right for left, right in pairs.items() if before[left].text == after[right].text}
+        common = sum((volume_in(page.info.full_name), before[left].text) in self._common for left in equal)
+        needed = max(min(_FEWEST_LINES, len(before)), _SHARED_LINES * (min(len(before), len(after)) - common))
+        return _Fit(Alignment(equal), fit.evidence) if len(equal) - common >= needed else _Fit()
 
-def _fit(own: CorrectionSet, page: Destination) -> Alignment:
+
+def _pages_to_read(pages: Sequence[Destination]) -> list[Destination]:
+    """The changed ones, and a few others of their volumes."""
+    changed = [page for page in pages if page.is_changed]
+    others: dict[str, list[Destination]] = {volume_in(page.info.full_name): [] for page in changed}
+    for page in (page for page in pages if not page.is_changed):
+        others.get(volume_in(page.info.full_name), []).append(page)
+    return changed + [page for volume in others.values() for page in volume[-_SAMPLED_PAGES:]]
+
+
+def _has_scan(old: CorrectionSet, page: Destination) -> bool:
+    return bool(old.snapshot.scan) and old.snapshot.scan == page.content.scan_digest
+
+
+def _fit(old: CorrectionSet, page: Destination) -> _Fit:
     """A scan that is still to be read goes by its digest alone."""
-    if page.snapshot:
-        return align(own, page.snapshot)
-    if own.snapshot.scan and own.snapshot.scan == page.content.scan_digest:
-        return align(own, own.snapshot)
-    return Alignment({})
+    has_scan = _has_scan(old, page)
+    if not (new := page.snapshot or (has_scan and old.snapshot)):
+        return _Fit()
+    alignment, before = align(old, new), old.snapshot.lines
+    equal = sum(before[left].text == new.lines[right].text for left, right in alignment.pairs.items())
+    return _Fit(alignment, equal + has_scan * len(before))
 
 
-def _fit_elsewhere(own: CorrectionSet, page: Destination) -> Alignment:
-    """Another page must have the same scan, or most of the very same lines. Only those count then."""
-    fit, old = _fit(own, page), own.snapshot.lines
-    if fit.is_same_surface or not page.snapshot:
-        return fit
-    new = page.snapshot.lines
-    if 2 * fit.kept_lines <= min(len(old), len(new)):
-        return Alignment({})
-    return fit._replace(pairs={left: right for left, right in fit.pairs.items() if old[left].text == new[right].text})
-
-
-def _score(correction: Correction, fit: Alignment) -> int:
-    has_place = fit.is_same_surface or correction.number in fit.pairs or (correction.is_undone and bool(fit.pairs))
-    return has_place * (1 + fit.kept_lines)
-
-
-def _moved(own: CorrectionSet, page: PageInfo, corrections: Sequence[Correction]) -> CorrectionSet:
-    made = moment_after([own.made])
-    return replace(own, page=page.full_name, corrections=tuple(corrections), made=made, source=source_path(page))
+def _moved(old: CorrectionSet, page: PageInfo, corrections: Sequence[Correction]) -> CorrectionSet:
+    made = moment_after([old.made])
+    return replace(old, page=page.full_name, corrections=tuple(corrections), made=made, source=source_path(page))

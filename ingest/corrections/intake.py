@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from kws_index.core.page import Line, Notes
@@ -26,6 +26,7 @@ from kws_index.ingest.corrections.ledger import Ledger, moment_after
 
 _UNREAD = {Basis.TRANSCRIPT: 0.5, Basis.LEGACY: RELATED}
 """How well a scan that is still to be read counts as fitting a file. Format 2 saved files for stored pages only."""
+_TELLING_LINES = 5  # fewer may be unlike their readings just because they were the worst read
 
 
 @dataclass(frozen=True)
@@ -51,17 +52,21 @@ class Intake:
                 self._by_bare_name[name].append(page)
 
     def take(self, files: Sequence[CorrectionFile]) -> list[CorrectionSet]:
-        """Returns the sets of our own files that were news to the ledger."""
+        """Returns the sets of our own files that the ledger lacked."""
         ledger = self._ledger
         recorded = [file.recorded for file in files if file.recorded and file.collection == ledger.collection]
-        arrivals = [own for own in recorded if ledger.is_news(own)]
+        arrivals = [own for own in recorded if ledger.lacks(own)]
         ledger.add(arrivals)
         self._take_from_other_names(files)
 
         files = [file for file in files if file.collection in (None, ledger.collection)]
+        names: dict[str, set[str]] = defaultdict(set)
+        for file in files:
+            for name in (file.recorded.page, *file.former_names) if file.recorded else ():
+                names[bare_name(name)].update([name] if name not in self._named or name in file.former_names else [])
         sets, obsolete = [], []
         for file, earlier in _changed_files(files, ledger.imports()):
-            if (file.unrecorded() or earlier) and (new := list(self._imported(file, earlier))):
+            if (file.unrecorded() or earlier) and (new := list(self._imported(file, earlier, names))):
                 sets += new
                 obsolete += [earlier] if earlier else []
         ledger.add(sets, obsolete)
@@ -69,21 +74,35 @@ class Intake:
 
     def _take_from_other_names(self, files: Sequence[CorrectionFile]) -> None:
         """The same pages may have been corrected in a collection that had another name."""
-        known = (None, self._ledger.collection, *self._elsewhere.names)
+
+        def has_left(file: CorrectionFile, recorded: CorrectionSet) -> bool:
+            """Its collection is gone from the store, or its page from where that was."""
+            return file.collection not in self._elsewhere.names or not os.path.lexists(recorded.source)
+
         strangers = [
             (file, replace(file.recorded, page=""))
             for file in files
-            if file.recorded and file.collection not in known and self._is_named and self._ledger.is_news(file.recorded)
+            if file.recorded
+            and self._is_named
+            and file.collection != self._ledger.collection
+            and has_left(file, file.recorded)
+            and self._ledger.lacks(file.recorded)
         ]
         finder, found = PageFinder([own for _, own in strangers], self._pages), []
         for file, own in strangers:
             found += (moved := list(finder.moves(own, None, is_new=True)))
+            is_orphan = not moved and file.collection not in self._elsewhere.names
             warning = "Files with the corrections of another collection, left out"
-            self._notes.warn(warning, f"{file.source}, of {file.collection}", not moved)
+            self._notes.warn(warning, f"{file.source}, of {file.collection}", is_orphan)
         self._ledger.add(found)
 
-    def _imported(self, file: CorrectionFile, earlier: CorrectionSet | None) -> Iterator[CorrectionSet]:
-        """The file's unrecorded lines, and the undoing of those that its `earlier` version had and this one lacks."""
+    def _imported(
+        self, file: CorrectionFile, earlier: CorrectionSet | None, old_names: Mapping[str, set[str]]
+    ) -> Iterator[CorrectionSet]:
+        """The file's unrecorded lines, and the undoing of those that its `earlier` version had and this one lacks.
+
+        `old_names` are the full names that pages once had, as the folder's other files tell, by their last part.
+        """
         before = {correction.key: correction for correction in earlier.corrections} if earlier else {}
         was_moved = bool(earlier and earlier.file and earlier.file.path != file.name)
         old_page = self._page_of_keys(before) or (earlier and self._named.get(earlier.page))
@@ -95,7 +114,9 @@ class Intake:
         if not page:
             return
         is_same_page = page is old_page
-        salt = salt if is_same_page else page.info.full_name
+        if not is_same_page:
+            salt = self._salt_for(file, page, old_names.get(file.source.name, set()))
+            self._check_likeness(file, page)
         lines = _keyed(file, salt)
 
         def version(key: str, number: int, line: Line) -> Correction:
@@ -122,6 +143,21 @@ class Intake:
         if undone and (is_same_page or was_moved):
             yield CorrectionSet(name, Snapshot(()), undone, now)
 
+    def _salt_for(self, file: CorrectionFile, page: Destination, old_names: set[str]) -> str:
+        """The page's full name; or an earlier one under which these lines were taken in, so that edits since hold."""
+        names = [page.info.full_name, *page.info.state.former_names, *sorted(old_names)]
+
+        def known_lines(name: str) -> int:
+            owners = (self._ledger.page_of(key) for key in _keyed(file, name))
+            return sum(owner is not None and self._named.get(owner, page) is page for owner in owners)
+
+        return max(names, key=known_lines) if len(names) > 1 else names[0]
+
+    def _check_likeness(self, file: CorrectionFile, page: Destination) -> None:
+        if len(file.unrecorded()) >= _TELLING_LINES and _fit(file, page) < RELATED:
+            warning = "Corrected pages whose text is unlike their page's. Check that each file is for that page"
+            self._notes.warn(warning, f"{file.source}, for {page.info.full_name}")
+
     def _page_of_keys(self, keys: Collection[str]) -> Destination | None:
         names = Counter(self._ledger.page_of(key) for key in keys)
         return next((self._named[name] for name, _ in names.most_common() if name in self._named), None)
@@ -131,7 +167,8 @@ class Intake:
         name, folders = file.source.name, tuple(filter(None, file.source.volume.split("/")))
         namesakes = self._by_bare_name.get(name, [])
         agreeing = self._agreeing(namesakes, folders, name)
-        if not file.unrecorded() or (folders[:1] and folders[0] in self._elsewhere.names and not agreeing):
+        is_in_others_subfolder = bool(folders) and folders[0] in self._elsewhere.names and not agreeing
+        if not file.unrecorded() or is_in_others_subfolder:
             return None
         rivals = [] if folders[:1] == (self._ledger.collection,) else self._elsewhere.namesakes(name)
         if len(agreeing) == 1 and not rivals:
@@ -139,15 +176,23 @@ class Intake:
         ranks = {page: (_fit(file, page), page.is_at_hand, page.info.name == name) for page in agreeing or namesakes}
         best = max(ranks, key=ranks.__getitem__, default=None)
         fit = ranks[best][0] if best else -1
-        is_vouched_for = self._is_named and file.basis is Basis.TRANSCRIPT and fit >= RELATED
-        if not is_vouched_for and any(
-            _fit(file, rival) > max(fit, RELATED if self._is_named else -1) for rival in rivals
-        ):
+        if self._is_a_rivals(file, fit, rivals):
+            warning = "Corrected pages that fit a page of another collection better, left out"
+            self._notes.warn(warning, str(file.source), self._is_named and bool(best))
             return None
-        if best and list(ranks.values()).count(ranks[best]) == 1 and (len(agreeing) == 1 or fit >= RELATED):
+        is_alone = best is not None and list(ranks.values()).count(ranks[best]) == 1
+        if is_alone and (len(agreeing) == 1 or fit >= RELATED):
             return best
         self._notes.warn("Corrected pages that match no one page here, left out", str(file.source))
         return None
+
+    def _is_a_rivals(self, file: CorrectionFile, fit: float, rivals: Sequence[Destination]) -> bool:
+        """Whether it belongs to another collection's page of its name. `fit` is that of the best page here."""
+        if not self._is_named:
+            return any(_fit(file, rival) > fit for rival in rivals)
+        if file.basis is Basis.TRANSCRIPT and fit >= RELATED:  # the user says that it is for this collection
+            return False
+        return any(_fit(file, rival) > max(fit, RELATED) for rival in rivals)
 
     def _agreeing(self, namesakes: list[Destination], folders: tuple[str, ...], name: str) -> list[Destination]:
         """Those whose volume ends most like a file's folders. The first folder may be named after the collection."""

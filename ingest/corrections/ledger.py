@@ -85,8 +85,8 @@ class Ledger:
     def page_of(self, key: str) -> str | None:
         return self._records[self._holders[key][0]].page if key in self._holders else None
 
-    def is_news(self, own: CorrectionSet) -> bool:
-        """Whether it has a correction, or a later text of one, that is not known here."""
+    def lacks(self, own: CorrectionSet) -> bool:
+        """Whether a set has a correction, or a later text of one, that is not known here."""
         known = (self.version_of(correction.key) for correction in own.corrections)
         return any(not old or old.time < new.time for old, new in zip(known, own.corrections, strict=True))
 

@@ -29,7 +29,7 @@ _MOST_COVERED = 50  # found lines under one corrected line
 
 
 class Cover(NamedTuple):
-    """What stands behind a corrected line."""
+    """A line's corrections, and the source's lines that they hide."""
 
     corrections: list[Correction]
     """The last is shown. It overrules the others, which came from elsewhere and are older."""
@@ -121,7 +121,7 @@ def _tied(own: CorrectionSet, page: Page, snapshot: Snapshot) -> Iterator[tuple[
     standing = tuple(correction for correction in own.corrections if not correction.is_undone)
     if not standing:
         return
-    pairs, is_same_surface, _ = align(replace(own, corrections=standing), snapshot)
+    pairs, is_same_surface = align(replace(own, corrections=standing), snapshot)
     scale = own.snapshot.scale_to(snapshot)
     for correction in standing:
         number = None if correction.number is None else pairs.get(correction.number)

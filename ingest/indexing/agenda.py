@@ -22,9 +22,9 @@ from kws_index.ingest.indexing.planning.gathering import gather
 from kws_index.ingest.indexing.planning.pairing import Pairing
 from kws_index.ingest.indexing.planning.plan import Step, plan
 from kws_index.ingest.indexing.scan_work import ScanWork, leave_unread
-from kws_index.ingest.indexing.upkeep.elsewhere import other_collections, unchanged_sources
+from kws_index.ingest.indexing.upkeep.elsewhere import SourceFinder, other_collections
 from kws_index.ingest.indexing.upkeep.reapplying import SetAside, is_stale, set_aside_in
-from kws_index.ingest.indexing.upkeep.rescuing import legacy_corrections, lost_corrections
+from kws_index.ingest.indexing.upkeep.rescuing import LOST_LEGACY, legacy_corrections, lost_corrections
 from kws_index.ingest.sources.discovery import Survey
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.settings import TextKind
@@ -108,11 +108,13 @@ class Agenda:
                 item.action = Action.CORRECT
 
     def adopt_legacy_corrections(self, ledger: Ledger, items: Sequence[Item]) -> None:
-        """Of pages that are about to be read from their files."""
+        """Takes format 2's corrections into the ledger, before their pages are parsed again or removed."""
         adopted = []
         for item in items:
             found, old = item.step.found, item.step.stored
-            if item.kept and item.source and old and item.action is not Action.REPLACE:
+            if old and old.state.has_legacy_corrections and item.action in (Action.REPLACE, Action.REMOVE):
+                self.notes.warn(LOST_LEGACY, old.full_name)
+            elif item.kept and item.source and old:
                 is_unchanged = not found or found.has_files_of(old)
                 own = legacy_corrections(
                     item.kept, item.source, is_unchanged, item.corrections, self.settings.read, self.notes
@@ -128,9 +130,9 @@ class Agenda:
         """Every page is written anew. Where corrections may teach the recogniser, other folders' scans are read too."""
         if any(item.corrections for item in self.staying):
             scans = [item for item in self.staying if not item.source and item.kept and item.kept.is_scan]
-            sources = unchanged_sources(item.step.page for item in scans)
+            finder = SourceFinder()
             for item in scans:
-                item.source = sources.get(item.name)
+                item.source = finder.unchanged_source(item.step.page)
         for item in self.staying:
             if not item.step.is_read:
                 item.action = Action.REBUILD
@@ -143,7 +145,7 @@ class Agenda:
         """A scan that is still to be read counts as having a place for all its corrections."""
         pages = []
         for item in self.staying:
-            state = (item.step.stored or item.step.page).state
+            state = (item.step.stored or item.step.page).state._replace(former_names=item.step.page.state.former_names)
             if item.corrections and (item.step.is_read or item.action is not Action.UNCHANGED):
                 state = state._replace(set_aside=())
                 with suppress(InputError):

@@ -51,7 +51,7 @@ def index_pages(store: Store, survey: Survey, settings: IndexSettings, progress:
     return run.report
 
 
-def foresee(store: Store | None, survey: Survey, settings: IndexSettings, progress: Progress) -> IndexReport:
+def dry_run_pages(store: Store | None, survey: Survey, settings: IndexSettings, progress: Progress) -> IndexReport:
     """What `index_pages` would do. A page that turns out to be bad when it is parsed is not foreseen."""
     live = live_collection(store, settings.collection) if store else None
     stored = store.pages(live) if store and live else []
@@ -105,7 +105,9 @@ class _IndexRun:
         build, staged = choice.serving(scans, any(item.corrections for item in agenda.staying)), False
         if not build:
             agenda.rebuild()
-        agenda.adopt_legacy_corrections(ledger, [item for item in agenda.staying if _is_read(item)])
+        agenda.adopt_legacy_corrections(
+            ledger, [item for item in agenda.items if _needs_parsing(item) or item.action is Action.REMOVE]
+        )
         if not build:
             scans = agenda.scan_work(self._progress)
             build, staged = choice.new_build(store, [item.content for item in agenda.staying], scans, report.notes)
@@ -205,7 +207,7 @@ class _IndexRun:
         )
         if any(item.name not in built for item in due):
             self._open_run(build)
-        scans.finish(Models(sound_model(self._store, build)), {item.name for item in due if _is_read(item)})
+        scans.finish(Models(sound_model(self._store, build)), {item.name for item in due if _needs_parsing(item)})
 
         batch: list[Analysed] = []
         lines, full = 0, _FIRST_BATCH_LINES
@@ -225,7 +227,7 @@ class _IndexRun:
         return PageJob(build.alphabet, Models(sound_model(self._store, build)), self._settings)
 
     def _task(self, item: Item) -> PageTask | InputError:
-        if item.source and _is_read(item):
+        if item.source and _needs_parsing(item):
             return PageTask(item.source, _to_be_read(item), item.corrections)
         assert item.kept
         try:
@@ -348,8 +350,8 @@ def _namesakes(survey: Survey, stored: Sequence[PageInfo], settings: IndexSettin
     return {page.name for page in stored if bare_name(page.name) in own}
 
 
-def _is_read(item: Item) -> bool:
-    """From its files. A page of format 2 lacks what a correction is tied to, so it is read for that too."""
+def _needs_parsing(item: Item) -> bool:
+    """Whether its files are parsed. A page of format 2 lacks what a correction is tied to, so it needs that too."""
     is_legacy = item.action is Action.CORRECT and item.kept and item.kept.info.state.is_legacy
     return bool(item.source and (item.step.is_read or item.action is Action.REBUILD or is_legacy))
 

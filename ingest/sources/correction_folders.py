@@ -1,20 +1,24 @@
 """Tells folders of corrections from the pages among which they lie."""
 
+import json
+import re
+from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from kws_index.core.files import SourceFile
 from kws_index.core.page import Notes
-from kws_index.core.page_names import FOLDERS_BY_KIND
+from kws_index.core.page_names import FOLDERS_BY_KIND, volume_folders
 from kws_index.ingest.sources.layout.page_output import CORRECTIONS_MARK, CREATOR
 from kws_index.ingest.sources.layout.reader import Heads
 
 _OUR_CREATOR = f"<Creator>{CREATOR}</Creator>"
+_PAGE_NAME = re.compile(r'"page": ("(?:[^"\\\x00-\x1f]|\\u[0-9a-f]{4})*")')
 
 
 def without_corrections(files: Sequence[SourceFile], heads: Heads, notes: Notes) -> list[SourceFile]:
     """Leaves out each subfolder that holds corrections, unless there is nothing else: they are then the pages."""
-    marked = {_folder(file) for file, (_, head) in heads.items() if CORRECTIONS_MARK in head}
+    marked = _marked(files, heads)
     folders = marked | _unmarked(files, heads)
     others = [file for file in files if _folder(file) not in folders]
     if not others or any(_folder(file) == file.root and _folder(file) in marked for file in files):
@@ -23,6 +27,22 @@ def without_corrections(files: Sequence[SourceFile], heads: Heads, notes: Notes)
     if left_out:
         notes.warn("Files of corrections, which are no pages. --corrected takes them", left_out[0], len(left_out))
     return others
+
+
+def _marked(files: Sequence[SourceFile], heads: Heads) -> set[Path]:
+    """Those with a file that says whose corrections it has, unless that was put among its volume's own files."""
+    ours = {file: head for file, (_, head) in heads.items() if CORRECTIONS_MARK in head}
+    if not ours:
+        return set()
+    in_use = {_folder(file) for file in files if file not in ours}
+    volumes = Counter(path[-1:] for path in set(map(volume_folders, in_use)))
+
+    def is_in_its_volume(folder: Path, head: str) -> bool:
+        named, volume = _PAGE_NAME.search(head), volume_folders(folder)[-1:]
+        is_named_so = bool(named and PurePosixPath(json.loads(named[1])).parts[-2:-1] == volume)
+        return is_named_so and volumes[volume] == 1 and folder in in_use
+
+    return {_folder(file) for file, head in ours.items() if not is_in_its_volume(_folder(file), head)}
 
 
 def _unmarked(files: Sequence[SourceFile], heads: Heads) -> set[Path]:

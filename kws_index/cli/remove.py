@@ -21,3 +21,5 @@ def remove(
     with open_index(store) as opened:
         opened.remove(collection, page or None, corrections=corrections)
     say(f"Removed {counted(len(page), 'page')} from {collection}." if page else f"Removed {collection}.")
+    if corrections:
+        say("The store has forgotten its corrections. A folder of them brings them back with --corrected.")

@@ -79,6 +79,8 @@ class PageDetails:
     name: str
     full_name: str
     """Its short name, as hits have it, and the one for links."""
+    scan: str
+    """A digest of its scan, if it has one. It tells the page from another that takes its name."""
 
 
 @dataclass
@@ -153,6 +155,7 @@ def page_details(site: CurrentSite, collection: str, page: str) -> PageDetails:
         following,
         page,
         info.full_name,
+        info.state.scan_digest,
     )
 
 

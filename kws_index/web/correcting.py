@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Request
 from pydantic import BaseModel, Field
 
-from kws_index import Corrections
-from kws_index.web.site import CurrentSite
+from kws_index import Corrections, InputError
+from kws_index.web.site import CurrentSite, Site
 
 router = APIRouter(prefix="/api")
 
@@ -17,6 +17,7 @@ _LONGEST_BODY = 200_000
 class OnPage(BaseModel):
     collection: str
     page: str
+    scan: str = Field("", description="As `/api/page` gave it. If pages have shifted since, the edit follows it.")
 
 
 class OnLine(OnPage):
@@ -77,6 +78,16 @@ def check_write(request: Request) -> str | None:
     return None if length.isdecimal() and int(length) <= _LONGEST_BODY else "A correction is one line. Shorten it."
 
 
+def _page_of(site: Site, edit: OnPage) -> str:
+    page = site.page(edit.collection, edit.page)
+    if edit.scan in ("", page.state.scan_digest):
+        return edit.page
+    names = [other.name for other in site.pages(edit.collection) if other.state.scan_digest == edit.scan]
+    if len(names) != 1:
+        raise InputError(f"{page.full_name} has another scan now. Find the line again, and put the text in its box.")
+    return names[0]
+
+
 Folder = Annotated[Corrections, Depends(_corrections)]
 
 
@@ -90,30 +101,26 @@ def done(site: CurrentSite, folder: Folder, collection: str, page: str) -> Done:
 @router.post("/corrections")
 def correct(site: CurrentSite, folder: Folder, edit: Edit) -> Done:
     """Saves a line, which search then finds."""
-    site.page(edit.collection, edit.page)
-    folder.save(edit.collection, edit.page, edit.line, edit.text, seen=edit.seen)
+    folder.save(edit.collection, _page_of(site, edit), edit.line, edit.text, seen=edit.seen)
     return done(site, folder, edit.collection, edit.page)
 
 
 @router.post("/corrections/undo")
 def undo(site: CurrentSite, folder: Folder, edit: OnLine) -> Done:
     """Brings back the recogniser's readings."""
-    site.page(edit.collection, edit.page)
-    folder.undo(edit.collection, edit.page, edit.line, seen=edit.seen)
+    folder.undo(edit.collection, _page_of(site, edit), edit.line, seen=edit.seen)
     return done(site, folder, edit.collection, edit.page)
 
 
 @router.post("/corrections/no-text")
 def mark_no_text(site: CurrentSite, folder: Folder, edit: OnLine) -> Done:
-    site.page(edit.collection, edit.page)
-    folder.mark_no_text(edit.collection, edit.page, edit.line, seen=edit.seen)
+    folder.mark_no_text(edit.collection, _page_of(site, edit), edit.line, seen=edit.seen)
     return done(site, folder, edit.collection, edit.page)
 
 
 @router.post("/corrections/new-line")
 def add_line(site: CurrentSite, folder: Folder, line: NewLine) -> Done:
-    site.page(line.collection, line.page)
-    added = folder.add_line(line.collection, line.page, line.box, line.text)
+    added = folder.add_line(line.collection, _page_of(site, line), line.box, line.text)
     return replace(done(site, folder, line.collection, line.page), added=added)
 
 

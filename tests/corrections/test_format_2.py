@@ -80,3 +80,19 @@ def test_its_names_go_on_leading_to_their_pages(old, archive, tmp_path):
     old.add(write_texts(tmp_path / "1849", {"1": ["earlier"]}), collection="notes")
     assert [(it.name, it.full_name) for it in old.pages("notes")] == [("1849/1", "1849/1"), ("1", "notes/1")]
     assert old.lines("notes", "1") == old.lines("notes", "notes/1") != []
+
+
+def test_its_corrections_outlast_the_removal_of_their_pages(old, archive):
+    for name in ("letters", "notes"):
+        old.add(archive / name)
+    old.remove("letters", ["1850/1"])
+    old.remove("notes")
+    old.add(archive / "letters")
+    old.add(archive / "notes", text="recognised")
+    assert (corrected_lines(old), corrected_lines(old, "notes")) == (LETTERS, NOTES)
+
+
+def test_pruning_a_page_whose_corrections_only_its_folder_has_says_so(old, archive):
+    old.add(archive / "letters")
+    shutil.rmtree(archive / "letters/1850")
+    assert "Only --corrected brings" in "".join(old.add(archive / "letters", prune=True).notes.describe_warnings())

@@ -9,8 +9,10 @@ import pytest
 from elasticsearch import Elasticsearch
 
 from kws_index import Index
+from kws_index.ingest.corrections import following
+from kws_index.ingest.corrections.alignment import align
 from kws_index.ingest.indexing import builds
-from tests.support import corrected_lines, kws, page_xml, printed, scores, write_pages, write_texts
+from tests.support import corrected_lines, kws, page_xml, printed, write_pages, write_texts
 
 ROWS = ["we walked to kew on monday", "the frost lay on tho pond", "and then went home"]
 
@@ -124,6 +126,74 @@ def test_a_row_in_doubt_takes_no_correction(tmp_path, folder, before, line, afte
         report = index.add(write_texts(tmp_path / "letters", {"1": after.split("|")}))
         placed = {f"letters/1:line-{expected}": "the frost"} if expected else {}
         assert (corrected_lines(index), report.set_aside) == (placed, 1 - len(placed))
+
+
+def form(name, date, headings=("Parish of St Mary", "Register of baptisms")):
+    return [*headings, name, "by me, Jolin Smith, curate", date]
+
+
+@pytest.mark.parametrize("other", ["2", "1"])
+def test_a_correction_does_not_pass_to_the_next_entry_of_a_form(index, tmp_path, folder, other):
+    pages = {
+        "1": form("Ann daughter of Thomas Brown", "3 March"),
+        "2": form("William son of Peter Hall", "ninth of June"),
+    }
+    index.add(letters := write_texts(tmp_path / "letters", pages), text="recognised")
+    index.corrections(folder).save("letters", "1", "line-4", "by me, John Smith, curate")
+    (letters / "1.txt").unlink()
+    (letters / "2.txt").rename(letters / f"{other}.txt")
+    assert index.add(letters, prune=True).set_aside == 1
+    assert corrected_lines(index) == afresh(tmp_path, folder, letters)["letters"] == {}
+
+
+def test_headings_that_all_pages_have_say_nothing(index, tmp_path, folder, monkeypatch):
+    def add(names):
+        headings = [f"heading {letter}" for letter in "abcdefghijklmnopqrst"]
+        pages = {f"{number:02}": form(f"child {name}", f"day {name}", headings) for number, name in enumerate(names)}
+        return index.add(write_texts(tmp_path / "letters", pages), text="recognised", prune=True)
+
+    add(range(12))
+    corrections, compared = index.corrections(folder), []
+    for number in range(12):
+        corrections.save("letters", f"{number:02}", "line-22", f"curate of {number}")
+    monkeypatch.setattr(following, "align", lambda *pair: compared.append(pair) or align(*pair))
+    add(["new", *range(12)])
+    assert corrected_lines(index) == {f"letters/{number + 1:02}:line-22": f"curate of {number}" for number in range(12)}
+    assert len(compared) <= 3 * 12
+
+
+def test_pages_with_one_template_are_told_apart_by_their_text(index, tmp_path, folder):
+    def add(*pages):
+        for number, cells in enumerate(pages, 1):
+            layout = page_xml([(f"l{place}", 20, text) for place, text in enumerate(cells)], f"{number}.png")
+            for place in range(3):  # each line starts further right
+                layout = layout.replace(f'"100,{20 + 100 * place} ', f'"{90 - place},{20 + 100 * place} ')
+            (letters / f"{number}.xml").write_text(layout)
+            printed(cells).save(letters / f"{number}.png")
+        index.add(letters, text="recognised")
+
+    (letters := tmp_path / "letters").mkdir()
+    add(first := ["Jolin Smith", "farmer", "Kew"])
+    assert len({line.box.x for line in index.lines("letters", "1")}) == 3
+    index.corrections(folder).save("letters", "1", "l0", "John Smith")
+    add(["Mary Brown", "weaver", "Leeds"], first)
+    assert corrected_lines(index) == {"letters/2:l0": "John Smith"}
+
+
+def test_pages_with_one_placeholder_for_a_scan_are_told_apart_by_their_text(index, tmp_path, folder):
+    def add(*texts):
+        for number, text in enumerate(texts, 1):
+            (letters / f"{number}.xml").write_text(page_xml([("l1", 30, text)], f"{number}.png"))
+            printed(["image missing"]).save(letters / f"{number}.png")
+        index.add(letters, text="recognised")
+
+    (letters := tmp_path / "letters").mkdir()
+    add("the palm housc", "a walled garden")
+    index.corrections(folder).save("letters", "1", "l1", "the palm house")
+    index.remove("letters", ["1"])
+    assert index.corrections(folder).of_page("letters", "2") == {}
+    add("in front", "the palm housc", "a walled garden")
+    assert corrected_lines(index) == {"letters/2:l1": "the palm house"}
 
 
 @pytest.mark.parametrize("suffix", [".pdf", ".tif"])
@@ -241,16 +311,6 @@ def test_other_reading_options_keep_corrections_and_are_in_the_command(index, tm
     assert corrected_lines(index) == {"letters/1:line-2": "The frost"}
 
 
-def test_a_folder_of_corrections_among_the_pages_is_no_volume(index, tmp_path):
-    index.add(letters := write_pages(tmp_path / "letters", {"1": ["kcw gardens"], "2": ["the pond"]}))
-    write_texts(letters / "mine", {"2": ["the Pond"]})
-    index.corrections(letters / "mine").save("letters", "1", "l1", "kew gardens")
-    report = index.add(letters)
-    assert (list(scores(index.search("gardens"))), index.collections()[0].pages) == (["1/l1"], 2)
-    assert "which are no pages" in report.notes.describe_warnings()[0]
-    assert index.add(letters / "mine").pages == 1
-
-
 def test_a_copy_of_the_store_has_the_corrections_too(index, tmp_path, folder):
     index.add(letters := write_pages(tmp_path / "letters", {"1": ["a line"]}))
     index.corrections(folder).save("letters", "1", "l1", "kept")
@@ -263,52 +323,3 @@ def test_a_copy_of_the_store_has_the_corrections_too(index, tmp_path, folder):
     assert kws("remove", "letters", "--corrections", "--store", index.address).status == 0
     index.add(letters)
     assert corrected_lines(index) == {}
-
-
-def test_a_file_from_elsewhere_goes_to_the_volume_that_it_names_or_fits(index, tmp_path, folder):
-    for volume, rows in (("1850", ["the Hirnalaya", "from Kcw"]), ("1851", ["a rhododendrom", "in tho house"])):
-        index.add(write_pages(tmp_path / volume, {"1": rows, "2": rows}), collection="letters")
-    folder.mkdir()
-    (folder / "1.xml").write_text(page_xml([("l1", 28, "a rhododendron")]))
-    write_texts(folder / "1850", {"2": ["from Kew"]})
-    index.add(tmp_path / "1850", collection="letters", corrected=folder)
-    assert corrected_lines(index) == {"1850/2:l2": "from Kew", "1851/1:l1": "a rhododendron"}
-
-
-def test_a_file_from_elsewhere_is_matched_once_and_its_changes_are_followed(index, tmp_path, folder):
-    def add(rows, true):
-        letters = write_texts(tmp_path / "letters", {"1": rows})
-        index.add(letters, text="recognised", corrected=write_texts(folder, {"1": true}))
-        return {name.partition("-")[2]: text for name, text in corrected_lines(index).items()}
-
-    frost, home = "the frost lay on the pond", "And then went home"
-    assert add(ROWS, [frost]) == {"2": frost}
-    assert add(["the frost lay on the pond.", *ROWS], [frost]) == {"3": frost}
-    index.corrections(tmp_path / "other").save("letters", "1", "line-3", "edited")
-    assert add(ROWS, [frost, home]) == {"2": "edited", "3": home}
-    assert add(ROWS, [frost]) == {"2": "edited"}
-    assert add(ROWS, [frost, home]) == {"2": "edited", "3": home}
-
-
-def test_what_another_tool_changes_in_our_file_holds(index, tmp_path, folder):
-    index.add(letters := write_pages(tmp_path / "letters", {"1": ["one", "two", "three"]}))
-    corrections = index.corrections(folder)
-    for line, text in (("l1", "One"), ("l2", "Two")):
-        corrections.save("letters", "1", line, text)
-    text = (folder / "1.xml").read_text().replace(">One<", ">First<").replace(">Two<", "><")
-    last = "<TextEquiv><Unicode>Third</Unicode></TextEquiv></TextLine></TextRegion>"
-    (folder / "1.xml").write_text(text.replace("</TextLine></TextRegion>", last))
-    index.add(letters, corrected=folder)
-    assert corrected_lines(index) == {"letters/1:l1": "First", "letters/1:l3": "Third"}
-    corrections.undo("letters", "1", "l3")
-    assert afresh(tmp_path, folder, letters)["letters"] == corrected_lines(index) == {"letters/1:l1": "First"}
-
-
-def test_a_file_whose_record_is_damaged_is_named_and_never_written_over(index, tmp_path, folder):
-    index.add(letters := write_pages(tmp_path / "letters", {"1": ["one", "two"]}))
-    index.corrections(folder).save("letters", "1", "l1", "One")
-    (folder / "1.xml").write_text(damaged := (folder / "1.xml").read_text().replace('"record": "', '"record": "AAAA'))
-    assert "1.xml: the row in its Comments" in index.add(letters, corrected=folder).skipped[0]
-    index.corrections(folder).save("letters", "1", "l2", "Two")
-    assert (folder / "1.xml").read_text() == damaged
-    assert afresh(tmp_path, folder, letters)["letters"] == {"letters/1:l1": "One", "letters/1:l2": "Two"}

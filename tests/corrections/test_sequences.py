@@ -212,4 +212,6 @@ def test_no_correction_is_lost_or_misplaced(index, request, tmp_path, monkeypatc
         for volume in archive.volumes:
             for store in (index, new):
                 archive.add(volume, store, corrected=tmp_path / "corrected", prune=True)
-    archive.check()
+        archive.check()
+        archive.index, archive.corrections = new, new.corrections(tmp_path / "corrected")
+        archive.check()

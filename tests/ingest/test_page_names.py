@@ -66,6 +66,20 @@ def test_two_pages_of_one_folder_with_one_full_name_stop_the_run(index, tmp_path
         index.add(write_pages(tmp_path / "letters", {"1": ["frost"]}))
 
 
+def test_folders_by_kind_that_are_indexed_apart_replace_nothing_unasked(index, tmp_path):
+    index.add(write_texts(tmp_path / "letters/text", {"1": ["frost"]}))
+    with pytest.raises(InputError, match="pass --replace"):
+        index.add(write_texts(tmp_path / "letters/pages", {"1": ["thaw"]}), collection=index.collections()[0].name)
+
+
+def test_a_shared_title_page_does_not_make_a_volume_another(index, tmp_path):
+    pages = {"1": ["Register"], **{name: [f"entry {name}"] for name in "234"}}
+    index.add(first := write_texts(tmp_path / "1850", pages), collection="letters")
+    first.rename(tmp_path / "unmounted")
+    index.add(write_texts(tmp_path / "1851", {"1": ["Register"], "2": ["other"]}), collection="letters")
+    assert (first_line(index, "1850/2"), first_line(index, "1851/2")) == ("entry 2", "other")
+
+
 def test_earlier_names_lead_to_a_page_that_was_renamed(index, tmp_path):
     (tmp_path / "dates.csv").write_text("page,date\n1,1867\n")
     letters = write_texts(tmp_path / "letters", {"1": ["the royal"], "2": ["society"]})

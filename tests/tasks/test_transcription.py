@@ -93,3 +93,13 @@ def test_portable_output_gives_other_tools_each_line_as_it_is(tmp_path, source, 
     assert sorted(imported_lines(written)) == sorted(printed)
     assert any(word.text[-1] in ".," for word in etree.parse(written).iterfind(".//{*}Word/{*}TextEquiv/{*}Unicode"))
     assert "--format page" in kws("transcribe", path, "--portable").err
+
+
+def test_portable_output_keeps_the_kind_of_each_region(tmp_path):
+    layout = write_pages(tmp_path / "letters", {"1": ["kew"]}) / "1.xml"
+    layout.write_text(layout.read_text().replace("<TextRegion ", '<TextRegion type="marginalia" custom="a {b:c;}" '))
+    assert kws("transcribe", layout, "--format", "page", "--portable").status == 0
+    assert imported_lines(written := tmp_path / "transcribed/1.xml") == ["kew"]
+    assert {"type": "marginalia", "custom": "a {b:c;}"}.items() <= dict(
+        etree.parse(written).find(".//{*}TextRegion").attrib
+    ).items()

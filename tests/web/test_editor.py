@@ -7,7 +7,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from kws_index import Index
-from tests.support import corrected_lines, serving, write_pages
+from tests.support import corrected_lines, printed, serving, write_pages
 
 FIRST = ["la {v.4 u.6}ille", "tho frosl lay on the pond for the whole of that long and bitter week", *["a line"] * 26]
 
@@ -153,6 +153,60 @@ def test_keys_that_are_typed_while_a_page_loads_reach_its_lines(editor, page):
     page.keyboard.type("ine\n")
     expect(editor.status).to_have_text("That was the last line. It is saved.")
     assert editor.saved() == {"1:l28": "The end", "2:l1": "Second page", "2:l2": "Last line"}
+
+
+@pytest.mark.parametrize("fault", ["Escape", "reload", "a line is done there"])
+def test_keys_that_reach_no_line_stay_a_draft_and_are_saved_nowhere(editor, page, fault):
+    if fault == "a line is done there":
+        editor.index.corrections(editor.folder / "corrected").save(editor.collection, "2", "l1", "Done")
+    editor.open(line="l28")
+    release = editor.hold("page")
+    for text in ("The end\n", "Second page\n"):
+        editor.retype(text)
+    if fault == "Escape":
+        page.keyboard.press("Escape")
+    if fault == "reload":
+        expect(editor.status).not_to_contain_text("Saving")
+        page.reload(wait_until="commit")
+    else:
+        release()
+    expect(page.locator(".unsaved:visible").last).to_contain_text("is not saved as “Second page”")
+    page.unroute_all(behavior="ignoreErrors")
+    editor.open()
+    editor.click("Put it in the box")
+    expect(editor.box).to_have_value("Second page")
+    assert "Second page" not in editor.saved().values()
+
+
+def test_drafts_and_open_tabs_follow_a_scan_when_a_page_is_put_in_front(editor, page, tmp_path):
+    def add(*texts):
+        letters = write_pages(tmp_path / "letters", {f"{name}": [text, "more"] for name, text in enumerate(texts, 1)})
+        for name, text in enumerate(texts, 1):
+            printed([text]).save(letters / f"{name}.jpg")
+        editor.index.add(letters, collection=editor.collection)
+
+    editor.collection += "-scans"
+    add("the palm house")
+    editor.open(line="l2")
+    editor.retype("a draft")
+    page.keyboard.press("ArrowUp")
+    add("in front", "the palm house")
+    editor.retype("The Palm House\n")
+    expect(page.locator("#transcript li").first).to_have_text("in front")
+    expect(editor.box).to_have_value("more")
+    assert editor.saved() == {"2:l1": "The Palm House"}
+    editor.open("2", "l2")
+    expect(editor.box).to_have_value("a draft")
+
+
+def test_an_undo_that_comes_too_late_says_so(editor, page):
+    editor.open()
+    editor.retype("la ville\n")
+    editor.saved()
+    editor.save_elsewhere("l1", "from another tab")
+    editor.click("Undo line 1")
+    expect(editor.box).to_have_value("from another tab")
+    expect(editor.status).to_contain_text("Line 1 is as it was")
 
 
 def test_undo_makes_the_true_word_findable_again(editor, page):

@@ -34,6 +34,11 @@ class FoundPage:
     def place(self) -> Place:
         return volume_folders(PurePath(self.folder, self.state.file).parent), bare_name(self.name)
 
+    @property
+    def digests(self) -> set[str]:
+        """Those that a stored page with these files may have."""
+        return {self.digest, *self.legacy_digests.values()} - {""}
+
     def has_files_of(self, page: PageInfo) -> bool:
         own = self.legacy_digests.get(page.folder) if page.state.is_legacy else self.digest
         return bool(own) and own == page.digest

@@ -38,14 +38,15 @@ def gather(survey: Survey, stored: Sequence[PageInfo], settings: IndexSettings) 
         found = found_page(source, settings.read)
         if stored and (settings.takes(source.name) or found.place not in places):
             with suppress(InputError):  # reported when the page itself is read
-                loaded, folders = source.load(settings.read), legacy_folders.get(bare_name(source.name), ())
-                legacy = {folder: loaded.legacy_digest(folder) for folder in folders and {*folders, found.folder}}
+                loaded, earlier = source.load(settings.read), legacy_folders.get(bare_name(source.name), ())
+                legacy = {folder: loaded.legacy_digest(folder) for folder in earlier and {*earlier, found.folder}}
                 return replace(found, digest=loaded.digest(), legacy_digests=legacy)
         return found
 
     pages = list(in_parallel(with_digests, survey.pages) if stored else map(with_digests, survey.pages))
-    own = {page.place for page in pages}
-    elsewhere = [page for page in stored if place_of(page) not in own] if not own <= places else []
+    folders = {page.place: page.folder for page in pages}
+    has_new = not folders.keys() <= places
+    elsewhere = [page for page in stored if folders.get(place_of(page), "" if has_new else page.folder) != page.folder]
     return FoundPages(pages, str(survey.folder or ""), frozenset(page.name for page in elsewhere if _is_missing(page)))
 
 

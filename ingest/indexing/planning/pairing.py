@@ -1,11 +1,10 @@
 """Which stored page each found page is: the one in its place, or one that was moved or renamed."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from pathlib import PurePath
 from typing import TypeVar
 
-from kws_index.core.page_names import bare_name
 from kws_index.core.stored import PageInfo, source_path
 from kws_index.ingest.indexing.planning.found_page import FoundPage, FoundPages, place_of
 
@@ -21,7 +20,7 @@ class Pairing:
         self.moved_folders: dict[str, str] = {}
         """From the old folder to the new."""
         self._renamed = {(name, page.digest) for page in stored for name in page.state.former_names if page.digest}
-        self.pair_by(lambda page: page.place, place_of)
+        self.pair_by(lambda page: page.place, place_of, self._is_in_place)
         self.in_place = set(self.pairs)
         self._pair_legacy_pages()
         self._pair_moved_volumes()
@@ -46,13 +45,15 @@ class Pairing:
         return bool(folder and path) and PurePath(path).is_relative_to(folder)
 
     def pair_by(
-        self, key_of_found: Callable[[FoundPage], Hashable], key_of_stored: Callable[[PageInfo], Hashable]
+        self,
+        key_of_found: Callable[[FoundPage], Hashable],
+        key_of_stored: Callable[[PageInfo], Hashable],
+        accepts: Callable[[FoundPage, PageInfo], bool] = lambda page, old: True,
     ) -> list[FoundPage]:
         """Pairs the pages that alone have one key on their side. None is no key. Returns the found ones."""
         found, stored = _groups(self.new, key_of_found), _groups(self.unpaired.values(), key_of_stored)
-        paired = [
-            (own[0], stored[key][0]) for key, own in found.items() if key and len(own) == len(stored.get(key, ())) == 1
-        ]
+        unique = (key for key, pages in found.items() if key and len(pages) == len(stored.get(key, ())) == 1)
+        paired = [(found[key][0], stored[key][0]) for key in unique if accepts(found[key][0], stored[key][0])]
         for page, old in paired:
             self.pair(page, old)
         return [page for page, _ in paired]
@@ -63,6 +64,10 @@ class Pairing:
             self.in_place.discard(page.name)
         self.pairs[page.name] = self.unpaired.pop(old.name)
 
+    def _is_in_place(self, page: FoundPage, old: PageInfo) -> bool:
+        """`text/1.txt` and `pages/1.txt` have one place, but may be two pages if they are indexed apart."""
+        return PurePath(page.folder).is_relative_to(old.folder) or self.is_gone(old) or page.has_files_of(old)
+
     def _pair_legacy_pages(self) -> None:
         """Their volume may be one that a folder had before it was renamed, so their short name has to do."""
         for page in self.new:
@@ -71,28 +76,37 @@ class Pairing:
                 self.pair(page, old)
 
     def _pair_moved_volumes(self) -> None:
-        """A volume has moved if its old files are gone, and half of its namesakes are the same pages.
-
-        A copy counts only under the same full names, and if all are the same.
-        """
-        stored = _groups(self.unpaired.values(), lambda page: bare_name(page.name))
-        namesakes = [(page, old) for page in self.new for old in stored.get(bare_name(page.name), ())]
-        groups = _groups(namesakes, lambda pair: (pair[0].place[0], place_of(pair[1])[0])).values()
-        for _, pairs in sorted(self._moves(groups), key=lambda move: (-move[0], not _keeps_names(move[1]))):
+        """The likeliest move goes first."""
+        for _, pairs in sorted(self._moves(), key=lambda move: (-move[0], not _keeps_names(move[1]))):
             for page, old in pairs:
                 if page.name not in self.pairs and old.name in self.unpaired:
                     self.pair(page, old)
                     if old.name in self._found.missing and old.folder != page.folder:
                         self.moved_folders[old.folder] = page.folder
 
-    def _moves(
-        self, groups: Iterable[list[tuple[FoundPage, PageInfo]]]
-    ) -> Iterator[tuple[int, list[tuple[FoundPage, PageInfo]]]]:
-        for pairs in groups:
-            same = sum(page.has_files_of(old) for page, old in pairs)
-            is_gone = all(self.is_gone(old) for _, old in pairs)
-            if 2 * same >= len(pairs) if is_gone else same == len(pairs) and _keeps_names(pairs):
-                yield same, pairs
+    def _moves(self) -> Iterator[tuple[int, list[tuple[FoundPage, PageInfo]]]]:
+        """For each volume that may have moved, how many of its pages are the same, and all its namesakes.
+
+        Its old files must be gone, and half of its pages be the same. A copy counts only under the same full names,
+        and if all its pages are the same.
+        """
+        found = _groups(self.new, lambda page: page.place[0])
+        stored: dict[Hashable, dict[str, PageInfo]] = defaultdict(dict)
+        holders = defaultdict(list)
+        for old in self.unpaired.values() if found else ():
+            folders, name = place_of(old)
+            stored[folders][name] = old
+            holders[name, old.digest].append(folders)
+        for pages in found.values():
+            keys = [(page.place[1], digest) for page in pages for digest in page.digests]
+            for folders, same in Counter(folders for key in keys for folders in holders.get(key, ())).items():
+                volume = stored[folders]
+                if 2 * same < min(len(pages), len(volume)):
+                    continue
+                pairs = [(page, volume[page.place[1]]) for page in pages if page.place[1] in volume]
+                is_gone, is_same = all(self.is_gone(old) for _, old in pairs), same == len(pairs)
+                if (is_gone and (is_same or 2 * same >= len(volume))) or (is_same and _keeps_names(pairs)):
+                    yield same, pairs
 
     def _pair_renamed_files(self) -> None:
         self.pair_by(

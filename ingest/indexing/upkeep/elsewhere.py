@@ -1,7 +1,6 @@
 """What lies outside the folder and the collection of a run: other folders' files, and other collections' pages."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -37,22 +36,29 @@ def other_collections(store: Store, collection: str) -> Elsewhere:
     return Elsewhere({other.name for other in others}, namesakes)
 
 
-def unchanged_sources(pages: Iterable[PageInfo]) -> dict[str, PageSource]:
-    """By name, the files of those stored pages that are still as they were indexed, and where they were."""
-    by_folder = defaultdict(list)
-    for page in pages:
-        if page.digest and (are_installed() or not page.state.is_scan):
-            by_folder[page.folder].append(page)
-    found = {}
-    for folder, own in by_folder.items():
-        namesakes = defaultdict(list)
-        with suppress(InputError):
+class SourceFinder:
+    """Finds the files of stored pages. It lists each folder once."""
+
+    def __init__(self) -> None:
+        self._by_folder: dict[str, dict[str, list[PageSource]]] = {}
+
+    def unchanged_source(self, page: PageInfo) -> PageSource | None:
+        """None unless they are still as they were indexed, and where they were."""
+        if not page.digest or (page.state.is_scan and not are_installed()):
+            return None
+        try:
+            namesakes = self._sources_in(page.folder).get(bare_name(page.name), ())
+        except InputError:
+            return None
+        return next((replace(source, name=page.name) for source in namesakes if _has_files_of(source, page)), None)
+
+    def _sources_in(self, folder: str) -> dict[str, list[PageSource]]:
+        if folder not in self._by_folder:
+            by_name = defaultdict(list)
             for source in discover(Path(folder), ReadSettings(), with_scans=True).pages:
-                namesakes[bare_name(source.name)].append(source)
-        for page in own:
-            if same := [source for source in namesakes[bare_name(page.name)] if _has_files_of(source, page)]:
-                found[page.name] = replace(same[0], name=page.name)
-    return found
+                by_name[bare_name(source.name)].append(source)
+            self._by_folder[folder] = by_name
+        return self._by_folder[folder]
 
 
 def _has_files_of(source: PageSource, page: PageInfo) -> bool:

@@ -24,6 +24,10 @@ from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.settings import ReadSettings
 
+LOST_LEGACY = (
+    "Corrected pages of format 2 whose files have changed or are gone. Only --corrected brings those corrections back"
+)
+
 _LEGACY_TIME = 1  # before any other, since it is not known
 
 
@@ -60,16 +64,15 @@ def legacy_corrections(
     certain = [(number, line) for number, line in enumerate(stored.lines) if _is_certain(line)]
     given = _certain_texts(source, settings)
     if given and not is_unchanged and not kept.info.state.is_recognised:
-        warning = "Corrected pages of format 2 whose own text has changed. Only --corrected keeps their corrections"
-        notes.warn(warning, kept.info.full_name, not known)
+        notes.warn(LOST_LEGACY, kept.info.full_name, not known)
         return []
-    given |= {correction.line.text for correction in standing_corrections(known)}
+    in_folder = {(correction.number, correction.line.text) for correction in standing_corrections(known)}
     corrections = tuple(
         Correction(
             digest_of(ascii((kept.info.full_name, line.id, line.text)).encode())[:16], _LEGACY_TIME, number, line
         )
         for number, line in certain
-        if line.text not in given
+        if (line.id, line.text) not in given and (number, line.text) not in in_folder
     )
     basis = Basis.LEGACY_UNCHANGED if is_unchanged else Basis.LEGACY
     adopted = CorrectionSet(kept.info.full_name, Snapshot.of(stored), corrections, _LEGACY_TIME, basis=basis)
@@ -80,8 +83,8 @@ def _is_certain(line: Line) -> bool:
     return bool(line.text) and not (line.matrix or line.is_recognised)
 
 
-def _certain_texts(source: PageSource, settings: ReadSettings) -> set[str | None]:
+def _certain_texts(source: PageSource, settings: ReadSettings) -> set[tuple[str, str | None]]:
     with suppress(InputError):  # a scan that is still to be read, or a page that is reported when it is indexed
         page = source.read(settings)
-        return {compose(line.text or "") for line in page.lines if _is_certain(line)}
+        return {(line.id, compose(line.text or "")) for line in page.lines if _is_certain(line)}
     return set()

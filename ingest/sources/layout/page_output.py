@@ -55,13 +55,13 @@ def locate_schema(root: Element) -> None:
         root.set(f"{{{_XSI}}}schemaLocation", f"{namespace} {namespace}/pagecontent.xsd")
 
 
-def metadata_of(root: Element) -> Element:
+def metadata_of(root: Element, creator: str = CREATOR) -> Element:
     """It is made if the file has none."""
     metadata = root.find("{*}Metadata")
     if metadata is None:
         root.insert(0, metadata := add(root, "Metadata"))
         now = datetime.now(UTC).isoformat(timespec="seconds")
-        for name, text in (("Creator", CREATOR), ("Created", now), ("LastChange", now)):
+        for name, text in (("Creator", creator), ("Created", now), ("LastChange", now)):
             add(metadata, name).text = text
     return metadata
 

@@ -29,6 +29,7 @@ from kws_index.ingest.sources.layout.xml import Element, local_name, parse_xml
 from kws_index.tasks.transcription.line_transcriber import TranscribedWord, Transcript
 
 _ALTERNATIVES = 2016  # from this schema on, a word may have several readings
+_NEWER_TYPES = ("list-label",)  # of regions, which the 2013 schema lacks
 
 
 def with_transcripts(page: Page, layout: bytes, transcripts: Mapping[str, Transcript], portable: bool = False) -> bytes:
@@ -37,9 +38,12 @@ def with_transcripts(page: Page, layout: bytes, transcripts: Mapping[str, Transc
     A file keeps its schema, unless it is to be `portable`: Transkribus reads none but those of 2010 and 2013, and
     eScriptorium none before 2013. That one has a single reading for each word, which eScriptorium needs too.
     """
-    root = parse_xml(layout, page.name) if layout else None
-    is_own = root is not None and local_name(root) == "PcGts" and (not portable or schema_year(root) == PORTABLE)
-    root = root if root is not None and is_own else new_document(page, PORTABLE if portable else NEWEST)
+    source = parse_xml(layout, page.name) if layout else None
+    source = source if source is not None and local_name(source) == "PcGts" else None
+    is_own = source is not None and (not portable or schema_year(source) == PORTABLE)
+    root = source if source is not None and is_own else new_document(page, PORTABLE if portable else NEWEST)
+    if source is not None and not is_own:
+        _copy_region_tags(source, root, page)
     if portable:
         locate_schema(root)
     lines = [line for line in page.lines if not (is_own and line.is_region)]
@@ -54,6 +58,20 @@ def with_transcripts(page: Page, layout: bytes, transcripts: Mapping[str, Transc
                 _fill(element, line, transcript, taken, page.alphabet)
     renew_region_texts(root)
     return serialised(root)
+
+
+def _copy_region_tags(source: Element, root: Element, page: Page) -> None:
+    """Each region of a new file takes the type and the tags of the source's region that has its lines."""
+    new_lines = [
+        element for element, line in zip(root.iterfind(".//{*}TextLine"), page.lines, strict=True) if not line.is_region
+    ]
+    (body,) = source.iterfind("{*}Page")
+    for old, new in zip(text_lines(body), new_lines, strict=True):
+        old_region, new_region = old.getparent(), new.getparent()
+        assert old_region is not None and new_region is not None
+        for name in ("type", "custom"):
+            if (value := old_region.get(name)) and value not in _NEWER_TYPES:
+                new_region.set(name, value)
 
 
 def _with_punctuation(transcript: Transcript) -> Transcript:

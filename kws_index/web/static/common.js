@@ -51,14 +51,14 @@ export function widened([x, y, width, height], share) {
 }
 
 /** A part of the scan with some boxes marked. If the scan is missing, a note or the word takes its place. */
-export function cutting({ collection, page }, box, marks, height, word = "") {
+export function cutting({ collection, page, version }, box, marks, height, word = "") {
   const frame = element("div", { className: "cutting" });
   frame.style.width = `${(height * box[2]) / box[3]}px`;
   frame.style.aspectRatio = `${box[2]} / ${box[3]}`;
   const image = element("img", {
     loading: "lazy",
     alt: word || "The line on the scan",
-    src: address("image", { collection, page, box: box.join(), height: 2 * height }),
+    src: address("image", { collection, page, version, box: box.join(), height: 2 * height }),
     onerror: () => frame.replaceWith(element("p", { className: "quiet" }, word || "The scan of this page is missing.")),
   });
   frame.append(image, ...marks.filter(Boolean).map((mark) => place(element("span", { className: "spot" }), mark, box)));

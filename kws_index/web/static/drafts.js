@@ -4,6 +4,7 @@
  * @typedef {object} Place
  * @property {string} collection
  * @property {string} page Its full name.
+ * @property {string} scan The digest of its scan, if it has one. Another page may take its name.
  * @property {string} line Its id, or the box of a line that was drawn.
  */
 
@@ -11,7 +12,8 @@
  * @typedef {object} Typed
  * @property {string} text
  * @property {string} seen The line's text when the typing began.
- * @property {number} number The line's place on its page, from 1; 0 for a line that was drawn.
+ * @property {number} number The line's place on its page, from 1; 0 if it has none.
+ * @property {boolean} [isEarly] Whether it was typed while its page loaded, and so has no line.
  * @property {number[]} [box] Of a line that was drawn.
  * @property {string} [reason] Why it could not be saved.
  * @property {string} [overrules] Another tab's text, of which the typist has been told.
@@ -25,7 +27,7 @@ const PREFIX = "kws-draft ";
 const unkept = new Map();
 
 /** @param {Place} place */
-export const keyOf = ({ collection, page, line }) => PREFIX + JSON.stringify([collection, page, line]);
+export const keyOf = ({ collection, page, scan, line }) => PREFIX + JSON.stringify([collection, page, scan, line]);
 
 /** @returns {Draft[]} In the order of their pages and lines. */
 export function allDrafts() {
@@ -58,26 +60,30 @@ export function dropDraft(place) {
 export const hasUnkeptDrafts = () => unkept.size > 0;
 
 /**
- * Sets a page's drafts beside its lines as they are now. One that was saved after all goes, and one whose row has
- * shifted follows it.
+ * Compares the drafts with a page's lines as they are now. One that was saved after all goes, and one whose row or
+ * scan has shifted follows it.
  * @param {Omit<Place, "line">} page
  * @param {{id: string, text: string}[]} lines
  * @param {Record<string, string>} corrected By id.
  */
-export function settleDrafts({ collection, page }, lines, corrected) {
-  const own = allDrafts().filter((draft) => draft.collection === collection && draft.page === page && !draft.box);
+export function settleDrafts({ collection, page, scan }, lines, corrected) {
   const moves = [];
-  for (const draft of own) {
-    if (Object.hasOwn(corrected, draft.line)) {
-      if (corrected[draft.line] === tidied(draft.text)) dropDraft(draft);
-      continue;
+  for (const draft of allDrafts().filter((other) => other.collection === collection && !other.box && !other.isEarly)) {
+    const isHere = draft.page === page && [scan, ""].includes(draft.scan);
+    const own = lines.find(({ id }) => id === draft.line);
+    if (!isHere) {
+      if (scan && draft.scan === scan && own?.text === draft.seen) moves.push({ draft, to: own });
+    } else if (Object.hasOwn(corrected, draft.line) && corrected[draft.line] === tidied(draft.text)) {
+      dropDraft(draft);
+    } else {
+      const [same, ...more] = Object.hasOwn(corrected, draft.line) ? [] : lines.filter(({ text }) => text === draft.seen);
+      const to = same && !more.length ? same : own;
+      if (to && (to !== own || draft.scan !== scan)) moves.push({ draft, to });
     }
-    const [same, ...more] = lines.filter(({ text }) => text === draft.seen);
-    if (same && !more.length && same.id !== draft.line) moves.push({ draft, to: same });
   }
   for (const { draft } of moves) dropDraft(draft);
   for (const { draft, to } of moves) {
-    const moved = { ...draft, line: to.id, number: lines.indexOf(to) + 1, reason: undefined, overrules: undefined };
+    const moved = { ...draft, page, scan, line: to.id, number: lines.indexOf(to) + 1, reason: undefined, overrules: undefined };
     keepDraft(draftAt(moved) ? draft : moved);
   }
 }

@@ -10,19 +10,22 @@ const IMAGE_HEIGHT = 110;
 const ROUTES = { save: "", undo: "/undo", empty: "/no-text", add: "/new-line" };
 const field = $("line-text");
 
-/** The page and line in the editor. While a page loads there is none, and `early` has what is typed meanwhile. */
+/** The page and line in the editor. While the `awaited` page loads there is none, and `early` has what is typed meanwhile. */
 let shown = null;
+let awaited = null;
 let early = [];
 let queue = Promise.resolve();
 const waiting = new Set();
 /** The save that Undo takes back, until another line is chosen. */
 let lastEdit = null;
 let [remark, trouble, stopDrawing] = ["", "", null];
+/** The line that Undo goes back to. The remark is about it, and so stays. */
+let undoneLine = null;
 
 export const isEditing = () => !$("editor").hidden;
-const placeOf = ({ scan, details, line }) => ({ collection: scan.collection, page: details.full_name, line: line.id });
+const placeOf = ({ scan, details, line }) => ({ collection: scan.collection, page: details.full_name, scan: details.scan, line: line?.id });
 const numberOf = ({ details, line }) => details.lines.findIndex(({ id }) => id === line.id) + 1;
-const titleOf = ({ number }) => (number ? `Line ${number}` : "The drawn line");
+const titleOf = ({ number, box }) => (number ? `Line ${number}` : box ? "The drawn line" : "A line");
 const pendingAt = (place) => [...waiting].findLast((edit) => keyOf(edit) === keyOf(place));
 
 /** The line's corrected text once the saves that wait are done, or null if it has none. */
@@ -32,53 +35,59 @@ function correctedText(view) {
   return Object.hasOwn(view.done.lines, view.line.id) ? view.done.lines[view.line.id] : null;
 }
 
-export function setEditing(wanted) {
+/** `page` has the collection and the name of the open page. */
+export function setEditing(wanted, page) {
   $("editor").hidden = !wanted;
   $("correct").ariaPressed = wanted;
   setDrawing(false);
-  [shown, lastEdit, remark, trouble] = [null, null, "", ""];
-  awaitPage();
+  [shown, early, lastEdit, remark, trouble] = [null, [], null, "", ""];
+  awaitPage(page, false);
   showUnsaved();
 }
 
-export function awaitPage() {
+export function awaitPage(page, isTurn = true) {
   if (!isEditing()) return;
   setDrawing(false);
-  shown = null;
-  if (!early.length) Object.assign(field, { value: "", readOnly: false, placeholder: "Loading…" });
-  early = early.length ? early : [{ replaces: false }];
+  const isAwaited = early.length && awaited.page === page.page;
+  [shown, awaited] = [null, { ...page, isTurn }];
+  if (!isAwaited) {
+    Object.assign(field, { value: "", readOnly: false, placeholder: "Loading…" });
+    early = [earlyDraft()];
+  }
   $("line-image").replaceChildren();
   field.focus();
 }
 
+const earlyDraft = () => ({ collection: awaited.collection, page: awaited.page, scan: "", line: `${Date.now()} ${Math.random()}`, number: 0, text: "", seen: "", isEarly: true });
+
 export function showEditor(scan, details, line, done) {
   const next = { scan, details, line, done };
-  const isSamePage = shown?.scan.collection === scan.collection && shown.details.full_name === details.full_name;
+  const isSamePage = shown?.scan.collection === scan.collection && shown.details.full_name === details.full_name && [details.scan, ""].includes(shown.details.scan);
   trouble = "";
-  if (!waiting.size) settleDrafts({ collection: scan.collection, page: details.full_name }, details.lines, done.lines);
+  if (!waiting.size) settleDrafts(placeOf(next), details.lines, done.lines);
   if (!shown) return takeEarly(next);
   const isSameLine = isSamePage && (shown.line?.isDrawn ? shown.over : shown.line?.id) === line?.id;
-  if (!isSameLine) [lastEdit, remark] = [null, ""];
+  if (!isSameLine) [lastEdit, remark] = [null, line?.id === undoneLine ? remark : ""];
+  undoneLine = null;
   if (isSameLine && shown.line?.isDrawn) Object.assign(shown, { details, done });
   else showLine(next, isSameLine);
 }
 
-/** What was typed while the page loaded goes where it would have gone. Enter alone saves no line that nobody has seen. */
+/** What was typed while the page loaded goes to its lines, if the typist knew which those are. Else it stays in drafts. */
 function takeEarly(next) {
-  const entries = early.map((entry) => ({ text: field.value, ...entry }));
+  const drafts = early.filter(({ text }) => text);
+  const isAwaited = awaited.collection === next.scan.collection && [next.details.name, next.details.full_name].includes(awaited.page);
   early = [];
   showLine(next);
-  for (const [place, { text, replaces, isEntered }] of entries.entries()) {
-    if (!shown?.line) {
-      early = entries.slice(place, -1).concat({ replaces: entries.at(-1).replaces });
-      field.value = entries.at(-1).text;
-      return;
-    }
-    if (!text) continue;
-    field.value = replaces ? text : field.value + text;
+  for (const draft of isAwaited && next.line && (!awaited.isTurn || numberOf(next) === 1) ? drafts : []) {
+    const { line } = shown;
+    field.value = draft.replaces ? draft.text : field.value + draft.text;
     noteTyping();
-    if (isEntered) enter();
+    dropDraft(draft);
+    if (draft.isEntered) enter();
+    if (!shown || shown.line === line) break;
   }
+  showUnsaved();
 }
 
 function showLine(next, isSameLine = false) {
@@ -91,7 +100,7 @@ function showLine(next, isSameLine = false) {
   Object.assign(field, { readOnly: !line, placeholder });
   if (!isSameLine) {
     const box = line?.box && widened(line.box, 0.1);
-    $("line-image").replaceChildren(box ? cutting(scan, box, [], IMAGE_HEIGHT) : "");
+    $("line-image").replaceChildren(box ? cutting({ ...scan, version: next.details.scan }, box, [], IMAGE_HEIGHT) : "");
     $("line-image").style.setProperty("--aspect", box ? box[2] / box[3] : 0);
     $("line-image").scrollLeft = 0;
     field.focus();
@@ -118,16 +127,23 @@ function showSetAside(corrections) {
   $("set-aside").firstChild.textContent = `${counted(corrections.length, "correction")} set aside, for want of a line`;
   $("set-aside").lastChild.replaceChildren(...corrections.map(({ key, page, text }) => element("li", {},
     element("bdi", {}, page), ": ", element("bdi", {}, text ? `“${text}”` : "no text"),
-    text && button("Put it in the box", () => { field.value = text; noteTyping(); field.focus(); }),
+    text && button("Put it in the box", () => putInBox(text)),
     button("Discard", () => confirm(`Discard “${text}” for good?`) && post("/discard", { ...shown.scan, key }).then(refresh, showTrouble)))));
+}
+
+function putInBox(text) {
+  field.value = text;
+  noteTyping();
+  field.focus();
 }
 
 /** In the viewer and behind it. Each stays until it is settled with a button, which typing ahead cannot press. */
 export function showUnsaved() {
   const current = isEditing() && shown?.line && keyOf(placeOf(shown));
   const isOurs = (draft) => site.can_correct && site.collections.some(({ name }) => name === draft.collection);
-  const drafts = allDrafts().filter((draft) => isOurs(draft) && !pendingAt(draft) && (draft.reason || keyOf(draft) !== current));
-  const key = JSON.stringify([drafts, trouble]);
+  const isAboutToLand = (draft) => early.some(({ line, isEntered }) => line === draft.line && !(trouble && isEntered));
+  const drafts = allDrafts().filter((draft) => isOurs(draft) && !pendingAt(draft) && !isAboutToLand(draft) && (draft.reason || keyOf(draft) !== current));
+  const key = JSON.stringify([drafts, trouble, Boolean(current)]);
   for (const list of document.querySelectorAll(".unsaved")) {
     if (list.dataset.shown === key) continue;
     list.dataset.shown = key;
@@ -139,12 +155,14 @@ export function showUnsaved() {
 function unsavedNotice(draft) {
   const drop = () => {
     dropDraft(draft);
+    early = early.filter(({ line }) => line !== draft.line);
     if (shown) showLine(shown, true); else showUnsaved();
   };
   return element("div", { className: `notice${draft.reason ? " error" : ""}` },
     element("p", {}, element("strong", {}, `${titleOf(draft)} of ${draft.page} is not saved`), ` as “${draft.text}”. ${draft.reason ?? ""}`),
-    tidied(draft.text) && button(draft.reason ? "Save it again" : "Save it", () => send({ ...draft, kind: draft.box ? "add" : "save" })), " ",
-    !draft.box && button("Show it", () => go(opening(draft.collection, draft.page, draft.line))), " ",
+    tidied(draft.text) && !draft.isEarly && button(draft.reason ? "Save it again" : "Save it", () => send({ ...draft, kind: draft.box ? "add" : "save" })), " ",
+    !draft.box && button("Show it", () => go(opening(draft.collection, draft.page, draft.isEarly ? "" : draft.line))), " ",
+    (draft.isEarly || draft.reason) && isEditing() && shown?.line && button("Put it in the box", () => { dropDraft(draft); putInBox(draft.text); }), " ",
     button("Drop it", drop));
 }
 
@@ -165,6 +183,7 @@ function draftOfField() {
 }
 
 function noteTyping() {
+  if (early.length) return (field.value ? keepDraft : dropDraft)(Object.assign(early.at(-1), { text: field.value }));
   if (!shown?.line) return;
   const draft = draftOfField();
   if (tidied(draft.text) === shown.seen && !pendingAt(draft)) dropDraft(draft); else keepDraft(draft);
@@ -186,8 +205,8 @@ function send({ kind, ...draft }) {
   if (isTyped) keepDraft(draft); else dropDraft(draft);
   waiting.add(edit);
   queue = queue.then(async () => {
-    const { collection, page, line, text, box } = edit;
-    const answer = await post(ROUTES[kind], { collection, page, line, text, box, seen: edit.overrules ?? edit.seen }).catch((error) => error);
+    const { collection, page, scan, line, text, box } = edit;
+    const answer = await post(ROUTES[kind], { collection, page, scan, line, text, box, seen: edit.overrules ?? edit.seen }).catch((error) => error);
     waiting.delete(edit);
     if (answer instanceof Error) failed(edit, answer, isTyped); else saved(edit, answer);
     showStatus();
@@ -232,14 +251,15 @@ function enter(kind = "save") {
 /** The last save goes back to what the line had before; any other line to the recogniser's readings. */
 function undo() {
   if (!shown || $("undo").ariaDisabled === "true") return;
-  const { collection, page, line, number, text, before } = lastEdit ?? { ...placeOf(shown), number: numberOf(shown), text: correctedText(shown), before: null };
+  const { collection, page, scan, line, number, text, before } = lastEdit ?? { ...placeOf(shown), number: numberOf(shown), text: correctedText(shown), before: null };
   const kind = before === null ? "undo" : before ? "save" : "empty";
   const was = text ? ` It was “${tidied(text)}”.` : "";
   const remark = `Line ${number} is as ${before === null ? "the recogniser read it" : "it was before"}.${was}`;
   lastEdit = null;
-  send({ collection, page, line, number, kind, text: before ?? "", seen: tidied(text), remark });
+  send({ collection, page, scan, line, number, kind, text: before ?? "", seen: tidied(text), remark });
   queue = queue.then(() => {
     const isDrawn = kind === "undo" && line.startsWith("drawn-");
+    undoneLine = line;
     if (isEditing()) go({ page, line: isDrawn ? "" : line }, { replace: true });
   });
 }
@@ -249,7 +269,7 @@ function move(by) {
   const { details, line, over } = shown;
   const next = details.lines[details.lines.findIndex(({ id }) => id === (over ?? line?.id)) + by];
   if (!next && (by < 0 || !details.next)) return;
-  if (next) showLine({ ...shown, line: next, over: undefined }); else awaitPage();
+  if (next) showLine({ ...shown, line: next, over: undefined }); else awaitPage({ collection: shown.scan.collection, page: details.next });
   go(next ? { line: next.id } : { page: details.next, line: "" }, { replace: true });
 }
 
@@ -282,9 +302,10 @@ $("editor").onsubmit = (event) => {
   event.preventDefault();
   if (shown?.line) return enter();
   if (shown || !field.value) return;
-  Object.assign(early.at(-1), { text: field.value, isEntered: true });
-  early.push({ replaces: false });
+  early.at(-1).isEntered = true;
+  early.push(earlyDraft());
   field.value = "";
+  showUnsaved();
 };
 field.oninput = noteTyping;
 field.onclick = field.onkeyup = (event) => !["Enter", "ArrowUp", "ArrowDown"].includes(event.key) && followCaret();
@@ -307,4 +328,4 @@ $("viewer").addEventListener("click", (event) => {
   if (isEditing() && event.pointerType === "mouse" && !isForReading) field.focus();
 });
 addEventListener("storage", showUnsaved);
-addEventListener("beforeunload", (event) => (waiting.size || hasUnkeptDrafts() || (!shown && isEditing() && field.value)) && event.preventDefault());
+addEventListener("beforeunload", (event) => (waiting.size || hasUnkeptDrafts()) && event.preventDefault());

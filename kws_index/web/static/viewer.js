@@ -25,7 +25,7 @@ export async function showViewer(state, answer) {
   const scan = { collection, page: loaded.details.name };
   state = { ...state, line: cited ? cited.line : readState().line };
   history.replaceState(null, "", link({ page: loaded.details.full_name, line: state.line, at: "" }));
-  const isNewPage = JSON.stringify(open?.scan) !== JSON.stringify(scan);
+  const isNewPage = JSON.stringify(open?.scan) !== JSON.stringify(scan) || ![loaded.details.scan, ""].includes(open.details.scan);
   const { details, hits, done } = loaded;
   const line = details.lines.find(({ id }) => id === state.line) ?? (isEditing() ? firstToDo(loaded) : null);
   const startsHere = (hit) => JSON.stringify(startOf(hit)) === JSON.stringify({ ...scan, line: state.line });
@@ -38,7 +38,7 @@ export async function showViewer(state, answer) {
   open = { ...loaded, key, scan, line, rank, total: answer?.total ?? 0, isStepping: false, wanted: 0 };
 
   if (!$("viewer").open) $("viewer").showModal();
-  if (isNewPage) showScan(scan, details);
+  if (isNewPage) showScan({ ...scan, version: details.scan }, details); // the browser may have another scan under its name
   if (isRedrawn) showTranscript(details.lines, spots(hits), current, done.lines);
   showBar(listed >= 0 && answer.hits[listed]);
   chooseLine(line?.id);
@@ -99,7 +99,7 @@ function step(by) {
 
 function turnTo(page) {
   if (!page) return;
-  awaitPage();
+  awaitPage({ ...open.scan, page });
   go({ page, line: "" }, { replace: true });
 }
 
@@ -118,7 +118,7 @@ async function cite() {
 
 function toggleEditing() {
   if (!site.can_correct) return;
-  setEditing(!isEditing());
+  setEditing(!isEditing(), open.scan);
   if (!isEditing()) $("stage").focus();
   open.isStepping = true;
   go({}, { replace: true });

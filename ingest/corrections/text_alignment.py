@@ -1,0 +1,112 @@
+"""Pairs the lines of two versions of a page by the source's own text, where boxes cannot tell."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import chain
+
+from rapidfuzz.distance import Levenshtein
+
+from kws_index.ingest.corrections.correction_set import CorrectionSet, Snapshot
+from kws_index.ingest.corrections.line_pairs import Pair, in_step, similar_texts, text_likeness
+
+SAME_TEXT = 0.45
+"""The likeness from which one text seems to be a reading of another."""
+
+_DISTINCT = 0.1  # of likeness, above a rival's; entries of a register differ by less
+_EDITED = 0.8  # the likeness of a row before and after a small edit
+_PAIRED_LINES = 1 / 3  # of a page's, for it to be the same page still; a heading or two recur on others
+_PAIRED_OR_EDITED_LINES = 2 / 3  # with fewer, it may be the next entry of a form
+_PAIRED_LINES_ON_ANOTHER_SCAN = 0.8
+
+
+def pairs_by_text(corrections: CorrectionSet, page: Snapshot, is_same_page: bool) -> dict[int, int]:
+    """From lines of the set's snapshot to the page's. Unless it `is_same_page` for sure, most lines must pair."""
+    old = corrections.snapshot
+    before, after = [line.text for line in old.lines], [line.text for line in page.lines]
+    equal = _equal_texts(before, after)
+    changed = _changed_texts(before, after, equal)
+    pairs = equal | _improved_texts(corrections, before, after, changed, len(equal))
+    edited = sum(pair.score >= _EDITED and pair.left not in pairs for pair in changed)
+    fewer = min(len(before), len(after))
+    needed = _PAIRED_LINES_ON_ANOTHER_SCAN if old.scan and page.scan else _PAIRED_LINES
+    seems_same_page = len(pairs) >= needed * fewer and len(pairs) + edited >= min(
+        fewer - 1, _PAIRED_OR_EDITED_LINES * fewer
+    )
+    return pairs if is_same_page or seems_same_page else {}
+
+
+def _equal_texts(before: Sequence[str], after: Sequence[str]) -> dict[int, int]:
+    """Lines that repeat, such as `ditto`, are told apart by the lines around them that do not, or by their order."""
+    counts = Counter(before), Counter(after)
+    unique = {text for text in before if counts[0][text] == counts[1][text] == 1 and text}
+
+    def in_context(texts: Sequence[str]) -> list[tuple[str, ...]]:
+        above, below = _latest(texts, unique), _latest(texts[::-1], unique)[::-1]
+        return list(zip(texts, above, below, strict=True))
+
+    pairs = _in_order(enumerate(in_context(before)), enumerate(in_context(after)))
+    taken = set(pairs.values())
+    return pairs | _in_order(
+        ((number, text) for number, text in enumerate(before) if number not in pairs and text),
+        ((number, text) for number, text in enumerate(after) if number not in taken),
+    )
+
+
+def _latest(texts: Sequence[str], among: set[str]) -> list[str]:
+    """For each text, the last one up to it that is among those."""
+    result, latest = [], ""
+    for text in texts:
+        latest = text if text in among else latest
+        result.append(latest)
+    return result
+
+
+def _in_order(left: Iterable[tuple[int, Hashable]], right: Iterable[tuple[int, Hashable]]) -> dict[int, int]:
+    """Pairs the numbers of each key, if both sides have as many."""
+    groups: dict[Hashable, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for side, items in enumerate((left, right)):
+        for number, key in items:
+            groups[key][side].append(number)
+    even = (zip(own, others, strict=True) for own, others in groups.values() if len(own) == len(others))
+    return dict(chain.from_iterable(even))
+
+
+def _changed_texts(before: Sequence[str], after: Sequence[str], equal: Mapping[int, int]) -> list[Pair]:
+    """Among the other lines, those that are alike and in the same order, with their likeness."""
+    lefts = [number for number in range(len(before)) if number not in equal]
+    rights = sorted(set(range(len(after))) - set(equal.values()))
+    alike = similar_texts([before[number] for number in lefts], [after[number] for number in rights])
+    steps = in_step([pair._replace(score=pair.score - SAME_TEXT) for pair in alike])
+    return [Pair(score + SAME_TEXT, lefts[left], rights[right]) for score, left, right in steps]
+
+
+def _improved_texts(
+    corrections: CorrectionSet, before: Sequence[str], after: Sequence[str], changed: Sequence[Pair], equal_lines: int
+) -> dict[int, int]:
+    """The changed lines that have come nearer to their corrections; or all, if the page was transcribed anew.
+
+    Likeness alone does not do: the next entry of a register is as like a line as a new reading of it is. So a new
+    text must also be more like the old one than the page's other lines are.
+    """
+    pairs, rivals = {pair.left: pair.right for pair in changed}, _likest_other(before) if changed else []
+    distinct = {pair.left for pair in changed if pair.score > rivals[pair.left] + _DISTINCT}
+    true = {correction.number: correction.line.text or "" for correction in corrections.corrections}
+    gains = {
+        left: Levenshtein.distance(before[left], true[left]) - Levenshtein.distance(after[right], true[left])
+        for left, right in pairs.items()
+        if true.get(left) and text_likeness(true[left], after[right]) > SAME_TEXT
+    }
+    improved = {left for left, gain in gains.items() if gain > 0}
+    is_new_transcript = equal_lines < len(before) - equal_lines < 2 * len(distinct)
+    if is_new_transcript and 2 * len(improved) > len(gains):
+        return pairs
+    return {left: pairs[left] for left in improved if left in distinct or after[pairs[left]] == true[left]}
+
+
+def _likest_other(texts: Sequence[str]) -> list[float]:
+    """For each text, its likeness with the likest of the others."""
+    best = [0.0] * len(texts)
+    for score, left, right in similar_texts(texts, texts):
+        if left != right:
+            best[left] = max(best[left], score)
+    return best
