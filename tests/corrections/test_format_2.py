@@ -1,10 +1,14 @@
 """A store and a folder of corrections as format 2 left them: notes/1 was corrected while it had one collection."""
 
 import shutil
+from dataclasses import replace
 
 import pytest
 
-from kws_index import Index, InputError
+from kws_index import Index, InputError, Notes, ReadSettings
+from kws_index.ingest.indexing.kept_pages import KeptPage
+from kws_index.ingest.indexing.upkeep.rescuing import legacy_corrections
+from kws_index.ingest.sources.discovery import discover
 from tests.support import ROOT, STORES, corrected_lines, scores, write_texts
 
 LETTERS = {"1850/1:l1": "the Himalaya", "1851/1:l1": "a rhododendron"}
@@ -96,3 +100,14 @@ def test_pruning_a_page_whose_corrections_only_its_folder_has_says_so(old, archi
     old.add(archive / "letters")
     shutil.rmtree(archive / "letters/1850")
     assert "Only --corrected brings" in "".join(old.add(archive / "letters", prune=True).notes.describe_warnings())
+
+
+def test_a_correction_counts_although_another_row_has_its_text(tmp_path):
+    """Format 2 stored a corrected page as if its files had the corrected text."""
+    (source,) = discover(write_texts(tmp_path / "files", {"1": ["ditto", "dilto"]}), ReadSettings()).pages
+    with Index() as index:
+        index.add(write_texts(tmp_path / "letters", {"1": ["ditto", "ditto"]}))
+        (page,), (build,) = index.pages("letters"), index._store.collections()
+        kept = KeptPage(index._store, build, replace(page, state=page.state._replace(has_legacy_corrections=True)))
+        (adopted,) = legacy_corrections(kept, source, True, [], ReadSettings(), Notes())
+    assert [(correction.number, correction.line.text) for correction in adopted.corrections] == [(1, "ditto")]
