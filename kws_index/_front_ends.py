@@ -4,6 +4,8 @@ from kws_index.core.stored import PageInfo
 from kws_index.index import Index
 from kws_index.ingest.correcting.citations import Citation, cited_line
 
+__all__ = ["Citation", "find_cited_line"]
+
 
 def find_cited_line(index: Index, collection: str, page: PageInfo, line: str, at: str) -> Citation:
     return cited_line(index._store, collection, page, line, at)

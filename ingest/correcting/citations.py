@@ -4,14 +4,13 @@ A link spells that as `scan.x.y.width.height`, or as a digest of the text alone.
 """
 
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
 
-from kws_index.core.errors import InputError
 from kws_index.core.geometry import Box
 from kws_index.core.stored import PageInfo, digest_of
 from kws_index.ingest.corrections.correction_set import Snapshot, SnapshotLine
 from kws_index.ingest.corrections.line_pairs import shared_area
-from kws_index.ingest.indexing.builds import live_collection
+from kws_index.ingest.indexing.builds import existing_collection
 from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.store.protocol import Store
@@ -21,17 +20,19 @@ _BOXED = re.compile(r"([0-9a-f]+)((?:\.[0-9]{1,8}){4})")
 _SAME_LINE = 0.25  # of the two boxes' union; half of a line that was split still has that
 
 
-class Citation(NamedTuple):
+@dataclass(frozen=True)
+class Citation:
     page: str
     line: str
     at: str
+    """Says where the line is, in a way that outlasts a change of its id or its page's name."""
     is_sure: bool
+    """False if the line at the given place is gone, so that only its id was left to go by."""
 
 
 def cited_line(store: Store, collection: str, page: PageInfo, line: str, at: str) -> Citation:
     """Where the line that was `at` some place is now. With no `at`, the line of that id."""
-    if not (build := live_collection(store, collection)):
-        raise InputError(f"There is no collection {collection!r}. Check its name.")
+    build = existing_collection(store, collection)
     boxed = _BOXED.fullmatch(at)
     if boxed and not page.state.scan_digest.startswith(boxed[1]):
         page = next((other for other in store.pages(build) if other.state.scan_digest.startswith(boxed[1])), page)

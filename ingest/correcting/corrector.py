@@ -25,7 +25,7 @@ from kws_index.ingest.corrections.following import follow_lines, follow_names
 from kws_index.ingest.corrections.intake import Intake
 from kws_index.ingest.corrections.ledger import Ledger, moment_after
 from kws_index.ingest.corrections.placement import Placement, WithCorrections, place_corrections
-from kws_index.ingest.indexing.builds import live_collection
+from kws_index.ingest.indexing.builds import existing_collection
 from kws_index.ingest.indexing.job import Annotator, IndexSettings
 from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.indexing.page_job import PageJob
@@ -34,7 +34,7 @@ from kws_index.ingest.indexing.upkeep.reapplying import SetAside, corrections_on
 from kws_index.ingest.indexing.upkeep.renewing import renew_legacy_page
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language.bundle import Models
-from kws_index.store.protocol import Store, find_pages, sound_model
+from kws_index.store.protocol import Store, find_pages
 
 Result = TypeVar("Result")
 
@@ -149,7 +149,7 @@ class Corrections:
 
     def command(self, collection: str) -> str:
         """The one that learns from the corrections, also from those on pages of the collection's other folders."""
-        pages = self._store.pages(self._collection(collection))
+        pages = self._store.pages(existing_collection(self._store, collection))
         sources = Counter((page.folder, page.state.options) for page in pages if page.folder)
         folder, options = max(
             sources, key=lambda source: (os.path.exists(source[0]), sources[source]), default=(".", ())
@@ -200,7 +200,7 @@ class Corrections:
 
     def _opened(self, collection: str) -> tuple[Collection, Ledger]:
         """The live build, and its ledger with all that the folder holds."""
-        build = self._collection(collection)
+        build = existing_collection(self._store, collection)
         ledger = self._ledgers.get(collection) or self._ledgers.setdefault(collection, Ledger(self._store, collection))
         ledger.refresh()
         self._files, survey = self._folder.read()
@@ -220,11 +220,6 @@ class Corrections:
             _log.warning(warning)
         return build, ledger
 
-    def _collection(self, name: str) -> Collection:
-        if not (build := live_collection(self._store, name)):
-            raise InputError(f"There is no collection {name!r}. Check its name.")
-        return build
-
     def _refreshed_page(self, build: Collection, ledger: Ledger, name: str, is_edited: bool = False) -> KeptPage:
         """The stored page, once it has been written with the corrections that it has now."""
         if not (page := find_pages(self._store, build, [name]).get(name)):
@@ -238,8 +233,7 @@ class Corrections:
         return set(find_pages(self._store, build, sorted({own.page for own in ledger.sets()})).values())
 
     def _make_job(self, build: Collection) -> PageJob:
-        settings = IndexSettings(build.name, load_annotators=self._load_annotators)
-        return PageJob(build.alphabet, Models(sound_model(self._store, build)), settings)
+        return PageJob(self._store, build, IndexSettings(build.name, load_annotators=self._load_annotators))
 
     @contextmanager
     def _locked(self) -> Iterator[None]:

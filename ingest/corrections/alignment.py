@@ -4,7 +4,6 @@ A wrong pair puts a person's text on another line, and teaches the models a lie.
 aside. So whatever is in doubt stays unpaired.
 """
 
-import re
 from collections.abc import Mapping
 from statistics import mean
 from typing import NamedTuple
@@ -20,8 +19,9 @@ from kws_index.ingest.corrections.line_pairs import (
     similar_texts,
     text_likeness,
 )
-from kws_index.ingest.corrections.text_alignment import SAME_TEXT, pairs_by_text
+from kws_index.ingest.corrections.text_alignment import SAME_ON_ANOTHER_SCAN, SAME_TEXT, pairs_by_text
 from kws_index.ingest.sources.layout.page_output import numbered_id
+from kws_index.ingest.sources.layout.reader import is_row_number
 
 RELATED = 0.3
 """The mean likeness of a page's lines from which a transcript seems to be of that page. A hard hand reaches 0.45."""
@@ -30,8 +30,7 @@ _SAME_PLACE = 0.5  # of the two boxes' union
 _SAME_PAGE, _SAME_IN_PLACE = 0.35, 0.25  # the least mean likeness of a page's lines, and then that of each
 _SAME_LENGTH = 0.6  # a paragraph is no correction of its first line
 _SAME_BOX_LENGTH = 0.75  # nor is a line one of its own half
-_SAME_ON_ANOTHER_SCAN = 0.8  # the share of lines with the very same text, for a scan to be a new one of the same page
-_TELLING_EDGES = 3  # boxes that start at so many places are no ruled grid, and only one page has them
+_TELLING_EDGES = 3  # boxes that start at so many places are no ruled grid
 
 
 class Alignment(NamedTuple):
@@ -82,7 +81,7 @@ def _by_layout(old: Snapshot, new: Snapshot) -> dict[int, int]:
     shared = {line.box for line in old.lines if line.box} & {line.box for line in new.lines}
     if 2 * len(shared) < len(old.lines) or len({box.x for box in shared if box}) < _TELLING_EDGES:
         return {}
-    least, share = (1.0, _SAME_ON_ANOTHER_SCAN) if old.scan and new.scan else (RELATED, 0.5)
+    least, share = (1.0, SAME_ON_ANOTHER_SCAN) if old.scan and new.scan else (RELATED, 0.5)
     pairs = _by_box(old, new, {})
     likeness = {left: text_likeness(old.lines[left].text, new.lines[right].text) for left, right in pairs.items()}
     if sum(value >= least for value in likeness.values()) < share * len(pairs):
@@ -120,7 +119,7 @@ def _align_transcript(corrections: CorrectionSet, page: Snapshot) -> Alignment:
 
 def _by_id(given: Snapshot, page: Snapshot) -> dict[int, int]:
     """An id that only numbers the rows of a file says too little."""
-    numbers = {line.id: number for number, line in enumerate(page.lines) if not re.fullmatch(r"line-\d+", line.id)}
+    numbers = {line.id: number for number, line in enumerate(page.lines) if not is_row_number(line.id)}
     pairs = {}
     for left, (line, box) in enumerate(zip(given.lines, _boxes(given, page), strict=True)):
         if (right := numbers.get(line.id)) is not None:

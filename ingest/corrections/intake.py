@@ -1,7 +1,6 @@
 """Takes the corrections of a folder into a ledger."""
 
 import os
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +22,7 @@ from kws_index.ingest.corrections.correction_set import (
 from kws_index.ingest.corrections.destination import Destination, Namesakes
 from kws_index.ingest.corrections.following import PageFinder
 from kws_index.ingest.corrections.ledger import Ledger, moment_after
+from kws_index.ingest.sources.layout.reader import is_row_number
 
 _UNREAD = {Basis.TRANSCRIPT: 0.5, Basis.LEGACY: RELATED}
 """How well a scan that is still to be read counts as fitting a file. Format 2 saved files for stored pages only."""
@@ -232,7 +232,7 @@ def _keyed(file: CorrectionFile, salt: str) -> dict[str, tuple[int, Line]]:
     """A line's key stays as long as its text and its place do. A row's number is no place."""
     lines, seen = {}, Counter[object]()
     for number, line in file.unrecorded():
-        identity = "" if re.fullmatch(r"line-\d+", line.id) else line.id, own_box(line), line.text
+        identity = "" if is_row_number(line.id) else line.id, own_box(line), line.text
         seen[identity] += 1
         plain = Line(line.id, line.text, line.geometry, aside=line.aside, words=line.words, expansions=line.expansions)
         lines[digest_of(ascii((salt, *identity, seen[identity])).encode())[:16]] = number, plain

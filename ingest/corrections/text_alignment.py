@@ -11,12 +11,13 @@ from kws_index.ingest.corrections.line_pairs import Pair, in_step, similar_texts
 
 SAME_TEXT = 0.45
 """The likeness from which one text seems to be a reading of another."""
+SAME_ON_ANOTHER_SCAN = 0.8
+"""The share of its lines that a page must keep for another scan to be a new one of the same page."""
 
 _DISTINCT = 0.1  # of likeness, above a rival's; entries of a register differ by less
 _EDITED = 0.8  # the likeness of a row before and after a small edit
 _PAIRED_LINES = 1 / 3  # of a page's, for it to be the same page still; a heading or two recur on others
 _PAIRED_OR_EDITED_LINES = 2 / 3  # with fewer, it may be the next entry of a form
-_PAIRED_LINES_ON_ANOTHER_SCAN = 0.8
 
 
 def pairs_by_text(corrections: CorrectionSet, page: Snapshot, is_same_page: bool) -> dict[int, int]:
@@ -28,7 +29,7 @@ def pairs_by_text(corrections: CorrectionSet, page: Snapshot, is_same_page: bool
     pairs = equal | _improved_texts(corrections, before, after, changed, len(equal))
     edited = sum(pair.score >= _EDITED and pair.left not in pairs for pair in changed)
     fewer = min(len(before), len(after))
-    needed = _PAIRED_LINES_ON_ANOTHER_SCAN if old.scan and page.scan else _PAIRED_LINES
+    needed = SAME_ON_ANOTHER_SCAN if old.scan and page.scan else _PAIRED_LINES
     seems_same_page = len(pairs) >= needed * fewer and len(pairs) + edited >= min(
         fewer - 1, _PAIRED_OR_EDITED_LINES * fewer
     )

@@ -11,7 +11,7 @@ from kws_index.core.stored import Collection, PageInfo
 from kws_index.core.text import natural_key
 from kws_index.ingest.corrections.correction_files import CorrectionFolder, no_corrections
 from kws_index.ingest.corrections.correction_set import CorrectionSet, standing_corrections
-from kws_index.ingest.corrections.destination import Destination
+from kws_index.ingest.corrections.destination import Destination, Readable
 from kws_index.ingest.corrections.following import follow_lines, follow_names
 from kws_index.ingest.corrections.intake import Elsewhere, Intake
 from kws_index.ingest.corrections.ledger import Ledger
@@ -53,6 +53,13 @@ class Item:
         content = self.source or self.kept
         assert content
         return WithCorrections(content, self.corrections)
+
+    @property
+    def latest(self) -> Readable:
+        """Its files if they are new to the store, and else the stored page."""
+        content = self.source if self.step.is_read else self.kept
+        assert content
+        return content
 
 
 class Agenda:
@@ -146,11 +153,10 @@ class Agenda:
         pages = []
         for item in self.staying:
             state = (item.step.stored or item.step.page).state._replace(former_names=item.step.page.state.former_names)
-            if item.corrections and (item.step.is_read or item.action is not Action.UNCHANGED):
+            if item.corrections and item.action is not Action.UNCHANGED:
                 state = state._replace(set_aside=())
                 with suppress(InputError):
-                    content = item.source if item.step.is_read else item.kept
-                    placement = WithCorrections(content or item.content, item.corrections).placement(self.settings.read)
+                    placement = WithCorrections(item.latest, item.corrections).placement(self.settings.read)
                     state = state._replace(set_aside=tuple(own.key for own in placement.set_aside))
             pages.append(replace(item.step.page, digest="planned", state=state))
         return set_aside_in(ledger, pages)
@@ -162,13 +168,11 @@ class Agenda:
 
     def _destination(self, item: Item) -> Destination:
         step = item.step
-        content = item.source if step.is_read else item.kept
-        assert content
         info = step.page if step.is_read else step.moved or step.stored
         assert info
         return Destination(
             info,
-            content,
+            item.latest,
             self.settings.read,
             is_at_hand=bool(step.found),
             is_changed=step.is_read,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from kws_index.core.errors import InputError
 from kws_index.core.page import Notes
 from kws_index.core.stored import Collection, digest_of
 from kws_index.core.word_rules import STANDARD, WordRules
@@ -89,6 +90,12 @@ def _recipe(
 
 def live_collection(store: Store, name: str) -> Collection | None:
     return next((collection for collection in store.collections() if collection.name == name), None)
+
+
+def existing_collection(store: Store, name: str) -> Collection:
+    if not (build := live_collection(store, name)):
+        raise InputError(f"There is no collection {name!r}. Check its name.")
+    return build
 
 
 def _serves(store: Store, empty: Collection, wanted: Collection) -> bool:

@@ -29,8 +29,7 @@ from kws_index.ingest.indexing.page_job import Analysed, PageJob, PageTask, as_b
 from kws_index.ingest.indexing.scan_work import ScanWork
 from kws_index.ingest.indexing.upkeep.reapplying import SetAside, reapply, set_aside_in, write_analysed
 from kws_index.ingest.sources.discovery import Survey
-from kws_index.language.bundle import Models
-from kws_index.store.protocol import LOST_METADATA, Store, sound_metadata, sound_model
+from kws_index.store.protocol import LOST_METADATA, Store, sound_metadata
 
 _PAGES_AHEAD = 200  # keeps the workers busy while a batch is written
 _FIRST_BATCH_LINES = 250  # batches double from here, so that little is lost if a short run is killed
@@ -207,7 +206,7 @@ class _IndexRun:
         )
         if any(item.name not in built for item in due):
             self._open_run(build)
-        scans.finish(Models(sound_model(self._store, build)), {item.name for item in due if _needs_parsing(item)})
+        scans.finish(self._job(build).models, {item.name for item in due if _needs_parsing(item)})
 
         batch: list[Analysed] = []
         lines, full = 0, _FIRST_BATCH_LINES
@@ -224,7 +223,7 @@ class _IndexRun:
         write_analysed(self._store, build, ledger, batch)
 
     def _make_job(self, build: Collection) -> PageJob:
-        return PageJob(build.alphabet, Models(sound_model(self._store, build)), self._settings)
+        return PageJob(self._store, build, self._settings)
 
     def _task(self, item: Item) -> PageTask | InputError:
         if item.source and _needs_parsing(item):

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import InputError
 from kws_index.core.line_reading import CoveredLine, Overlay
 from kws_index.core.page import Notes, Page
 from kws_index.core.page_names import volume_in
 from kws_index.core.page_state import PageState
-from kws_index.core.stored import PageInfo, StoredPage
+from kws_index.core.stored import Collection, PageInfo, StoredPage
 from kws_index.core.word_rules import WordRules
 from kws_index.ingest.corrections.correction_set import CorrectionSet, corrections_digest
 from kws_index.ingest.corrections.placement import Cover, Placement, place_corrections
@@ -21,6 +20,7 @@ from kws_index.ingest.indexing.model_making import stored_stencils
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.settings import TextKind
 from kws_index.language.bundle import Models
+from kws_index.store.protocol import Store, sound_model
 
 
 class PageTask(NamedTuple):
@@ -42,8 +42,9 @@ class Analysed(NamedTuple):
 class PageJob:
     """Reads a page, lays its corrections over it, and analyses it. It returns its errors."""
 
-    def __init__(self, alphabet: Alphabet, models: Models, settings: IndexSettings) -> None:
-        self._settings, self._rules = settings.read, alphabet.rules
+    def __init__(self, store: Store, build: Collection, settings: IndexSettings) -> None:
+        alphabet, models = build.alphabet, Models(sound_model(store, build))
+        self.models, self._settings, self._rules = models, settings.read, alphabet.rules
         self._analyser = PageAnalyser(
             alphabet, models.words, settings.load_annotators(models), stored_stencils(models, alphabet)
         )

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from kws_index import Box, CatalogueEntry, LineDetails, MissingScanError, Scope
-from kws_index._front_ends import find_cited_line
+from kws_index._front_ends import Citation, find_cited_line
 from kws_index.web.overview import Facet, PageCount, facets
 from kws_index.web.requests import FilterRequest
 from kws_index.web.site import CurrentSite
@@ -83,16 +83,6 @@ class PageDetails:
     """A digest of its scan, if it has one. It tells the page from another that takes its name."""
 
 
-@dataclass
-class CitedLine:
-    page: str
-    line: str
-    at: str
-    """Says where the line is, in a way that outlasts a change of its id or its page's name."""
-    is_sure: bool
-    """False if the line at the given place is gone, so that only its id was left to go by."""
-
-
 @router.get("/site")
 def site_summary(site: CurrentSite, request: Request) -> SiteSummary:
     given = site.settings
@@ -160,9 +150,9 @@ def page_details(site: CurrentSite, collection: str, page: str) -> PageDetails:
 
 
 @router.get("/line")
-def cited_line(site: CurrentSite, collection: str, page: str, line: str, at: str = "") -> CitedLine:
+def cited_line(site: CurrentSite, collection: str, page: str, line: str, at: str = "") -> Citation:
     """Where a line is now. With no `at`, this gives the one to cite."""
-    return CitedLine(*find_cited_line(site.index, collection, site.page(collection, page), line, at))
+    return find_cited_line(site.index, collection, site.page(collection, page), line, at)
 
 
 @router.get("/image", response_class=Response, responses={200: {"content": {"image/jpeg": {}}}})

@@ -18,7 +18,7 @@ from kws_index.ingest.indexing.upkeep.reapplying import corrections_on, write_an
 from kws_index.ingest.indexing.upkeep.rescuing import legacy_corrections
 from kws_index.ingest.sources.settings import ReadSettings, TextKind
 from kws_index.language.bundle import Models
-from kws_index.store.protocol import Store, sound_model
+from kws_index.store.protocol import Store
 
 
 def renew_legacy_pages(
@@ -27,8 +27,7 @@ def renew_legacy_pages(
     """So that their corrections outlast their removal. Returns the full names of those for which that failed."""
     if not (corrected := [page for page in pages if page.state.has_legacy_corrections]):
         return []
-    settings = IndexSettings(build.name, load_annotators=load_annotators)
-    job = PageJob(build.alphabet, Models(sound_model(store, build)), settings)
+    job = PageJob(store, build, IndexSettings(build.name, load_annotators=load_annotators))
     ledger, finder = Ledger(store, build.name), SourceFinder()
     return [
         page.full_name for page in corrected if not renew_legacy_page(KeptPage(store, build, page), ledger, job, finder)
@@ -45,7 +44,7 @@ def renew_legacy_page(kept: KeptPage, ledger: Ledger, job: PageJob, finder: Sour
     state = info.state._replace(file=str(source.file.path), is_legacy=False, has_legacy_corrections=False)
     try:
         scans = ScanWork([WithCorrections(source, ())], {info.name}, IndexSettings(build.name), Notes(), no_progress)
-        scans.finish(Models(sound_model(store, build)), {info.name})
+        scans.finish(job.models, {info.name})
     except InputError:  # the recogniser's networks are not at hand
         return False
     outcome = job(PageTask(source, replace(info, state=state), corrections_on(store, build, ledger, info)))

@@ -42,6 +42,11 @@ class LayoutFile:
     """If it holds several pages."""
 
 
+def is_row_number(line_id: str) -> bool:
+    """Whether an id only numbers a line that its file gave none, and so shifts with the rows."""
+    return bool(re.fullmatch(r"line-\d+", line_id))
+
+
 def heads_of(files: Iterable[SourceFile]) -> Heads:
     return {file: _root_of(file) for file in files if file.suffix in LAYOUT_SUFFIXES}
 
