@@ -307,18 +307,17 @@ class Index:
             self._store.write_corrections(collection, {}, keys)
 
     def _remove_pages(self, collection: str, names: Sequence[str] | None) -> None:
-        from kws_index.ingest.indexing.upkeep.renewing import renew_legacy_pages
-        from kws_index.ingest.indexing.upkeep.rescuing import LOST_LEGACY
-        from kws_index.tasks.annotators import load_annotators
-
         (found,) = choose_collections(self._store, collection)
         pages = {} if names is None else find_pages(self._store, found, list(names))
         if unknown := set(names or ()) - pages.keys():
             raise InputError(f"{collection} has no page {min(unknown)!r}, so nothing was removed. Check its name.")
         with suppress(DamageError):  # a damaged collection can be removed too
             going = self._store.pages(found) if names is None else list(set(pages.values()))
-            if lost := renew_legacy_pages(self._store, found, going, load_annotators):
-                logging.getLogger("kws_index").warning(f"{LOST_LEGACY}: {len(lost)} (first: {lost[0]})")
+            if corrected := [page for page in going if page.state.has_legacy_corrections]:
+                from kws_index.ingest.indexing.upkeep.renewing import renew_legacy_pages
+                from kws_index.tasks.annotators import load_annotators
+
+                renew_legacy_pages(self._store, found, corrected, load_annotators)
         if names is None:
             self._store.remove(found)
             return

@@ -15,7 +15,14 @@ from kws_index.core.stored import PageInfo, digest_of
 from kws_index.core.textfile import write_file
 from kws_index.ingest.corrections.alignment import align
 from kws_index.ingest.corrections.correction_files import CorrectionFile, write_record
-from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, Snapshot, standing_corrections
+from kws_index.ingest.corrections.correction_set import (
+    Basis,
+    Correction,
+    CorrectionSet,
+    Snapshot,
+    own_box,
+    standing_corrections,
+)
 from kws_index.ingest.corrections.ledger import Ledger
 from kws_index.ingest.corrections.placement import Placement
 from kws_index.ingest.sources.images import SHEET_MARK
@@ -143,7 +150,7 @@ def _can_update_in_place(file: CorrectionFile, placement: Placement, keys: set[s
 
 
 def _boxes(page: Page) -> list[object]:
-    return [line.box for line in Snapshot.of(page).lines]
+    return [own_box(line) for line in page.lines]
 
 
 def _new_file(placement: Placement) -> tuple[Element, dict[str, str]]:

@@ -66,6 +66,8 @@ def _align_source(corrections: CorrectionSet, new: Snapshot) -> Alignment:
     pairs = _by_box(old, new, {}) if is_same_scan else _by_layout(old, new)
     if not (is_same_scan or pairs):
         return Alignment(pairs_by_text(corrections, new, is_same_page=False))
+    if all(line.box for line in (*old.lines, *new.lines)):
+        return Alignment(pairs, True)
     by_text = pairs_by_text(corrections, new, is_same_page=True).items()
     unboxed = (Pair(1, left, right) for left, right in by_text if not (old.lines[left].box and new.lines[right].box))
     return Alignment(one_to_one(unboxed, pairs), True)

@@ -18,6 +18,7 @@ from kws_index.ingest.corrections.ledger import Ledger
 from kws_index.ingest.corrections.placement import WithCorrections
 from kws_index.ingest.indexing.job import Action, IndexSettings
 from kws_index.ingest.indexing.kept_pages import KeptPage
+from kws_index.ingest.indexing.planning.found_page import FoundPages
 from kws_index.ingest.indexing.planning.gathering import gather
 from kws_index.ingest.indexing.planning.pairing import Pairing
 from kws_index.ingest.indexing.planning.plan import Step, plan
@@ -76,10 +77,7 @@ class Agenda:
         self._store, self._live, self._survey, self.notes = store, live, survey, survey.notes
         leave_unread(survey, stored)
         found = gather(survey, stored, settings)
-        pairing = Pairing(found, stored)
-        earlier = [*pairing.pairs.values(), *filter(pairing.was_here, pairing.unpaired.values())]
-        is_certain = settings.read.text is TextKind.CERTAIN
-        if is_certain and not settings.is_text_given and any(page.state.is_recognised for page in earlier):
+        if settings.read.text is TextKind.CERTAIN and not settings.is_text_given and _was_recognised(found, stored):
             settings = replace(settings, read=replace(settings.read, text=TextKind.RECOGNISED))
             pages = [replace(page, state=page.state._replace(is_recognised=True)) for page in found.pages]
             found = replace(found, pages=pages)
@@ -190,3 +188,12 @@ class Agenda:
         self.notes.absorb(Notes(warnings=survey.notes.warnings, examples=survey.notes.examples))
         elsewhere = other_collections(self._store, ledger.collection) if self._store else Elsewhere()
         return Intake(ledger, pages, elsewhere, self.notes if self._survey.folder else Notes()).take(files)
+
+
+def _was_recognised(found: FoundPages, stored: Sequence[PageInfo]) -> bool:
+    """Whether any of these pages, or of their folder's earlier ones, was indexed as a machine's text."""
+    if not any(page.state.is_recognised for page in stored):
+        return False
+    pairing = Pairing(found, stored)
+    earlier = [*pairing.pairs.values(), *filter(pairing.was_here, pairing.unpaired.values())]
+    return any(page.state.is_recognised for page in earlier)

@@ -3,15 +3,13 @@
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import lru_cache
 from typing import NamedTuple
 
 from kws_index.core.alphabet import Alphabet
-from kws_index.core.errors import InputError
 from kws_index.core.line import Network
-from kws_index.core.page import Line, Notes, Page
+from kws_index.core.page import Notes, Page
 from kws_index.core.stored import digest_of
 from kws_index.core.text import counted
 from kws_index.core.word_rules import WordRules
@@ -29,7 +27,6 @@ from kws_index.ingest.indexing.teaching.corrected import (
 )
 from kws_index.ingest.indexing.teaching.stencil_maker import StencilMaker
 from kws_index.ingest.recognition.hands.hand import Hand
-from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language.bundle import Models, pack_models
 from kws_index.language.error_model import ErrorModel, Tally
 from kws_index.language.word_counts import LanguageText, as_counts
@@ -72,10 +69,9 @@ def make_models(
             "the earlier --lm-text",
         )
         models["bigram"] = kept.models.fields("bigram")
-    corrected = read_corrected(sources, settings.read)
+    corrected, hidden = read_corrected(sources, settings.read)
     lessons = _lessons(corrected, rules) if corrected else Lessons() if settings.learn else old_lessons
-    labels, hidden = hand.alphabet.labels if hand else (), list(_hidden_text(sources, settings.read))
-    learned = learn(sources, settings.read, text, rules, lessons, labels, hidden)
+    learned = learn(sources, settings.read, text, rules, lessons, hand.alphabet.labels if hand else (), hidden)
     stencils = (learned.stencils, learned.stencils.table()) if learned.stencils else None
     if corrected:
         lessons = replace(lessons, bias=_fitted(corrected, learned, stencils))
@@ -94,15 +90,6 @@ def stored_stencils(models: Models, alphabet: Alphabet) -> Stencils | None:
         return None
     temperature = models.words.weighting.temperature
     return StencilMaker(ErrorModel(**fields["model"]), alphabet, temperature, fields["usual_doubt"]), models.stencils
-
-
-def _hidden_text(sources: Sequence[WithCorrections], settings: ReadSettings) -> Iterator[Line]:
-    """The recognised lines that corrections cover. A bad page is reported when it is indexed."""
-    for source in (source for source in sources if source.sets and not source.is_scan):
-        with suppress(InputError):
-            placement = source.placement(settings)
-            lines = (placement.source.lines[number] for cover in placement.covers.values() for number in cover.hidden)
-            yield from (line for line in lines if line.is_recognised and not line.matrix)
 
 
 def _lessons(pages: Sequence[CorrectedPage], rules: WordRules) -> Lessons:

@@ -20,6 +20,8 @@ def without_corrections(files: Sequence[SourceFile], heads: Heads, notes: Notes)
     """Leaves out each subfolder that holds corrections, unless there is nothing else: they are then the pages."""
     marked = _marked(files, heads)
     folders = marked | _unmarked(files, heads)
+    if not folders:
+        return list(files)
     others = [file for file in files if _folder(file) not in folders]
     if not others or any(_folder(file) == file.root and _folder(file) in marked for file in files):
         return list(files)

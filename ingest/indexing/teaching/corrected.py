@@ -43,8 +43,11 @@ class Lessons:
     """Adds to the log-odds of scores."""
 
 
-def read_corrected(sources: Sequence[WithCorrections], settings: ReadSettings) -> list[CorrectedPage]:
-    pages = []
+def read_corrected(
+    sources: Sequence[WithCorrections], settings: ReadSettings
+) -> tuple[list[CorrectedPage], list[Line]]:
+    """The corrected pages, and the lines of recognised text that their corrections hide."""
+    pages, hidden = [], []
     for source in (source for source in sources if source.sets):
         with suppress(InputError):  # reported when the page itself is indexed
             placement = source.placement(settings)
@@ -52,7 +55,9 @@ def read_corrected(sources: Sequence[WithCorrections], settings: ReadSettings) -
             read = [_as_read(line, placement, source.is_scan) for line in true]
             if true:
                 pages.append(CorrectedPage(replace(placement.source, lines=read), [line.text or "" for line in true]))
-    return pages
+            covered = (placement.source.lines[number] for cover in placement.covers.values() for number in cover.hidden)
+            hidden += [line for line in covered if line.is_recognised and not (line.matrix or source.is_scan)]
+    return pages, hidden
 
 
 def _as_read(true: Line, placement: Placement, is_scan: bool) -> Line:

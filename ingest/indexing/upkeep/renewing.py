@@ -1,5 +1,6 @@
 """Reads pages of format 1 or 2 from their files again, for what those formats did not store."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from kws_index.ingest.indexing.page_job import PageJob, PageTask
 from kws_index.ingest.indexing.scan_work import ScanWork
 from kws_index.ingest.indexing.upkeep.elsewhere import SourceFinder
 from kws_index.ingest.indexing.upkeep.reapplying import corrections_on, write_analysed
-from kws_index.ingest.indexing.upkeep.rescuing import legacy_corrections
+from kws_index.ingest.indexing.upkeep.rescuing import LOST_LEGACY, legacy_corrections
 from kws_index.ingest.sources.settings import ReadSettings, TextKind
 from kws_index.language.bundle import Models
 from kws_index.store.protocol import Store
@@ -23,15 +24,13 @@ from kws_index.store.protocol import Store
 
 def renew_legacy_pages(
     store: Store, build: Collection, pages: Sequence[PageInfo], load_annotators: Callable[[Models], Sequence[Annotator]]
-) -> list[str]:
-    """So that their corrections outlast their removal. Returns the full names of those for which that failed."""
-    if not (corrected := [page for page in pages if page.state.has_legacy_corrections]):
-        return []
+) -> None:
+    """So that their corrections outlast their removal. It warns of those for which that fails."""
     job = PageJob(store, build, IndexSettings(build.name, load_annotators=load_annotators))
     ledger, finder = Ledger(store, build.name), SourceFinder()
-    return [
-        page.full_name for page in corrected if not renew_legacy_page(KeptPage(store, build, page), ledger, job, finder)
-    ]
+    lost = [page for page in pages if not renew_legacy_page(KeptPage(store, build, page), ledger, job, finder)]
+    if lost:
+        logging.getLogger("kws_index").warning(f"{LOST_LEGACY}: {len(lost)} (first: {lost[0].full_name})")
 
 
 def renew_legacy_page(kept: KeptPage, ledger: Ledger, job: PageJob, finder: SourceFinder) -> bool:
