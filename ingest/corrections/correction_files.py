@@ -7,6 +7,7 @@ and says which `TextLine` shows each correction. Where another tool has changed 
 import json
 import zlib
 from base64 import b64decode, b64encode
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -14,11 +15,19 @@ from pathlib import Path
 
 from kws_index.core.errors import InputError
 from kws_index.core.files import list_files
+from kws_index.core.geometry import Box
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Line, Page
 from kws_index.core.stored import digest_of
 from kws_index.core.textfile import named_encoding
-from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, Snapshot, own_box
+from kws_index.ingest.corrections.correction_set import (
+    Basis,
+    Correction,
+    CorrectionSet,
+    Snapshot,
+    SnapshotLine,
+    own_box,
+)
 from kws_index.ingest.corrections.line_pairs import shared_area
 from kws_index.ingest.sources.discovery import Survey, discover_corrections
 from kws_index.ingest.sources.images import file_state
@@ -177,21 +186,25 @@ def _with_record(file: CorrectionFile, text: str) -> CorrectionFile:
 def _shown_now(recorded: CorrectionSet, shown_on: Mapping[str, str], file: Snapshot) -> dict[str, str]:
     """Another tool may have given the lines other ids. A line is then known by its box, or else by its text."""
     by_id, scale, now = {line.id: line for line in file.lines}, recorded.snapshot.scale_to(file), {}
+    has_boxes, texts = any(line.box for line in file.lines), Counter(own.line.text for own in recorded.corrections)
     for correction in (correction for correction in recorded.corrections if correction.key in shown_on):
         line, text = by_id.get(shown_on[correction.key]), (correction.line.text or "").strip()
-        box = own_box(correction.line)
-        if box and any(other.box for other in file.lines):
-            if not (line and line.box and shared_area(box.scaled(*scale), line.box) > _OWN_LINE):
-                shares = ((shared_area(box.scaled(*scale), other.box), other) for other in file.lines if other.box)
-                share, nearest = max(shares, key=lambda pair: pair[0])
-                line = nearest if share > _OWN_LINE else line if line and line.text.strip() == text else None
-        elif text and not (line and line.text.strip() == text):
+        has_text = line is not None and line.text.strip() == text
+        if has_boxes and (box := own_box(correction.line)):
+            line = _line_at(box.scaled(*scale), line, file) or (line if has_text else None)
+        elif text and not has_text and texts[text] <= 1:
             same = [other for other in file.lines if other.text.strip() == text]
-            line = same[0] if len(same) == 1 and not _is_repeated(text, recorded) else line
+            line = same[0] if len(same) == 1 else line
         if line:
             now[correction.key] = line.id
     return now
 
 
-def _is_repeated(text: str, recorded: CorrectionSet) -> bool:
-    return sum(correction.line.text == text for correction in recorded.corrections) > 1
+def _line_at(box: Box, expected: SnapshotLine | None, file: Snapshot) -> SnapshotLine | None:
+    """The expected line if it lies there, and else the one that overlaps the box most, if any does enough."""
+
+    def share(line: SnapshotLine) -> float:
+        return shared_area(box, line.box) if line.box else 0
+
+    line = expected if expected and share(expected) > _OWN_LINE else max(file.lines, key=share)
+    return line if share(line) > _OWN_LINE else None

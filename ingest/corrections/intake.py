@@ -57,13 +57,11 @@ class Intake:
         recorded = [file.recorded for file in files if file.recorded and file.collection == ledger.collection]
         arrivals = [own for own in recorded if ledger.lacks(own)]
         ledger.add(arrivals)
-        self._take_from_other_names(files)
+        if self._is_named:
+            self._take_from_other_names(files)
 
         files = [file for file in files if file.collection in (None, ledger.collection)]
-        names: dict[str, set[str]] = defaultdict(set)
-        for file in files:
-            for name in (file.recorded.page, *file.former_names) if file.recorded else ():
-                names[bare_name(name)].update([name] if name not in self._named or name in file.former_names else [])
+        names = self._old_names(files)
         sets, obsolete = [], []
         for file, earlier in _changed_files(files, ledger.imports()):
             if (file.unrecorded() or earlier) and (new := list(self._imported(file, earlier, names))):
@@ -71,6 +69,15 @@ class Intake:
                 obsolete += [earlier] if earlier else []
         ledger.add(sets, obsolete)
         return arrivals
+
+    def _old_names(self, files: Sequence[CorrectionFile]) -> dict[str, set[str]]:
+        """The full names that pages once had, as our own files tell, by their last part."""
+        names = defaultdict(set)
+        for file in files:
+            gone = [file.recorded.page] if file.recorded and file.recorded.page not in self._named else []
+            for name in (*gone, *file.former_names):
+                names[bare_name(name)].add(name)
+        return names
 
     def _take_from_other_names(self, files: Sequence[CorrectionFile]) -> None:
         """The same pages may have been corrected in a collection that had another name."""
@@ -83,7 +90,6 @@ class Intake:
             (file, replace(file.recorded, page=""))
             for file in files
             if file.recorded
-            and self._is_named
             and file.collection != self._ledger.collection
             and has_left(file, file.recorded)
             and self._ledger.lacks(file.recorded)
@@ -99,10 +105,7 @@ class Intake:
     def _imported(
         self, file: CorrectionFile, earlier: CorrectionSet | None, old_names: Mapping[str, set[str]]
     ) -> Iterator[CorrectionSet]:
-        """The file's unrecorded lines, and the undoing of those that its `earlier` version had and this one lacks.
-
-        `old_names` are the full names that pages once had, as the folder's other files tell, by their last part.
-        """
+        """The file's unrecorded lines, and the undoing of those that its `earlier` version had and this one lacks."""
         before = {correction.key: correction for correction in earlier.corrections} if earlier else {}
         was_moved = bool(earlier and earlier.file and earlier.file.path != file.name)
         old_page = self._page_of_keys(before) or (earlier and self._named.get(earlier.page))

@@ -53,5 +53,5 @@ def reading_options(settings: ReadSettings) -> tuple[tuple[str, str], ...]:
     """Those that are not the defaults, by name, with the encoding. A switch has no value. `text` is not among them."""
     given = vars(settings) | {"alphabet": settings.alphabet and settings.alphabet.resolve()}
     given |= {"encoding": named_encoding(), "text": None}
-    chosen = {name: value for name, value in given.items() if value is not None and value is not False}
-    return tuple((name, "" if value is True else str(value)) for name, value in chosen.items())
+    changed = {name: value for name, value in given.items() if value is not None and value is not False}
+    return tuple((name, "" if value is True else str(value)) for name, value in changed.items())

@@ -7,7 +7,7 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 
-from kws_index import Box, Index
+from kws_index import Box
 from kws_index.ingest.corrections import line_pairs
 from kws_index.ingest.corrections.line_pairs import Pair, in_step, overlapping_boxes, shared_area, similar_texts
 from tests.support import DEMO, corrected_lines, page_xml, write_texts
@@ -64,7 +64,7 @@ def test_the_likest_line_is_found_as_by_comparing_all(count, rate, is_shuffled):
 
 
 @pytest.mark.parametrize("suffix", [".txt", ".xml"])
-def test_a_long_page_is_matched_with_a_bounded_number_of_comparisons(tmp_path, monkeypatch, suffix):
+def test_a_long_page_is_matched_with_a_bounded_number_of_comparisons(index, tmp_path, monkeypatch, suffix):
     chance, compared = random.Random(0), []
     true = rows(3000, chance)
     read = [misread(row, 0.1, chance) for row in true]
@@ -75,7 +75,6 @@ def test_a_long_page_is_matched_with_a_bounded_number_of_comparisons(tmp_path, m
     monkeypatch.setattr(
         line_pairs, "cdist", lambda one, others, **how: compared.append(len(others)) or cdist(one, others, **how)
     )
-    with Index() as index:
-        index.add("letters", text="recognised", corrected="true", lm_text=DEMO / "lm-text.txt")
-        assert list(corrected_lines(index).values()) == true
+    index.add("letters", text="recognised", corrected="true", lm_text=DEMO / "lm-text.txt")
+    assert list(corrected_lines(index).values()) == true
     assert sum(compared) < 500 * len(true)
