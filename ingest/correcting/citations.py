@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from kws_index.core.geometry import Box
 from kws_index.core.stored import PageInfo, digest_of
 from kws_index.ingest.corrections.correction_set import Snapshot, SnapshotLine
-from kws_index.ingest.corrections.line_pairs import shared_area
+from kws_index.ingest.corrections.line_pairs import iou
 from kws_index.ingest.indexing.builds import existing_collection
 from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.sources.settings import ReadSettings
@@ -39,16 +39,17 @@ def cited_line(store: Store, collection: str, page: PageInfo, line: str, at: str
     lines, scan = _lines(KeptPage(store, build, page)), page.state.scan_digest
     if boxed and scan.startswith(boxed[1]):
         box = Box(*map(int, boxed[2].split(".")[1:]))
-        shares = {own: shared_area(box, own.box) for own in lines if own.box}
-        found = [own for own in sorted(shares, key=lambda own: -shares[own]) if shares[own] > _SAME_LINE][:1]
+        shares = {other: iou(box, other.box) for other in lines if other.box}
+        found = [other for other in sorted(shares, key=lambda other: -shares[other]) if shares[other] > _SAME_LINE][:1]
     else:
-        found = [own for own in lines if at in ("", _text_digest(own))]
-        found = [own for own in found if own.id == line] or found * (bool(at) and len(found) == 1)
+        found = [other for other in lines if at in ("", _text_digest(other))]
+        if not (at and len(found) == 1):
+            found = [other for other in found if other.id == line]
     if not found:
         return Citation(page.full_name, line, "", False)
-    own = found[0]
-    place = ".".join(map(str, (scan[:_DIGITS], *own.box))) if scan and own.box else _text_digest(own)
-    return Citation(page.full_name, own.id, place, True)
+    cited = found[0]
+    place = ".".join(map(str, (scan[:_DIGITS], *cited.box))) if scan and cited.box else _text_digest(cited)
+    return Citation(page.full_name, cited.id, place, True)
 
 
 def _lines(page: KeptPage) -> list[SnapshotLine]:

@@ -135,12 +135,12 @@ class Corrections:
         """Gives up a correction that is set aside."""
 
         def give_up(build: Collection, ledger: Ledger) -> None:
-            if key not in (own.key for own in set_aside_in(ledger, self._corrected_pages(build, ledger))):
+            if key not in (aside.key for aside in set_aside_in(ledger, self._corrected_pages(build, ledger))):
                 raise InputError(f"{collection} has no correction {key!r} that is set aside. Load the page again.")
             ledger.add(
-                replace(own, corrections=(correction.with_text(None, moment_after()),))
-                for own in ledger.sets()
-                for correction in own.corrections
+                replace(correction_set, corrections=(correction.with_text(None, moment_after()),))
+                for correction_set in ledger.sets()
+                for correction in correction_set.corrections
                 if correction.key == key
             )
             self._writer(ledger).complete()
@@ -170,7 +170,12 @@ class Corrections:
             before = WithCorrections(kept, sets).placement(ReadSettings())
             if not (changed := change(before, kept.info)):
                 return
-            undone = [replace(it, number=None) for own in sets for it in own.corrections if it.is_undone]
+            undone = [
+                replace(correction, number=None)
+                for correction_set in sets
+                for correction in correction_set.corrections
+                if correction.is_undone
+            ]
             versions = {correction.key: correction for correction in (*undone, *before.placed, *changed)}
             corrections = replace(before.tied_set(kept.info, sets), corrections=tuple(versions.values()))
             after = place_corrections(before.source, kept.scan_digest, [corrections])
@@ -211,7 +216,7 @@ class Corrections:
             stored = (KeptPage(self._store, build, page) for page in self._store.pages(build))
             pages = [Destination(kept.info, kept, ReadSettings()) for kept in stored]
             elsewhere = other_collections(self._store, collection)
-            arrivals = Intake(ledger, pages, elsewhere, notes, is_named=False).take(self._files)
+            arrivals = Intake(ledger, pages, elsewhere, notes, is_for_collection=False).take(self._files)
             follow_names(ledger, (page.info for page in pages))
             follow_lines(ledger, pages, arrivals)
             self._taken_in[collection] = state
@@ -230,7 +235,9 @@ class Corrections:
         return KeptPage(self._store, build, next(iter(self._store.pages(build, [page.name])), page))
 
     def _corrected_pages(self, build: Collection, ledger: Ledger) -> set[PageInfo]:
-        return set(find_pages(self._store, build, sorted({own.page for own in ledger.sets()})).values())
+        return set(
+            find_pages(self._store, build, sorted({correction_set.page for correction_set in ledger.sets()})).values()
+        )
 
     def _make_job(self, build: Collection) -> PageJob:
         return PageJob(self._store, build, IndexSettings(build.name, load_annotators=self._load_annotators))

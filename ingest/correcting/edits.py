@@ -10,7 +10,7 @@ from kws_index.core.text import compose
 from kws_index.ingest.corrections.alignment import RELATED
 from kws_index.ingest.corrections.correction_set import Correction
 from kws_index.ingest.corrections.ledger import moment_after
-from kws_index.ingest.corrections.line_pairs import text_likeness
+from kws_index.ingest.corrections.line_pairs import text_similarity
 from kws_index.ingest.corrections.placement import SHADOWED, Placement, on_line
 from kws_index.ingest.sources.layout.outlines import geometries
 from kws_index.ingest.sources.layout.reader import checked_lines
@@ -38,7 +38,7 @@ def typed_text(text: str, page: str) -> str:
 def rewritten(placement: Placement, line: str, text: str | None, seen: str | None) -> list[Correction]:
     """The line with this text, or as the recogniser read it if that is None."""
     page, now = placement.page, moment_after()
-    if not any(own.id == line for own in page.lines):
+    if not any(other.id == line for other in page.lines):
         raise InputError(f"{page.name} has no line {line!r}. Load the page again.")
     if cover := placement.covers.get(line):
         *overruled, shown = cover.corrections
@@ -46,7 +46,7 @@ def rewritten(placement: Placement, line: str, text: str | None, seen: str | Non
         if seen is not None and _tidied(current) not in (_tidied(seen), text):
             raise EditConflictError(current)
         return [*(correction.with_text(None, now) for correction in overruled), shown.with_text(text, now)]
-    ids = [own.id for own in placement.source.lines]
+    ids = [other.id for other in placement.source.lines]
     number = ids.index(line.removesuffix(SHADOWED) if line not in ids else line)
     if text is None:
         return []
@@ -76,7 +76,7 @@ def _is_another_line(seen: str, number: int, placement: Placement) -> bool:
     """Whether rows have shifted since a text was shown. A line that was only read anew differs little."""
     read = [_tidied(line.text) for line in placement.snapshot.lines]
     others = {*read, *(_tidied(correction.line.text or "") for correction in placement.placed)}
-    return seen != read[number] and (seen in others or text_likeness(seen, read[number]) < RELATED)
+    return seen != read[number] and (seen in others or text_similarity(seen, read[number]) < RELATED)
 
 
 def _tidied(text: str) -> str:

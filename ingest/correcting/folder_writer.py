@@ -98,7 +98,7 @@ class FolderWriter:
     def _file_of(self, page: PageInfo) -> CorrectionFile | None:
         """One that says so, or whose lines were taken in for this page, or else an empty one of the page's name."""
         names = {page.full_name, *page.state.former_names}
-        imported = {own.file.path for own in self.ledger.imports() if own.file and own.page in names}
+        imported = {known.file.path for known in self.ledger.imports() if known.file and known.page in names}
         usual = next(self._paths_for(page)).parent.resolve() / f"{PurePosixPath(page.name).name}.xml"
 
         def is_its(file: CorrectionFile) -> bool:
@@ -109,44 +109,44 @@ class FolderWriter:
             return file.collection == self.ledger.collection and (file.recorded.page == page.full_name or is_renamed)
 
         usable = (file for file in self.files if file.is_page_xml and file.source.root.is_dir())
-        own = [file for file in usable if file.source.file.path.parts[0] != KEPT and is_its(file)]
-        return min(own, key=lambda file: (not file.recorded, len(file.path.parts)), default=None)
+        found = [file for file in usable if file.source.file.path.parts[0] != KEPT and is_its(file)]
+        return min(found, key=lambda file: (not file.recorded, len(file.path.parts)), default=None)
 
     def _paths_for(self, page: PageInfo) -> Iterator[Path]:
         """In a store of several collections each has a subfolder. A file's name is only for people, though."""
-        own = self.folder / self.ledger.collection
-        home = own if self.is_shared or own.is_dir() else self.folder
-        yield from (home / f"{page.name}.xml", own / f"{page.full_name}.xml")
-        yield from (own / f"{page.full_name}.{number}.xml" for number in count(2))
+        subfolder = self.folder / self.ledger.collection
+        home = subfolder if self.is_shared or subfolder.is_dir() else self.folder
+        yield from (home / f"{page.name}.xml", subfolder / f"{page.full_name}.xml")
+        yield from (subfolder / f"{page.full_name}.{number}.xml" for number in count(2))
 
     def _keys_in(self, file: CorrectionFile) -> dict[str, str]:
         """The id of the file's line for each correction that it shows."""
-        imports = (own for own in self.ledger.imports() if own.file and own.file.path == file.name)
-        return {it.key: it.line.id for own in imports for it in own.corrections} | dict(file.shown_on)
+        imports = (imported for imported in self.ledger.imports() if imported.file and imported.file.path == file.name)
+        return {
+            correction.key: correction.line.id for imported in imports for correction in imported.corrections
+        } | dict(file.shown_on)
 
     def _has_more(self, old: CorrectionFile, keys: set[str]) -> bool:
         """Whether it has a correction that neither the new file nor any other has."""
         others = [file.recorded for file in self.files if file.recorded and file is not old]
-        elsewhere = {(it.key, it.time) for own in others for it in own.corrections}
+        elsewhere = {
+            (correction.key, correction.time) for correction_set in others for correction in correction_set.corrections
+        }
         recorded = old.recorded.corrections if old.recorded else ()
         taken_in = {line for key, line in self._keys_in(old).items() if key in keys}
-        return any(it.key not in keys and (it.key, it.time) not in elsewhere for it in recorded) or any(
-            line.id not in taken_in for _, line in old.unrecorded()
-        )
+        return any(
+            correction.key not in keys and (correction.key, correction.time) not in elsewhere for correction in recorded
+        ) or any(line.id not in taken_in for _, line in old.unrecorded())
 
 
 def _can_update_in_place(file: CorrectionFile, placement: Placement, keys: set[str]) -> bool:
     """Whether its lines still stand for the page's. A file of our own making is made anew when they differ at all."""
     if file.recorded:
         is_whole = all(correction.key in keys for correction in standing_corrections([file.recorded]))
-        if not (is_whole and align(file.recorded, placement.snapshot).is_same_surface):
+        if not (is_whole and align(file.recorded, placement.snapshot).has_same_coordinates):
             return False
-    has_other_text = bool(file.recorded and file.unrecorded())
-    return (
-        not file.is_ours
-        or has_other_text
-        or _boxes(file.page) == _boxes(placement.page) != [None] * len(file.page.lines)
-    )
+    has_other_text, boxes = bool(file.recorded and file.unrecorded()), _boxes(file.page)
+    return not file.is_ours or has_other_text or (any(boxes) and boxes == _boxes(placement.page))
 
 
 def _boxes(page: Page) -> list[object]:
@@ -182,7 +182,9 @@ def _update(
     shown_on = {}
     for number, line in enumerate(placement.page.lines):
         if cover := placement.covers.get(line.id):
-            known = (ids[it.key] for it in reversed(cover.corrections) if ids.get(it.key) in elements)
+            known = (
+                ids[correction.key] for correction in reversed(cover.corrections) if ids.get(correction.key) in elements
+            )
             if name := next(known, blank.get(number)):
                 element = elements[name]
             else:
@@ -203,5 +205,5 @@ def _blank_lines(file: CorrectionFile, placement: Placement, in_use: set[str]) -
     """For places on the corrected page, the id of the file's line there, if that has no text yet."""
     given = CorrectionSet("", Snapshot.of(file.page), (), 0, basis=Basis.TRANSCRIPT)
     pairs = align(given, Snapshot.of(placement.page)).pairs
-    lines = ((file.page.lines[own], number) for own, number in pairs.items())
+    lines = ((file.page.lines[in_file], number) for in_file, number in pairs.items())
     return {number: line.id for line, number in lines if not ((line.text or "").strip() or line.id in in_use)}

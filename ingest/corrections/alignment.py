@@ -12,22 +12,22 @@ from kws_index.core.geometry import Box
 from kws_index.ingest.corrections.correction_set import Basis, CorrectionSet, Snapshot
 from kws_index.ingest.corrections.line_pairs import (
     Pair,
-    in_step,
+    heaviest_chain,
+    iou,
     one_to_one,
     overlapping_boxes,
-    shared_area,
     similar_texts,
-    text_likeness,
+    text_similarity,
 )
 from kws_index.ingest.corrections.text_alignment import SAME_ON_ANOTHER_SCAN, SAME_TEXT, pairs_by_text
 from kws_index.ingest.sources.layout.page_output import numbered_id
 from kws_index.ingest.sources.layout.reader import is_row_number
 
 RELATED = 0.3
-"""The mean likeness of a page's lines from which a transcript seems to be of that page. A hard hand reaches 0.45."""
+"""The mean similarity of a page's lines from which a transcript seems to be of that page. A hard hand reaches 0.45."""
 
 _SAME_PLACE = 0.5  # of the two boxes' union
-_SAME_PAGE, _SAME_IN_PLACE = 0.35, 0.25  # the least mean likeness of a page's lines, and then that of each
+_SAME_PAGE, _SAME_IN_PLACE = 0.35, 0.25  # the least mean similarity of a page's lines, and then that of each
 _SAME_LENGTH = 0.6  # a paragraph is no correction of its first line
 _SAME_BOX_LENGTH = 0.75  # nor is a line one of its own half
 _TELLING_EDGES = 3  # boxes that start at so many places are no ruled grid
@@ -36,7 +36,7 @@ _TELLING_EDGES = 3  # boxes that start at so many places are no ruled grid
 class Alignment(NamedTuple):
     pairs: Mapping[int, int]
     """From lines of the set's snapshot to those of the page."""
-    is_same_surface: bool = False
+    has_same_coordinates: bool = False
     """Whether a box means the same place on both."""
 
 
@@ -46,10 +46,13 @@ def align(corrections: CorrectionSet, page: Snapshot) -> Alignment:
     return _align_transcript(corrections, page)
 
 
-def mean_likeness(corrections: CorrectionSet, page: Snapshot, pairs: Mapping[int, int]) -> float:
+def mean_similarity(corrections: CorrectionSet, page: Snapshot, pairs: Mapping[int, int]) -> float:
     """Of the corrected lines with the page's. One that has no pair counts as 0."""
     read: dict[int | None, str] = {left: page.lines[right].text for left, right in pairs.items()}
-    return mean(text_likeness(own.line.text or "", read.get(own.number, "")) for own in corrections.corrections)
+    return mean(
+        text_similarity(correction.line.text or "", read.get(correction.number, ""))
+        for correction in corrections.corrections
+    )
 
 
 def has_every_box(given: Snapshot, page: Snapshot) -> bool:
@@ -85,10 +88,10 @@ def _by_layout(old: Snapshot, new: Snapshot) -> dict[int, int]:
         return {}
     least, share = (1.0, SAME_ON_ANOTHER_SCAN) if old.scan and new.scan else (RELATED, 0.5)
     pairs = _by_box(old, new, {})
-    likeness = {left: text_likeness(old.lines[left].text, new.lines[right].text) for left, right in pairs.items()}
-    if sum(value >= least for value in likeness.values()) < share * len(pairs):
+    similarity = {left: text_similarity(old.lines[left].text, new.lines[right].text) for left, right in pairs.items()}
+    if sum(value >= least for value in similarity.values()) < share * len(pairs):
         return {}
-    return {left: right for left, right in pairs.items() if likeness[left] >= RELATED}
+    return {left: right for left, right in pairs.items() if similarity[left] >= RELATED}
 
 
 def _by_box(
@@ -105,16 +108,16 @@ def _by_box(
 
 
 def _align_transcript(corrections: CorrectionSet, page: Snapshot) -> Alignment:
-    """By id, unless the boxes are apart; else by position, or with no boxes by the likeness of the text."""
+    """By id, unless the boxes are apart; else by position, or with no boxes by the similarity of the text."""
     given = corrections.snapshot
     if corrections.basis is Basis.LEGACY_UNCHANGED:
         numbers = {line.id: number for number, line in enumerate(page.lines)}
         return Alignment({left: numbers[line.id] for left, line in enumerate(given.lines) if line.id in numbers}, True)
     pairs = _by_box(given, page, _by_id(given, page), least_length=0)
-    pairs = _by_number(given, page, one_to_one(_by_likeness(given, page), pairs))
+    pairs = _by_number(given, page, one_to_one(_by_similarity(given, page), pairs))
     if corrections.basis is Basis.LEGACY:
         is_same_layout = _boxes(given, page) == [line.box for line in page.lines]  # or as many rows with no box
-        if not (is_same_layout or mean_likeness(corrections, page, pairs) >= RELATED):
+        if not (is_same_layout or mean_similarity(corrections, page, pairs) >= RELATED):
             return Alignment({})
     return Alignment(pairs, True)
 
@@ -126,18 +129,18 @@ def _by_id(given: Snapshot, page: Snapshot) -> dict[int, int]:
     for left, (line, box) in enumerate(zip(given.lines, _boxes(given, page), strict=True)):
         if (right := numbers.get(line.id)) is not None:
             other = page.lines[right].box
-            if not (box and other) or shared_area(box, other) > _SAME_PLACE / 2:
+            if not (box and other) or iou(box, other) > _SAME_PLACE / 2:
                 pairs[left] = right
     return pairs
 
 
-def _by_likeness(given: Snapshot, page: Snapshot) -> list[Pair]:
+def _by_similarity(given: Snapshot, page: Snapshot) -> list[Pair]:
     """For lines that lack a box. Where the two are alike line after line, a line in its place need be less so."""
     lefts = [number for number, line in enumerate(given.lines) if line.text]
     if all(line.box for line in page.lines) and all(given.lines[left].box for left in lefts):
         return []
     alike = similar_texts([given.lines[left].text for left in lefts], [line.text for line in page.lines])
-    steps = in_step([pair._replace(score=pair.score - _SAME_IN_PLACE) for pair in alike])
+    steps = heaviest_chain([pair._replace(score=pair.score - _SAME_IN_PLACE) for pair in alike])
     is_same_page = len(steps) >= max(1, min(2, len(page.lines)), len(lefts) / 2) and (
         mean(pair.score for pair in steps) + _SAME_IN_PLACE >= _SAME_PAGE
     )
@@ -158,9 +161,9 @@ def _by_number(given: Snapshot, page: Snapshot, pairs: dict[int, int]) -> dict[i
     if not numbered or len(given.lines) != len(page.lines):
         return pairs
 
-    def likeness(left: int, right: int) -> float:
-        return text_likeness(given.lines[left].text, page.lines[right].text)
+    def similarity(left: int, right: int) -> float:
+        return text_similarity(given.lines[left].text, page.lines[right].text)
 
-    if any(likeness(left, right) > max(SAME_TEXT, likeness(left, left)) for left, right in pairs.items()):
+    if any(similarity(left, right) > max(SAME_TEXT, similarity(left, left)) for left, right in pairs.items()):
         return pairs
     return one_to_one((Pair(1, *pair) for pair in pairs.items()), {number: number for number in numbered})

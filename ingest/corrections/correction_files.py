@@ -28,7 +28,7 @@ from kws_index.ingest.corrections.correction_set import (
     SnapshotLine,
     own_box,
 )
-from kws_index.ingest.corrections.line_pairs import shared_area
+from kws_index.ingest.corrections.line_pairs import iou
 from kws_index.ingest.sources.discovery import Survey, discover_corrections
 from kws_index.ingest.sources.images import file_state
 from kws_index.ingest.sources.layout.page_output import CORRECTIONS_MARK, CREATOR, add, metadata_of
@@ -204,7 +204,7 @@ def _line_at(box: Box, expected: SnapshotLine | None, file: Snapshot) -> Snapsho
     """The expected line if it lies there, and else the one that overlaps the box most, if any does enough."""
 
     def share(line: SnapshotLine) -> float:
-        return shared_area(box, line.box) if line.box else 0
+        return iou(box, line.box) if line.box else 0
 
     line = expected if expected and share(expected) > _OWN_LINE else max(file.lines, key=share)
     return line if share(line) > _OWN_LINE else None

@@ -148,8 +148,8 @@ class CorrectionSet:
     @classmethod
     def unpack(cls, data: bytes) -> "CorrectionSet":
         page, snapshot, corrections, made, source, basis, file = json.loads(zlib.decompress(data))
-        own, file = tuple(map(Correction.from_fields, corrections)), file and ImportedFile(*file)
-        return cls(page, Snapshot.from_fields(snapshot), own, made, source, Basis(basis), file)
+        unpacked, file = tuple(map(Correction.from_fields, corrections)), file and ImportedFile(*file)
+        return cls(page, Snapshot.from_fields(snapshot), unpacked, made, source, Basis(basis), file)
 
     def precedence(self, correction: Correction) -> tuple[int, bool, int]:
         """Among the versions of a correction, the greatest holds: the latest text, at its best known place."""
@@ -158,7 +158,9 @@ class CorrectionSet:
 
 def standing_corrections(sets: Iterable[CorrectionSet]) -> list[Correction]:
     """Those that are not undone."""
-    return [correction for own in sets for correction in own.corrections if not correction.is_undone]
+    return [
+        correction for correction_set in sets for correction in correction_set.corrections if not correction.is_undone
+    ]
 
 
 def corrections_digest(sets: Iterable[CorrectionSet]) -> str:
@@ -169,5 +171,8 @@ def corrections_digest(sets: Iterable[CorrectionSet]) -> str:
 
 def lesson_digest(sets: Iterable[CorrectionSet]) -> str:
     """A digest of the training lines. It ignores when they were edited."""
-    lines = sorted(ascii((own.line.text, own.line.id, own_box(own.line))) for own in standing_corrections(sets))
+    lines = sorted(
+        ascii((correction.line.text, correction.line.id, own_box(correction.line)))
+        for correction in standing_corrections(sets)
+    )
     return digest_of("".join(lines).encode())

@@ -38,7 +38,7 @@ class Destination:
     """With the names that it has once the run has ended."""
     content: Readable
     settings: ReadSettings
-    is_at_hand: bool = False
+    is_in_run: bool = False
     """Whether its files are among those of this run."""
     is_changed: bool = False
     """Whether those are new to the store, so that `info.state` does not describe them."""

@@ -1,7 +1,7 @@
 """Corrections follow their lines to another page, as when a PDF gains a page or files are numbered anew."""
 
 import os
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from kws_index.ingest.corrections.alignment import RELATED, Alignment, align
 from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, standing_corrections
 from kws_index.ingest.corrections.destination import Destination
 from kws_index.ingest.corrections.ledger import Ledger, moment_after
-from kws_index.ingest.corrections.line_pairs import text_likeness
+from kws_index.ingest.corrections.line_pairs import text_similarity
 
 _SHARED_LINES = 0.9  # of the shorter page's, for one to have become the other; two entries of a form share fewer
 _FEWEST_LINES = 2  # that the two must share, if the old page has so many
@@ -34,13 +34,15 @@ def follow_lines(ledger: Ledger, pages: Sequence[Destination], arrivals: Iterabl
     """
     named, by_name = pages_by_name(page.info for page in pages), {page.info.name: page for page in pages}
     new = {correction.key for arrival in arrivals for correction in arrival.corrections}
-    strays = []
+    unsettled = []
     for old in ledger.sets():
         home = by_name[named[old.page].name] if old.page in named else None
         if old.basis is Basis.SOURCE and standing_corrections([old]) and not (home and _is_unchanged(old, home)):
-            strays.append((old, home))
-    finder = PageFinder([old for old, _ in strays], pages)
-    ledger.add(moved for old, home in strays for moved in finder.moves(old, home, old.corrections[0].key in new))
+            unsettled.append((old, home))
+    finder, moved = PageFinder([old for old, _ in unsettled], pages), list[CorrectionSet]()
+    for old, home in unsettled:
+        moved += finder.moves(old, home, is_just_read=old.corrections[0].key in new)
+    ledger.add(moved)
 
 
 def _is_unchanged(old: CorrectionSet, home: Destination) -> bool:
@@ -58,29 +60,32 @@ class _Fit(NamedTuple):
 
     def score(self, correction: Correction) -> int:
         """0 if the page has no place for it."""
-        pairs, is_same_surface = self.alignment
-        has_place = is_same_surface or correction.number in pairs or (correction.is_undone and bool(pairs))
-        return has_place * (1 + self.evidence)
+        pairs, has_same_coordinates = self.alignment
+        has_place = has_same_coordinates or correction.number in pairs or (correction.is_undone and bool(pairs))
+        return 1 + self.evidence if has_place else 0
 
 
 class PageFinder:
     """Finds the pages that have the scans or the lines of some sets. It reads each changed page once."""
 
     def __init__(self, sets: Sequence[CorrectionSet], pages: Sequence[Destination]) -> None:
-        self._by_digest: dict[str, list[Destination]] = defaultdict(list)
+        self._by_scan: dict[str, list[Destination]] = defaultdict(list)
+        self._by_snapshot: dict[str, list[Destination]] = defaultdict(list)
         holders: dict[tuple[str, str], list[Destination]] = defaultdict(list)
         wanted = {line.text for old in sets for line in old.snapshot.lines if line.text}
         has_scans = any(old.snapshot.scan for old in sets)
         pages = [page for page in pages if sets and not page.is_gone]
         for page in pages:
-            self._by_digest[page.content.scan_digest if has_scans else ""].append(page)
-            self._by_digest["" if page.is_changed else page.info.state.snapshot_digest].append(page)
+            if has_scans and (scan := page.content.scan_digest):
+                self._by_scan[scan].append(page)
+            if not page.is_changed:
+                self._by_snapshot[page.info.state.snapshot_digest].append(page)
         for page in _pages_to_read(pages):
             if snapshot := replace(page).snapshot:  # on a copy, so that it is not held for every page
-                self._by_digest[snapshot.digest if page.is_changed else ""].append(page)
+                if page.is_changed:
+                    self._by_snapshot[snapshot.digest].append(page)
                 for text in {line.text for line in snapshot.lines} & wanted:
                     holders[volume_in(page.info.full_name), text].append(page)
-        self._by_digest.pop("", None)
         self._common = {key for key, found in holders.items() if len(found) > 1}
         """Volumes and texts, such as headings, that say nothing about which page is which."""
         self._by_text: dict[str, list[Destination]] = defaultdict(list)
@@ -88,34 +93,38 @@ class PageFinder:
             if page.is_changed and not others:
                 self._by_text[text].append(page)
 
-    def moves(self, old: CorrectionSet, home: Destination | None, is_new: bool) -> Iterator[CorrectionSet]:
+    def moves(self, old: CorrectionSet, home: Destination | None, is_just_read: bool) -> Iterator[CorrectionSet]:
         """A correction goes to the page that has its line and most of the others. On a tie, it stays."""
         others = [page for page in self._candidates(old) if page is not home]
         if not others:
             return
         at_home = _fit(old, home) if home and not home.is_gone else _Fit()
-        is_waiting = not home and os.path.lexists(old.source)  # its page is not indexed now, but may come back
+        may_return = not home and os.path.lexists(old.source)  # its page is not indexed now, but has its file still
 
-        def may_have_it(page: Destination) -> bool:
+        def is_allowed(page: Destination) -> bool:
+            """A copy of a page is another page, so a set goes only where its own page may have gone."""
             if source_path(page.info) == old.source:
                 return True
+            is_unseen = page.is_changed or is_just_read
             if volume_in(page.info.full_name) == volume_in(old.page):
-                return page.is_changed or is_new or not is_waiting
-            return not (is_waiting or at_home.alignment.pairs) and (page.is_changed or page.has_moved or is_new)
+                return is_unseen or not may_return
+            is_homeless = not (may_return or at_home.alignment.pairs)
+            return is_homeless and (is_unseen or page.has_moved)
 
-        fits = {page: self._fit_elsewhere(old, page) for page in filter(may_have_it, others)}
+        fits = {page: self._fit_elsewhere(old, page) for page in filter(is_allowed, others)}
         going: dict[Destination, list[Correction]] = defaultdict(list)
         for correction in old.corrections:
-            scores = Counter({page: fit.score(correction) for page, fit in fits.items()})
-            (best, score), (_, second) = [*scores.most_common(2), (None, 0), (None, 0)][:2]
-            if best and score > max(second, at_home.score(correction)):
-                going[best].append(correction)
+            scores = {page: fit.score(correction) for page, fit in fits.items()}
+            highest = max(scores.values(), default=0)
+            best = [page for page, score in scores.items() if score == highest]
+            if len(best) == 1 and highest > at_home.score(correction):
+                going[best[0]].append(correction)
         yield from (_moved(old, page.info, corrections) for page, corrections in going.items())
 
     def _candidates(self, old: CorrectionSet) -> list[Destination]:
         texts = {line.text for line in old.snapshot.lines}
         alike = [page for text in sorted(texts) for page in self._by_text.get(text, ())]
-        groups = (self._by_digest.get(digest, []) for digest in (old.snapshot.scan, old.snapshot.digest))
+        groups = self._by_scan.get(old.snapshot.scan, []), self._by_snapshot.get(old.snapshot.digest, [])
         same = [page for group in groups if len(group) <= _MOST_NAMESAKES for page in group]
         return list(dict.fromkeys(same + alike))
 
@@ -126,8 +135,8 @@ class PageFinder:
             return fit
         before, after, pairs = old.snapshot.lines, page.snapshot.lines, fit.alignment.pairs
         if _has_scan(old, page):
-            likeness = [text_likeness(before[left].text, after[right].text) for left, right in pairs.items()]
-            return fit if sum(likeness) >= RELATED * len(likeness) else _Fit()
+            similarity = [text_similarity(before[left].text, after[right].text) for left, right in pairs.items()]
+            return fit if sum(similarity) >= RELATED * len(similarity) else _Fit()
         equal = {left: right for left, right in pairs.items() if before[left].text == after[right].text}
         common = sum((volume_in(page.info.full_name), before[left].text) in self._common for left in equal)
         needed = max(min(_FEWEST_LINES, len(before)), _SHARED_LINES * (min(len(before), len(after)) - common))
@@ -154,7 +163,8 @@ def _fit(old: CorrectionSet, page: Destination) -> _Fit:
         return _Fit()
     alignment, before = align(old, new), old.snapshot.lines
     equal = sum(before[left].text == new.lines[right].text for left, right in alignment.pairs.items())
-    return _Fit(alignment, equal + has_scan * len(before))
+    scan_bonus = len(before) if has_scan else 0
+    return _Fit(alignment, equal + scan_bonus)
 
 
 def _moved(old: CorrectionSet, page: PageInfo, corrections: Sequence[Correction]) -> CorrectionSet:

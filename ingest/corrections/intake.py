@@ -9,7 +9,7 @@ from kws_index.core.page import Line, Notes
 from kws_index.core.page_names import bare_name, joined_name, volume_in
 from kws_index.core.stored import digest_of, pages_by_name
 from kws_index.core.text import shared_length
-from kws_index.ingest.corrections.alignment import RELATED, align, has_every_box, mean_likeness
+from kws_index.ingest.corrections.alignment import RELATED, align, has_every_box, mean_similarity
 from kws_index.ingest.corrections.correction_files import CorrectionFile
 from kws_index.ingest.corrections.correction_set import (
     Basis,
@@ -39,11 +39,16 @@ class Elsewhere:
 
 class Intake:
     def __init__(
-        self, ledger: Ledger, pages: Sequence[Destination], elsewhere: Elsewhere, notes: Notes, is_named: bool = True
+        self,
+        ledger: Ledger,
+        pages: Sequence[Destination],
+        elsewhere: Elsewhere,
+        notes: Notes,
+        is_for_collection: bool = True,
     ) -> None:
-        """The folder `is_named` for this collection, as by `kws index`, or else serves the whole store."""
+        """`kws index` names a folder for one collection. The editor's serves the whole store."""
         self._ledger, self._pages, self._elsewhere, self._notes = ledger, pages, elsewhere, notes
-        self._is_named = is_named
+        self._is_for_collection = is_for_collection
         by_name = {page.info.name: page for page in pages}
         self._named = {name: by_name[info.name] for name, info in pages_by_name(page.info for page in pages).items()}
         self._by_bare_name: dict[str, list[Destination]] = defaultdict(list)
@@ -57,7 +62,7 @@ class Intake:
         recorded = [file.recorded for file in files if file.recorded and file.collection == ledger.collection]
         arrivals = [own for own in recorded if ledger.lacks(own)]
         ledger.add(arrivals)
-        if self._is_named:
+        if self._is_for_collection:
             self._take_from_other_names(files)
 
         files = [file for file in files if file.collection in (None, ledger.collection)]
@@ -96,7 +101,7 @@ class Intake:
         ]
         finder, found = PageFinder([own for _, own in strangers], self._pages), []
         for file, own in strangers:
-            found += (moved := list(finder.moves(own, None, is_new=True)))
+            found += (moved := list(finder.moves(own, None, is_just_read=True)))
             is_orphan = not moved and file.collection not in self._elsewhere.names
             warning = "Files with the corrections of another collection, left out"
             self._notes.warn(warning, f"{file.source}, of {file.collection}", is_orphan)
@@ -119,7 +124,7 @@ class Intake:
         is_same_page = page is old_page
         if not is_same_page:
             salt = self._salt_for(file, page, old_names.get(file.source.name, set()))
-            self._check_likeness(file, page)
+            self._check_similarity(file, page)
         lines = _keyed(file, salt)
 
         def version(key: str, number: int, line: Line) -> Correction:
@@ -156,7 +161,7 @@ class Intake:
 
         return max(names, key=known_lines) if len(names) > 1 else names[0]
 
-    def _check_likeness(self, file: CorrectionFile, page: Destination) -> None:
+    def _check_similarity(self, file: CorrectionFile, page: Destination) -> None:
         if len(file.unrecorded()) >= _TELLING_LINES and _fit(file, page) < RELATED:
             warning = "Corrected pages whose text is unlike their page's. Check that each file is for that page"
             self._notes.warn(warning, f"{file.source}, for {page.info.full_name}")
@@ -176,12 +181,12 @@ class Intake:
         rivals = [] if folders[:1] == (self._ledger.collection,) else self._elsewhere.namesakes(name)
         if len(agreeing) == 1 and not rivals:
             return agreeing[0]
-        ranks = {page: (_fit(file, page), page.is_at_hand, page.info.name == name) for page in agreeing or namesakes}
+        ranks = {page: (_fit(file, page), page.is_in_run, page.info.name == name) for page in agreeing or namesakes}
         best = max(ranks, key=ranks.__getitem__, default=None)
         fit = ranks[best][0] if best else -1
         if self._is_a_rivals(file, fit, rivals):
             warning = "Corrected pages that fit a page of another collection better, left out"
-            self._notes.warn(warning, str(file.source), self._is_named and bool(best))
+            self._notes.warn(warning, str(file.source), self._is_for_collection and bool(best))
             return None
         is_alone = best is not None and list(ranks.values()).count(ranks[best]) == 1
         if is_alone and (len(agreeing) == 1 or fit >= RELATED):
@@ -191,7 +196,7 @@ class Intake:
 
     def _is_a_rivals(self, file: CorrectionFile, fit: float, rivals: Sequence[Destination]) -> bool:
         """Whether it belongs to another collection's page of its name. `fit` is that of the best page here."""
-        if not self._is_named:
+        if not self._is_for_collection:
             return any(_fit(file, rival) > fit for rival in rivals)
         if file.basis is Basis.TRANSCRIPT and fit >= RELATED:  # the user says that it is for this collection
             return False
@@ -247,5 +252,5 @@ def _fit(file: CorrectionFile, page: Destination) -> float:
         return _UNREAD[file.basis]
     corrections = tuple(Correction("", 0, number, line) for number, line in file.unrecorded())
     given = CorrectionSet("", Snapshot.of(file.page), corrections, 0, basis=Basis.TRANSCRIPT)
-    likeness = mean_likeness(given, page.snapshot, align(given, page.snapshot).pairs)
-    return likeness + has_every_box(given.snapshot, page.snapshot)
+    similarity = mean_similarity(given, page.snapshot, align(given, page.snapshot).pairs)
+    return similarity + has_every_box(given.snapshot, page.snapshot)

@@ -38,21 +38,21 @@ class Ledger:
             new = self._store.corrections(self.collection, sorted(keys - self._records.keys()))
             if any(digest_of(data) != key for key, data in new.items()):
                 raise DamageError(f"{self.collection}: {LOST_CORRECTIONS}", self._store.address)
-            known = {key: own for key, own in self._records.items() if key in keys}
+            known = {key: record for key, record in self._records.items() if key in keys}
             self._take(known | {key: CorrectionSet.unpack(data) for key, data in new.items()})
             if self._records.keys() == keys:  # or else one was made obsolete meanwhile, by a set that is not listed
                 return
 
     def add(self, sets: Iterable[CorrectionSet], obsolete: Iterable[CorrectionSet] = ()) -> None:
         """Sets that say nothing new are left out, and those that no longer say anything are removed."""
-        packed = [(own.pack(), own) for own in sets]
+        packed = [(record.pack(), record) for record in sets]
         if not packed:
             return
-        before, dropped = set(self._records), {digest_of(own.pack()) for own in obsolete}
-        records = self._records | {digest_of(data): own for data, own in packed}
-        self._take({key: own for key, own in records.items() if key not in dropped})
+        before, dropped = set(self._records), {digest_of(record.pack()) for record in obsolete}
+        records = self._records | {digest_of(data): record for data, record in packed}
+        self._take({key: record for key, record in records.items() if key not in dropped})
         needed = {key for key, _ in self._holders.values()}
-        self._records = {key: own for key, own in self._records.items() if key in needed or own.file}
+        self._records = {key: record for key, record in self._records.items() if key in needed or record.file}
         new = {key: data for data, _ in packed if (key := digest_of(data)) in self._records and key not in before}
         if self._store and (new or before - self._records.keys()):
             self._store.write_corrections(self.collection, new, sorted(before - self._records.keys()))
@@ -62,13 +62,16 @@ class Ledger:
         held = defaultdict(list)
         for key, correction in self._holders.values():
             held[key].append(correction)
-        return [replace(self._records[key], corrections=tuple(own), file=None) for key, own in sorted(held.items())]
+        return [
+            replace(self._records[key], corrections=tuple(versions), file=None)
+            for key, versions in sorted(held.items())
+        ]
 
     def by_page(self, pages: Iterable[PageInfo]) -> dict[str | None, list[CorrectionSet]]:
         """By the short names of these pages. Under None are the sets that belong to none of them."""
         named, result = pages_by_name(pages), defaultdict(list)
-        for own in self.sets():
-            result[named[own.page].name if own.page in named else None].append(own)
+        for correction_set in self.sets():
+            result[named[correction_set.page].name if correction_set.page in named else None].append(correction_set)
         return dict(result)
 
     def standing(self, pages: Iterable[PageInfo]) -> dict[str | None, list[CorrectionSet]]:
@@ -77,7 +80,7 @@ class Ledger:
 
     def imports(self) -> list[CorrectionSet]:
         """Each file from elsewhere, as it was when it was last read."""
-        return [own for own in self._records.values() if own.file]
+        return [record for record in self._records.values() if record.file]
 
     def version_of(self, key: str) -> Correction | None:
         return self._holders[key][1] if key in self._holders else None
@@ -85,14 +88,18 @@ class Ledger:
     def page_of(self, key: str) -> str | None:
         return self._records[self._holders[key][0]].page if key in self._holders else None
 
-    def lacks(self, own: CorrectionSet) -> bool:
+    def lacks(self, correction_set: CorrectionSet) -> bool:
         """Whether a set has a correction, or a later text of one, that is not known here."""
-        known = (self.version_of(correction.key) for correction in own.corrections)
-        return any(not old or old.time < new.time for old, new in zip(known, own.corrections, strict=True))
+        known = (self.version_of(correction.key) for correction in correction_set.corrections)
+        return any(not old or old.time < new.time for old, new in zip(known, correction_set.corrections, strict=True))
 
     def _take(self, records: Mapping[str, CorrectionSet]) -> None:
-        versions = [(own.precedence(it), key, it) for key, own in records.items() for it in own.corrections]
-        versions.sort(key=lambda version: version[:2])
+        versions = [
+            (record.precedence(version), key, version)
+            for key, record in records.items()
+            for version in record.corrections
+        ]
+        versions.sort(key=lambda ranked: ranked[:2])
         self._records = dict(records)
         self._holders = {correction.key: (key, correction) for _, key, correction in versions}
 

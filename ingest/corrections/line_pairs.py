@@ -18,7 +18,7 @@ _SHORT_PAGE = 120  # lines; up to here, each text is compared with all
 _BAND = 30  # lines on either side of where a line of a longer page is expected
 _GRAM = 5  # characters; so many in a row seldom recur by chance, and often survive a misreading
 _VOTES = 200  # that a line's rarest grams may cast, one for each line that has the gram
-_ANCHOR = 0.5  # the likeness above which a pair says where its neighbours are; unrelated lines seldom reach it
+_ANCHOR = 0.5  # the similarity above which a pair says where its neighbours are; unrelated lines seldom reach it
 
 
 class Pair(NamedTuple):
@@ -38,14 +38,14 @@ def one_to_one(pairs: Iterable[Pair], taken: dict[int, int] | None = None) -> di
     return chosen
 
 
-def shared_area(one: Box, other: Box) -> float:
-    """As a share of their union."""
+def iou(one: Box, other: Box) -> float:
+    """Intersection over union."""
     both = one.overlap(other)
     return both and both / (one.width * one.height + other.width * other.height - both)
 
 
 def overlapping_boxes(left: Sequence[Box | None], right: Sequence[Box | None], most: int = _RIVALS) -> Iterator[Pair]:
-    """For each box on the left, those on the right that overlap it most, scored by `shared_area`."""
+    """For each box on the left, those on the right that overlap it most, scored by `iou`."""
     by_top = sorted((box.y, place, box) for place, box in enumerate(right) if box)
     places = [place for _, place, _ in by_top]
     x, y, width, height = np.array([box for _, _, box in by_top], float).reshape(-1, 4).T
@@ -63,20 +63,20 @@ def overlapping_boxes(left: Sequence[Box | None], right: Sequence[Box | None], m
             yield Pair(float(shares[other]), place, places[first + other])
 
 
-def text_likeness(one: str, other: str) -> float:
+def text_similarity(one: str, other: str) -> float:
     """One less the error rate, in any case. Unrelated lines come to about 0.2, and some to 0.35."""
     return Levenshtein.normalized_similarity(one.lower(), other.lower())
 
 
 def similar_texts(left: Sequence[str], right: Sequence[str]) -> list[Pair]:
-    """For each text on the left, those on the right that are most like it, scored by `text_likeness`.
+    """For each text on the left, those on the right that are most like it, scored by `text_similarity`.
 
     On a long page a text is compared with those that share most rare grams with it, and with those near where its
     neighbours are. So a line is missed only if it is far out of order and shares few.
     """
     left, right = [text.lower() for text in left], [text.lower() for text in right]
 
-    def likest(place: int, others: Sequence[int]) -> list[Pair]:
+    def most_similar(place: int, others: Sequence[int]) -> list[Pair]:
         """A tie goes to the first."""
         texts = [right[other] for other in others]
         (scores,) = cdist([left[place]], texts, scorer=Levenshtein.normalized_similarity)
@@ -84,23 +84,23 @@ def similar_texts(left: Sequence[str], right: Sequence[str]) -> list[Pair]:
         return [Pair(float(scores[rank]), place, others[rank]) for rank in best]
 
     is_short = len(right) <= _SHORT_PAGE
-    leads = {} if is_short else _leads(left, right)
-    best_leads = (likest(place, others)[0] for place, others in leads.items())
-    chain = in_step([pair._replace(score=pair.score - _ANCHOR) for pair in best_leads])
+    candidates = {} if is_short else _ngram_candidates(left, right)
+    best_candidates = (most_similar(place, others)[0] for place, others in candidates.items())
+    chain = heaviest_chain([pair._replace(score=pair.score - _ANCHOR) for pair in best_candidates])
     anchors = [(-1, -1), *((pair.left, pair.right) for pair in chain), (len(left), len(right))]
     pairs = []
     for (top, right_top), (bottom, right_bottom) in pairwise(anchors):
         for place in range(max(0, top), bottom):
             middle = round(right_top + (place - top) * (right_bottom - right_top) / (bottom - top))
             expected = (middle, right_top + place - top, right_bottom + place - bottom)  # lines may have come or gone
-            bands = (range(max(0, own - _BAND), min(len(right), own + _BAND)) for own in expected)
-            near = set(range(len(right))) if is_short else set(leads.get(place, ())).union(*bands)
-            pairs += likest(place, sorted(near, key=lambda other: (abs(other - middle), other)))
+            bands = (range(max(0, centre - _BAND), min(len(right), centre + _BAND)) for centre in expected)
+            near = set(range(len(right))) if is_short else set(candidates.get(place, ())).union(*bands)
+            pairs += most_similar(place, sorted(near, key=lambda other: (abs(other - middle), other)))
     return pairs
 
 
-def in_step(pairs: Sequence[Pair]) -> list[Pair]:
-    """The pairs, rising on both sides, whose scores have the greatest sum."""
+def heaviest_chain(pairs: Sequence[Pair]) -> list[Pair]:
+    """The heaviest increasing subsequence: the pairs, rising on both sides, whose scores have the greatest sum."""
     rights: list[int] = []  # at which the best chains so far end; their sums rise with them
     chains: list[_Chain] = []
     for pair in sorted((pair for pair in pairs if pair.score > 0), key=lambda pair: (pair.left, -pair.right)):
@@ -125,18 +125,18 @@ class _Chain(NamedTuple):
     before: "_Chain | None"
 
 
-def _leads(left: Sequence[str], right: Sequence[str]) -> dict[int, list[int]]:
-    """For texts on the left, those on the right that share most rare grams with it."""
+def _ngram_candidates(left: Sequence[str], right: Sequence[str]) -> dict[int, list[int]]:
+    """For texts on the left, those on the right that share most rare n-grams with it."""
     holders = defaultdict(list)
     for place, text in enumerate(right):
         for gram in _grams(text):
             holders[gram].append(place)
-    leads = {}
+    candidates = {}
     for place, text in enumerate(left):
         rarest_first = sorted((holders[gram] for gram in sorted(_grams(text)) if gram in holders), key=len)
         if votes := Counter(islice((other for others in rarest_first for other in others), _VOTES)):
-            leads[place] = [other for other, _ in votes.most_common(_RIVALS)]
-    return leads
+            candidates[place] = [other for other, _ in votes.most_common(_RIVALS)]
+    return candidates
 
 
 def _grams(text: str) -> set[str]:

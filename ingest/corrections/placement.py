@@ -14,7 +14,7 @@ from kws_index.ingest.corrections.alignment import align
 from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, Snapshot, own_box
 from kws_index.ingest.corrections.destination import Readable
 from kws_index.ingest.corrections.ledger import moment_after
-from kws_index.ingest.corrections.line_pairs import overlapping_boxes, shared_area
+from kws_index.ingest.corrections.line_pairs import iou, overlapping_boxes
 from kws_index.ingest.sources.anchoring import anchored
 from kws_index.ingest.sources.direction import in_reading_order
 from kws_index.ingest.sources.settings import ReadSettings
@@ -55,7 +55,7 @@ class Placement:
 
     def tied_set(self, page: PageInfo, sets: Sequence[CorrectionSet]) -> CorrectionSet:
         """The placed corrections, to be found from this snapshot from now on. It supersedes the `sets` they came in."""
-        made = moment_after([own.made for own in sets])
+        made = moment_after([correction_set.made for correction_set in sets])
         basis = Basis.LEGACY if page.state.has_legacy_corrections else Basis.SOURCE  # it lacks the source's text
         return CorrectionSet(page.full_name, self.snapshot, tuple(self.placed), made, source_path(page), basis)
 
@@ -94,11 +94,11 @@ def place_corrections(page: Page, scan: str, sets: Sequence[CorrectionSet]) -> P
     """`scan` is the digest of the page's scan."""
     snapshot = Snapshot.of(page, scan)
     placed, set_aside, is_tied = [], [], True
-    for own in sets:
-        for old, new in _tied(own, page, snapshot):
+    for correction_set in sets:
+        for old, new in _tied(correction_set, page, snapshot):
             if new:
                 placed.append(new)
-                is_tied &= own.basis is Basis.SOURCE and own.snapshot.digest == snapshot.digest
+                is_tied &= correction_set.basis is Basis.SOURCE and correction_set.snapshot.digest == snapshot.digest
             else:
                 set_aside.append(old)
     if not placed:
@@ -109,27 +109,35 @@ def place_corrections(page: Page, scan: str, sets: Sequence[CorrectionSet]) -> P
 
 def on_line(correction: Correction, page: Page, number: int) -> Correction:
     """Tied to one of the page's own lines. It takes that line's geometry, in case the lines are found anew."""
-    own = page.lines[number]
-    geometry = own.geometry and replace(own.geometry, runs=(), words=())
+    source_line = page.lines[number]
+    geometry = source_line.geometry and replace(source_line.geometry, runs=(), words=())
     return replace(
-        correction, number=number, line=replace(correction.line, id=own.id, geometry=geometry, aside=own.aside)
+        correction,
+        number=number,
+        line=replace(correction.line, id=source_line.id, geometry=geometry, aside=source_line.aside),
     )
 
 
-def _tied(own: CorrectionSet, page: Page, snapshot: Snapshot) -> Iterator[tuple[Correction, Correction | None]]:
+def _tied(
+    correction_set: CorrectionSet, page: Page, snapshot: Snapshot
+) -> Iterator[tuple[Correction, Correction | None]]:
     """Each correction that stands, and the same on this page, if it has a place there."""
-    standing = tuple(correction for correction in own.corrections if not correction.is_undone)
+    standing = tuple(correction for correction in correction_set.corrections if not correction.is_undone)
     if not standing:
         return
-    pairs, is_same_surface = align(replace(own, corrections=standing), snapshot)
-    scale = own.snapshot.scale_to(snapshot)
+    pairs, has_same_coordinates = align(replace(correction_set, corrections=standing), snapshot)
+    scale = correction_set.snapshot.scale_to(snapshot)
     for correction in standing:
         number = None if correction.number is None else pairs.get(correction.number)
         scaled = replace(correction, line=_scaled(correction.line, scale))
         box = own_box(scaled.line)
-        if box and is_same_surface and (correction.number is None or page.has_found_lines):
-            found = snapshot.lines[number].box if number is not None and own.basis is not Basis.TRANSCRIPT else None
-            if not (found and shared_area(box, found) > _SAME_LINE):  # a person's line is trusted over a found one
+        if box and has_same_coordinates and (correction.number is None or page.has_found_lines):
+            found = (
+                snapshot.lines[number].box
+                if number is not None and correction_set.basis is not Basis.TRANSCRIPT
+                else None
+            )
+            if not (found and iou(box, found) > _SAME_LINE):  # a person's line is trusted over a found one
                 yield correction, replace(scaled, number=None)
                 continue
         yield correction, None if number is None else on_line(scaled, page, number)
@@ -151,7 +159,9 @@ def _laid_over(page: Page, corrections: Sequence[Correction]) -> tuple[list[Line
             by_box[own_box(correction.line)].append(correction)
         else:
             on_lines[correction.number].append(correction)
-    added = sorted((Cover(own, []) for own in by_box.values()), key=lambda cover: _top_left(cover.corrections[-1].line))
+    added = sorted(
+        (Cover(versions, []) for versions in by_box.values()), key=lambda cover: _top_left(cover.corrections[-1].line)
+    )
     ranks = _hide_covered(page, added, set(on_lines))
     hidden = {number for cover in added for number in cover.hidden}
 
@@ -166,13 +176,13 @@ def _laid_over(page: Page, corrections: Sequence[Correction]) -> tuple[list[Line
             ranked.append((number, line, None))
 
     lines, covers, ids = [], {}, set[str]()
-    for rank, line, own in ranked:  # the added lines come first, and so keep their ids
+    for rank, line, shown in ranked:  # the added lines come first, and so keep their ids
         while line.id in ids:
             line = replace(line, id=line.id + SHADOWED)
         ids.add(line.id)
         lines.append((rank, line))
-        if own:
-            covers[line.id] = own
+        if shown:
+            covers[line.id] = shown
     return [line for _, line in sorted(lines, key=lambda pair: pair[0])], covers
 
 
@@ -192,15 +202,20 @@ def _hide_covered(page: Page, added: Sequence[Cover], corrected: set[int]) -> li
     places = [cover.corrections[-1].line.geometry for cover in added]
     shares: dict[int, dict[int, float]] = defaultdict(dict)
     most: dict[int, tuple[float, int]] = {}
-    for _, own, number in overlapping_boxes([place.box if place else None for place in places], boxes, _MOST_COVERED):
-        found, place = page.lines[number].geometry, places[own]
+    for _, added_index, number in overlapping_boxes(
+        [place.box if place else None for place in places], boxes, _MOST_COVERED
+    ):
+        found, place = page.lines[number].geometry, places[added_index]
         if found and place and (share := _share_on(found, place)):
-            shares[number][own] = share
-            most[own] = max(most.get(own, (0, 0)), (share, -number))
+            shares[number][added_index] = share
+            most[added_index] = max(most.get(added_index, (0, 0)), (share, -number))
     for number, by_added in sorted(shares.items()):
         if sum(by_added.values()) >= _COVERED and number not in corrected:
             added[max(by_added, key=by_added.__getitem__)].hidden.append(number)
-    return [-most[own][1] if own in most else _rank_below(place, page) for own, place in enumerate(places)]
+    return [
+        -most[added_index][1] if added_index in most else _rank_below(place, page)
+        for added_index, place in enumerate(places)
+    ]
 
 
 def _rank_below(place: Geometry | None, page: Page) -> float:
@@ -208,8 +223,8 @@ def _rank_below(place: Geometry | None, page: Page) -> float:
     assert place
     box, middle = place.box, 2 * place.box.y + place.box.height
     others = ((number, own_box(line)) for number, line in enumerate(page.lines))
-    beside = [(number, own) for number, own in others if own and own.x < box.right and box.x < own.right]
-    column = [(2 * own.y + own.height - middle, number) for number, own in beside]
+    beside = [(number, other) for number, other in others if other and other.x < box.right and box.x < other.right]
+    column = [(2 * other.y + other.height - middle, number) for number, other in beside]
     if above := [pair for pair in column if pair[0] <= 0]:
         return max(above)[1] + 0.5
     return min(column)[1] - 0.5 if column else len(page.lines)
@@ -219,11 +234,11 @@ def _share_on(line: Geometry, place: Geometry) -> float:
     """Of a line's length, the share that runs along another."""
     line, shares = replace(line, runs=(), words=()), []
     for step in range(_STEPS):
-        own = line.word_box(step, step + 1, _STEPS, (0, 0))
-        if place.box.overlap(own):
-            low, high = np.clip(place.share_at(own), 0, 1) * _FINE_STEPS
+        piece = line.word_box(step, step + 1, _STEPS, (0, 0))
+        if place.box.overlap(piece):
+            low, high = np.clip(place.share_at(piece), 0, 1) * _FINE_STEPS
             low, high = (_FINE_STEPS - high, _FINE_STEPS - low) if place.is_turned else (low, high)
             other = place.word_box(int(low), int(high) + 1, _FINE_STEPS, (0, 0))
-            smaller = min(own.width * own.height, other.width * other.height)
-            shares.append(min(1.0, high - low) * (own.overlap(other) > _SAME_LEVEL * smaller))
+            smaller = min(piece.width * piece.height, other.width * other.height)
+            shares.append(min(1.0, high - low) * (piece.overlap(other) > _SAME_LEVEL * smaller))
     return sum(shares) / _STEPS

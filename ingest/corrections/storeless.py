@@ -23,9 +23,7 @@ def corrections_of(reader: PageReader, sources: Sequence[PageSource], path: Path
         raise no_corrections(path)
     for error in survey.errors:
         reader.skip(error)
-    pages = [
-        Destination(_info(source), source, reader.settings, is_at_hand=True, is_changed=True) for source in sources
-    ]
+    pages = [Destination(_info(source), source, reader.settings, is_in_run=True, is_changed=True) for source in sources]
     ledger = Ledger(None, folder_name(reader.path))
     follow_lines(ledger, pages, Intake(ledger, pages, Elsewhere(), reader.notes).take(files))
     return {name: sets for name, sets in ledger.standing(page.info for page in pages).items() if name}

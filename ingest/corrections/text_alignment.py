@@ -7,15 +7,15 @@ from itertools import chain
 from rapidfuzz.distance import Levenshtein
 
 from kws_index.ingest.corrections.correction_set import CorrectionSet, Snapshot
-from kws_index.ingest.corrections.line_pairs import Pair, in_step, similar_texts, text_likeness
+from kws_index.ingest.corrections.line_pairs import Pair, heaviest_chain, similar_texts, text_similarity
 
 SAME_TEXT = 0.45
-"""The likeness from which one text seems to be a reading of another."""
+"""The similarity from which one text seems to be a reading of another."""
 SAME_ON_ANOTHER_SCAN = 0.8
 """The share of its lines that a page must keep for another scan to be a new one of the same page."""
 
-_DISTINCT = 0.1  # of likeness, above a rival's; entries of a register differ by less
-_EDITED = 0.8  # the likeness of a row before and after a small edit
+_DISTINCT = 0.1  # of similarity, above a rival's; entries of a register differ by less
+_EDITED = 0.8  # the similarity of a row before and after a small edit
 _PAIRED_LINES = 1 / 3  # of a page's, for it to be the same page still; a heading or two recur on others
 _PAIRED_OR_EDITED_LINES = 2 / 3  # with fewer, it may be the next entry of a form
 
@@ -68,16 +68,16 @@ def _in_order(left: Iterable[tuple[int, Hashable]], right: Iterable[tuple[int, H
     for side, items in enumerate((left, right)):
         for number, key in items:
             groups[key][side].append(number)
-    even = (zip(own, others, strict=True) for own, others in groups.values() if len(own) == len(others))
+    even = (zip(lefts, rights, strict=True) for lefts, rights in groups.values() if len(lefts) == len(rights))
     return dict(chain.from_iterable(even))
 
 
 def _changed_texts(before: Sequence[str], after: Sequence[str], equal: Mapping[int, int]) -> list[Pair]:
-    """Among the other lines, those that are alike and in the same order, with their likeness."""
+    """Among the other lines, those that are alike and in the same order, with their similarity."""
     lefts = [number for number in range(len(before)) if number not in equal]
     rights = sorted(set(range(len(after))) - set(equal.values()))
     alike = similar_texts([before[number] for number in lefts], [after[number] for number in rights])
-    steps = in_step([pair._replace(score=pair.score - SAME_TEXT) for pair in alike])
+    steps = heaviest_chain([pair._replace(score=pair.score - SAME_TEXT) for pair in alike])
     return [Pair(score + SAME_TEXT, lefts[left], rights[right]) for score, left, right in steps]
 
 
@@ -89,13 +89,13 @@ def _improved_texts(
     Likeness alone does not do: the next entry of a register is as like a line as a new reading of it is. So a new
     text must also be more like the old one than the page's other lines are.
     """
-    pairs, rivals = {pair.left: pair.right for pair in changed}, _likest_other(before) if changed else []
+    pairs, rivals = {pair.left: pair.right for pair in changed}, _nearest_other(before) if changed else []
     distinct = {pair.left for pair in changed if pair.score > rivals[pair.left] + _DISTINCT}
     true = {correction.number: correction.line.text or "" for correction in corrections.corrections}
     gains = {
         left: Levenshtein.distance(before[left], true[left]) - Levenshtein.distance(after[right], true[left])
         for left, right in pairs.items()
-        if true.get(left) and text_likeness(true[left], after[right]) > SAME_TEXT
+        if true.get(left) and text_similarity(true[left], after[right]) > SAME_TEXT
     }
     improved = {left for left, gain in gains.items() if gain > 0}
     is_new_transcript = equal_lines < len(before) - equal_lines < 2 * len(distinct)
@@ -104,8 +104,8 @@ def _improved_texts(
     return {left: pairs[left] for left in improved if left in distinct or after[pairs[left]] == true[left]}
 
 
-def _likest_other(texts: Sequence[str]) -> list[float]:
-    """For each text, its likeness with the likest of the others."""
+def _nearest_other(texts: Sequence[str]) -> list[float]:
+    """For each text, its similarity with the most similar of the others."""
     best = [0.0] * len(texts)
     for score, left, right in similar_texts(texts, texts):
         if left != right:

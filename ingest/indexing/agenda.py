@@ -99,7 +99,7 @@ class Agenda:
         """Brings the ledger up to date with the plan and with `--corrected`, and gives each page its corrections."""
         stored = [item.kept for item in self.items if item.kept]
         before = ledger.standing(kept.info for kept in stored)
-        ledger.add(own for kept in stored if is_stale(kept.info, before) for own in lost_corrections(kept, ledger))
+        ledger.add(lost for kept in stored if is_stale(kept.info, before) for lost in lost_corrections(kept, ledger))
         follow_names(ledger, (kept.info for kept in stored))
 
         pages = [self._destination(item) for item in self.staying]
@@ -121,10 +121,10 @@ class Agenda:
                 self.notes.warn(LOST_LEGACY, old.full_name)
             elif item.kept and item.source and old:
                 is_unchanged = not found or found.has_files_of(old)
-                own = legacy_corrections(
+                sets = legacy_corrections(
                     item.kept, item.source, is_unchanged, item.corrections, self.settings.read, self.notes
                 )
-                adopted += [replace(it, page=item.step.page.full_name) for it in own]
+                adopted += [replace(correction_set, page=item.step.page.full_name) for correction_set in sets]
         if adopted:
             ledger.add(adopted)
             corrections = ledger.standing(item.step.page for item in self.staying)
@@ -155,7 +155,7 @@ class Agenda:
                 state = state._replace(set_aside=())
                 with suppress(InputError):
                     placement = WithCorrections(item.latest, item.corrections).placement(self.settings.read)
-                    state = state._replace(set_aside=tuple(own.key for own in placement.set_aside))
+                    state = state._replace(set_aside=tuple(correction.key for correction in placement.set_aside))
             pages.append(replace(item.step.page, digest="planned", state=state))
         return set_aside_in(ledger, pages)
 
@@ -172,7 +172,7 @@ class Agenda:
             info,
             item.latest,
             self.settings.read,
-            is_at_hand=bool(step.found),
+            is_in_run=bool(step.found),
             is_changed=step.is_read,
             is_gone=step.is_gone,
             has_moved=step.action is Action.MOVE,

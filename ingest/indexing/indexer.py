@@ -198,12 +198,10 @@ class _IndexRun:
     ) -> None:
         built = {page.name: page for page in self._store.pages(build)}
         due = [item for item in items if _is_due(item, built.get(item.name), build, staged)]
-        self.report.unchanged = sum(bool(item.step.found) for item in items) - sum(
-            bool(item.step.found) for item in due
-        )
-        self.report.kept = staged * (
-            sum(not item.step.found for item in items) - sum(not item.step.found for item in due)
-        )
+        due_names = {item.name for item in due}
+        done_before = [item for item in items if item.name not in due_names]
+        self.report.unchanged = sum(bool(item.step.found) for item in done_before)
+        self.report.kept = len(done_before) - self.report.unchanged if staged else 0
         if any(item.name not in built for item in due):
             self._open_run(build)
         scans.finish(self._job(build).models, {item.name for item in due if _needs_parsing(item)})
@@ -379,5 +377,7 @@ def _actions(agenda: Agenda) -> dict[str, str]:
 
 def _tell_set_aside(report: IndexReport, corrections: Sequence[SetAside]) -> None:
     report.set_aside = len(corrections)
-    for own in corrections:
-        report.notes.warn("Corrections that match no line now, kept and set aside", f"{own.page}, “{own.text}”")
+    for correction in corrections:
+        report.notes.warn(
+            "Corrections that match no line now, kept and set aside", f"{correction.page}, “{correction.text}”"
+        )

@@ -53,11 +53,12 @@ class KeptPage:
         own_ids = {line.id + SHADOWED: line.id for line in stored if line.reading.overlay}
         plain = [replace(line, id=own_ids.get(line.id, line.id)) for line in stored if not line.reading.overlay]
         lines = [self._line(line, line) for line in plain]
-        covered = [(own, line) for line in stored if line.reading.overlay for own in line.reading.overlay.covered]
-        for own, line in sorted(covered, key=lambda pair: pair[0].number):
-            reading, matrix = b64decode(own.packed_reading), b64decode(own.packed_matrix)
+        covered = [(hidden, line) for line in stored if line.reading.overlay for hidden in line.reading.overlay.covered]
+        for hidden, line in sorted(covered, key=lambda pair: pair[0].number):
+            reading, matrix = b64decode(hidden.packed_reading), b64decode(hidden.packed_matrix)
             lines.insert(
-                own.number, self._line(replace(line, id=own.id, packed_reading=reading, packed_matrix=matrix), line)
+                hidden.number,
+                self._line(replace(line, id=hidden.id, packed_reading=reading, packed_matrix=matrix), line),
             )
         page = Page(self.name, lines, info.width, info.height, info.image, self.collection.alphabet)
         return replace(page, has_found_lines=info.state.has_found_lines)

@@ -9,7 +9,7 @@ from rapidfuzz.process import cdist
 
 from kws_index import Box
 from kws_index.ingest.corrections import line_pairs
-from kws_index.ingest.corrections.line_pairs import Pair, in_step, overlapping_boxes, shared_area, similar_texts
+from kws_index.ingest.corrections.line_pairs import Pair, heaviest_chain, iou, overlapping_boxes, similar_texts
 from tests.support import DEMO, corrected_lines, page_xml, write_texts
 
 WORDS = (DEMO / "lm-text.txt").read_text().lower().split()
@@ -30,7 +30,7 @@ def test_the_chain_is_the_heaviest(seed):
     best = np.zeros(np.add(gains.shape, 1))
     for (row, column), gain in np.ndenumerate(gains):
         best[row + 1, column + 1] = max(best[row, column + 1], best[row + 1, column], best[row, column] + gain)
-    chain = in_step([Pair(gain, *place) for place, gain in np.ndenumerate(gains)])
+    chain = heaviest_chain([Pair(gain, *place) for place, gain in np.ndenumerate(gains)])
     assert sum(pair.score for pair in chain) == best[-1, -1]
     assert (np.diff(np.reshape([pair[1:] for pair in chain], (-1, 2)), axis=0) > 0).all()
 
@@ -44,7 +44,7 @@ def test_no_box_that_overlaps_enough_is_missed(seed):
     )
     found = {(pair.left, pair.right): pair.score for pair in overlapping_boxes(left, right) if pair.score > 0.25}
     for place, box in enumerate(left[:-1]):
-        shares = sorted((shared_area(box, other) for other in right[:-1]), reverse=True)[:8]
+        shares = sorted((iou(box, other) for other in right[:-1]), reverse=True)[:8]
         own = sorted((score for (one, _), score in found.items() if one == place), reverse=True)
         assert own == pytest.approx([share for share in shares if share > 0.25])
 

@@ -36,7 +36,7 @@ def named_pages(found: FoundPages, pairing: Pairing, full_names: Mapping[str, st
         if full_name != name and full_name in short_names:  # which has been given out, and so counts
             full_name = name
         earlier = (*old.state.former_names, old.name, old.full_name) if old else ()
-        former = tuple(dict.fromkeys(own for own in earlier if own not in ("", name, full_name)))
+        former = tuple(dict.fromkeys(other for other in earlier if other not in ("", name, full_name)))
         rank = old.rank if old and old.rank and not found.folder else page.rank  # its METS file may be out of sight
         state = page.state._replace(former_names=former)
         pages[page.name] = PageInfo(name, "", page.folder, page.image, 0, 0, 0, 0, volume, rank, full_name, state)
@@ -60,12 +60,12 @@ def _short_names(found: FoundPages, pairing: Pairing, full_names: Mapping[str, s
 
     def is_free(name: str, page: FoundPage) -> bool:
         """A page that takes the place of one that was renamed takes its short name too."""
-        own = full_names[page.name]
-        is_given_out = any(own not in other.state.former_names for other in former.get(name, ()))
-        return name not in taken and not is_given_out and (name == own or name not in full)
+        full_name = full_names[page.name]
+        is_given_out = any(full_name not in other.state.former_names for other in former.get(name, ()))
+        return name not in taken and not is_given_out and (name == full_name or name not in full)
 
     prefixes = {volume_in(page.full_name): volume_in(page.name) for page in pairing.unpaired.values()}
-    prefixes |= {volume_in(full_names[own]): volume_in(name) for own, name in kept.items()}
+    prefixes |= {volume_in(full_names[found_name]): volume_in(name) for found_name, name in kept.items()}
     new = [page for page in found.pages if page.name not in kept]
     crowded = {volume_in(full_names[page.name]) for page in new if not is_free(page.name, page)}
     names = dict(kept)
@@ -115,14 +115,14 @@ def _running_volumes(found: FoundPages, pairing: Pairing, full_names: Mapping[st
 def _in_order(pages: Mapping[str, PageInfo]) -> dict[str, PageInfo]:
     """A store orders a volume's pages by rank and short name. Where only some have a folder in that, ranks must do."""
     volumes: dict[str, list[str]] = defaultdict(list)
-    for own, page in pages.items():
-        volumes[page.volume].append(own)
+    for name, page in pages.items():
+        volumes[page.volume].append(name)
     ranks: dict[str, int] = {}
     for names in volumes.values():
-        if _is_mixed(pages[own] for own in names):
-            names.sort(key=lambda own: (pages[own].rank, natural_key(bare_name(own))))
-            ranks |= {own: rank for rank, own in enumerate(names, 1)}
-    return {own: replace(page, rank=ranks.get(own, page.rank)) for own, page in pages.items()}
+        if _is_mixed(pages[name] for name in names):
+            names.sort(key=lambda name: (pages[name].rank, natural_key(bare_name(name))))
+            ranks |= {name: rank for rank, name in enumerate(names, 1)}
+    return {name: replace(page, rank=ranks.get(name, page.rank)) for name, page in pages.items()}
 
 
 def _is_mixed(pages: Iterable[PageInfo]) -> bool:

@@ -71,9 +71,8 @@ def plan(found: FoundPages, stored: Sequence[PageInfo], settings: IndexSettings)
         notes.warn("Pages that replaced one of the same name from another folder", replacing[0].name, len(replacing))
     for old, new in pairing.moved_folders.items():
         notes.inferred[f"These pages were indexed from {old}, and are now in {new}"] = 0
-    if kept := [
-        own.name for step in steps if step.action is Action.KEEP and (own := step.stored) and pairing.was_here(own)
-    ]:
+    unfound = [step.stored for step in steps if step.action is Action.KEEP and step.stored]
+    if kept := [old.name for old in unfound if pairing.was_here(old)]:
         notes.warn("Stored pages whose files were not found, kept unless you pass --prune", kept[0], len(kept))
     return IndexPlan(steps, notes, pairing.moved_folders)
 
@@ -96,7 +95,7 @@ def _check_apart(found: FoundPages, pairing: Pairing, full_names: Mapping[str, s
     owners: dict[str, FoundPage] = {}
     for page in found.pages:
         if (first := owners.setdefault(full_names[page.name], page)) is not page:
-            files = " and ".join(f"{own.folder}/{own.state.file}" for own in (first, page))
+            files = " and ".join(f"{clashing.folder}/{clashing.state.file}" for clashing in (first, page))
             raise InputError(f"{files} would both be the page {full_names[page.name]}. Rename one of them.")
     if clashes := [old for old in pairing.unpaired.values() if old.full_name in owners]:
         old, others = clashes[0], counted(len(clashes), "other page")

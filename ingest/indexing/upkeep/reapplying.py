@@ -78,10 +78,15 @@ def set_aside_in(ledger: Ledger, pages: Iterable[PageInfo]) -> list[SetAside]:
     found = []
     for name, sets in ledger.standing(by_name.values()).items():
         page = by_name.get(name or "")
-        for own in sets:
+        for correction_set in sets:
             found += [
-                SetAside(it.key, page.full_name if page else own.page, it.line.id, it.line.text or "")
-                for it in standing_corrections([own])
-                if not (page and page.digest) or it.key in page.state.set_aside
+                SetAside(
+                    correction.key,
+                    page.full_name if page else correction_set.page,
+                    correction.line.id,
+                    correction.line.text or "",
+                )
+                for correction in standing_corrections([correction_set])
+                if not (page and page.digest) or correction.key in page.state.set_aside
             ]
-    return sorted(found, key=lambda it: (natural_key(it.page), natural_key(it.line)))
+    return sorted(found, key=lambda aside: (natural_key(aside.page), natural_key(aside.line)))

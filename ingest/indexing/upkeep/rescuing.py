@@ -42,9 +42,13 @@ def lost_corrections(kept: KeptPage, ledger: Ledger) -> list[CorrectionSet]:
     source, corrections = kept.read(ReadSettings()), []
     for stored, (key, time, covered) in lost:
         line = Line(stored.id, stored.reading.text, stored.reading.geometry)
-        own = [it.number for it in covered if it.id == line.id and own_box(source.lines[it.number]) == own_box(line)]
+        numbers = [
+            hidden.number
+            for hidden in covered
+            if hidden.id == line.id and own_box(source.lines[hidden.number]) == own_box(line)
+        ]
         correction = Correction(key, time, None, line)
-        corrections.append(on_line(correction, source, own[0]) if own else correction)
+        corrections.append(on_line(correction, source, numbers[0]) if numbers else correction)
     snapshot = Snapshot.of(source, kept.scan_digest)
     return [CorrectionSet(kept.info.full_name, snapshot, tuple(corrections), moment_after(), source_path(kept.info))]
 
