@@ -24,7 +24,7 @@ from kws_index import Index, Notes, Pages, ReadSettings
 from kws_index.core.page import Page
 from kws_index.core.progress import no_progress
 from kws_index.core.text import compose
-from kws_index.ingest.corrections.storeless import corrections_of
+from kws_index.ingest.corrections.importing.storeless import corrections_of
 from kws_index.ingest.recognition.cache import Cache
 from kws_index.ingest.recognition.networks import networks
 from kws_index.ingest.recognition.scan_page import ScanPage

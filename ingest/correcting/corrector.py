@@ -18,11 +18,11 @@ from kws_index.core.page import Notes
 from kws_index.core.stored import Collection, PageInfo
 from kws_index.ingest.correcting.edits import drawn, rewritten, typed_text
 from kws_index.ingest.correcting.folder_writer import FolderWriter
-from kws_index.ingest.corrections.correction_files import CorrectionFile, CorrectionFolder
 from kws_index.ingest.corrections.correction_set import Correction, standing_corrections
 from kws_index.ingest.corrections.destination import Destination
 from kws_index.ingest.corrections.following import follow_lines, follow_names
-from kws_index.ingest.corrections.intake import Intake
+from kws_index.ingest.corrections.importing.correction_files import CorrectionFile, CorrectionFolder
+from kws_index.ingest.corrections.importing.intake import Intake
 from kws_index.ingest.corrections.ledger import Ledger, moment_after
 from kws_index.ingest.corrections.placement import Placement, WithCorrections, place_corrections
 from kws_index.ingest.indexing.builds import existing_collection

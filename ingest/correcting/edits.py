@@ -7,11 +7,11 @@ from kws_index.core.errors import InputError
 from kws_index.core.geometry import Box
 from kws_index.core.page import Line, Notes, Shape
 from kws_index.core.text import compose
-from kws_index.ingest.corrections.alignment import RELATED
 from kws_index.ingest.corrections.correction_set import Correction
 from kws_index.ingest.corrections.ledger import moment_after
 from kws_index.ingest.corrections.line_pairs import text_similarity
 from kws_index.ingest.corrections.placement import SHADOWED, Placement, on_line
+from kws_index.ingest.corrections.text_alignment import EDITED, SAME_TEXT
 from kws_index.ingest.sources.layout.outlines import geometries
 from kws_index.ingest.sources.layout.reader import checked_lines
 
@@ -50,7 +50,7 @@ def rewritten(placement: Placement, line: str, text: str | None, seen: str | Non
     number = ids.index(line.removesuffix(SHADOWED) if line not in ids else line)
     if text is None:
         return []
-    if seen is not None and _is_another_line(_tidied(seen), number, placement):
+    if seen is not None and _is_another_line(_tidied(seen), text, number, placement):
         raise EditConflictError(placement.snapshot.lines[number].text)
     return [on_line(Correction(secrets.token_hex(8), now, number, Line(line, text)), placement.source, number)]
 
@@ -72,11 +72,15 @@ def drawn(box: Box, text: str, size: tuple[int, int]) -> Correction:
     )
 
 
-def _is_another_line(seen: str, number: int, placement: Placement) -> bool:
-    """Whether rows have shifted since a text was shown. A line that was only read anew differs little."""
+def _is_another_line(seen: str, typed: str, number: int, placement: Placement) -> bool:
+    """Whether rows or pages have shifted since a text was `seen`. A new reading differs little, or is a better one."""
     read = [_tidied(line.text) for line in placement.snapshot.lines]
-    others = {*read, *(_tidied(correction.line.text or "") for correction in placement.placed)}
-    return seen != read[number] and (seen in others or text_similarity(seen, read[number]) < RELATED)
+    if seen == read[number]:
+        return False
+    if seen in (*read, *(_tidied(correction.line.text or "") for correction in placement.placed)):
+        return True
+    is_better = text_similarity(typed, read[number]) >= max(SAME_TEXT, text_similarity(typed, seen))
+    return not (is_better or text_similarity(seen, read[number]) >= EDITED)
 
 
 def _tidied(text: str) -> str:

@@ -14,7 +14,6 @@ from kws_index.core.page_names import bare_name
 from kws_index.core.stored import PageInfo, digest_of
 from kws_index.core.textfile import write_file
 from kws_index.ingest.corrections.alignment import align
-from kws_index.ingest.corrections.correction_files import CorrectionFile, write_record
 from kws_index.ingest.corrections.correction_set import (
     Basis,
     Correction,
@@ -23,6 +22,7 @@ from kws_index.ingest.corrections.correction_set import (
     own_box,
     standing_corrections,
 )
+from kws_index.ingest.corrections.importing.correction_files import CorrectionFile, with_current_record, write_record
 from kws_index.ingest.corrections.ledger import Ledger
 from kws_index.ingest.corrections.placement import Placement
 from kws_index.ingest.sources.images import SHEET_MARK
@@ -56,7 +56,7 @@ class FolderWriter:
             raise InputError(f"{page.name}: this name leads out of {self.folder}. Index the page under another.")
         old = self._file_of(page)
         path = old.path if old else next(path for path in self._paths_for(page) if not os.path.lexists(path))
-        if not path.resolve().is_relative_to(self.folder.resolve()):
+        if not self._is_inside(path):
             raise InputError(f"{path}: this leads out of {self.folder}, and is not written. Remove the link.")
         keys = {correction.key for correction in corrections.corrections}
         if old and _can_update_in_place(old, placement, keys):
@@ -66,24 +66,38 @@ class FolderWriter:
             root, shown_on = _new_file(placement)
             if old and (not old.is_ours or self._has_more(old, keys)):
                 spare = self.folder / KEPT / f"{path.stem}.{old.digest[:8]}.xml"
-                write_file(spare, old.source.file.read(MAX_XML_BYTES), durably=True)
+                write_file(spare, with_current_record(old), durably=True)
         former_names = dict.fromkeys((*(old.former_names if old else ()), *page.state.former_names))
         write_record(root, self.ledger.collection, corrections, shown_on, list(former_names))
         write_file(path, serialised(root), durably=True)
 
     def complete(self) -> None:
         """Writes what only the store has, as when the folder is new, so that the folder alone restores it all."""
+        files = [file for file in self.files if file.collection == self.ledger.collection]
+        for file in files:
+            if file.is_record_stale and file.is_writable and self._is_inside(file.path):
+                write_file(file.path, with_current_record(file), durably=True)
         names = {file.name for file in self.files}
-        sets = [file.recorded for file in self.files if file.recorded and file.collection == self.ledger.collection]
-        sets += [imported for imported in self.ledger.imports() if imported.file and imported.file.path in names]
-        times = dict(sorted((correction.key, correction.time) for known in sets for correction in known.corrections))
+        recorded = [file.recorded for file in files if file.recorded]
+        imported = [known for known in self.ledger.imports() if known.file and known.file.path in names]
+        times = dict(sorted((copy.key, copy.time) for known in (*recorded, *imported) for copy in known.corrections))
+        by_name_alone = {copy.key: known.page for known in imported for copy in known.corrections}
+        for known in recorded:
+            for copy in known.corrections:
+                by_name_alone.pop(copy.key, None)
 
-        def is_lacking(correction: Correction) -> bool:
-            return times[correction.key] < correction.time if correction.key in times else not correction.is_undone
+        def is_lacking(correction: Correction, page: str) -> bool:
+            """A file from elsewhere goes by its name, so it no longer leads to a page that has another."""
+            if correction.key not in times:
+                return not correction.is_undone
+            return times[correction.key] < correction.time or by_name_alone.get(correction.key, page) != page
 
         for known in self.ledger.sets():
-            if lacking := tuple(filter(is_lacking, known.corrections)):
+            if lacking := tuple(correction for correction in known.corrections if is_lacking(correction, known.page)):
                 self._keep(replace(known, corrections=lacking))
+
+    def _is_inside(self, path: Path) -> bool:
+        return path.resolve().is_relative_to(self.folder.resolve())
 
     def _keep(self, corrections: CorrectionSet) -> None:
         """In a file with just the corrected lines."""
@@ -108,8 +122,8 @@ class FolderWriter:
             is_renamed = file.recorded.page in names and page.full_name in pages
             return file.collection == self.ledger.collection and (file.recorded.page == page.full_name or is_renamed)
 
-        usable = (file for file in self.files if file.is_page_xml and file.source.root.is_dir())
-        found = [file for file in usable if file.source.file.path.parts[0] != KEPT and is_its(file)]
+        usable = (file for file in self.files if file.is_writable and file.source.file.path.parts[0] != KEPT)
+        found = list(filter(is_its, usable))
         return min(found, key=lambda file: (not file.recorded, len(file.path.parts)), default=None)
 
     def _paths_for(self, page: PageInfo) -> Iterator[Path]:

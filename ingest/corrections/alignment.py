@@ -30,6 +30,7 @@ _SAME_PLACE = 0.5  # of the two boxes' union
 _SAME_PAGE, _SAME_IN_PLACE = 0.35, 0.25  # the least mean similarity of a page's lines, and then that of each
 _SAME_LENGTH = 0.6  # a paragraph is no correction of its first line
 _SAME_BOX_LENGTH = 0.75  # nor is a line one of its own half
+_WORSE_READING = 0.2  # the similarity that another recogniser may lose; other names and dates lose more
 _TELLING_EDGES = 3  # boxes that start at so many places are no ruled grid
 
 
@@ -66,7 +67,7 @@ def _align_source(corrections: CorrectionSet, new: Snapshot) -> Alignment:
     if old.digest == new.digest:
         return Alignment({number: number for number in range(len(old.lines))}, True)
     is_same_scan = bool(old.scan) and old.scan == new.scan
-    pairs = _by_box(old, new, {}) if is_same_scan else _by_layout(old, new)
+    pairs = _by_box(old, new, {}) if is_same_scan else _by_layout(corrections, new)
     if not (is_same_scan or pairs):
         return Alignment(pairs_by_text(corrections, new, is_same_page=False))
     if all(line.box for line in (*old.lines, *new.lines)):
@@ -81,17 +82,34 @@ def _boxes(snapshot: Snapshot, like: Snapshot) -> list[Box | None]:
     return [line.box and line.box.scaled(*scale) for line in snapshot.lines]
 
 
-def _by_layout(old: Snapshot, new: Snapshot) -> dict[int, int]:
+def _by_layout(corrections: CorrectionSet, new: Snapshot) -> dict[int, int]:
     """Empty unless most boxes are the very same. The pages of a form share those, so the texts must agree too."""
+    old = corrections.snapshot
     shared = {line.box for line in old.lines if line.box} & {line.box for line in new.lines}
     if 2 * len(shared) < len(old.lines) or len({box.x for box in shared if box}) < _TELLING_EDGES:
         return {}
-    least, share = (1.0, SAME_ON_ANOTHER_SCAN) if old.scan and new.scan else (RELATED, 0.5)
     pairs = _by_box(old, new, {})
     similarity = {left: text_similarity(old.lines[left].text, new.lines[right].text) for left, right in pairs.items()}
-    if sum(value >= least for value in similarity.values()) < share * len(pairs):
-        return {}
-    return {left: right for left, right in pairs.items() if similarity[left] >= RELATED}
+    related = {left: right for left, right in pairs.items() if similarity[left] >= RELATED}
+    if old.scan and new.scan:
+        is_same_page = sum(value == 1 for value in similarity.values()) >= SAME_ON_ANOTHER_SCAN * len(pairs)
+    else:
+        is_same_page = 2 * len(related) >= len(pairs) and _loss(corrections, new, pairs) <= _WORSE_READING
+    return related if is_same_page else {}
+
+
+def _loss(corrections: CorrectionSet, new: Snapshot, pairs: Mapping[int, int]) -> float:
+    """How much less like their corrections the paired lines have become, on average."""
+    old, true = (
+        corrections.snapshot,
+        {correction.number: correction.line.text for correction in corrections.corrections},
+    )
+    losses = [
+        text_similarity(text, old.lines[left].text) - text_similarity(text, new.lines[right].text)
+        for left, right in pairs.items()
+        if (text := true.get(left))
+    ]
+    return mean(losses or [0])
 
 
 def _by_box(

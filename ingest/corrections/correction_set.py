@@ -122,8 +122,10 @@ class Basis(StrEnum):
 class ImportedFile:
     path: str
     digest: str
-    salt: str
-    """In the keys of its corrections, so that a line has the same key in the file's next version."""
+    key_page: str
+    """The page name in the keys of its corrections, so that a line has the same key in the file's next version."""
+    is_unlike: bool
+    """Whether it went to its page by name alone. It then moves to a later page of that name which it fits."""
 
 
 @dataclass(frozen=True)

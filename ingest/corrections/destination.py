@@ -1,6 +1,5 @@
 """A candidate page for a set of corrections."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
@@ -51,7 +50,3 @@ class Destination:
         with suppress(InputError):
             return Snapshot.of(self.content.read(self.settings), self.content.scan_digest)
         return None
-
-
-Namesakes = Callable[[str], list[Destination]]
-"""For a page's name without its volume, the pages of that name in the store's other collections."""

@@ -82,6 +82,10 @@ class Ledger:
         """Each file from elsewhere, as it was when it was last read."""
         return [record for record in self._records.values() if record.file]
 
+    def keys(self) -> set[str]:
+        """Of all its corrections."""
+        return set(self._holders)
+
     def version_of(self, key: str) -> Correction | None:
         return self._holders[key][1] if key in self._holders else None
 

@@ -11,11 +11,12 @@ from kws_index.ingest.corrections.line_pairs import Pair, heaviest_chain, simila
 
 SAME_TEXT = 0.45
 """The similarity from which one text seems to be a reading of another."""
+EDITED = 0.8
+"""The least similarity of a row before and after a small edit."""
 SAME_ON_ANOTHER_SCAN = 0.8
 """The share of its lines that a page must keep for another scan to be a new one of the same page."""
 
 _DISTINCT = 0.1  # of similarity, above a rival's; entries of a register differ by less
-_EDITED = 0.8  # the similarity of a row before and after a small edit
 _PAIRED_LINES = 1 / 3  # of a page's, for it to be the same page still; a heading or two recur on others
 _PAIRED_OR_EDITED_LINES = 2 / 3  # with fewer, it may be the next entry of a form
 
@@ -27,7 +28,7 @@ def pairs_by_text(corrections: CorrectionSet, page: Snapshot, is_same_page: bool
     equal = _equal_texts(before, after)
     changed = _changed_texts(before, after, equal)
     pairs = equal | _improved_texts(corrections, before, after, changed, len(equal))
-    edited = sum(pair.score >= _EDITED and pair.left not in pairs for pair in changed)
+    edited = sum(pair.score >= EDITED and pair.left not in pairs for pair in changed)
     fewer = min(len(before), len(after))
     needed = SAME_ON_ANOTHER_SCAN if old.scan and page.scan else _PAIRED_LINES
     seems_same_page = len(pairs) >= needed * fewer and len(pairs) + edited >= min(
@@ -84,9 +85,9 @@ def _changed_texts(before: Sequence[str], after: Sequence[str], equal: Mapping[i
 def _improved_texts(
     corrections: CorrectionSet, before: Sequence[str], after: Sequence[str], changed: Sequence[Pair], equal_lines: int
 ) -> dict[int, int]:
-    """The changed lines that have come nearer to their corrections; or all, if the page was transcribed anew.
+    """The changed lines that have only lost errors; or all, if the page was transcribed anew.
 
-    Likeness alone does not do: the next entry of a register is as like a line as a new reading of it is. So a new
+    Similarity alone does not do: the next entry of a register is as like a line as a new reading of it is. So a new
     text must also be more like the old one than the page's other lines are.
     """
     pairs, rivals = {pair.left: pair.right for pair in changed}, _nearest_other(before) if changed else []
@@ -97,11 +98,17 @@ def _improved_texts(
         for left, right in pairs.items()
         if true.get(left) and text_similarity(true[left], after[right]) > SAME_TEXT
     }
-    improved = {left for left, gain in gains.items() if gain > 0}
-    is_new_transcript = equal_lines < len(before) - equal_lines < 2 * len(distinct)
-    if is_new_transcript and 2 * len(improved) > len(gains):
+    unequal_lines = len(before) - equal_lines
+    is_new_transcript = unequal_lines > equal_lines and 2 * len(distinct) > unequal_lines
+    if is_new_transcript and 2 * sum(gain > 0 for gain in gains.values()) > len(gains):
         return pairs
-    return {left: pairs[left] for left in improved if left in distinct or after[pairs[left]] == true[left]}
+
+    def has_only_lost_errors(left: int) -> bool:
+        text = after[pairs[left]]
+        is_each_edit_a_gain = Levenshtein.distance(before[left], text) == gains[left] > 0
+        return is_each_edit_a_gain and (left in distinct or text == true[left])
+
+    return {left: pairs[left] for left in gains if has_only_lost_errors(left)}
 
 
 def _nearest_other(texts: Sequence[str]) -> list[float]:

@@ -9,11 +9,12 @@ from kws_index.core.page import Notes
 from kws_index.core.progress import Progress
 from kws_index.core.stored import Collection, PageInfo
 from kws_index.core.text import natural_key
-from kws_index.ingest.corrections.correction_files import CorrectionFolder, no_corrections
 from kws_index.ingest.corrections.correction_set import CorrectionSet, standing_corrections
 from kws_index.ingest.corrections.destination import Destination, Readable
 from kws_index.ingest.corrections.following import follow_lines, follow_names
-from kws_index.ingest.corrections.intake import Elsewhere, Intake
+from kws_index.ingest.corrections.importing.correction_files import CorrectionFolder, no_corrections
+from kws_index.ingest.corrections.importing.file_matching import Elsewhere
+from kws_index.ingest.corrections.importing.intake import Intake
 from kws_index.ingest.corrections.ledger import Ledger
 from kws_index.ingest.corrections.placement import WithCorrections
 from kws_index.ingest.indexing.job import Action, IndexSettings

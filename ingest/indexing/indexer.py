@@ -28,6 +28,7 @@ from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.indexing.page_job import Analysed, PageJob, PageTask, as_built
 from kws_index.ingest.indexing.scan_work import ScanWork
 from kws_index.ingest.indexing.upkeep.reapplying import SetAside, reapply, set_aside_in, write_analysed
+from kws_index.ingest.sources.correction_folders import mark_corrections
 from kws_index.ingest.sources.discovery import Survey
 from kws_index.store.protocol import LOST_METADATA, Store, sound_metadata
 
@@ -75,6 +76,8 @@ class _IndexRun:
         self._damaged: set[str] = set()
         self._moved_from: set[Path] = set()
         self._open_in: set[str] = set()
+        self._known_corrections: set[str] = set()
+        """The keys of those that the run began with."""
         self._found_text = settings.part != (1, 1)  # a part may hold blank pages only
         self._has_published = False
         self._job = cache(self._make_job)
@@ -97,8 +100,11 @@ class _IndexRun:
         if live:
             self._move(live, agenda.staying)
         agenda.attach_corrections(ledger)
+        self._known_corrections = ledger.keys()
         for error in agenda.errors:
             self._skip(error)
+        if self._settings.corrected and self._survey.folder:
+            mark_corrections(self._settings.corrected, self._survey.folder)
 
         scans = agenda.scan_work(self._progress)
         build, staged = choice.serving(scans, any(item.corrections for item in agenda.staying)), False
@@ -307,10 +313,18 @@ class _IndexRun:
             ledger.refresh()
             if ledger.sets() and (live := live_collection(self._store, self._settings.collection)):
                 if self._settings.part == (1, 1):
-                    kept = (KeptPage(self._store, live, page) for page in self._store.pages(live))
-                    follow_lines(ledger, [Destination(page.info, page, self._settings.read) for page in kept])
+                    follow_lines(ledger, self._destinations(live, ledger, own))
                 self._reapply(live, ledger, own)
                 _tell_set_aside(self.report, set_aside_in(ledger, self._store.pages(live)))
+
+    def _destinations(self, live: Collection, ledger: Ledger, own: Sequence[Item]) -> list[Destination]:
+        """To a correction that was saved meanwhile, the pages that this run has read are changed ones."""
+        has_new = not ledger.keys() <= self._known_corrections
+        changed = {item.name for item in own if has_new and item.step.is_read}
+        return [
+            Destination(page, KeptPage(self._store, live, page), self._settings.read, is_changed=page.name in changed)
+            for page in self._store.pages(live)
+        ]
 
     @cached_property
     def _name(self) -> str:

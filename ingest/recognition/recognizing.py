@@ -8,7 +8,7 @@ from kws_index.core.errors import InputError
 from kws_index.core.extras import require
 from kws_index.core.progress import Progress, no_progress
 from kws_index.core.textfile import PathLike, optional_path
-from kws_index.ingest.corrections.storeless import corrections_of
+from kws_index.ingest.corrections.importing.storeless import corrections_of
 from kws_index.ingest.recognition.hands.hand_file import is_foreign, load_hand, save_hand
 from kws_index.ingest.recognition.hands.scripts import named_scripts
 from kws_index.ingest.recognition.networks import require_networks

@@ -81,6 +81,8 @@ class PageDetails:
     """Its short name, as hits have it, and the one for links."""
     scan: str
     """A digest of its scan, if it has one. It tells the page from another that takes its name."""
+    snapshot: str
+    """A digest of its lines before any correction. While that stays, so do their ids."""
 
 
 @router.get("/site")
@@ -146,6 +148,7 @@ def page_details(site: CurrentSite, collection: str, page: str) -> PageDetails:
         page,
         info.full_name,
         info.state.scan_digest,
+        info.state.snapshot_digest,
     )
 
 

@@ -22,6 +22,9 @@ class OnPage(BaseModel):
 
 class OnLine(OnPage):
     line: str
+    snapshot: str = Field(
+        "", description="As `/api/page` gave it. If rows may have shifted since, the edit is refused."
+    )
     seen: str | None = Field(None, description="The line's text as it was shown. If it has changed, the status is 409.")
 
 
@@ -88,6 +91,15 @@ def _page_of(site: Site, edit: OnPage) -> str:
     return names[0]
 
 
+def _line_of(site: Site, edit: OnLine) -> tuple[str, str, str]:
+    """Its collection, page and id. A scan that was only read anew keeps its lines."""
+    name = _page_of(site, edit)
+    state = site.page(edit.collection, name).state
+    if edit.snapshot not in ("", state.snapshot_digest) and not (state.is_scan and edit.scan):
+        raise InputError("The page was indexed again meanwhile. Check that this is the line, and save it again.")
+    return edit.collection, name, edit.line
+
+
 Folder = Annotated[Corrections, Depends(_corrections)]
 
 
@@ -101,20 +113,20 @@ def done(site: CurrentSite, folder: Folder, collection: str, page: str) -> Done:
 @router.post("/corrections")
 def correct(site: CurrentSite, folder: Folder, edit: Edit) -> Done:
     """Saves a line, which search then finds."""
-    folder.save(edit.collection, _page_of(site, edit), edit.line, edit.text, seen=edit.seen)
+    folder.save(*_line_of(site, edit), edit.text, seen=edit.seen)
     return done(site, folder, edit.collection, edit.page)
 
 
 @router.post("/corrections/undo")
 def undo(site: CurrentSite, folder: Folder, edit: OnLine) -> Done:
     """Brings back the recogniser's readings."""
-    folder.undo(edit.collection, _page_of(site, edit), edit.line, seen=edit.seen)
+    folder.undo(*_line_of(site, edit), seen=edit.seen)
     return done(site, folder, edit.collection, edit.page)
 
 
 @router.post("/corrections/no-text")
 def mark_no_text(site: CurrentSite, folder: Folder, edit: OnLine) -> Done:
-    folder.mark_no_text(edit.collection, _page_of(site, edit), edit.line, seen=edit.seen)
+    folder.mark_no_text(*_line_of(site, edit), seen=edit.seen)
     return done(site, folder, edit.collection, edit.page)
 
 

@@ -97,6 +97,16 @@ def test_what_was_seen_tells_a_shifted_row_from_a_new_reading(index, tmp_path, f
     assert corrected_lines(index) == {"letters/1:line-2": "The frost lay"}
 
 
+def test_what_was_seen_tells_the_next_entry_from_a_better_reading(index, tmp_path, folder):
+    pages = {"1": ["Mary daughter of Peter Hall"], "2": ["Ann daughter of Jolin Smith"]}
+    index.add(write_texts(tmp_path / "letters", pages), text="recognised")
+    corrections, true = index.corrections(folder), "Ann daughter of John Smith"
+    with pytest.raises(EditConflictError, match="Mary"):
+        corrections.save("letters", "1", "line-1", true, seen=pages["2"][0])
+    corrections.save("letters", "2", "line-1", true, seen="Am dauqbtcr ol Jolm Snutb")
+    assert corrected_lines(index) == {"letters/2:line-1": true}
+
+
 def test_a_correction_that_is_set_aside_can_be_discarded(index, tmp_path, folder):
     index.add(letters := write_pages(tmp_path / "letters", PAGE | {"2": ["more"]}))
     corrections = index.corrections(folder)

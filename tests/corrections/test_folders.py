@@ -3,6 +3,8 @@
 import re
 import shutil
 
+import pytest
+
 from kws_index import Index
 from tests.corrections.test_owners import ROWS, afresh
 from tests.support import corrected_lines, kws, page_xml, scores, write_pages, write_texts
@@ -16,6 +18,53 @@ def test_a_folder_of_corrections_among_the_pages_is_no_volume(index, tmp_path):
     assert (list(scores(index.search("gardens"))), index.collections()[0].pages) == (["1/l1"], 2)
     assert "which are no pages" in report.notes.describe_warnings()[0]
     assert index.add(letters / "mine").pages == 1
+
+
+def full_names(index, collection="letters"):
+    return [page.full_name for page in index.pages(collection)]
+
+
+def test_a_folder_that_was_named_once_stays_no_volume_wherever_it_moves(index, tmp_path):
+    letters = write_texts(tmp_path / "letters", {"1": ROWS})
+    write_texts(letters / "true", {"1": ["the frost lay on the pond"]})
+    index.add(letters, text="recognised", corrected=letters / "true", dry_run=True)
+    assert [path.name for path in (letters / "true").iterdir()] == ["1.txt"]
+    index.add(letters, text="recognised", corrected=letters / "true")
+    (tmp_path / "shelf").mkdir()
+    report = index.add(letters := letters.rename(tmp_path / "shelf/letters"))
+    assert (full_names(index), "which are no pages" in report.notes.describe_warnings()[0]) == (["letters/1"], True)
+    (letters / "true/.kws-corrections").unlink()
+    index.add(letters)
+    assert full_names(index) == ["letters/1", "true/1"]
+
+
+def test_the_subfolders_of_a_folder_of_corrections_are_no_volumes(index, tmp_path):
+    index.add(letters := write_texts(tmp_path / "letters", {"1": ROWS}), text="recognised")
+    index.corrections(letters / "mine").save("letters", "1", "line-1", "We walked")
+    write_texts(letters / "mine/typed", {"1": ["the frost lay on the pond"]})
+    index.add(letters)
+    assert full_names(index) == ["letters/1"]
+
+
+@pytest.mark.parametrize("through_the_editor", [False, True])
+def test_a_file_that_was_indexed_as_a_page_corrects_the_real_one(index, tmp_path, through_the_editor):
+    letters = write_texts(tmp_path / "letters", {"1": ROWS})
+    write_texts(letters / "true", {"1": ["the frost lay on the pond"]})
+    index.add(letters, text="recognised")
+    if through_the_editor:
+        index.corrections(letters / "true").of_page("letters", "letters/1")
+    else:
+        assert "--prune" in "".join(index.add(letters, corrected=letters / "true").notes.describe_warnings())
+    assert corrected_lines(index) == {"letters/1:line-2": "the frost lay on the pond"}
+
+
+@pytest.mark.parametrize("options", [[], ["--portable"]])
+def test_a_volume_that_we_transcribed_is_no_folder_of_corrections(index, tmp_path, options):
+    source = write_pages(tmp_path / "source", {"1": ["the second volume"]})
+    assert kws("transcribe", source, "--format", "page", "--output", "letters/1851", *options).status == 0
+    write_pages(tmp_path / "letters/1850", {"1": ["the first"]})
+    index.add("letters")
+    assert full_names(index) == ["1850/1", "1851/1"]
 
 
 def test_a_file_from_elsewhere_goes_to_the_volume_that_it_names_or_fits(index, tmp_path, folder):
@@ -76,6 +125,9 @@ def test_a_corrected_file_among_its_volumes_own_hides_no_page(index, tmp_path, f
     shutil.copytree(folder, letters / "backup")
     index.add(letters, prune=True)
     assert [page.name for page in index.pages("letters")] == ["1850/1", "1850/2", "1851/1", "1851/2"]
+    (letters / "1850").rename(letters / "1849")
+    index.add(letters, prune=True)
+    assert full_names(index) == ["1849/1", "1849/2", "1851/1", "1851/2"]
 
 
 def test_lines_that_another_tool_has_numbered_anew_keep_their_corrections(index, tmp_path, folder):
@@ -160,3 +212,52 @@ def test_a_file_for_another_page_is_warned_of(index, tmp_path, folder):
     folder.mkdir()
     (folder / "1.xml").write_text(page_xml([(f"l{number}", 30, "Which kings grow up?") for number in range(1, 6)]))
     assert "unlike their page's" in "".join(index.add(letters, corrected=folder).notes.describe_warnings())
+
+
+DIARY = ["paid the butcher ten shillings", "sold a cow at the spring fair"]
+TRUE = ["We walked to Kew on Monday", "the frost lay on the pond"]
+
+
+def write_true(folder):
+    folder.mkdir()
+    (folder / "1.xml").write_text(page_xml([(f"l{number}", 50, text) for number, text in enumerate(TRUE, 1)]))
+
+
+def test_the_editor_gives_no_file_to_a_page_that_is_unlike_it(index, tmp_path, folder):
+    write_true(folder)
+    index.add(write_pages(tmp_path / "letters", {"1": ROWS}), corrected=folder)
+    index.add(write_pages(tmp_path / "diary", {"1": DIARY}))
+    index.remove("letters")
+    assert index.corrections(folder).of_page("diary", "1") == {}
+
+
+@pytest.mark.parametrize("order", [("1850", "1851"), ("1851", "1850")])
+def test_a_file_from_elsewhere_reaches_its_volume_whichever_comes_first(index, tmp_path, folder, order):
+    write_true(folder)
+    for volume in order:
+        pages = write_pages(tmp_path / volume, {"1": ROWS if volume == "1850" else DIARY})
+        warnings = "".join(index.add(pages, collection="letters", corrected=folder).notes.describe_warnings())
+        assert ("unlike their page's" in warnings) == (volume == order[0] == "1851")
+    assert corrected_lines(index) == {"1850/1:l1": TRUE[0], "1850/1:l2": TRUE[1]}
+
+
+def test_a_save_records_the_page_to_which_a_file_from_elsewhere_has_moved(index, tmp_path, folder):
+    write_true(folder)
+    index.add(letters := write_pages(tmp_path / "letters", {"1": ROWS, "2": ["more"]}), corrected=folder)
+    index.add(write_pages(letters, {"1": DIARY, "2": ROWS, "3": ["more"]}), corrected=folder)
+    index.corrections(folder).save("letters", "3", "l1", "More")
+    expected = {"letters/2:l1": TRUE[0], "letters/2:l2": TRUE[1], "letters/3:l1": "More"}
+    assert corrected_lines(index) == afresh(tmp_path, folder, letters)["letters"] == expected
+
+
+@pytest.mark.parametrize("pages", [{"1": ["a new row", *ROWS]}, {"1": DIARY, "2": ["a new row", *ROWS]}])
+def test_an_edit_overrules_another_tools_earlier_change_in_every_copy(index, tmp_path, folder, pages):
+    index.add(letters := write_texts(tmp_path / "letters", {"1": ROWS}), text="recognised")
+    index.corrections(folder).save("letters", "1", "line-2", "first")
+    text = (folder / "1.xml").read_text().replace(">first<", ">second<").replace("<Creator>kws-index", "<Creator>")
+    (folder / "1.xml").write_text(text)
+    index.add(write_texts(letters, pages), corrected=folder)
+    index.corrections(folder).save("letters", max(pages), "line-3", "third", seen="second")
+    copy = shutil.copytree(folder, tmp_path / "copy", copy_function=shutil.copy)  # which gives each file a new time
+    expected = {f"letters/{max(pages)}:line-3": "third"}
+    assert corrected_lines(index) == afresh(tmp_path, copy, letters)["letters"] == expected

@@ -1,6 +1,7 @@
 """The pairing of lines, beside plain references that compare every line with every other."""
 
 import random
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -63,18 +64,47 @@ def test_the_likest_line_is_found_as_by_comparing_all(count, rate, is_shuffled):
     assert np.isclose(best, cdist(given, read, scorer=Levenshtein.normalized_similarity).max(1)).mean() >= 0.98
 
 
-@pytest.mark.parametrize("suffix", [".txt", ".xml"])
-def test_a_long_page_is_matched_with_a_bounded_number_of_comparisons(index, tmp_path, monkeypatch, suffix):
-    chance, compared = random.Random(0), []
+@pytest.fixture
+def comparisons(monkeypatch):
+    """Counts the pairs of texts and of boxes that are compared one by one."""
+    counts, overlap = Counter(), Box.overlap
+
+    def counted_cdist(one, others, **how):
+        counts["texts"] += len(others)
+        return cdist(one, others, **how)
+
+    def counted_overlap(one, other):
+        counts["boxes"] += 1
+        return overlap(one, other)
+
+    monkeypatch.setattr(line_pairs, "cdist", counted_cdist)
+    monkeypatch.setattr(Box, "overlap", counted_overlap)
+    return counts
+
+
+def long_page():
+    chance = random.Random(0)
     true = rows(3000, chance)
-    read = [misread(row, 0.1, chance) for row in true]
-    for folder, texts, prefix in (("letters", read, "l"), ("true", true, "t")):
-        write_texts(tmp_path / folder, {"1": texts} if suffix == ".txt" else {})
-        if suffix == ".xml":
-            (tmp_path / folder / "1.xml").write_text(page_xml([(f"{prefix}{n}", 80, it) for n, it in enumerate(texts)]))
-    monkeypatch.setattr(
-        line_pairs, "cdist", lambda one, others, **how: compared.append(len(others)) or cdist(one, others, **how)
-    )
-    index.add("letters", text="recognised", corrected="true", lm_text=DEMO / "lm-text.txt")
+    return true, [misread(row, 0.1, chance) for row in true]
+
+
+def test_a_long_text_is_matched_with_a_bounded_number_of_comparisons(index, tmp_path, comparisons):
+    true, read = long_page()
+    letters, folder = write_texts(tmp_path / "letters", {"1": read}), write_texts(tmp_path / "true", {"1": true})
+    index.add(letters, text="recognised", corrected=folder, lm_text=DEMO / "lm-text.txt")
     assert list(corrected_lines(index).values()) == true
-    assert sum(compared) < 500 * len(true)
+    assert 0 < comparisons["texts"] < 500 * len(true)
+
+
+def test_a_long_layout_is_matched_likewise_after_its_lines_were_renamed(index, tmp_path, folder, comparisons):
+    true, read = long_page()
+    for path, texts in ((tmp_path / "letters", read), (folder, true)):
+        path.mkdir()
+        (path / "1.xml").write_text(page_xml([(f"l{number}", 80, text) for number, text in enumerate(texts)]))
+    index.add("letters", text="recognised", corrected=folder, lm_text=DEMO / "lm-text.txt")
+    index.corrections(folder).save("letters", "1", "l0", "typed")
+    renamed = (folder / "1.xml").read_text().replace('<TextLine id="l', '<TextLine id="t').replace(">typed<", ">again<")
+    (folder / "1.xml").write_text(renamed)
+    index.add("letters", corrected=folder)
+    assert list(corrected_lines(index).values()) == ["again", *true[1:]]
+    assert 0 < comparisons.total() < 100 * len(true)

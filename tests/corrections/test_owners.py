@@ -11,7 +11,7 @@ from elasticsearch import Elasticsearch
 from kws_index import Index
 from kws_index.ingest.corrections import following
 from kws_index.ingest.corrections.alignment import align
-from kws_index.ingest.indexing import builds
+from kws_index.ingest.indexing import builds, indexer
 from tests.support import corrected_lines, kws, page_xml, printed, write_pages, write_texts
 
 ROWS = ["we walked to kew on monday", "the frost lay on tho pond", "and then went home"]
@@ -116,6 +116,8 @@ def test_a_correction_follows_its_row_or_is_set_aside_until_that_returns(index, 
         ("we walkcd|to kcw|tho frosl", 3, "new|we walked|to kew|the frosl", 4),
         ("tho frosl 1|tho frosl 2", 1, "the frosl 3|the frosl 4", None),
         ("tho frosl|tho frosl 2|a", 1, "the frost|tho frosl 2|a", 1),
+        ("a|b|tbo frosl", 3, "a|b|the frosl", 3),
+        ("a|b|tbo frosl", 3, "a|b|the frast", None),
         ("tho frost|a|b|c", 1, "tho frost|w|x|y|z", None),
     ],
 )
@@ -146,6 +148,35 @@ def test_a_correction_does_not_pass_to_the_next_entry_of_a_form(index, tmp_path,
     assert corrected_lines(index) == afresh(tmp_path, folder, letters)["letters"] == {}
 
 
+def test_a_correction_does_not_pass_to_the_next_entry_among_many_headings(index, tmp_path, folder):
+    headings = ["Parish of St Mary", "Register of baptisms", "Name of the child", "Date of birth", "Abode"]
+    pages = {
+        "1": form("Ann daughter of Thomas Brown", "bom 3 Marcb 1S50", headings),
+        "2": form("William son of Peter Hall", "born 9 March 1851", headings),
+    }
+    index.add(letters := write_texts(tmp_path / "letters", pages), text="recognised")
+    index.corrections(folder).save("letters", "1", "line-8", "born 3 March 1850")
+    (letters / "2.txt").rename(letters / "1.txt")
+    assert (index.add(letters, prune=True).set_aside, corrected_lines(index)) == (1, {})
+
+
+@pytest.mark.parametrize("names", [("vol-1", "vol-2"), ("vol", "vol-2")])
+def test_corrections_follow_when_a_text_is_split_into_pages_and_joined_again(index, tmp_path, folder, names):
+    def add(pages):
+        shutil.rmtree(tmp_path / "letters", ignore_errors=True)
+        index.add(write_texts(tmp_path / "letters", pages), text="recognised", prune=True)
+        return corrected_lines(index)
+
+    more = ["a letter came from darjeeling", "with seeds of rhododendrom"]
+    add({"vol": ROWS + more})
+    for line, text in (("line-2", "The frost"), ("line-5", "With seeds")):
+        index.corrections(folder).save("letters", "vol", line, text)
+    first, second = names
+    split = {f"letters/{first}:line-2": "The frost", f"letters/{second}:line-2": "With seeds"}
+    assert add({first: ROWS, second: more}) == split
+    assert add({"all": ROWS + more}) == {"letters/all:line-2": "The frost", "letters/all:line-5": "With seeds"}
+
+
 def test_headings_that_all_pages_have_say_nothing(index, tmp_path, folder, monkeypatch):
     def add(names):
         headings = [f"heading {letter}" for letter in "abcdefghijklmnopqrst"]
@@ -162,13 +193,33 @@ def test_headings_that_all_pages_have_say_nothing(index, tmp_path, folder, monke
     assert len(compared) <= 3 * 12
 
 
+def template(cells, image):
+    layout = page_xml([(f"l{place}", 20, text) for place, text in enumerate(cells)], image)
+    for place in range(3):  # each line starts further right
+        layout = layout.replace(f'"100,{20 + 100 * place} ', f'"{90 - place},{20 + 100 * place} ')
+    return layout
+
+
+@pytest.mark.parametrize(
+    ("cells", "is_same_page"),
+    [
+        (["Mary daughter of Peter Hall", "born 19 June 1851", "weaver of Leeds"], False),
+        (["Ann dauqhter of Jolin Smitb", "bom 3 March 1850", "farmer of Kcw"], True),
+    ],
+)
+def test_a_template_with_no_scan_tells_another_reading_from_another_entry(index, tmp_path, folder, cells, is_same_page):
+    (letters := tmp_path / "letters").mkdir()
+    (letters / "1.xml").write_text(template(["Ann daughter of Jolin Smith", "born 3 March 1850", "farmer of Kew"], ""))
+    index.add(letters, text="recognised")
+    index.corrections(folder).save("letters", "1", "l0", "Ann daughter of John Smith")
+    (letters / "1.xml").write_text(template(cells, ""))
+    assert (index.add(letters).set_aside, len(corrected_lines(index))) == ((0, 1) if is_same_page else (1, 0))
+
+
 def test_pages_with_one_template_are_told_apart_by_their_text(index, tmp_path, folder):
     def add(*pages):
         for number, cells in enumerate(pages, 1):
-            layout = page_xml([(f"l{place}", 20, text) for place, text in enumerate(cells)], f"{number}.png")
-            for place in range(3):  # each line starts further right
-                layout = layout.replace(f'"100,{20 + 100 * place} ', f'"{90 - place},{20 + 100 * place} ')
-            (letters / f"{number}.xml").write_text(layout)
+            (letters / f"{number}.xml").write_text(template(cells, f"{number}.png"))
             printed(cells).save(letters / f"{number}.png")
         index.add(letters, text="recognised")
 
@@ -250,6 +301,21 @@ def test_a_line_that_is_saved_while_the_store_learns_is_kept(index, tmp_path, fo
         monkeypatch.setattr(owner, name, save_first)
         learn(corrections)
     assert corrected_lines(index) == {"letters/1:l1": "first", "letters/1:l2": "second", "letters/2:l1": "third"}
+
+
+def test_a_line_that_is_saved_while_its_page_moves_and_changes_follows_it(index, tmp_path, folder, monkeypatch):
+    index.add(letters := write_texts(tmp_path / "letters", {"1": ROWS}), text="recognised")
+    unsaved = [("letters", "1", "line-2", "The frost")]
+
+    def save_first(*arguments):
+        while unsaved:
+            index.corrections(folder).save(*unsaved.pop())
+        return describe(*arguments)
+
+    describe = indexer._IndexRun._describe
+    monkeypatch.setattr(indexer._IndexRun, "_describe", save_first)
+    assert index.add(write_texts(letters, {"1": ["a title", "in front"], "2": [*ROWS, "one more"]})).set_aside == 0
+    assert corrected_lines(index) == {"letters/2:line-2": "The frost"}
 
 
 def test_the_printed_command_keeps_and_learns_from_every_folder(index, tmp_path, folder):

@@ -65,7 +65,8 @@ class Archive:
         except InputError as error:  # it has moved, and changed beyond recognition
             assert "--replace" in str(error)
             report = index.add(volume.path, replace=True, **given)
-        if not report.skipped:  # as when a killed run has left another folder's page half written
+        assert all("not whole" in reason for reason in report.skipped)  # a killed run left it half written
+        if not report.skipped:
             for name, rows in volume.pages.items():
                 shown = [line.text for line in index.lines(volume.collection, f"{volume.path.name}/{name}")]
                 for row, text in zip(rows, shown, strict=True):
@@ -105,7 +106,7 @@ class Archive:
     def step(self):
         steps = [self.correct] * 6 + [self.reindex] * 4 + [self.insert_row, self.insert_page, self.kill] * 2
         steps += [self.undo, self.remove_row, self.remove_page, self.rename_page, self.rename_volume, self.move]
-        step = self.chance.choice([*steps, self.learn, self.remove_stored])
+        step = self.chance.choice([*steps, self.correct_in_another_tool, self.learn, self.remove_stored])
         volume = self.chance.choice(self.volumes)
         print(step.__name__, volume.path.relative_to(self.root), volume.pages)
         step(volume)
@@ -125,9 +126,20 @@ class Archive:
             print(page.full_name, row, text)
             try:
                 self.corrections.save(volume.collection, self.chance.choice((page.name, page.full_name)), name, text)
-            finally:
+            except Killed:  # it counts once it has reached the folder
                 if any(f">{text}<" in path.read_text() for path in (self.root / "corrected").rglob("*.xml")):
                     self.true[row] = text
+                raise
+            self.true[row] = text
+
+    def correct_in_another_tool(self, volume):
+        """Where one file alone has the text."""
+        if line := self.some_line(volume.collection, is_corrected=True):
+            (_, _, row, old), new = line, f"Christened, entry {next(self.numbers)}"
+            paths = [path for path in (self.root / "corrected").rglob("*.xml") if f">{old}<" in path.read_text()]
+            if len(paths) == 1:
+                paths[0].write_text(paths[0].read_text().replace(f">{old}<", f">{new}<"))
+                self.true[row] = new
 
     def undo(self, volume):
         if line := self.some_line(volume.collection, is_corrected=True):
@@ -144,7 +156,10 @@ class Archive:
     def learn(self, volume):
         if self.true and all(it.path.exists() for it in self.volumes):
             outcome = kws(*shlex.split(self.corrections.command(volume.collection))[1:])
-            assert "Unexpected" not in outcome.err, outcome.err
+            is_foreseen = any(
+                cause in outcome.err for cause in ("no such file", "Check the path", "--replace", "not whole")
+            )
+            assert outcome.status == 0 or is_foreseen, outcome.err  # the folder has moved, or a run was killed
 
     def kill(self, volume):
         writes, last = itertools.count(), self.chance.randrange(8)

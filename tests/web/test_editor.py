@@ -7,7 +7,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from kws_index import Index
-from tests.support import corrected_lines, printed, serving, write_pages
+from tests.support import corrected_lines, printed, serving, write_pages, write_texts
 
 FIRST = ["la {v.4 u.6}ille", "tho frosl lay on the pond for the whole of that long and bitter week", *["a line"] * 26]
 
@@ -197,6 +197,31 @@ def test_drafts_and_open_tabs_follow_a_scan_when_a_page_is_put_in_front(editor, 
     assert editor.saved() == {"2:l1": "The Palm House"}
     editor.open("2", "l2")
     expect(editor.box).to_have_value("a draft")
+
+
+@pytest.mark.parametrize("inserted", ["row", "page"])
+def test_a_save_is_never_made_on_a_line_that_has_taken_its_id(editor, page, tmp_path, inserted):
+    rows = ["baptised on day 101", "baptised on day 102"]
+    editor.collection += "-rows"
+    editor.index.add(write_texts(tmp_path / "letters", {"1": rows}), collection=editor.collection, text="recognised")
+    page.goto(f"{editor.url}?collection={editor.collection}&page=1&line=line-1")
+    editor.click("Correct")
+    expect(editor.box).to_have_value(rows[0])
+    editor.retype("The first\n")
+    expect(page.locator("#transcript li").first).to_have_text("The first")
+    editor.retype("The second")
+    pages = {"1": ["a heading", *rows]} if inserted == "row" else {"1": ["a title", "baptised on day 100"], "2": rows}
+    editor.index.add(write_texts(tmp_path / "letters", pages), collection=editor.collection)
+    page.keyboard.press("Enter")
+    if inserted == "row":
+        expect(editor.notices).to_contain_text("Line 3 of letters/1 is not saved as “The second”")
+        editor.click("Save it again")
+        expect(editor.notices).to_be_empty()
+        assert editor.saved() == {"1:line-2": "The first", "1:line-3": "The second"}
+    else:
+        expect(editor.notices).to_contain_text("A line of letters/1 is not saved as “The second”")
+        expect(editor.notices).not_to_contain_text("Save it")
+        assert editor.saved() == {"2:line-1": "The first"}
 
 
 def test_an_undo_that_comes_too_late_says_so(editor, page):

@@ -10,7 +10,7 @@ from kws_index.core.errors import InputError
 from kws_index.core.page_names import bare_name
 from kws_index.core.stored import PageInfo
 from kws_index.ingest.corrections.destination import Destination
-from kws_index.ingest.corrections.intake import Elsewhere
+from kws_index.ingest.corrections.importing.file_matching import Elsewhere
 from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.recognition.networks import are_installed
 from kws_index.ingest.sources.discovery import discover
@@ -30,10 +30,10 @@ def other_collections(store: Store, collection: str) -> Elsewhere:
                 pages[bare_name(page.name)].append(KeptPage(store, other, page))
         return dict(pages)
 
-    def namesakes(name: str) -> list[Destination]:
+    def pages_called(name: str) -> list[Destination]:
         return [Destination(kept.info, kept, ReadSettings()) for kept in by_bare_name().get(name, ())]
 
-    return Elsewhere({other.name for other in others}, namesakes)
+    return Elsewhere({other.name for other in others}, pages_called)
 
 
 class SourceFinder:

@@ -18,9 +18,9 @@ from kws_index.evaluation.judging import by_segment, judge
 from kws_index.evaluation.measures import Scores, measure
 from kws_index.evaluation.runs import LineName, Row
 from kws_index.ingest.corrections.correction_set import CorrectionSet
+from kws_index.ingest.corrections.importing.storeless import corrections_of
 from kws_index.ingest.corrections.ledger import Ledger
 from kws_index.ingest.corrections.placement import WithCorrections
-from kws_index.ingest.corrections.storeless import corrections_of
 from kws_index.ingest.indexing.indexer import index_pages
 from kws_index.ingest.indexing.job import IndexSettings
 from kws_index.ingest.sources.discovery import Survey, discover

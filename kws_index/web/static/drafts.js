@@ -5,6 +5,7 @@
  * @property {string} collection
  * @property {string} page Its full name.
  * @property {string} scan The digest of its scan, if it has one. Another page may take its name.
+ * @property {string} snapshot The digest of its lines before any correction. With another, an id may mean another line.
  * @property {string} line Its id, or the box of a line that was drawn.
  */
 
@@ -13,7 +14,7 @@
  * @property {string} text
  * @property {string} seen The line's text when the typing began.
  * @property {number} number The line's place on its page, from 1; 0 if it has none.
- * @property {boolean} [isEarly] Whether it was typed while its page loaded, and so has no line.
+ * @property {boolean} [hasNoLine] Whether it was typed while its page loaded, or its line is gone.
  * @property {number[]} [box] Of a line that was drawn.
  * @property {string} [reason] Why it could not be saved.
  * @property {string} [overrules] Another tab's text, of which the typist has been told.
@@ -60,31 +61,41 @@ export function dropDraft(place) {
 export const hasUnkeptDrafts = () => unkept.size > 0;
 
 /**
- * Compares the drafts with a page's lines as they are now. One that was saved after all goes, and one whose row or
- * scan has shifted follows it.
- * @param {Omit<Place, "line">} page
- * @param {{id: string, text: string}[]} lines
+ * A draft that is listed, and comes into no line's box by itself.
+ * @param {Pick<Draft, "collection" | "page" | "text">} draft
+ * @returns {Draft}
+ */
+export const withoutLine = ({ collection, page, text }) =>
+  ({ collection, page, text, scan: "", snapshot: "", line: `${Date.now()} ${Math.random()}`, number: 0, seen: "", hasNoLine: true });
+
+/**
+ * Compares the drafts with a page's lines as they are now. One that was saved after all goes, one whose row or scan has
+ * shifted follows it, and one whose line cannot be told any more is left without.
+ * @param {Omit<Place, "line">} now
+ * @param {{id: string, text: string, box?: number[]}[]} lines
  * @param {Record<string, string>} corrected By id.
  */
-export function settleDrafts({ collection, page, scan }, lines, corrected) {
+export function settleDrafts({ collection, page, scan, snapshot }, lines, corrected) {
   const moves = [];
-  for (const draft of allDrafts().filter((other) => other.collection === collection && !other.box && !other.isEarly)) {
+  for (const draft of allDrafts().filter((other) => other.collection === collection && !other.box && !other.hasNoLine)) {
     const isHere = draft.page === page && [scan, ""].includes(draft.scan);
-    const own = lines.find(({ id }) => id === draft.line);
+    const isUnchanged = [snapshot, ""].includes(draft.snapshot);
+    const sameId = lines.find(({ id }) => id === draft.line);
+    const sameText = lines.filter(({ text }) => text === draft.seen);
     if (!isHere) {
-      if (scan && draft.scan === scan && own?.text === draft.seen) moves.push({ draft, to: own });
+      if (scan && draft.scan === scan && sameId?.text === draft.seen) moves.push({ draft, to: sameId });
     } else if (Object.hasOwn(corrected, draft.line) && corrected[draft.line] === tidied(draft.text)) {
       dropDraft(draft);
+    } else if (isUnchanged) {
+      if (!sameId || draft.scan !== scan) moves.push({ draft, to: sameId });
     } else {
-      const [same, ...more] = Object.hasOwn(corrected, draft.line) ? [] : lines.filter(({ text }) => text === draft.seen);
-      const to = same && !more.length ? same : own;
-      if (to && (to !== own || draft.scan !== scan)) moves.push({ draft, to });
+      moves.push({ draft, to: sameText.length === 1 ? sameText[0] : scan && sameId?.box ? sameId : undefined });
     }
   }
   for (const { draft } of moves) dropDraft(draft);
   for (const { draft, to } of moves) {
-    const moved = { ...draft, page, scan, line: to.id, number: lines.indexOf(to) + 1, reason: undefined, overrules: undefined };
-    keepDraft(draftAt(moved) ? draft : moved);
+    const moved = to && { ...draft, page, scan, snapshot, line: to.id, number: lines.indexOf(to) + 1, overrules: undefined };
+    keepDraft(moved && !draftAt(moved) ? moved : withoutLine(draft));
   }
 }
 

@@ -2,7 +2,7 @@
 // Only Enter and the buttons save. Whatever else was typed stays a draft, in sight, until it is saved or dropped.
 
 import { $, counted, cutting, element, explained, request, site, widened } from "./common.js";
-import { allDrafts, draftAt, dropDraft, hasUnkeptDrafts, keepDraft, keyOf, settleDrafts, tidied } from "./drafts.js";
+import { allDrafts, draftAt, dropDraft, hasUnkeptDrafts, keepDraft, keyOf, settleDrafts, tidied, withoutLine } from "./drafts.js";
 import { startDrawing } from "./drawing.js";
 import { go, opening } from "./state.js";
 
@@ -23,7 +23,7 @@ let [remark, trouble, stopDrawing] = ["", "", null];
 let undoneLine = null;
 
 export const isEditing = () => !$("editor").hidden;
-const placeOf = ({ scan, details, line }) => ({ collection: scan.collection, page: details.full_name, scan: details.scan, line: line?.id });
+const placeOf = ({ scan, details, line }) => ({ collection: scan.collection, page: details.full_name, scan: details.scan, snapshot: details.snapshot, line: line?.id });
 const numberOf = ({ details, line }) => details.lines.findIndex(({ id }) => id === line.id) + 1;
 const titleOf = ({ number, box }) => (number ? `Line ${number}` : box ? "The drawn line" : "A line");
 const pendingAt = (place) => [...waiting].findLast((edit) => keyOf(edit) === keyOf(place));
@@ -58,7 +58,7 @@ export function awaitPage(page, isTurn = true) {
   field.focus();
 }
 
-const earlyDraft = () => ({ collection: awaited.collection, page: awaited.page, scan: "", line: `${Date.now()} ${Math.random()}`, number: 0, text: "", seen: "", isEarly: true });
+const earlyDraft = () => withoutLine({ collection: awaited.collection, page: awaited.page, text: "" });
 
 export function showEditor(scan, details, line, done) {
   const next = { scan, details, line, done };
@@ -160,9 +160,9 @@ function unsavedNotice(draft) {
   };
   return element("div", { className: `notice${draft.reason ? " error" : ""}` },
     element("p", {}, element("strong", {}, `${titleOf(draft)} of ${draft.page} is not saved`), ` as “${draft.text}”. ${draft.reason ?? ""}`),
-    tidied(draft.text) && !draft.isEarly && button(draft.reason ? "Save it again" : "Save it", () => send({ ...draft, kind: draft.box ? "add" : "save" })), " ",
-    !draft.box && button("Show it", () => go(opening(draft.collection, draft.page, draft.isEarly ? "" : draft.line))), " ",
-    (draft.isEarly || draft.reason) && isEditing() && shown?.line && button("Put it in the box", () => { dropDraft(draft); putInBox(draft.text); }), " ",
+    tidied(draft.text) && !draft.hasNoLine && button(draft.reason ? "Save it again" : "Save it", () => send({ ...draft, kind: draft.box ? "add" : "save" })), " ",
+    !draft.box && button("Show it", () => go(opening(draft.collection, draft.page, draft.hasNoLine ? "" : draft.line))), " ",
+    (draft.hasNoLine || draft.reason) && isEditing() && shown?.line && button("Put it in the box", () => { dropDraft(draft); putInBox(draft.text); }), " ",
     button("Drop it", drop));
 }
 
@@ -205,8 +205,8 @@ function send({ kind, ...draft }) {
   if (isTyped) keepDraft(draft); else dropDraft(draft);
   waiting.add(edit);
   queue = queue.then(async () => {
-    const { collection, page, scan, line, text, box } = edit;
-    const answer = await post(ROUTES[kind], { collection, page, scan, line, text, box, seen: edit.overrules ?? edit.seen }).catch((error) => error);
+    const { collection, page, scan, snapshot, line, text, box } = edit;
+    const answer = await post(ROUTES[kind], { collection, page, scan, snapshot, line, text, box, seen: edit.overrules ?? edit.seen }).catch((error) => error);
     waiting.delete(edit);
     if (answer instanceof Error) failed(edit, answer, isTyped); else saved(edit, answer);
     showStatus();
@@ -251,12 +251,12 @@ function enter(kind = "save") {
 /** The last save goes back to what the line had before; any other line to the recogniser's readings. */
 function undo() {
   if (!shown || $("undo").ariaDisabled === "true") return;
-  const { collection, page, scan, line, number, text, before } = lastEdit ?? { ...placeOf(shown), number: numberOf(shown), text: correctedText(shown), before: null };
+  const { collection, page, scan, snapshot, line, number, text, before } = lastEdit ?? { ...placeOf(shown), number: numberOf(shown), text: correctedText(shown), before: null };
   const kind = before === null ? "undo" : before ? "save" : "empty";
   const was = text ? ` It was “${tidied(text)}”.` : "";
   const remark = `Line ${number} is as ${before === null ? "the recogniser read it" : "it was before"}.${was}`;
   lastEdit = null;
-  send({ collection, page, scan, line, number, kind, text: before ?? "", seen: tidied(text), remark });
+  send({ collection, page, scan, snapshot, line, number, kind, text: before ?? "", seen: tidied(text), remark });
   queue = queue.then(() => {
     const isDrawn = kind === "undo" && line.startsWith("drawn-");
     undoneLine = line;

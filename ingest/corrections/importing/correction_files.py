@@ -7,7 +7,7 @@ and says which `TextLine` shows each correction. Where another tool has changed 
 import json
 import zlib
 from base64 import b64decode, b64encode
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -15,23 +15,15 @@ from pathlib import Path
 
 from kws_index.core.errors import InputError
 from kws_index.core.files import list_files
-from kws_index.core.geometry import Box
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Line, Page
 from kws_index.core.stored import digest_of
 from kws_index.core.textfile import named_encoding
-from kws_index.ingest.corrections.correction_set import (
-    Basis,
-    Correction,
-    CorrectionSet,
-    Snapshot,
-    SnapshotLine,
-    own_box,
-)
-from kws_index.ingest.corrections.line_pairs import iou
+from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, Snapshot, own_box
+from kws_index.ingest.corrections.line_pairs import iou, overlapping_boxes
 from kws_index.ingest.sources.discovery import Survey, discover_corrections
 from kws_index.ingest.sources.images import file_state
-from kws_index.ingest.sources.layout.page_output import CORRECTIONS_MARK, CREATOR, add, metadata_of
+from kws_index.ingest.sources.layout.page_output import CORRECTIONS_MARK, CREATOR, add, metadata_of, serialised
 from kws_index.ingest.sources.layout.xml import Element, local_name, parse_xml
 from kws_index.ingest.sources.page_source import PageSource
 
@@ -56,6 +48,8 @@ class CorrectionFile:
     """For the key of each recorded correction, the id of the line that shows it."""
     former_names: tuple[str, ...] = ()
     """Of the recorded page. Corrections from other files may have one of them in their keys."""
+    is_record_stale: bool = False
+    """Whether another tool has changed a recorded line. Only the file's own time then says when."""
 
     @property
     def path(self) -> Path:
@@ -69,6 +63,11 @@ class CorrectionFile:
     @property
     def basis(self) -> Basis:
         return Basis.LEGACY if self.is_ours and not self.recorded else Basis.TRANSCRIPT
+
+    @property
+    def is_writable(self) -> bool:
+        """Whether it is PAGE-XML, and in no archive."""
+        return self.is_page_xml and self.source.root.is_dir()
 
     def unrecorded(self) -> list[tuple[int, Line]]:
         """The other lines that have text, with their places."""
@@ -138,6 +137,16 @@ def write_record(
     comments.text = "\n".join([row, *others])
 
 
+def with_current_record(file: CorrectionFile) -> bytes:
+    """Its record gains what another tool has changed, and when. A copy then cannot pass for a later version."""
+    data = file.source.file.read(MAX_XML_BYTES)
+    if not (file.recorded and file.collection and file.is_record_stale):
+        return data
+    root = parse_xml(data, str(file.source))
+    write_record(root, file.collection, file.recorded, file.shown_on, file.former_names)
+    return serialised(root)
+
+
 def _read_file(source: PageSource) -> CorrectionFile:
     data, time = source.file.read(MAX_XML_BYTES), file_state(source.file).changed
     page = source.read_layout(data)
@@ -179,32 +188,29 @@ def _with_record(file: CorrectionFile, text: str) -> CorrectionFile:
             return correction
         return correction.with_text(text or None, file.time)
 
-    recorded = replace(recorded, corrections=tuple(map(as_shown, recorded.corrections)))
-    return replace(file, collection=collection, recorded=recorded, shown_on=shown_on, former_names=former_names)
+    current = replace(recorded, corrections=tuple(map(as_shown, recorded.corrections)))
+    file = replace(file, collection=collection, shown_on=shown_on, former_names=former_names)
+    return replace(file, recorded=current, is_record_stale=current != recorded)
 
 
 def _shown_now(recorded: CorrectionSet, shown_on: Mapping[str, str], file: Snapshot) -> dict[str, str]:
     """Another tool may have given the lines other ids. A line is then known by its box, or else by its text."""
-    by_id, scale, now = {line.id: line for line in file.lines}, recorded.snapshot.scale_to(file), {}
-    has_boxes, texts = any(line.box for line in file.lines), Counter(own.line.text for own in recorded.corrections)
-    for correction in (correction for correction in recorded.corrections if correction.key in shown_on):
+    shown = [correction for correction in recorded.corrections if correction.key in shown_on]
+    scale, has_boxes = recorded.snapshot.scale_to(file), any(line.box for line in file.lines)
+    boxes = [box.scaled(*scale) if has_boxes and (box := own_box(correction.line)) else None for correction in shown]
+    overlaps = overlapping_boxes(boxes, [line.box for line in file.lines], most=1)
+    nearest = {left: file.lines[right] for score, left, right in overlaps if score > _OWN_LINE}
+    by_id, by_text = {line.id: line for line in file.lines}, defaultdict(list)
+    for file_line in file.lines:
+        by_text[file_line.text.strip()].append(file_line)
+    repeats, now = Counter(correction.line.text for correction in recorded.corrections), {}
+    for place, (correction, box) in enumerate(zip(shown, boxes, strict=True)):
         line, text = by_id.get(shown_on[correction.key]), (correction.line.text or "").strip()
         has_text = line is not None and line.text.strip() == text
-        if has_boxes and (box := own_box(correction.line)):
-            line = _line_at(box.scaled(*scale), line, file) or (line if has_text else None)
-        elif text and not has_text and texts[text] <= 1:
-            same = [other for other in file.lines if other.text.strip() == text]
-            line = same[0] if len(same) == 1 else line
+        if box and not (line and line.box and iou(box, line.box) > _OWN_LINE):
+            line = nearest.get(place) or (line if has_text else None)
+        elif not box and text and not has_text and repeats[text] <= 1 and len(by_text[text]) == 1:
+            (line,) = by_text[text]
         if line:
             now[correction.key] = line.id
     return now
-
-
-def _line_at(box: Box, expected: SnapshotLine | None, file: Snapshot) -> SnapshotLine | None:
-    """The expected line if it lies there, and else the one that overlaps the box most, if any does enough."""
-
-    def share(line: SnapshotLine) -> float:
-        return iou(box, line.box) if line.box else 0
-
-    line = expected if expected and share(expected) > _OWN_LINE else max(file.lines, key=share)
-    return line if share(line) > _OWN_LINE else None

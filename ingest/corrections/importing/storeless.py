@@ -5,11 +5,12 @@ from pathlib import Path
 
 from kws_index.core.page_state import PageState
 from kws_index.core.stored import PageInfo
-from kws_index.ingest.corrections.correction_files import CorrectionFolder, no_corrections
 from kws_index.ingest.corrections.correction_set import CorrectionSet
 from kws_index.ingest.corrections.destination import Destination
 from kws_index.ingest.corrections.following import follow_lines
-from kws_index.ingest.corrections.intake import Elsewhere, Intake
+from kws_index.ingest.corrections.importing.correction_files import CorrectionFolder, no_corrections
+from kws_index.ingest.corrections.importing.file_matching import Elsewhere
+from kws_index.ingest.corrections.importing.intake import Intake
 from kws_index.ingest.corrections.ledger import Ledger
 from kws_index.ingest.sources.discovery import folder_name
 from kws_index.ingest.sources.page_source import PageSource

@@ -1,0 +1,1 @@
+"""Reads files of corrections, and finds the page that each belongs to."""
