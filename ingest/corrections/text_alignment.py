@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import chain
+from statistics import mean
 
 from rapidfuzz.distance import Levenshtein
 
@@ -17,6 +18,9 @@ SAME_ON_ANOTHER_SCAN = 0.8
 """The share of its lines that a page must keep for another scan to be a new one of the same page."""
 
 _DISTINCT = 0.1  # of similarity, above a rival's; entries of a register differ by less
+_REVISED = 0.85  # the mean similarity of the rows that another decoding has changed
+_FEWEST_REVISED, _REVISED_SHARE = 6, 0.8  # of the changed rows, that must be like their own old text alone
+_NOISE = 0.05  # of the corrected rows' letters, which a better transcript may still get wrong anew
 _PAIRED_LINES = 1 / 3  # of a page's, for it to be the same page still; a heading or two recur on others
 _PAIRED_OR_EDITED_LINES = 2 / 3  # with fewer, it may be the next entry of a form
 
@@ -102,6 +106,9 @@ def _improved_texts(
     is_new_transcript = unequal_lines > equal_lines and 2 * len(distinct) > unequal_lines
     if is_new_transcript and 2 * sum(gain > 0 for gain in gains.values()) > len(gains):
         return pairs
+    is_no_worse = -sum(gains.values()) <= _NOISE * sum(len(true[left]) for left in gains)
+    if is_no_worse and _is_lightly_revised([pair for pair in changed if pair.left in distinct], unequal_lines):
+        return pairs
 
     def has_only_lost_errors(left: int) -> bool:
         text = after[pairs[left]]
@@ -109,6 +116,12 @@ def _improved_texts(
         return is_each_edit_a_gain and (left in distinct or text == true[left])
 
     return {left: pairs[left] for left in gains if has_only_lost_errors(left)}
+
+
+def _is_lightly_revised(changed: Sequence[Pair], unequal_lines: int) -> bool:
+    """Another decoding changes a few letters in many rows. Another entry of a form changes whole names, or few rows."""
+    is_widespread = len(changed) >= max(_FEWEST_REVISED, _REVISED_SHARE * unequal_lines)
+    return is_widespread and mean(pair.score for pair in changed) >= _REVISED
 
 
 def _nearest_other(texts: Sequence[str]) -> list[float]:

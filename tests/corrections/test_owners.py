@@ -177,6 +177,24 @@ def test_corrections_follow_when_a_text_is_split_into_pages_and_joined_again(ind
     assert add({"all": ROWS + more}) == {"letters/all:line-2": "The frost", "letters/all:line-5": "With seeds"}
 
 
+@pytest.mark.parametrize("is_same_entry", [False, True])
+def test_a_revised_transcript_is_told_from_the_next_entry_of_a_long_form(index, tmp_path, folder, is_same_entry):
+    prompts = ["Name of the child:", "Her father was", "Mother's maiden name,", "Living in the parish of", "By trade a"]
+    prompts += ["Witnessed by", "Baptised on the day of"]
+
+    def add(values):
+        rows = [f"{prompt} {value}" for prompt, value in zip(prompts, values.split("|"), strict=True)]
+        return index.add(write_texts(tmp_path / "letters", {"1": rows}), text="recognised")
+
+    add("Arm|Jolin Smith|Browu|Kcw|farrner|Peter HaIl|3 Marcb")
+    index.corrections(folder).save("letters", "1", "line-7", "Baptised on the day of 3 March")
+    revised, other = (
+        "Ann|John Smith|Brown|Kew|farmer|Peter Hall|3 Marck",
+        "Mary|Tom Lee|Wood|Leeds|weaver|Ann Fox|9 March",
+    )
+    assert add(revised if is_same_entry else other).set_aside == (0 if is_same_entry else 1)
+
+
 def test_headings_that_all_pages_have_say_nothing(index, tmp_path, folder, monkeypatch):
     def add(names):
         headings = [f"heading {letter}" for letter in "abcdefghijklmnopqrst"]
