@@ -41,11 +41,11 @@ def rewritten(placement: Placement, line: str, text: str | None, seen: str | Non
     if not any(other.id == line for other in page.lines):
         raise InputError(f"{page.name} has no line {line!r}. Load the page again.")
     if cover := placement.covers.get(line):
-        *overruled, shown = cover.corrections
+        *copies, shown = cover.corrections
         current = shown.line.text or ""
         if seen is not None and _tidied(current) not in (_tidied(seen), text):
             raise EditConflictError(current)
-        return [*(correction.with_text(None, now) for correction in overruled), shown.with_text(text, now)]
+        return [*(correction.with_text(None, now) for correction in copies), shown.with_text(text, now)]
     ids = [other.id for other in placement.source.lines]
     number = ids.index(line.removesuffix(SHADOWED) if line not in ids else line)
     if text is None:

@@ -10,6 +10,7 @@ import numpy as np
 from kws_index.core.geometry import Geometry
 from kws_index.core.page import Line, Page
 from kws_index.core.stored import PageInfo, source_path
+from kws_index.core.text import compose
 from kws_index.ingest.corrections.alignment import align
 from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, Snapshot, own_box
 from kws_index.ingest.corrections.destination import Readable
@@ -32,7 +33,7 @@ class Cover(NamedTuple):
     """A line's corrections, and the source's lines that they hide."""
 
     corrections: list[Correction]
-    """The last is shown. It overrules the others, which came from elsewhere and are older."""
+    """The last is shown. Any others have the same text, and came from other files."""
     hidden: list[int]
     """The places of the source's lines that it hides."""
 
@@ -91,7 +92,7 @@ class WithCorrections:
 
 
 def place_corrections(page: Page, scan: str, sets: Sequence[CorrectionSet]) -> Placement:
-    """`scan` is the digest of the page's scan."""
+    """`scan` is the digest of the page's scan. Of two texts for one line, the earlier is set aside."""
     snapshot = Snapshot.of(page, scan)
     placed, set_aside, is_tied = [], [], True
     for correction_set in sets:
@@ -103,8 +104,20 @@ def place_corrections(page: Page, scan: str, sets: Sequence[CorrectionSet]) -> P
                 set_aside.append(old)
     if not placed:
         return Placement(page, snapshot, page, {}, set_aside, True)
-    lines, covers = _laid_over(page, sorted(placed, key=lambda correction: (correction.time, correction.key)))
+    placed.sort(key=lambda correction: (correction.time, correction.key))
+    latest = {_place(correction): _words(correction) for correction in placed}
+    holding = [correction for correction in placed if _words(correction) == latest[_place(correction)]]
+    set_aside += [correction for correction in placed if _words(correction) != latest[_place(correction)]]
+    lines, covers = _laid_over(page, holding)
     return Placement(page, snapshot, replace(page, lines=lines), covers, set_aside, is_tied)
+
+
+def _place(correction: Correction) -> object:
+    return own_box(correction.line) if correction.number is None else correction.number
+
+
+def _words(correction: Correction) -> list[str]:
+    return compose(correction.line.text or "").split()
 
 
 def on_line(correction: Correction, page: Page, number: int) -> Correction:

@@ -393,5 +393,6 @@ def _tell_set_aside(report: IndexReport, corrections: Sequence[SetAside]) -> Non
     report.set_aside = len(corrections)
     for correction in corrections:
         report.notes.warn(
-            "Corrections that match no line now, kept and set aside", f"{correction.page}, “{correction.text}”"
+            "Corrections that match no line now or were overruled, kept and set aside",
+            f"{correction.page}, “{correction.text}”",
         )

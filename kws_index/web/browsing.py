@@ -123,9 +123,9 @@ def _dates(entries: list[CatalogueEntry]) -> str:
 
 
 @router.get("/page")
-def page_details(site: CurrentSite, collection: str, page: str) -> PageDetails:
-    """A page's lines, with the readings of each word from its confusion network."""
-    info = site.page(collection, page)
+def page_details(site: CurrentSite, collection: str, page: str, scan: str = "") -> PageDetails:
+    """A page's lines, with the readings of each word from its confusion network. It follows an earlier `scan`."""
+    info = site.page_with_scan(collection, page, scan)
     page = info.name
     entries = {name: entry for (_, name), entry in site.catalogue(collection).items()}
     own = entries.setdefault(page, CatalogueEntry(info, {}, None))  # an indexer may not have listed it yet

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Request
 from pydantic import BaseModel, Field
 
-from kws_index import Corrections, InputError
+from kws_index import Corrections, InputError, PageInfo
 from kws_index.web.site import CurrentSite, Site
 
 router = APIRouter(prefix="/api")
@@ -81,23 +81,19 @@ def check_write(request: Request) -> str | None:
     return None if length.isdecimal() and int(length) <= _LONGEST_BODY else "A correction is one line. Shorten it."
 
 
-def _page_of(site: Site, edit: OnPage) -> str:
-    page = site.page(edit.collection, edit.page)
-    if edit.scan in ("", page.state.scan_digest):
-        return edit.page
-    names = [other.name for other in site.pages(edit.collection) if other.state.scan_digest == edit.scan]
-    if len(names) != 1:
+def _page_of(site: Site, edit: OnPage) -> PageInfo:
+    page = site.page_with_scan(edit.collection, edit.page, edit.scan)
+    if edit.scan not in ("", page.state.scan_digest):
         raise InputError(f"{page.full_name} has another scan now. Find the line again, and put the text in its box.")
-    return names[0]
+    return page
 
 
 def _line_of(site: Site, edit: OnLine) -> tuple[str, str, str]:
     """Its collection, page and id. A scan that was only read anew keeps its lines."""
-    name = _page_of(site, edit)
-    state = site.page(edit.collection, name).state
-    if edit.snapshot not in ("", state.snapshot_digest) and not (state.is_scan and edit.scan):
+    page = _page_of(site, edit)
+    if edit.snapshot not in ("", page.state.snapshot_digest) and not (page.state.is_scan and edit.scan):
         raise InputError("The page was indexed again meanwhile. Check that this is the line, and save it again.")
-    return edit.collection, name, edit.line
+    return edit.collection, page.name, edit.line
 
 
 Folder = Annotated[Corrections, Depends(_corrections)]
@@ -132,7 +128,7 @@ def mark_no_text(site: CurrentSite, folder: Folder, edit: OnLine) -> Done:
 
 @router.post("/corrections/new-line")
 def add_line(site: CurrentSite, folder: Folder, line: NewLine) -> Done:
-    added = folder.add_line(line.collection, _page_of(site, line), line.box, line.text)
+    added = folder.add_line(line.collection, _page_of(site, line).name, line.box, line.text)
     return replace(done(site, folder, line.collection, line.page), added=added)
 
 

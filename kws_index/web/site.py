@@ -98,6 +98,14 @@ class Site:
             raise HTTPException(404, "There is no such page.")
         return pages[0]
 
+    def page_with_scan(self, collection: str, name: str, scan: str) -> PageInfo:
+        """The page of that name, unless pages have shifted and one other has the scan of that digest."""
+        page = self.page(collection, name)
+        if scan in ("", page.state.scan_digest):
+            return page
+        others = [other for other in self.pages(collection) if other.state.scan_digest == scan]
+        return others[0] if len(others) == 1 else page
+
 
 def in_turn(route: Callable[..., Result]) -> Callable[..., Awaitable[Result]]:
     """For a route that searches. More at once than there are cores would only run out of time and memory together."""

@@ -261,3 +261,36 @@ def test_an_edit_overrules_another_tools_earlier_change_in_every_copy(index, tmp
     copy = shutil.copytree(folder, tmp_path / "copy", copy_function=shutil.copy)  # which gives each file a new time
     expected = {f"letters/{max(pages)}:line-3": "third"}
     assert corrected_lines(index) == afresh(tmp_path, copy, letters)["letters"] == expected
+
+
+def test_a_typed_line_that_a_later_file_overrules_is_set_aside_and_stays_in_the_folder(index, tmp_path, folder):
+    index.add(letters := write_texts(tmp_path / "letters", {"1": ROWS}), text="recognised")
+    corrections = index.corrections(folder)
+    for line, text in (("line-1", TRUE[0]), ("line-2", "The frost, as typed")):
+        corrections.save("letters", "1", line, text)
+    report = index.add(letters, corrected=write_texts(tmp_path / "export", {"1": TRUE}))
+    assert (report.set_aside, "“The frost, as typed”" in report.notes.describe_warnings()[0]) == (1, True)
+    corrections.save("letters", "1", "line-3", "And home")
+    assert any("as typed" in path.read_text() for path in folder.rglob("*.xml"))
+    corrections.undo("letters", "1", "line-2")
+    expected = {"letters/1:line-1": TRUE[0], "letters/1:line-2": "The frost, as typed", "letters/1:line-3": "And home"}
+    assert corrected_lines(index) == afresh(tmp_path, folder, letters)["letters"] == expected
+
+
+def test_recognised_text_is_no_correction_of_itself(index, tmp_path):
+    report = index.add(letters := write_texts(tmp_path / "letters", {"1": ROWS}), text="recognised", corrected=letters)
+    assert (corrected_lines(index), "own recognised text" in report.notes.describe_warnings()[0]) == ({}, True)
+
+
+def test_another_books_title_page_takes_no_correction_from_a_restored_folder(index, tmp_path, folder):
+    title = ["Register of baptisms", "in the Parish of"]
+    for name, rows in (("leeds", ROWS), ("york", DIARY)):
+        write_texts(tmp_path / "old" / name, {"1": title, "2": rows})
+    index.add(tmp_path / "old/leeds", text="recognised")
+    for page, text in (("1", "in the Parish of Leeds"), ("2", "The frost")):
+        index.corrections(folder).save("leeds", page, "line-2", text)
+    new = (tmp_path / "old").rename(tmp_path / "new")
+    assert afresh(tmp_path, folder, new / "york", new / "leeds") == {
+        "york": {},
+        "leeds": corrected_lines(index, "leeds"),
+    }

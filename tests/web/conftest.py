@@ -16,7 +16,7 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    page, faults = browser.new_page(), []
+    page, faults = browser.new_context().new_page(), []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("dialog", lambda dialog: faults.append(dialog.message))
     page.route(
@@ -24,5 +24,5 @@ def page(browser):
         lambda route: (faults.append(route.request.url), route.abort()),
     )
     yield page
-    page.close()
+    page.context.close()
     assert faults == []

@@ -173,7 +173,7 @@ def test_keys_that_reach_no_line_stay_a_draft_and_are_saved_nowhere(editor, page
     expect(page.locator(".unsaved:visible").last).to_contain_text("is not saved as “Second page”")
     page.unroute_all(behavior="ignoreErrors")
     editor.open()
-    editor.click("Put it in the box")
+    editor.click("Put it in line 1")
     expect(editor.box).to_have_value("Second page")
     assert "Second page" not in editor.saved().values()
 
@@ -192,11 +192,10 @@ def test_drafts_and_open_tabs_follow_a_scan_when_a_page_is_put_in_front(editor, 
     page.keyboard.press("ArrowUp")
     add("in front", "the palm house")
     editor.retype("The Palm House\n")
-    expect(page.locator("#transcript li").first).to_have_text("in front")
-    expect(editor.box).to_have_value("more")
-    assert editor.saved() == {"2:l1": "The Palm House"}
-    editor.open("2", "l2")
+    expect(page.locator("#viewer-title")).to_have_text("2")
     expect(editor.box).to_have_value("a draft")
+    page.keyboard.press("Enter")
+    assert editor.saved() == {"2:l1": "The Palm House", "2:l2": "a draft"}
 
 
 @pytest.mark.parametrize("inserted", ["row", "page"])
@@ -213,10 +212,15 @@ def test_a_save_is_never_made_on_a_line_that_has_taken_its_id(editor, page, tmp_
     pages = {"1": ["a heading", *rows]} if inserted == "row" else {"1": ["a title", "baptised on day 100"], "2": rows}
     editor.index.add(write_texts(tmp_path / "letters", pages), collection=editor.collection)
     page.keyboard.press("Enter")
+    expect(editor.notices).to_contain_text("its lines have changed")
+    editor.retype("typed on blindly\n")
+    expect(editor.notices).to_contain_text("A line of letters/1 is not saved as “typed on blindly”")
     if inserted == "row":
         expect(editor.notices).to_contain_text("Line 3 of letters/1 is not saved as “The second”")
         editor.click("Save it again")
-        expect(editor.notices).to_be_empty()
+        expect(editor.notices).not_to_contain_text("The second")
+        editor.click("Go on here")
+        expect(editor.box).to_have_value("The first")
         assert editor.saved() == {"1:line-2": "The first", "1:line-3": "The second"}
     else:
         expect(editor.notices).to_contain_text("A line of letters/1 is not saved as “The second”")
@@ -306,8 +310,32 @@ def test_a_correction_that_is_set_aside_is_listed(editor, page):
     editor.index.remove(editor.collection, ["1"])
     editor.open("2")
     page.get_by_text("1 correction set aside").click()
-    editor.click("Put it in the box")
+    editor.click("Put it in line 1")
     expect(editor.box).to_have_value("la ville")
+    page.keyboard.press("Enter")
+    expect(page.locator("#set-aside")).to_be_hidden()
+    assert editor.saved() == {"2:l1": "la ville"}
+
+
+def test_no_click_and_no_other_tab_takes_typed_text_away(editor, page):
+    editor.save_elsewhere("l1", "earlier work")
+    editor.open()
+    editor.click("Undo line 1")
+    expect(editor.box).to_have_value("la uille")
+    editor.retype("half a li")
+    editor.click("Put it in line 1")
+    expect(editor.box).to_have_value("earlier work")
+    expect(editor.notices).to_contain_text("is not saved as “half a li”")
+
+    page.keyboard.press("ArrowDown")
+    other = page.context.new_page()
+    other.goto(f"{editor.url}?collection={editor.collection}&page=1&line=l2")
+    other.locator("#correct").click()
+    expect(other.locator("#line-text")).to_have_value(FIRST[1])
+    editor.retype("in the first tab")
+    other.wait_for_function("() => JSON.stringify(localStorage).includes('in the first tab')")
+    other.keyboard.press("Enter")
+    expect(editor.notices).to_contain_text("is not saved as “in the first tab”")
 
 
 def test_on_a_phone_each_line_is_whole_and_readable_and_can_be_cited(editor, page):

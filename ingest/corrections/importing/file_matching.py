@@ -58,6 +58,9 @@ class FileMatcher:
             warning = "Corrected pages that fit a page of another collection better, left out"
             self._notes.warn(warning, str(file.source), self._is_for_collection and bool(best))
             return None
+        if best and best.info.state.is_recognised and _was_read_from(best.info, file.path):
+            self._notes.warn("Files that are their pages' own recognised text, and so no corrections", str(file.source))
+            return None
         if best and list(ranks.values()).count(ranks[best]) == 1:
             goes_by_name = self._is_for_collection or best.info.state.has_legacy_corrections
             if fit >= RELATED or (goes_by_name and len(in_volume) == 1):

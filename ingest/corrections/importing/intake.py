@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from kws_index.core.page import Line, Notes
-from kws_index.core.page_names import bare_name
+from kws_index.core.page_names import bare_name, volume_in
 from kws_index.core.stored import digest_of
 from kws_index.ingest.corrections.alignment import RELATED
 from kws_index.ingest.corrections.correction_set import Correction, CorrectionSet, ImportedFile, Snapshot, own_box
@@ -64,27 +64,34 @@ class Intake:
         return names
 
     def _take_from_other_names(self, files: Sequence[CorrectionFile]) -> None:
-        """The same pages may have been corrected in a collection that had another name."""
+        """The same pages may have been corrected in a collection that had another name.
 
-        def has_left(file: CorrectionFile, recorded: CorrectionSet) -> bool:
-            """Its collection is gone from the store, or its page from where that was."""
-            return file.collection not in self._elsewhere.names or not os.path.lexists(recorded.source)
-
-        strangers = [
-            (file, replace(file.recorded, page=""))
-            for file in files
-            if file.recorded
-            and file.collection != self._ledger.collection
-            and has_left(file, file.recorded)
-            and self._ledger.lacks(file.recorded)
-        ]
-        finder, found = PageFinder([recorded for _, recorded in strangers], self._pages), []
-        for file, recorded in strangers:
-            found += (moved := list(finder.moves(recorded, None, is_just_read=True)))
-            is_orphan = not moved and file.collection not in self._elsewhere.names
-            warning = "Files with the corrections of another collection, left out"
-            self._notes.warn(warning, f"{file.source}, of {file.collection}", is_orphan)
-        self._ledger.add(found)
+        Most of a volume's corrected pages must be here, since two books may have one title page.
+        """
+        volumes: dict[tuple[str, str], list[tuple[CorrectionFile, CorrectionSet]]] = defaultdict(list)
+        for file in files:
+            if file.recorded and file.collection and file.collection != self._ledger.collection:
+                has_left = file.collection not in self._elsewhere.names or not os.path.lexists(file.recorded.source)
+                if has_left:
+                    volumes[file.collection, volume_in(file.recorded.page)].append(
+                        (file, replace(file.recorded, page=""))
+                    )
+        lacking = [recorded for volume in volumes.values() for _, recorded in volume if self._ledger.lacks(recorded)]
+        finder = PageFinder(lacking, self._pages)
+        for (collection, _), volume in volumes.items():
+            moves = [
+                (file, list(finder.moves(recorded, None, is_just_read=True)))
+                for file, recorded in volume
+                if self._ledger.lacks(recorded)
+            ]
+            is_same_volume = 2 * sum(not moved for _, moved in moves) < len(volume)
+            for file, moved in moves:
+                example = f"{file.source}, of {collection}"
+                if moved and is_same_volume:
+                    self._ledger.add(moved)
+                    self._notes.warn("Files of another collection, taken in since their pages are here", example)
+                elif collection not in self._elsewhere.names:
+                    self._notes.warn("Files with the corrections of another collection, left out", example)
 
     def _due(
         self, files: Sequence[CorrectionFile]

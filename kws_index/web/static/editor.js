@@ -21,6 +21,8 @@ let lastEdit = null;
 let [remark, trouble, stopDrawing] = ["", "", null];
 /** The line that Undo goes back to. The remark is about it, and so stays. */
 let undoneLine = null;
+/** The id of the line at which the editor stopped because its page had changed. It waits for the typist to choose one. */
+let haltedAt = null;
 
 export const isEditing = () => !$("editor").hidden;
 const placeOf = ({ scan, details, line }) => ({ collection: scan.collection, page: details.full_name, scan: details.scan, snapshot: details.snapshot, line: line?.id });
@@ -49,7 +51,7 @@ export function awaitPage(page, isTurn = true) {
   if (!isEditing()) return;
   setDrawing(false);
   const isAwaited = early.length && awaited.page === page.page;
-  [shown, awaited] = [null, { ...page, isTurn }];
+  [shown, awaited, haltedAt] = [null, { ...page, isTurn }, null];
   if (!isAwaited) {
     Object.assign(field, { value: "", readOnly: false, placeholder: "Loading…" });
     early = [earlyDraft()];
@@ -62,9 +64,11 @@ const earlyDraft = () => withoutLine({ collection: awaited.collection, page: awa
 
 export function showEditor(scan, details, line, done) {
   const next = { scan, details, line, done };
-  const isSamePage = shown?.scan.collection === scan.collection && shown.details.full_name === details.full_name && [details.scan, ""].includes(shown.details.scan);
-  trouble = "";
+  const isSamePage = shown?.scan.collection === scan.collection && shown.details.full_name === details.full_name;
   if (!waiting.size) settleDrafts(placeOf(next), details.lines, done.lines);
+  if (shown && hasShifted(next)) return halt(next);
+  if (haltedAt !== null && haltedAt === line?.id) return showUnsaved();
+  [trouble, haltedAt] = ["", null];
   if (!shown) return takeEarly(next);
   const isSameLine = isSamePage && (shown.line?.isDrawn ? shown.over : shown.line?.id) === line?.id;
   if (!isSameLine) [lastEdit, remark] = [null, line?.id === undoneLine ? remark : ""];
@@ -73,10 +77,31 @@ export function showEditor(scan, details, line, done) {
   else showLine(next, isSameLine);
 }
 
+/** Whether the open page was indexed again, so that the id of the line in the editor may mean another. */
+function hasShifted({ scan, details, line }) {
+  const old = shown.details;
+  if (scan.collection !== shown.scan.collection || details.full_name !== old.full_name) return false;
+  const keepsItsBox = details.scan && details.scan === old.scan && line?.box;
+  return ![details.snapshot, ""].includes(old.snapshot) && !keepsItsBox;
+}
+
+/** Whoever types on without looking makes drafts, and saves nothing. */
+function halt({ scan, details, line }) {
+  awaitPage({ collection: scan.collection, page: details.full_name });
+  [awaited.isHalted, haltedAt, lastEdit, field.placeholder] = [true, line?.id ?? null, null, "Choose a line"];
+  trouble = "This page was indexed again, and its lines have changed. Choose the line to go on with.";
+  showStatus();
+}
+
+function resume() {
+  haltedAt = null;
+  refresh();
+}
+
 /** What was typed while the page loaded goes to its lines, if the typist knew which those are. Else it stays in drafts. */
 function takeEarly(next) {
   const drafts = early.filter(({ text }) => text);
-  const isAwaited = awaited.collection === next.scan.collection && [next.details.name, next.details.full_name].includes(awaited.page);
+  const isAwaited = !awaited.isHalted && awaited.collection === next.scan.collection && [next.details.name, next.details.full_name].includes(awaited.page);
   early = [];
   showLine(next);
   for (const draft of isAwaited && next.line && (!awaited.isTurn || numberOf(next) === 1) ? drafts : []) {
@@ -93,7 +118,7 @@ function takeEarly(next) {
 function showLine(next, isSameLine = false) {
   const { scan, line } = next;
   const draft = line && draftAt(placeOf(next));
-  shown = { ...next, seen: line ? correctedText(next) ?? line.text : "" };
+  shown = { ...next, seen: line ? correctedText(next) ?? line.text : "", drafted: draft?.text, asideKey: isSameLine && shown.asideKey };
   const value = draft?.text ?? shown.seen;
   if (!isSameLine || tidied(field.value) !== tidied(value)) field.value = value; // a space that was just typed stays
   const placeholder = !line ? "This page has no lines. Draw one." : line.isDrawn ? "Type the line that you drew" : correctedText(shown) === "" ? "No text" : "";
@@ -127,12 +152,17 @@ function showSetAside(corrections) {
   $("set-aside").firstChild.textContent = `${counted(corrections.length, "correction")} set aside, for want of a line`;
   $("set-aside").lastChild.replaceChildren(...corrections.map(({ key, page, text }) => element("li", {},
     element("bdi", {}, page), ": ", element("bdi", {}, text ? `“${text}”` : "no text"),
-    text && button("Put it in the box", () => putInBox(text)),
+    text && shown.line && button(putLabel(), () => putInBox(text, key)),
     button("Discard", () => confirm(`Discard “${text}” for good?`) && post("/discard", { ...shown.scan, key }).then(refresh, showTrouble)))));
 }
 
-function putInBox(text) {
-  field.value = text;
+const putLabel = () => (shown.line.isDrawn ? "Put it in the drawn line" : `Put it in line ${numberOf(shown)}`);
+
+/** What was typed there stays a draft. `asideKey` is that of a correction which is set aside, until it is saved here. */
+function putInBox(text, asideKey) {
+  if (!shown?.line) return;
+  if (![shown.seen, tidied(text), ""].includes(tidied(field.value))) keepDraft(withoutLine(draftOfField()));
+  [field.value, shown.asideKey] = [text, asideKey];
   noteTyping();
   field.focus();
 }
@@ -143,11 +173,11 @@ export function showUnsaved() {
   const isOurs = (draft) => site.can_correct && site.collections.some(({ name }) => name === draft.collection);
   const isAboutToLand = (draft) => early.some(({ line, isEntered }) => line === draft.line && !(trouble && isEntered));
   const drafts = allDrafts().filter((draft) => isOurs(draft) && !pendingAt(draft) && !isAboutToLand(draft) && (draft.reason || keyOf(draft) !== current));
-  const key = JSON.stringify([drafts, trouble, Boolean(current)]);
+  const key = JSON.stringify([drafts, trouble, current]);
   for (const list of document.querySelectorAll(".unsaved")) {
     if (list.dataset.shown === key) continue;
     list.dataset.shown = key;
-    const fault = trouble && element("div", { className: "notice error" }, element("p", {}, trouble), button("Try again", refresh));
+    const fault = trouble && element("div", { className: "notice error" }, element("p", {}, trouble), button(haltedAt === null ? "Try again" : "Go on here", resume));
     list.replaceChildren(fault, ...drafts.map(unsavedNotice));
   }
 }
@@ -161,9 +191,14 @@ function unsavedNotice(draft) {
   return element("div", { className: `notice${draft.reason ? " error" : ""}` },
     element("p", {}, element("strong", {}, `${titleOf(draft)} of ${draft.page} is not saved`), ` as “${draft.text}”. ${draft.reason ?? ""}`),
     tidied(draft.text) && !draft.hasNoLine && button(draft.reason ? "Save it again" : "Save it", () => send({ ...draft, kind: draft.box ? "add" : "save" })), " ",
-    !draft.box && button("Show it", () => go(opening(draft.collection, draft.page, draft.hasNoLine ? "" : draft.line))), " ",
-    (draft.hasNoLine || draft.reason) && isEditing() && shown?.line && button("Put it in the box", () => { dropDraft(draft); putInBox(draft.text); }), " ",
+    !draft.box && button("Show it", () => showDraft(draft)), " ",
+    (draft.hasNoLine || draft.reason) && isEditing() && shown?.line && button(putLabel(), () => { dropDraft(draft); putInBox(draft.text); }), " ",
     button("Drop it", drop));
+}
+
+async function showDraft({ collection, page, scan, line, hasNoLine }) {
+  const now = scan && await request("page", { collection, page, scan }).catch(() => null);
+  go(opening(collection, now ? now.full_name : page, hasNoLine ? "" : line));
 }
 
 /** A request that failed leaves the editor open, with all that was typed. */
@@ -176,9 +211,16 @@ const button = (text, onclick) => element("button", { type: "button", onclick },
 const refresh = () => dispatchEvent(new Event("corrected"));
 const post = (route, body) => request(`corrections${route}`, {}, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
 
+/** Another tab's draft for the line gives way, and is kept without one. */
 function draftOfField() {
   const [place, { line, seen }] = [placeOf(shown), shown];
-  const earlier = pendingAt(place) ? null : draftAt(place);
+  let earlier = pendingAt(place) ? null : draftAt(place);
+  if (earlier && ![shown.drafted, field.value].includes(earlier.text)) {
+    keepDraft(withoutLine(earlier));
+    dropDraft(earlier);
+    earlier = null;
+  }
+  shown.drafted = field.value;
   return { ...place, seen, number: numberOf(shown), box: line.isDrawn ? line.box : undefined, ...earlier, text: field.value };
 }
 
@@ -218,6 +260,8 @@ function send({ kind, ...draft }) {
 function saved(edit, done) {
   if (draftAt(edit)?.text === edit.text) dropDraft(edit);
   if (shown?.scan.collection === edit.collection && shown.details.full_name === edit.page) Object.assign(shown.done, done);
+  const isPlaced = done.set_aside.some(({ key, text }) => key === edit.asideKey && tidied(text) === tidied(edit.text));
+  if (isPlaced) post("/discard", { collection: edit.collection, page: edit.page, key: edit.asideKey }).then(refresh, showTrouble);
   if (done.added && shown?.line?.id === edit.line) {
     shown.line = null;
     go({ line: done.added }, { replace: true });
@@ -234,7 +278,7 @@ function failed(edit, error, isTyped) {
 
 /** Saves the line, and goes on. */
 function enter(kind = "save") {
-  const draft = { ...draftOfField(), reason: undefined, ...(kind === "empty" && { text: "" }) };
+  const draft = { ...draftOfField(), reason: undefined, asideKey: shown.asideKey, ...(kind === "empty" && { text: "" }) };
   const [before, isDrawn] = [correctedText(shown), shown.line.isDrawn];
   if (!tidied(draft.text) && kind === "save") {
     if (before === "") return move(1);
@@ -255,6 +299,7 @@ function undo() {
   const kind = before === null ? "undo" : before ? "save" : "empty";
   const was = text ? ` It was “${tidied(text)}”.` : "";
   const remark = `Line ${number} is as ${before === null ? "the recogniser read it" : "it was before"}.${was}`;
+  if (!lastEdit && text) keepDraft(withoutLine({ collection, page, text })); // so that one stray click loses no earlier work
   lastEdit = null;
   send({ collection, page, scan, snapshot, line, number, kind, text: before ?? "", seen: tidied(text), remark });
   queue = queue.then(() => {

@@ -20,7 +20,7 @@ export async function showViewer(state, answer) {
   const named = cited ? cited.page : state.page;
   const key = JSON.stringify([collection, selection(state)]);
   const isOpen = open?.key === key && [open.details.name, open.details.full_name].includes(named);
-  const loaded = isOpen && !open.isStale ? open : await load({ collection, page: named }, state);
+  const loaded = isOpen && !open.isStale ? open : await load({ collection, page: named }, state, isOpen ? open.details.scan : "");
   if (turn !== latest || readState().page !== state.page) return;
   const scan = { collection, page: loaded.details.name };
   state = { ...state, line: cited ? cited.line : readState().line };
@@ -53,13 +53,15 @@ export async function showViewer(state, answer) {
   if (current[0]?.box) reveal(current[0].box);
 }
 
-async function load(scan, state) {
+/** With the `digest` of the scan that is shown, it loads the page that has that scan now. */
+async function load(scan, state, digest) {
   const wanted = { ...selection(state), collection: scan.collection, pages: scan.page, from: "", to: "", where: [], limit: 200 };
   const [details, answer, done] = await Promise.all([
-    request("page", scan),
+    request("page", { ...scan, scan: digest }),
     state.q.trim() ? request("search", { ...wanted, min_score: 0 }).catch(() => null) : null,
     site.can_correct ? request("corrections", scan) : NOTHING_DONE,
   ]);
+  if (digest && ![details.name, details.full_name].includes(scan.page)) return load({ ...scan, page: details.full_name }, state);
   const hits = (answer?.hits ?? []).filter((hit) => hit.score >= wanted.min_score || startOf(hit).line === state.line);
   return { details, hits, done };
 }
