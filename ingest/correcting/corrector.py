@@ -15,6 +15,7 @@ from typing import TypeVar
 from kws_index.core.errors import CollectionChangedError, InputError
 from kws_index.core.geometry import Box
 from kws_index.core.page import Notes
+from kws_index.core.page_names import volume_in
 from kws_index.core.stored import Collection, PageInfo
 from kws_index.ingest.correcting.edits import drawn, rewritten, typed_text
 from kws_index.ingest.correcting.folder_writer import FolderWriter
@@ -32,6 +33,7 @@ from kws_index.ingest.indexing.page_job import PageJob
 from kws_index.ingest.indexing.upkeep.elsewhere import SourceFinder, other_collections
 from kws_index.ingest.indexing.upkeep.reapplying import SetAside, corrections_on, is_stale, reapply, set_aside_in
 from kws_index.ingest.indexing.upkeep.renewing import renew_legacy_page
+from kws_index.ingest.sources.correction_folders import mark_corrections
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language.bundle import Models
 from kws_index.store.protocol import Store, find_pages
@@ -58,8 +60,10 @@ class Corrections:
         """For each collection, the files that its ledger has taken in, and the pages that it had then."""
         self._warned: set[str] = set()
         self._finder = SourceFinder()
-        for source in {page.folder for collection in store.collections() for page in store.pages(collection)}:
-            if source and Path(source).is_relative_to(folder.resolve()):
+        pages = [page for collection in store.collections() for page in store.pages(collection)]
+        sources = {page.folder for page in pages if page.folder}
+        for source in sources:
+            if Path(source).is_relative_to(folder.resolve()):
                 raise InputError(
                     f"{folder}: the indexed pages lie in it, and would be written over. Choose a new folder."
                 )
@@ -69,6 +73,10 @@ class Corrections:
             raise InputError(f"{folder}: cannot be made ({error.strerror}). Choose another folder.") from None
         if not os.access(folder, os.W_OK):
             raise InputError(f"{folder}: cannot be written. Choose another folder.")
+        name = folder.resolve().name
+        is_volume = any(name in volume_in(page.full_name).split("/") for page in pages)
+        for source in () if is_volume else sources:
+            mark_corrections(folder, Path(source))
 
     def of_page(self, collection: str, page: str) -> dict[str, str]:
         """The corrected text of each line that has one, by its id. It is empty for a line that is no text."""

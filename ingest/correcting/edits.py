@@ -41,7 +41,7 @@ def rewritten(placement: Placement, line: str, text: str | None, seen: str | Non
     if not any(other.id == line for other in page.lines):
         raise InputError(f"{page.name} has no line {line!r}. Load the page again.")
     if cover := placement.covers.get(line):
-        *copies, shown = cover.corrections
+        *copies, shown = [correction for correction in cover.corrections if correction not in cover.overruled]
         current = shown.line.text or ""
         if seen is not None and _tidied(current) not in (_tidied(seen), text):
             raise EditConflictError(current)

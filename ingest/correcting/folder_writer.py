@@ -87,7 +87,7 @@ class FolderWriter:
                 by_name_alone.pop(copy.key, None)
 
         def is_lacking(correction: Correction, page: str) -> bool:
-            """A file from elsewhere goes by its name, so it no longer leads to a page that has another."""
+            """An imported file is matched by name, so its corrections need a record once they move to another page."""
             if correction.key not in times:
                 return not correction.is_undone
             return times[correction.key] < correction.time or by_name_alone.get(correction.key, page) != page

@@ -42,6 +42,8 @@ class Alignment(NamedTuple):
 
 
 def align(corrections: CorrectionSet, page: Snapshot) -> Alignment:
+    if page.digest in corrections.other_pages:
+        return Alignment({})
     if corrections.basis is Basis.SOURCE:
         return _align_source(corrections, page)
     return _align_transcript(corrections, page)

@@ -124,7 +124,7 @@ class ImportedFile:
     digest: str
     key_page: str
     """The page name in the keys of its corrections, so that a line has the same key in the file's next version."""
-    is_unlike: bool
+    is_unlike: bool = False
     """Whether it went to its page by name alone. It then moves to a later page of that name which it fits."""
 
 
@@ -140,18 +140,21 @@ class CorrectionSet:
     """The path of the page's own file then. While that exists, a page like it elsewhere is another page."""
     basis: Basis = Basis.SOURCE
     file: ImportedFile | None = None
+    other_pages: tuple[str, ...] = ()
+    """The digests of snapshots that are known to be of other pages, however like this one they are."""
 
     def pack(self) -> bytes:
         corrections = [correction.to_fields() for correction in self.corrections]
         file = self.file and astuple(self.file)
         fields = [self.page, self.snapshot.to_fields(), corrections, self.made, self.source, self.basis, file]
+        fields += self.other_pages
         return zlib.compress(json.dumps(fields, separators=(",", ":")).encode())
 
     @classmethod
     def unpack(cls, data: bytes) -> "CorrectionSet":
-        page, snapshot, corrections, made, source, basis, file = json.loads(zlib.decompress(data))
+        page, snapshot, corrections, made, source, basis, file, *other_pages = json.loads(zlib.decompress(data))
         unpacked, file = tuple(map(Correction.from_fields, corrections)), file and ImportedFile(*file)
-        return cls(page, Snapshot.from_fields(snapshot), unpacked, made, source, Basis(basis), file)
+        return cls(page, Snapshot.from_fields(snapshot), unpacked, made, source, Basis(basis), file, tuple(other_pages))
 
     def precedence(self, correction: Correction) -> tuple[int, bool, int]:
         """Among the versions of a correction, the greatest holds: the latest text, at its best known place."""

@@ -45,6 +45,21 @@ def follow_lines(ledger: Ledger, pages: Sequence[Destination], arrivals: Iterabl
     ledger.add(moved)
 
 
+def bar_other_pages(ledger: Ledger, pages: Sequence[Destination], stored: Iterable[PageInfo]) -> None:
+    """A stored page may have taken the name of a corrected one, as when that is removed and the rest are renumbered."""
+    owners = defaultdict(set)
+    for page in stored:
+        owners[page.state.snapshot_digest].add(page.full_name)
+    changed = {page.info.full_name: page for page in pages if page.is_changed}
+    barred = []
+    for old in ledger.sets():
+        if old.basis is Basis.SOURCE and old.page in changed and (new := changed[old.page].snapshot):
+            is_another = new.digest in owners and old.page not in owners[new.digest]
+            if is_another and new.digest not in (old.snapshot.digest, *old.other_pages):
+                barred.append(replace(old, other_pages=(*old.other_pages, new.digest), made=moment_after([old.made])))
+    ledger.add(barred)
+
+
 def _is_unchanged(old: CorrectionSet, home: Destination) -> bool:
     if home.is_gone:
         return False

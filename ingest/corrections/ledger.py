@@ -92,6 +92,19 @@ class Ledger:
     def page_of(self, key: str) -> str | None:
         return self._records[self._holders[key][0]].page if key in self._holders else None
 
+    def rebased(self, arrival: CorrectionSet) -> list[CorrectionSet]:
+        """A file may have a later text of a correction that has moved on since. The text then goes to where that is."""
+        staying, moved = [], defaultdict(list)
+        for correction in arrival.corrections:
+            key, known = self._holders.get(correction.key, ("", None))
+            has_moved_on = known and not known.is_undone and self._records[key].made > arrival.made
+            if known and has_moved_on and known.time < correction.time:
+                moved[key].append(known.with_text(correction.line.text, correction.time))
+            else:
+                staying.append(correction)
+        sets = [replace(self._records[key], corrections=tuple(later), file=None) for key, later in moved.items()]
+        return [*sets, replace(arrival, corrections=tuple(staying))] if staying else sets
+
     def lacks(self, correction_set: CorrectionSet) -> bool:
         """Whether a set has a correction, or a later text of one, that is not known here."""
         known = (self.version_of(correction.key) for correction in correction_set.corrections)

@@ -33,9 +33,15 @@ class Cover(NamedTuple):
     """A line's corrections, and the source's lines that they hide."""
 
     corrections: list[Correction]
-    """The last is shown. Any others have the same text, and came from other files."""
+    """Oldest first. The last is shown."""
     hidden: list[int]
     """The places of the source's lines that it hides."""
+
+    @property
+    def overruled(self) -> list[Correction]:
+        """The earlier ones that have another text. They count as set aside, and stay tied to the line."""
+        words = [compose(correction.line.text or "").split() for correction in self.corrections]
+        return [correction for correction, its in zip(self.corrections, words, strict=True) if its != words[-1]]
 
 
 @dataclass(frozen=True)
@@ -92,7 +98,7 @@ class WithCorrections:
 
 
 def place_corrections(page: Page, scan: str, sets: Sequence[CorrectionSet]) -> Placement:
-    """`scan` is the digest of the page's scan. Of two texts for one line, the earlier is set aside."""
+    """`scan` is the digest of the page's scan."""
     snapshot = Snapshot.of(page, scan)
     placed, set_aside, is_tied = [], [], True
     for correction_set in sets:
@@ -104,20 +110,9 @@ def place_corrections(page: Page, scan: str, sets: Sequence[CorrectionSet]) -> P
                 set_aside.append(old)
     if not placed:
         return Placement(page, snapshot, page, {}, set_aside, True)
-    placed.sort(key=lambda correction: (correction.time, correction.key))
-    latest = {_place(correction): _words(correction) for correction in placed}
-    holding = [correction for correction in placed if _words(correction) == latest[_place(correction)]]
-    set_aside += [correction for correction in placed if _words(correction) != latest[_place(correction)]]
-    lines, covers = _laid_over(page, holding)
+    lines, covers = _laid_over(page, sorted(placed, key=lambda correction: (correction.time, correction.key)))
+    set_aside += [correction for cover in covers.values() for correction in cover.overruled]
     return Placement(page, snapshot, replace(page, lines=lines), covers, set_aside, is_tied)
-
-
-def _place(correction: Correction) -> object:
-    return own_box(correction.line) if correction.number is None else correction.number
-
-
-def _words(correction: Correction) -> list[str]:
-    return compose(correction.line.text or "").split()
 
 
 def on_line(correction: Correction, page: Page, number: int) -> Correction:

@@ -104,18 +104,24 @@ def _improved_texts(
     }
     unequal_lines = len(before) - equal_lines
     is_new_transcript = unequal_lines > equal_lines and 2 * len(distinct) > unequal_lines
-    if is_new_transcript and 2 * sum(gain > 0 for gain in gains.values()) > len(gains):
-        return pairs
+    is_better = is_new_transcript and 2 * sum(gain > 0 for gain in gains.values()) > len(gains)
     is_no_worse = -sum(gains.values()) <= _NOISE * sum(len(true[left]) for left in gains)
-    if is_no_worse and _is_lightly_revised([pair for pair in changed if pair.left in distinct], unequal_lines):
-        return pairs
+    is_revised = is_no_worse and _is_lightly_revised([pair for pair in changed if pair.left in distinct], unequal_lines)
+    if is_better or is_revised:
+        wrong = {left for left in gains if _has_new_digit(after[pairs[left]], before[left], true[left])}
+        return {left: right for left, right in pairs.items() if left not in wrong}
 
     def has_only_lost_errors(left: int) -> bool:
         text = after[pairs[left]]
-        is_each_edit_a_gain = Levenshtein.distance(before[left], text) == gains[left] > 0
-        return is_each_edit_a_gain and (left in distinct or text == true[left])
+        edits = Levenshtein.distance(before[left], text)
+        return edits > 0 and gains[left] == edits and (left in distinct or text == true[left])
 
     return {left: pairs[left] for left in gains if has_only_lost_errors(left)}
+
+
+def _has_new_digit(text: str, old: str, true: str) -> bool:
+    """One that neither the old reading nor the true text has. It may be all that tells two entries apart."""
+    return any(map(str.isdigit, Counter(text) - (Counter(old) | Counter(true))))
 
 
 def _is_lightly_revised(changed: Sequence[Pair], unequal_lines: int) -> bool:

@@ -11,7 +11,7 @@ from kws_index.core.stored import Collection, PageInfo
 from kws_index.core.text import natural_key
 from kws_index.ingest.corrections.correction_set import CorrectionSet, standing_corrections
 from kws_index.ingest.corrections.destination import Destination, Readable
-from kws_index.ingest.corrections.following import follow_lines, follow_names
+from kws_index.ingest.corrections.following import bar_other_pages, follow_lines, follow_names
 from kws_index.ingest.corrections.importing.correction_files import CorrectionFolder, no_corrections
 from kws_index.ingest.corrections.importing.file_matching import Elsewhere
 from kws_index.ingest.corrections.importing.intake import Intake
@@ -106,6 +106,7 @@ class Agenda:
         pages = [self._destination(item) for item in self.staying]
         arrivals = self._take_folder(ledger, pages)
         follow_lines(ledger, pages, arrivals)
+        bar_other_pages(ledger, pages, (kept.info for kept in stored))
         corrections = ledger.standing(page.info for page in pages)
         for item in self.staying:
             item.corrections = corrections.get(item.name, ())

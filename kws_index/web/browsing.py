@@ -83,6 +83,8 @@ class PageDetails:
     """A digest of its scan, if it has one. It tells the page from another that takes its name."""
     snapshot: str
     """A digest of its lines before any correction. While that stays, so do their ids."""
+    neighbour_scans: dict[str, str]
+    """The `scan` of the previous page and of the next, by those names."""
 
 
 @router.get("/site")
@@ -149,6 +151,7 @@ def page_details(site: CurrentSite, collection: str, page: str, scan: str = "") 
         info.full_name,
         info.state.scan_digest,
         info.state.snapshot_digest,
+        {name: entries[name].page.state.scan_digest for name in (previous, following) if name},
     )
 
 

@@ -89,9 +89,9 @@ def _page_of(site: Site, edit: OnPage) -> PageInfo:
 
 
 def _line_of(site: Site, edit: OnLine) -> tuple[str, str, str]:
-    """Its collection, page and id. A scan that was only read anew keeps its lines."""
+    """Its collection, page and id. Lines that were found on a scan stay when it is read anew."""
     page = _page_of(site, edit)
-    if edit.snapshot not in ("", page.state.snapshot_digest) and not (page.state.is_scan and edit.scan):
+    if edit.snapshot not in ("", page.state.snapshot_digest) and not (page.state.has_found_lines and edit.scan):
         raise InputError("The page was indexed again meanwhile. Check that this is the line, and save it again.")
     return edit.collection, page.name, edit.line
 

@@ -1,5 +1,6 @@
 """The folder alone restores every correction, and loses nothing that it held."""
 
+import os
 import re
 import shutil
 
@@ -271,10 +272,46 @@ def test_a_typed_line_that_a_later_file_overrules_is_set_aside_and_stays_in_the_
     report = index.add(letters, corrected=write_texts(tmp_path / "export", {"1": TRUE}))
     assert (report.set_aside, "“The frost, as typed”" in report.notes.describe_warnings()[0]) == (1, True)
     corrections.save("letters", "1", "line-3", "And home")
-    assert any("as typed" in path.read_text() for path in folder.rglob("*.xml"))
+    with Index(tmp_path / "restored.db") as restored:
+        restored.add(letters, text="recognised", corrected=folder)
+        assert [aside.text for aside in restored.corrections(folder).set_aside("letters")] == ["The frost, as typed"]
     corrections.undo("letters", "1", "line-2")
     expected = {"letters/1:line-1": TRUE[0], "letters/1:line-2": "The frost, as typed", "letters/1:line-3": "And home"}
     assert corrected_lines(index) == afresh(tmp_path, folder, letters)["letters"] == expected
+
+
+def test_a_files_line_that_is_overruled_follows_its_page_and_stays_overruled(index, tmp_path, folder):
+    index.add(letters := write_texts(tmp_path / "letters", {"1": ROWS}), text="recognised")
+    index.corrections(folder).save("letters", "1", "line-2", "The frost, as typed")
+    os.utime(write_texts(folder, {"1": TRUE}) / "1.txt", (1, 1))
+    assert index.add(letters, corrected=folder).set_aside == 1
+    assert index.add(write_texts(letters, {"1": [*DIARY, "more"], "2": ROWS})).set_aside == 1
+    index.corrections(folder).save("letters", "2", "line-3", "And home")
+    copy = shutil.copytree(folder, tmp_path / "copy", copy_function=shutil.copy)
+    expected = {"letters/2:line-1": TRUE[0], "letters/2:line-2": "The frost, as typed", "letters/2:line-3": "And home"}
+    assert corrected_lines(index) == afresh(tmp_path, copy, letters)["letters"] == expected
+
+
+def test_a_file_stays_on_its_badly_read_page_when_a_like_entry_comes(index, tmp_path, folder):
+    folder.mkdir()
+    true = ["Ann daughter of John Smith", "born 3 March 1850"]
+    (folder / "1.xml").write_text(page_xml([(f"l{number}", 50, text) for number, text in enumerate(true, 1)]))
+    for volume, rows in (
+        ("1850", ["xqz vw kk xqz vw kk qq", "zz qq zz qq kk vw xx"]),
+        ("1851", ["Mary daughter of Peter Hall", "born 19 June 1851"]),
+    ):
+        index.add(write_pages(tmp_path / volume, {"1": rows}), collection="letters", corrected=folder)
+    assert corrected_lines(index) == {"1850/1:l1": true[0], "1850/1:l2": true[1]}
+
+
+def test_a_saved_file_among_or_above_volumes_of_text_hides_none(index, tmp_path, folder):
+    for volume in ("1850", "1851"):
+        write_texts(tmp_path / "letters/kew" / volume, {"1": [volume]})
+    index.add(letters := tmp_path / "letters", text="recognised")
+    index.corrections(folder).save("letters", "kew/1850/1", "line-1", "Typed")
+    shutil.copy(next(folder.rglob("*.xml")), letters / "kew/sample.xml")
+    index.corrections(letters / "kew/1851")
+    assert (index.add(letters, prune=True).removed, full_names(index)) == (0, ["kew/1850/1", "kew/1851/1"])
 
 
 def test_recognised_text_is_no_correction_of_itself(index, tmp_path):
@@ -294,3 +331,11 @@ def test_another_books_title_page_takes_no_correction_from_a_restored_folder(ind
         "york": {},
         "leeds": corrected_lines(index, "leeds"),
     }
+
+
+def test_another_tools_change_reaches_a_line_that_has_moved_since_its_file_was_saved(index, tmp_path, folder):
+    index.add(letters := write_texts(tmp_path / "letters", {"1": ROWS}), text="recognised")
+    index.corrections(folder).save("letters", "1", "line-2", "first")
+    index.add(write_texts(letters, {"1": DIARY, "2": ["a new row", *ROWS]}))
+    (folder / "1.xml").write_text((folder / "1.xml").read_text().replace(">first<", ">second<"))
+    assert index.corrections(folder).of_page("letters", "2") == {"line-3": "second"}

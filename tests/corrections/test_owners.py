@@ -177,8 +177,15 @@ def test_corrections_follow_when_a_text_is_split_into_pages_and_joined_again(ind
     assert add({"all": ROWS + more}) == {"letters/all:line-2": "The frost", "letters/all:line-5": "With seeds"}
 
 
-@pytest.mark.parametrize("is_same_entry", [False, True])
-def test_a_revised_transcript_is_told_from_the_next_entry_of_a_long_form(index, tmp_path, folder, is_same_entry):
+@pytest.mark.parametrize(
+    ("values", "is_same_entry"),
+    [
+        ("Ann|John Smith|Brown|Kew|farmer|Peter Hall|3 Marck", True),
+        ("Ann|John Smith|Brown|Kew|farmer|Peter Hall|3 July", False),
+        ("Mary|Tom Lee|Wood|Leeds|weaver|Ann Fox|3 Marck", False),
+    ],
+)
+def test_a_revised_transcript_is_told_from_another_entry_of_a_long_form(index, tmp_path, folder, values, is_same_entry):
     prompts = ["Name of the child:", "Her father was", "Mother's maiden name,", "Living in the parish of", "By trade a"]
     prompts += ["Witnessed by", "Baptised on the day of"]
 
@@ -188,11 +195,26 @@ def test_a_revised_transcript_is_told_from_the_next_entry_of_a_long_form(index, 
 
     add("Arm|Jolin Smith|Browu|Kcw|farrner|Peter HaIl|3 Marcb")
     index.corrections(folder).save("letters", "1", "line-7", "Baptised on the day of 3 March")
-    revised, other = (
-        "Ann|John Smith|Brown|Kew|farmer|Peter Hall|3 Marck",
-        "Mary|Tom Lee|Wood|Leeds|weaver|Ann Fox|9 March",
-    )
-    assert add(revised if is_same_entry else other).set_aside == (0 if is_same_entry else 1)
+    assert add(values).set_aside == (0 if is_same_entry else 1)
+
+
+@pytest.mark.parametrize("was_stored", [False, True])
+def test_the_next_day_of_a_log_takes_no_correction(index, tmp_path, folder, was_stored):
+    """Days differ by a few characters in every row, as two readings of one day would."""
+    measures = ["barometer at nine stood at", "highest temperature was", "lowest on the grass", "rain in the gauge, mm"]
+    measures += ["wind from the west, force", "hours of bright sunshine", "cloud cover in tenths"]
+
+    def day(values):
+        return [f"{measure} {value}" for measure, value in zip(measures, values.split(), strict=True)]
+
+    first, second = day("30 4l 28 12 3 6 8"), day("29 4l 31 15 4 2 9" if was_stored else "29 47 31 15 4 2 9")
+    letters = write_texts(tmp_path / "letters", {"1": first, "2": second} if was_stored else {"1": first})
+    index.add(letters, text="recognised")
+    index.corrections(folder).save("letters", "1", "line-2", "highest temperature was 41")
+    (letters / "2.txt").unlink(missing_ok=True)
+    for options in ({"prune": True}, {"rebuild": True, "corrected": folder}):
+        assert (index.add(write_texts(letters, {"1": second}), **options).set_aside, corrected_lines(index)) == (1, {})
+    assert index.add(write_texts(letters, {"1": first})).set_aside == 0
 
 
 def test_headings_that_all_pages_have_say_nothing(index, tmp_path, folder, monkeypatch):

@@ -168,6 +168,22 @@ def test_a_dry_run_says_what_the_run_then_does_and_writes_nothing(new_address, k
     assert (actions["5"], "set aside: 1 (first: letters/4, “Row 4”)" in said) == ("correct", True)
 
 
+def test_a_move_that_was_killed_half_way_is_finished(index, tmp_path, monkeypatch):
+    def killed(*arguments):
+        raise KeyboardInterrupt
+
+    index.add(write_texts(tmp_path / "other", {"1": ["other"], "2": ["others"]}), collection="letters")
+    index.add(write_texts(tmp_path / "old/v", {"1": ["one"], "2": ["two"]}), collection="letters")
+    shutil.rmtree(tmp_path / "old")
+    moved = write_texts(tmp_path / "new/v", {"1": ["in front"], "2": ["one"], "3": ["two"]})
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        patched.setattr(type(index._store), "remove_pages", killed)
+        index.add(moved, collection="letters")
+    index.add(moved, collection="letters")
+    assert [first_line(index, f"v/{name}") for name in "123"] == ["in front", "one", "two"]
+    assert len(index.pages("letters")) == 5
+
+
 def test_the_plan_needs_no_file_and_no_store():
     def found(name, digest):
         return FoundPage(name, "b", 1, "/nowhere/b", "", PageState(f"{name}.txt"), digest)

@@ -7,7 +7,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from kws_index import Index
-from tests.support import corrected_lines, printed, serving, write_pages, write_texts
+from tests.support import corrected_lines, page_xml, printed, serving, write_pages, write_texts
 
 FIRST = ["la {v.4 u.6}ille", "tho frosl lay on the pond for the whole of that long and bitter week", *["a line"] * 26]
 
@@ -46,6 +46,12 @@ class Editor:
 
     def save_elsewhere(self, line, text):
         self.index.corrections(self.folder / "corrected").save(self.collection, "1", line, text)
+
+    def add_scans(self, folder, *texts):
+        letters = write_pages(folder / "letters", {f"{name}": [text, "more"] for name, text in enumerate(texts, 1)})
+        for name, text in enumerate(texts, 1):
+            printed([text]).save(letters / f"{name}.jpg")
+        self.index.add(letters, collection=self.collection)
 
     def hold(self, name):
         """Keeps the requests to a route from the server until the function that it returns is called."""
@@ -179,18 +185,12 @@ def test_keys_that_reach_no_line_stay_a_draft_and_are_saved_nowhere(editor, page
 
 
 def test_drafts_and_open_tabs_follow_a_scan_when_a_page_is_put_in_front(editor, page, tmp_path):
-    def add(*texts):
-        letters = write_pages(tmp_path / "letters", {f"{name}": [text, "more"] for name, text in enumerate(texts, 1)})
-        for name, text in enumerate(texts, 1):
-            printed([text]).save(letters / f"{name}.jpg")
-        editor.index.add(letters, collection=editor.collection)
-
     editor.collection += "-scans"
-    add("the palm house")
+    editor.add_scans(tmp_path, "the palm house")
     editor.open(line="l2")
     editor.retype("a draft")
     page.keyboard.press("ArrowUp")
-    add("in front", "the palm house")
+    editor.add_scans(tmp_path, "in front", "the palm house")
     editor.retype("The Palm House\n")
     expect(page.locator("#viewer-title")).to_have_text("2")
     expect(editor.box).to_have_value("a draft")
@@ -219,13 +219,43 @@ def test_a_save_is_never_made_on_a_line_that_has_taken_its_id(editor, page, tmp_
         expect(editor.notices).to_contain_text("Line 3 of letters/1 is not saved as “The second”")
         editor.click("Save it again")
         expect(editor.notices).not_to_contain_text("The second")
-        editor.click("Go on here")
+        editor.click("Go on at line 2")
         expect(editor.box).to_have_value("The first")
         assert editor.saved() == {"1:line-2": "The first", "1:line-3": "The second"}
     else:
         expect(editor.notices).to_contain_text("A line of letters/1 is not saved as “The second”")
         expect(editor.notices).not_to_contain_text("Save it")
         assert editor.saved() == {"2:line-1": "The first"}
+
+
+def test_the_next_page_is_the_next_scan_when_a_page_was_put_in_front(editor, page, tmp_path):
+    editor.collection += "-turn"
+    editor.add_scans(tmp_path, "the palm house", "a walled garden")
+    editor.open(line="l2")
+    editor.add_scans(tmp_path, "in front", "the palm house", "a walled garden")
+    editor.retype("The end\n")
+    expect(editor.box).to_have_value("a walled garden")
+    editor.retype("A Walled Garden\n")
+    assert editor.saved() == {"2:l2": "The end", "3:l1": "A Walled Garden"}
+
+
+def test_the_editor_stops_when_its_scan_gets_a_layout_with_other_ids(editor, page, tmp_path):
+    def add(ids):
+        lines = [(name, 30, text) for name, text in zip(ids, ["the first", "the second", "the third"], strict=True)]
+        (letters / "1.xml").write_text(page_xml(lines, "1.png"))
+        editor.index.add(letters, collection=editor.collection, text="recognised")
+
+    editor.collection += "-layout"
+    (letters := tmp_path / "letters").mkdir()
+    printed(["a scan"]).save(letters / "1.png")
+    add(["l0", "l1", "l2"])
+    editor.open(line="l1")
+    add(["l1", "l2", "l3"])
+    editor.retype("The Second\n")
+    expect(editor.notices).to_contain_text("its lines have changed")
+    editor.click("Save it again")
+    expect(editor.notices).not_to_contain_text("The Second")
+    assert editor.saved() == {"1:l2": "The Second"}
 
 
 def test_an_undo_that_comes_too_late_says_so(editor, page):
@@ -268,11 +298,12 @@ def test_a_missed_line_is_drawn_on_the_scan(editor, page):
     page.mouse.down()
     page.mouse.move(sheet["x"] + 0.6 * sheet["width"], sheet["y"] + 0.54 * sheet["height"])
     page.mouse.up()
-    page.keyboard.type("a postscript\n")
+    page.keyboard.type("a postscript\n and on")
     expect(page.locator("#transcript li")).to_have_text(["second page", "last line", "a postscript"])
     (hit,) = editor.index.search("postscript", collection=editor.collection, min_score=0.9)
     assert hit.spots[0].line_box == pytest.approx((200, 1500, 1000, 120), abs=10)
-    editor.click("Undo line 3")
+    expect(editor.box).to_have_value("second page and on")
+    editor.click("Undo the drawn line")
     expect(page.locator("#transcript li")).to_have_count(2)
 
 
@@ -315,13 +346,17 @@ def test_a_correction_that_is_set_aside_is_listed(editor, page):
     page.keyboard.press("Enter")
     expect(page.locator("#set-aside")).to_be_hidden()
     assert editor.saved() == {"2:l1": "la ville"}
+    editor.click("Undo line 1")
+    expect(editor.notices).to_contain_text("is not saved as “la ville”")
 
 
 def test_no_click_and_no_other_tab_takes_typed_text_away(editor, page):
     editor.save_elsewhere("l1", "earlier work")
     editor.open()
+    editor.retype("unsaved")
     editor.click("Undo line 1")
     expect(editor.box).to_have_value("la uille")
+    editor.notices.locator(".notice", has_text="“unsaved”").get_by_role("button", name="Drop it").click()
     editor.retype("half a li")
     editor.click("Put it in line 1")
     expect(editor.box).to_have_value("earlier work")

@@ -16,6 +16,7 @@ from kws_index.ingest.corrections.importing.correction_files import CorrectionFi
 
 _UNREAD = {Basis.TRANSCRIPT: 0.5, Basis.LEGACY: RELATED}
 """How well a scan that is still to be read counts as fitting a file. Format 2 saved files for stored pages only."""
+_SURE_FIT = 0.7  # the next entry of a register reaches about 0.5
 _SAME_LAYOUT_BONUS = 1  # so that a page with the file's very boxes beats any that only has a similar text
 
 
@@ -69,8 +70,9 @@ class FileMatcher:
         return None
 
     def newcomer_for(self, file: CorrectionFile) -> Destination | None:
-        """A new or changed page that the file fits, as when its volume is indexed after another."""
-        fitting = [page for page in self._pages_called(file) if page.is_changed and fit_of(file, page) >= RELATED]
+        """A new or changed page that the file surely fits, as when its volume is indexed after another."""
+        changed = (page for page in self._pages_called(file) if page.is_changed and page.snapshot)
+        fitting = [page for page in changed if fit_of(file, page) >= _SURE_FIT]
         return page if fitting and (page := self.page_for(file)) in fitting else None
 
     def _pages_called(self, file: CorrectionFile) -> list[Destination]:

@@ -40,7 +40,7 @@ class Intake:
         """Returns the sets of our own files that the ledger lacked."""
         ledger = self._ledger
         recorded = [file.recorded for file in files if file.recorded and file.collection == ledger.collection]
-        arrivals = list(filter(ledger.lacks, recorded))
+        arrivals = [rebased for arrival in filter(ledger.lacks, recorded) for rebased in ledger.rebased(arrival)]
         ledger.add(arrivals)
         if self._is_for_collection:
             self._take_from_other_names(files)
@@ -105,8 +105,15 @@ class Intake:
             if (file.unrecorded() or earlier) and (page := self._page_of(file, earlier)):
                 yield file, earlier, page
         for file in files:
-            if (earlier := doubted.get((file.name, file.digest))) and (page := self._matcher.newcomer_for(file)):
+            earlier = doubted.get((file.name, file.digest))
+            if earlier and not self._was_edited(earlier) and (page := self._matcher.newcomer_for(file)):
+                warning = "Corrected pages that fit a new page better, and were moved there"
+                self._notes.warn(warning, f"{file.source}, from {earlier.page} to {page.info.full_name}")
                 yield file, earlier, page
+
+    def _was_edited(self, imported: CorrectionSet) -> bool:
+        versions = ((correction, self._ledger.version_of(correction.key)) for correction in imported.corrections)
+        return any(known and known.time > correction.time for correction, known in versions)
 
     def _page_of(self, file: CorrectionFile, earlier: CorrectionSet | None) -> Destination | None:
         """The one that its known lines are on by now, unless the file was renamed or has none."""
@@ -134,8 +141,9 @@ class Intake:
                 return file.time
             return max(file.time, known.time + 1) if is_same_page else _BEFORE_ANY_EDIT  # known from a copy of the file
 
-        is_unlike = not all(map(self._ledger.version_of, lines)) and fit_of(file, page) < RELATED
-        if is_unlike and not is_same_page and len(lines) >= _TELLING_LINES:
+        is_telling = len(lines) >= _TELLING_LINES and not all(map(self._ledger.version_of, lines))
+        is_unlike = is_telling and fit_of(file, page) < RELATED
+        if is_unlike and not is_same_page:
             warning = "Corrected pages whose text is unlike their page's. Check that each file is for that page"
             self._notes.warn(warning, f"{file.source}, for {page.info.full_name}")
         corrections = tuple(Correction(key, time_of(key), *numbered) for key, numbered in lines.items())

@@ -26,6 +26,10 @@ class Pairing:
         self._pair_moved_volumes()
         self._pair_renamed_files()
         self._pair_nameless_pages()
+        self.left_over = [
+            self.unpaired.pop(old.name) for old in list(self.unpaired.values()) if self._is_left_over(old)
+        ]
+        """Copies of renamed pages under their old names, which they have no claim to."""
 
     @property
     def new(self) -> list[FoundPage]:
@@ -35,7 +39,7 @@ class Pairing:
         """Of an unpaired page."""
         return page.name in self._found.missing or self.was_here(page)
 
-    def is_left_over(self, page: PageInfo) -> bool:
+    def _is_left_over(self, page: PageInfo) -> bool:
         """Whether a run gave an unpaired page another name, and was killed before it removed this one."""
         return (page.name, page.digest) in self._renamed and self.is_gone(page)
 
@@ -110,7 +114,7 @@ class Pairing:
 
     def _pair_renamed_files(self) -> None:
         self.pair_by(
-            lambda page: page.digest, lambda old: self.is_gone(old) and not self.is_left_over(old) and old.digest
+            lambda page: page.digest, lambda old: self.is_gone(old) and not self._is_left_over(old) and old.digest
         )
 
     def _pair_nameless_pages(self) -> None:

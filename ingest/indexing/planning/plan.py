@@ -66,6 +66,8 @@ def plan(found: FoundPages, stored: Sequence[PageInfo], settings: IndexSettings)
     replaced = {page.name for page in replacing}
     steps = [_step(page, pages[page.name], pairing.pairs.get(page.name), page.name in replaced) for page in found.pages]
     steps += _steps_without_files(pairing, settings.prune)
+    written_over = {page.name for page in pages.values()}
+    steps += [Step(Action.REMOVE, old, old, is_gone=True) for old in pairing.left_over if old.name not in written_over]
 
     if replacing:
         notes.warn("Pages that replaced one of the same name from another folder", replacing[0].name, len(replacing))
@@ -119,6 +121,6 @@ def _step(found: FoundPage, page: PageInfo, old: PageInfo | None, is_replacing: 
 
 def _steps_without_files(pairing: Pairing, prunes: bool) -> Iterator[Step]:
     for old in pairing.unpaired.values():
-        is_removed = pairing.is_left_over(old) or (prunes and pairing.was_here(old))
+        is_removed = prunes and pairing.was_here(old)
         page = replace(old, folder=pairing.moved_folders.get(old.folder, old.folder))
         yield Step(Action.REMOVE if is_removed else Action.KEEP, page, old, is_gone=pairing.is_gone(old))

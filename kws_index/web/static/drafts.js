@@ -16,6 +16,7 @@
  * @property {number} number The line's place on its page, from 1; 0 if it has none.
  * @property {boolean} [hasNoLine] Whether it was typed while its page loaded, or its line is gone.
  * @property {number[]} [box] Of a line that was drawn.
+ * @property {number[]} [lineBox] Of any line that has one.
  * @property {string} [reason] Why it could not be saved.
  * @property {string} [overrules] Another tab's text, of which the typist has been told.
  */
@@ -89,7 +90,8 @@ export function settleDrafts({ collection, page, scan, snapshot }, lines, correc
     } else if (isUnchanged) {
       if (!sameId || draft.scan !== scan) moves.push({ draft, to: sameId });
     } else {
-      moves.push({ draft, to: sameText.length === 1 ? sameText[0] : scan && sameId?.box ? sameId : undefined });
+      const sameBox = lines.find(({ box }) => scan && box && `${box}` === `${draft.lineBox}`);
+      moves.push({ draft, to: sameText.length === 1 ? sameText[0] : sameBox });
     }
   }
   for (const { draft } of moves) dropDraft(draft);

@@ -21,7 +21,7 @@ let lastEdit = null;
 let [remark, trouble, stopDrawing] = ["", "", null];
 /** The line that Undo goes back to. The remark is about it, and so stays. */
 let undoneLine = null;
-/** The id of the line at which the editor stopped because its page had changed. It waits for the typist to choose one. */
+/** The line at which the editor stopped because its page had changed. It waits for the typist to choose one. */
 let haltedAt = null;
 
 export const isEditing = () => !$("editor").hidden;
@@ -67,7 +67,7 @@ export function showEditor(scan, details, line, done) {
   const isSamePage = shown?.scan.collection === scan.collection && shown.details.full_name === details.full_name;
   if (!waiting.size) settleDrafts(placeOf(next), details.lines, done.lines);
   if (shown && hasShifted(next)) return halt(next);
-  if (haltedAt !== null && haltedAt === line?.id) return showUnsaved();
+  if (haltedAt && haltedAt.id === line?.id) return showUnsaved();
   [trouble, haltedAt] = ["", null];
   if (!shown) return takeEarly(next);
   const isSameLine = isSamePage && (shown.line?.isDrawn ? shown.over : shown.line?.id) === line?.id;
@@ -81,15 +81,15 @@ export function showEditor(scan, details, line, done) {
 function hasShifted({ scan, details, line }) {
   const old = shown.details;
   if (scan.collection !== shown.scan.collection || details.full_name !== old.full_name) return false;
-  const keepsItsBox = details.scan && details.scan === old.scan && line?.box;
+  const keepsItsBox = details.scan && details.scan === old.scan && line?.box && (shown.line?.isDrawn || `${line.box}` === `${shown.line?.box}`);
   return ![details.snapshot, ""].includes(old.snapshot) && !keepsItsBox;
 }
 
 /** Whoever types on without looking makes drafts, and saves nothing. */
 function halt({ scan, details, line }) {
   awaitPage({ collection: scan.collection, page: details.full_name });
-  [awaited.isHalted, haltedAt, lastEdit, field.placeholder] = [true, line?.id ?? null, null, "Choose a line"];
-  trouble = "This page was indexed again, and its lines have changed. Choose the line to go on with.";
+  [awaited.isHalted, haltedAt, lastEdit, field.placeholder] = [true, line ? { id: line.id, number: numberOf({ details, line }) } : null, null, "Choose a line"];
+  trouble = "This page was indexed again, and its lines have changed. It may be another page now. Choose the line to go on with.";
   showStatus();
 }
 
@@ -140,8 +140,8 @@ function showStatus() {
   const { details, line, done } = shown;
   $("progress").textContent = `${counted(done.total, "line")} done, ${Object.keys(done.lines).length} of ${details.lines.length} on this page.`;
   $("command").textContent = done.command;
-  const undoing = lastEdit?.number ?? (line && correctedText(shown) !== null ? numberOf(shown) : 0);
-  Object.assign($("undo"), { textContent: undoing ? `Undo line ${undoing}` : "Undo", ariaDisabled: !undoing });
+  const undoing = lastEdit ?? (line && correctedText(shown) !== null && { number: numberOf(shown) });
+  Object.assign($("undo"), { textContent: undoing ? `Undo ${titleOf(undoing).toLowerCase()}` : "Undo", ariaDisabled: !undoing });
   $("no-text").ariaDisabled = !line || Boolean(line.isDrawn);
   $("draw").hidden = !details.pixels;
   showSetAside(done.set_aside);
@@ -149,7 +149,7 @@ function showStatus() {
 
 function showSetAside(corrections) {
   $("set-aside").hidden = !corrections.length;
-  $("set-aside").firstChild.textContent = `${counted(corrections.length, "correction")} set aside, for want of a line`;
+  $("set-aside").firstChild.textContent = `${counted(corrections.length, "correction")} set aside`;
   $("set-aside").lastChild.replaceChildren(...corrections.map(({ key, page, text }) => element("li", {},
     element("bdi", {}, page), ": ", element("bdi", {}, text ? `“${text}”` : "no text"),
     text && shown.line && button(putLabel(), () => putInBox(text, key)),
@@ -177,7 +177,7 @@ export function showUnsaved() {
   for (const list of document.querySelectorAll(".unsaved")) {
     if (list.dataset.shown === key) continue;
     list.dataset.shown = key;
-    const fault = trouble && element("div", { className: "notice error" }, element("p", {}, trouble), button(haltedAt === null ? "Try again" : "Go on here", resume));
+    const fault = trouble && element("div", { className: "notice error" }, element("p", {}, trouble), button(haltedAt ? `Go on at line ${haltedAt.number}` : "Try again", resume));
     list.replaceChildren(fault, ...drafts.map(unsavedNotice));
   }
 }
@@ -221,7 +221,7 @@ function draftOfField() {
     earlier = null;
   }
   shown.drafted = field.value;
-  return { ...place, seen, number: numberOf(shown), box: line.isDrawn ? line.box : undefined, ...earlier, text: field.value };
+  return { ...place, seen, number: numberOf(shown), lineBox: line.box, box: line.isDrawn ? line.box : undefined, ...earlier, text: field.value };
 }
 
 function noteTyping() {
@@ -262,10 +262,7 @@ function saved(edit, done) {
   if (shown?.scan.collection === edit.collection && shown.details.full_name === edit.page) Object.assign(shown.done, done);
   const isPlaced = done.set_aside.some(({ key, text }) => key === edit.asideKey && tidied(text) === tidied(edit.text));
   if (isPlaced) post("/discard", { collection: edit.collection, page: edit.page, key: edit.asideKey }).then(refresh, showTrouble);
-  if (done.added && shown?.line?.id === edit.line) {
-    shown.line = null;
-    go({ line: done.added }, { replace: true });
-  }
+  if (done.added && shown?.details.full_name === edit.page) lastEdit ??= { ...edit, line: done.added, before: null };
   remark = edit.remark ?? `${titleOf(edit)} is saved.`;
 }
 
@@ -285,7 +282,10 @@ function enter(kind = "save") {
     remark = "Type the line's text, or choose No text.";
     return showStatus();
   }
-  if (isDrawn) return pendingAt(draft) || send({ ...draft, kind: "add" });
+  if (isDrawn) {
+    send({ ...draft, kind: "add" });
+    return showLine({ ...shown, line: shown.details.lines.find(({ id }) => id === shown.over), over: undefined });
+  }
   const isLast = draft.number === shown.details.lines.length && !shown.details.next;
   send({ ...draft, kind, remark: isLast ? "That was the last line. It is saved." : undefined });
   lastEdit = { ...draft, before };
@@ -298,12 +298,14 @@ function undo() {
   const { collection, page, scan, snapshot, line, number, text, before } = lastEdit ?? { ...placeOf(shown), number: numberOf(shown), text: correctedText(shown), before: null };
   const kind = before === null ? "undo" : before ? "save" : "empty";
   const was = text ? ` It was “${tidied(text)}”.` : "";
-  const remark = `Line ${number} is as ${before === null ? "the recogniser read it" : "it was before"}.${was}`;
-  if (!lastEdit && text) keepDraft(withoutLine({ collection, page, text })); // so that one stray click loses no earlier work
+  const isDrawn = kind === "undo" && line.startsWith("drawn-");
+  const remark = isDrawn ? `The drawn line is gone.${was}` : `Line ${number} is as ${before === null ? "the recogniser read it" : "it was before"}.${was}`;
+  const unsaved = pendingAt({ collection, page, scan, line }) ? null : draftAt({ collection, page, scan, line });
+  if (unsaved) keepDraft(withoutLine(unsaved));
+  if (text && (!lastEdit || lastEdit.asideKey)) keepDraft(withoutLine({ collection, page, text })); // one stray click must lose no earlier work
   lastEdit = null;
   send({ collection, page, scan, snapshot, line, number, kind, text: before ?? "", seen: tidied(text), remark });
   queue = queue.then(() => {
-    const isDrawn = kind === "undo" && line.startsWith("drawn-");
     undoneLine = line;
     if (isEditing()) go({ page, line: isDrawn ? "" : line }, { replace: true });
   });
@@ -369,6 +371,7 @@ $("draw").onclick = () => {
   showStatus();
 };
 $("viewer").addEventListener("click", (event) => {
+  if (haltedAt && event.target.closest("#transcript li")) resume();
   const isForReading = event.target.closest("#readings, #command, #set-aside");
   if (isEditing() && event.pointerType === "mouse" && !isForReading) field.focus();
 });

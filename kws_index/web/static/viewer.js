@@ -20,7 +20,7 @@ export async function showViewer(state, answer) {
   const named = cited ? cited.page : state.page;
   const key = JSON.stringify([collection, selection(state)]);
   const isOpen = open?.key === key && [open.details.name, open.details.full_name].includes(named);
-  const loaded = isOpen && !open.isStale ? open : await load({ collection, page: named }, state, isOpen ? open.details.scan : "");
+  const loaded = isOpen && !open.isStale ? open : await load({ collection, page: named }, state, isOpen ? open.details.scan : neighbourScan(collection, named));
   if (turn !== latest || readState().page !== state.page) return;
   const scan = { collection, page: loaded.details.name };
   state = { ...state, line: cited ? cited.line : readState().line };
@@ -53,7 +53,10 @@ export async function showViewer(state, answer) {
   if (current[0]?.box) reveal(current[0].box);
 }
 
-/** With the `digest` of the scan that is shown, it loads the page that has that scan now. */
+const neighbourScan = (collection, name) =>
+  (open?.scan.collection === collection && Object.hasOwn(open.details.neighbour_scans, name) ? open.details.neighbour_scans[name] : "");
+
+/** With the `digest` of the scan that is meant, it loads the page that has that scan now. */
 async function load(scan, state, digest) {
   const wanted = { ...selection(state), collection: scan.collection, pages: scan.page, from: "", to: "", where: [], limit: 200 };
   const [details, answer, done] = await Promise.all([
