@@ -22,9 +22,13 @@ _MOST_NAMESAKES = 8  # pages with one digest; more are blank pages or placeholde
 
 def follow_names(ledger: Ledger, pages: Iterable[PageInfo]) -> None:
     """Gives each set the full name that its page has now, before another page can take the former one."""
-    named = pages_by_name(pages)
-    renamed = [old for old in ledger.sets() if old.page in named and named[old.page].full_name != old.page]
-    ledger.add(_moved(old, named[old.page], old.corrections) for old in renamed)
+    named, renamed = pages_by_name(pages), []
+    for old in ledger.sets():
+        if (page := named.get(old.page)) and page.full_name != old.page:
+            moved = _moved(old, page, old.corrections)
+            is_same_page = page.state.snapshot_digest == old.snapshot.digest  # or else it may only have replaced it
+            renamed.append(moved if is_same_page else replace(moved, source=old.source))
+    ledger.add(renamed)
 
 
 def follow_lines(ledger: Ledger, pages: Sequence[Destination], arrivals: Iterable[CorrectionSet] = ()) -> None:

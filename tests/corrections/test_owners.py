@@ -429,3 +429,14 @@ def test_a_copy_of_the_store_has_the_corrections_too(index, tmp_path, folder):
     assert kws("remove", "letters", "--corrections", "--store", index.address).status == 0
     index.add(letters)
     assert corrected_lines(index) == {}
+
+
+def test_a_correction_returns_with_a_page_that_was_replaced(index, tmp_path, folder):
+    first, second = write_texts(tmp_path / "1850", {"1": ROWS}), write_texts(tmp_path / "1851", {"1": ["quite other"]})
+    index.add(first, collection="letters", text="recognised")
+    index.corrections(folder).save("letters", "1", "line-2", "The frost")
+    assert index.add(second, collection="letters", text="recognised", replace=True).set_aside == 1
+    index.add(second, collection="letters")
+    index.remove("letters")
+    index.add(first, collection="letters", text="recognised")
+    assert corrected_lines(index) == {"1850/1:line-2": "The frost"}
