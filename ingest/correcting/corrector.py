@@ -19,7 +19,7 @@ from kws_index.core.page_names import volume_in
 from kws_index.core.stored import Collection, PageInfo
 from kws_index.ingest.correcting.edits import drawn, rewritten, typed_text
 from kws_index.ingest.correcting.folder_writer import FolderWriter
-from kws_index.ingest.corrections.correction_set import Correction, standing_corrections
+from kws_index.ingest.corrections.correction_set import Basis, Correction, standing_corrections
 from kws_index.ingest.corrections.destination import Destination
 from kws_index.ingest.corrections.following import follow_lines, follow_names
 from kws_index.ingest.corrections.importing.correction_files import CorrectionFile, CorrectionFolder
@@ -104,7 +104,7 @@ class Corrections:
 
     def set_aside(self, collection: str) -> list[SetAside]:
         """The corrections that fit no line now, each with its `key`, `page`, former `line` and `text`."""
-        return self._with(collection, lambda build, ledger: set_aside_in(ledger, self._corrected_pages(build, ledger)))
+        return self._with(collection, self._set_aside)
 
     def save(self, collection: str, page: str, line: str, text: str, *, seen: str | None = None) -> None:
         """Given the text that the corrector had `seen`, raises `EditConflictError` if the line has a third by now."""
@@ -143,7 +143,7 @@ class Corrections:
         """Gives up a correction that is set aside."""
 
         def give_up(build: Collection, ledger: Ledger) -> None:
-            if key not in (aside.key for aside in set_aside_in(ledger, self._corrected_pages(build, ledger))):
+            if key not in (aside.key for aside in self._set_aside(build, ledger)):
                 raise InputError(f"{collection} has no correction {key!r} that is set aside. Load the page again.")
             ledger.add(
                 replace(correction_set, corrections=(correction.with_text(None, moment_after()),))
@@ -241,6 +241,21 @@ class Corrections:
             renew_legacy_page(KeptPage(self._store, build, page), ledger, self._job(build), self._finder)
         reapply(self._store, build, ledger, lambda: self._job(build), [page.name])
         return KeptPage(self._store, build, next(iter(self._store.pages(build, [page.name])), page))
+
+    def _set_aside(self, build: Collection, ledger: Ledger) -> list[SetAside]:
+        """A run that was killed may have moved corrections to a page, and not have written that page yet."""
+        pages = self._corrected_pages(build, ledger)
+        by_page, current = ledger.standing(pages), []
+        for page in pages:
+            sets = by_page.get(page.name, [])
+            snapshots = {known.snapshot.digest for known in sets if known.basis is Basis.SOURCE}
+            if is_stale(page, by_page) and snapshots - {page.state.snapshot_digest}:
+                with suppress(InputError):  # another writer has it in hand
+                    placement = WithCorrections(KeptPage(self._store, build, page), sets).placement(ReadSettings())
+                    keys = tuple(correction.key for correction in placement.set_aside)
+                    page = replace(page, state=page.state._replace(set_aside=keys))
+            current.append(page)
+        return set_aside_in(ledger, current)
 
     def _corrected_pages(self, build: Collection, ledger: Ledger) -> set[PageInfo]:
         return set(

@@ -358,6 +358,21 @@ def test_a_line_that_is_saved_while_its_page_moves_and_changes_follows_it(index,
     assert corrected_lines(index) == {"letters/2:line-2": "The frost"}
 
 
+def test_what_a_killed_run_has_moved_is_reported_until_its_page_comes(index, tmp_path, folder, monkeypatch):
+    def killed(*arguments):
+        raise KeyboardInterrupt
+
+    index.add(letters := write_texts(tmp_path / "letters", {"1": ROWS, "2": ["quite other"]}), text="recognised")
+    corrections = index.corrections(folder)
+    corrections.save("letters", "1", "line-2", "The frost")
+    write_texts(letters, {"1": ["in front"], "2": ROWS, "3": ["quite other"]})
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        patched.setattr(indexer._IndexRun, "_describe", killed)
+        index.add(letters)
+    assert [aside.text for aside in corrections.set_aside("letters")] == ["The frost"]
+    assert (index.add(letters).set_aside, corrected_lines(index)) == (0, {"letters/2:line-2": "The frost"})
+
+
 def test_the_printed_command_keeps_and_learns_from_every_folder(index, tmp_path, folder):
     index.add(write_pages(tmp_path / "box1", {"1": ["a lime", "another"], "2": ["more"]}), collection="letters")
     index.add(write_pages(tmp_path / "box2", {"1": ["tho pond"]}), collection="letters")

@@ -65,8 +65,9 @@ class Archive:
         except InputError as error:  # it has moved, and changed beyond recognition
             assert "--replace" in str(error)
             report = index.add(volume.path, replace=True, **given)
-        assert all("not whole" in reason for reason in report.skipped)  # a killed run left it half written
-        if not report.skipped:
+        if report.skipped:  # a killed run has left another folder's page half written
+            assert "not whole" in report.skipped[0], report.skipped
+        else:
             for name, rows in volume.pages.items():
                 shown = [line.text for line in index.lines(volume.collection, f"{volume.path.name}/{name}")]
                 for row, text in zip(rows, shown, strict=True):

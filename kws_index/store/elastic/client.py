@@ -118,7 +118,7 @@ class Client:
                 if point:
                     api.close_point_in_time(id=point)
 
-    def bulk(self, alias: str, actions: Iterable[Json]) -> None:
+    def bulk(self, alias: str, actions: Iterable[Json], refresh: bool = False) -> None:
         """Through an alias, so that writing to an index that was just removed cannot make a new one."""
         with self.api() as api:
             for _, outcome in streaming_bulk(
@@ -126,6 +126,7 @@ class Client:
                 actions,
                 index=alias,
                 require_alias=True,
+                refresh=refresh,
                 chunk_size=2000,
                 max_chunk_bytes=_BULK_BYTES,
                 max_retries=_BULK_RETRIES,

@@ -45,9 +45,9 @@ class CorrectionDocuments:
             return {"_id": name, "_source": {"kind": _KIND, "order": name, "model": b64encode(records[key]).decode()}}
 
         alias = write_alias(self._index)
-        self._client.bulk(alias, map(document, records))
-        self._client.bulk(alias, ({"_op_type": "delete", "_id": _id_of(collection, key)} for key in obsolete))
-        self._client.ask(lambda api: api.indices.refresh(index=self._index))
+        self._client.bulk(alias, map(document, records), refresh=True)
+        deletions = ({"_op_type": "delete", "_id": _id_of(collection, key)} for key in obsolete)
+        self._client.bulk(alias, deletions, refresh=True)
 
     def damaged(self, collection: str) -> list[str]:
         records = self.read(collection, sorted(self.keys(collection)))
