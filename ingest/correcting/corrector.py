@@ -252,8 +252,7 @@ class Corrections:
             if is_stale(page, by_page) and snapshots - {page.state.snapshot_digest}:
                 with suppress(InputError):  # another writer has it in hand
                     placement = WithCorrections(KeptPage(self._store, build, page), sets).placement(ReadSettings())
-                    keys = tuple(correction.key for correction in placement.set_aside)
-                    page = replace(page, state=page.state._replace(set_aside=keys))
+                    page = replace(page, state=page.state._replace(set_aside=placement.set_aside_keys))
             current.append(page)
         return set_aside_in(ledger, current)
 

@@ -102,10 +102,7 @@ def _by_layout(corrections: CorrectionSet, new: Snapshot) -> dict[int, int]:
 
 def _loss(corrections: CorrectionSet, new: Snapshot, pairs: Mapping[int, int]) -> float:
     """How much less like their corrections the paired lines have become, on average."""
-    old, true = (
-        corrections.snapshot,
-        {correction.number: correction.line.text for correction in corrections.corrections},
-    )
+    old, true = corrections.snapshot, corrections.texts_by_number()
     losses = [
         text_similarity(text, old.lines[left].text) - text_similarity(text, new.lines[right].text)
         for left, right in pairs.items()

@@ -156,6 +156,10 @@ class CorrectionSet:
         unpacked, file = tuple(map(Correction.from_fields, corrections)), file and ImportedFile(*file)
         return cls(page, Snapshot.from_fields(snapshot), unpacked, made, source, Basis(basis), file, tuple(other_pages))
 
+    def texts_by_number(self) -> dict[int | None, str]:
+        """The true text of each corrected line of the snapshot. It is empty where there is none."""
+        return {correction.number: correction.line.text or "" for correction in self.corrections}
+
     def precedence(self, correction: Correction) -> tuple[int, bool, int]:
         """Among the versions of a correction, the greatest holds: the latest text, at its best known place."""
         return correction.time, self.basis is Basis.SOURCE, self.made

@@ -1,5 +1,6 @@
 """A candidate page for a set of corrections."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
@@ -7,7 +8,7 @@ from typing import Protocol
 from kws_index.core.errors import InputError
 from kws_index.core.lazy import lazy
 from kws_index.core.page import Page
-from kws_index.core.stored import PageInfo
+from kws_index.core.stored import PageInfo, pages_by_name
 from kws_index.ingest.corrections.correction_set import Snapshot
 from kws_index.ingest.sources.settings import ReadSettings
 
@@ -50,3 +51,9 @@ class Destination:
         with suppress(InputError):
             return Snapshot.of(self.content.read(self.settings), self.content.scan_digest)
         return None
+
+
+def destinations_by_name(pages: Sequence[Destination]) -> dict[str, Destination]:
+    """Under every name that leads to one."""
+    by_short_name = {page.info.name: page for page in pages}
+    return {name: by_short_name[info.name] for name, info in pages_by_name(page.info for page in pages).items()}

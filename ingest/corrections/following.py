@@ -10,7 +10,7 @@ from kws_index.core.page_names import volume_in
 from kws_index.core.stored import PageInfo, pages_by_name, source_path
 from kws_index.ingest.corrections.alignment import RELATED, Alignment, align
 from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, standing_corrections
-from kws_index.ingest.corrections.destination import Destination
+from kws_index.ingest.corrections.destination import Destination, destinations_by_name
 from kws_index.ingest.corrections.ledger import Ledger, moment_after
 from kws_index.ingest.corrections.line_pairs import text_similarity
 
@@ -36,11 +36,11 @@ def follow_lines(ledger: Ledger, pages: Sequence[Destination], arrivals: Iterabl
 
     `arrivals` have just been read from files, and so have not been compared with the unchanged pages yet.
     """
-    named, by_name = pages_by_name(page.info for page in pages), {page.info.name: page for page in pages}
+    named = destinations_by_name(pages)
     new = {correction.key for arrival in arrivals for correction in arrival.corrections}
     unsettled = []
     for old in ledger.sets():
-        home = by_name[named[old.page].name] if old.page in named else None
+        home = named.get(old.page)
         if old.basis is Basis.SOURCE and standing_corrections([old]) and not (home and _is_unchanged(old, home)):
             unsettled.append((old, home))
     finder, moved = PageFinder([old for old, _ in unsettled], pages), list[CorrectionSet]()

@@ -60,6 +60,11 @@ class Placement:
     def placed(self) -> list[Correction]:
         return [correction for cover in self.covers.values() for correction in cover.corrections]
 
+    @property
+    def set_aside_keys(self) -> tuple[str, ...]:
+        """As a page's state has them."""
+        return tuple(sorted(correction.key for correction in self.set_aside))
+
     def tied_set(self, page: PageInfo, sets: Sequence[CorrectionSet]) -> CorrectionSet:
         """The placed corrections, to be found from this snapshot from now on. It supersedes the `sets` they came in."""
         made = moment_after([correction_set.made for correction_set in sets])

@@ -96,7 +96,7 @@ def _improved_texts(
     """
     pairs, rivals = {pair.left: pair.right for pair in changed}, _nearest_other(before) if changed else []
     distinct = {pair.left for pair in changed if pair.score > rivals[pair.left] + _DISTINCT}
-    true = {correction.number: correction.line.text or "" for correction in corrections.corrections}
+    true = corrections.texts_by_number()
     gains = {
         left: Levenshtein.distance(before[left], true[left]) - Levenshtein.distance(after[right], true[left])
         for left, right in pairs.items()

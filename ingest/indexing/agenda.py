@@ -157,7 +157,7 @@ class Agenda:
                 state = state._replace(set_aside=())
                 with suppress(InputError):
                     placement = WithCorrections(item.latest, item.corrections).placement(self.settings.read)
-                    state = state._replace(set_aside=tuple(correction.key for correction in placement.set_aside))
+                    state = state._replace(set_aside=placement.set_aside_keys)
             pages.append(replace(item.step.page, digest="planned", state=state))
         return set_aside_in(ledger, pages)
 

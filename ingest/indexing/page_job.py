@@ -97,5 +97,5 @@ def _state_with(page: PageInfo, placement: Placement, sets: Sequence[CorrectionS
         snapshot_digest=placement.snapshot.digest,
         corrections_digest=corrections_digest(sets),
         corrected_lines=len(placement.covers),
-        set_aside=tuple(sorted(correction.key for correction in placement.set_aside)),
+        set_aside=placement.set_aside_keys,
     )

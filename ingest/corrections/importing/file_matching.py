@@ -7,11 +7,11 @@ from pathlib import PurePath
 
 from kws_index.core.page import Notes
 from kws_index.core.page_names import bare_name, joined_name, volume_folders, volume_in
-from kws_index.core.stored import PageInfo, pages_by_name, source_path
+from kws_index.core.stored import PageInfo, source_path
 from kws_index.core.text import shared_length
 from kws_index.ingest.corrections.alignment import RELATED, align, has_every_box, mean_similarity
 from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, Snapshot
-from kws_index.ingest.corrections.destination import Destination
+from kws_index.ingest.corrections.destination import Destination, destinations_by_name
 from kws_index.ingest.corrections.importing.correction_files import CorrectionFile
 
 _UNREAD = {Basis.TRANSCRIPT: 0.5, Basis.LEGACY: RELATED}
@@ -36,9 +36,7 @@ class FileMatcher:
         """`kws index` names a folder for one collection. The editor's serves the whole store."""
         self._collection, self._elsewhere, self._notes = collection, elsewhere, notes
         self._is_for_collection = is_for_collection
-        by_name = {page.info.name: page for page in pages}
-        self.named = {name: by_name[info.name] for name, info in pages_by_name(page.info for page in pages).items()}
-        """The pages, under every name that leads to one."""
+        self.named = destinations_by_name(pages)
         self._by_bare_name: dict[str, list[Destination]] = defaultdict(list)
         for page in pages:
             for name in {bare_name(name) for name in (page.info.name, *page.info.state.former_names)}:

@@ -85,10 +85,11 @@ class Intake:
                 if self._ledger.lacks(recorded)
             ]
             is_same_volume = 2 * sum(not moved for _, moved in moves) < len(volume)
+            if is_same_volume:
+                self._ledger.add(found for _, moved in moves for found in moved)
             for file, moved in moves:
                 example = f"{file.source}, of {collection}"
                 if moved and is_same_volume:
-                    self._ledger.add(moved)
                     self._notes.warn("Files of another collection, taken in since their pages are here", example)
                 elif collection not in self._elsewhere.names:
                     self._notes.warn("Files with the corrections of another collection, left out", example)

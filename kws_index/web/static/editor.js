@@ -66,7 +66,7 @@ export function showEditor(scan, details, line, done) {
   const next = { scan, details, line, done };
   const isSamePage = shown?.scan.collection === scan.collection && shown.details.full_name === details.full_name;
   if (!waiting.size) settleDrafts(placeOf(next), details.lines, done.lines);
-  if (shown && hasShifted(next)) return halt(next);
+  if (isSamePage && hasShifted(next)) return halt(next);
   if (haltedAt && haltedAt.id === line?.id) return showUnsaved();
   [trouble, haltedAt] = ["", null];
   if (!shown) return takeEarly(next);
@@ -78,9 +78,8 @@ export function showEditor(scan, details, line, done) {
 }
 
 /** Whether the open page was indexed again, so that the id of the line in the editor may mean another. */
-function hasShifted({ scan, details, line }) {
+function hasShifted({ details, line }) {
   const old = shown.details;
-  if (scan.collection !== shown.scan.collection || details.full_name !== old.full_name) return false;
   const keepsItsBox = details.scan && details.scan === old.scan && line?.box && (shown.line?.isDrawn || `${line.box}` === `${shown.line?.box}`);
   return ![details.snapshot, ""].includes(old.snapshot) && !keepsItsBox;
 }
