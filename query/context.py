@@ -1,10 +1,8 @@
 """What all parts of one search in one collection share."""
 
 import re
-import time
 from dataclasses import dataclass, field, replace
 
-from kws_index.core.errors import QueryError
 from kws_index.core.lazy import lazy
 from kws_index.core.limits import MAX_SENTENCE_LINES
 from kws_index.core.metadata import CatalogueEntry, Metadata
@@ -26,7 +24,6 @@ class Context:
     store: Store
     collection: Collection
     options: SearchOptions
-    deadline: float | None
     loaded_models: dict[str, Models]
     """By digest; kept from one search to the next."""
     loaded_metadata: dict[str, tuple[str, Metadata]] = field(default_factory=dict)
@@ -97,10 +94,3 @@ class Context:
         if isinstance(self.pages, str):
             return page_pattern(self.pages).match(page) is not None
         return self.pages is None or page in self.pages
-
-    def check_time(self) -> None:
-        if self.deadline is not None and time.monotonic() >= self.deadline:
-            raise QueryError(
-                f"The search took more than {self.options.seconds:g} seconds, the limit. "
-                "Make the pattern more specific, or search fewer pages."
-            )

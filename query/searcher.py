@@ -1,12 +1,12 @@
 """Plans queries, runs them over the collections of a store, and ranks their hits."""
 
 import string
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from kws_index.automata.dfa import line_dfa, match_dfa, may_overlap
+from kws_index.core.deadline import Deadline
 from kws_index.core.errors import CollectionChangedError, InputError, QueryError
 from kws_index.core.metadata import Metadata
 from kws_index.core.stored import Collection
@@ -54,19 +54,20 @@ class Searcher:
         self._metadata: dict[str, tuple[str, Metadata]] = {}
 
     def contexts(self, options: SearchOptions) -> list[Context]:
-        deadline = None if options.seconds is None else time.monotonic() + options.seconds
         collections = choose_collections(self.store, options.collection)
-        return [Context(self.store, it, options, deadline, self._models, self._metadata) for it in collections]
+        return [Context(self.store, one, options, self._models, self._metadata) for one in collections]
 
     def search(self, texts: Sequence[str], options: SearchOptions) -> Iterator[Results]:
-        return (Results(map(make_hit, run.matches), run.plan, run.warnings) for run in self.rank(texts, options))
+        deadline = Deadline(options.seconds)
+        return (_results(run, deadline) for run in self.rank(texts, options, deadline))
 
-    def rank(self, texts: Sequence[str], options: SearchOptions) -> list[Run]:
+    def rank(self, texts: Sequence[str], options: SearchOptions, deadline: Deadline | None = None) -> list[Run]:
         """The matches of each query, in their final order, before the work of making hits."""
-        for _ in range(_RETRIES):
-            with suppress(CollectionChangedError):  # a rebuild went live meanwhile, or a writer began
-                return self._rank(texts, options)
-        return self._rank(texts, options)
+        with (deadline or Deadline(options.seconds)).running():
+            for _ in range(_RETRIES):
+                with suppress(CollectionChangedError):  # a rebuild went live meanwhile, or a writer began
+                    return self._rank(texts, options)
+            return self._rank(texts, options)
 
     def _rank(self, texts: Sequence[str], options: SearchOptions) -> list[Run]:
         runs = [Run(text) for text in texts]
@@ -84,6 +85,11 @@ class Searcher:
             run.warnings += lower_case_or(run.text) + filtered_out(contexts, bool(run.matches))
             run.matches = final_matches(run.matches, options)
         return runs
+
+
+def _results(run: Run, deadline: Deadline) -> Results:
+    with deadline.running():
+        return Results(map(make_hit, run.matches), run.plan, run.warnings)
 
 
 def choose_collections(store: Store, names: str | Sequence[str] | None) -> list[Collection]:

@@ -14,6 +14,7 @@ from kws_index.automata.nfa import START, Nfa, build_nfa, too_many_states
 from kws_index.automata.pattern import Pattern, in_line
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import Bools, Ints
+from kws_index.core.deadline import check_time
 from kws_index.core.limits import MAX_DFA_STATES
 from kws_index.core.word_rules import WordRules
 
@@ -92,6 +93,7 @@ def _explore(dead: State, initial: State, row_of: Callable[[State], list[State]]
     """Number every state that can be reached, and make the table of their transitions."""
     states, number_of, rows = [dead, initial], {dead: DEAD, initial: INITIAL}, []
     for state in states:
+        check_time()
         row = row_of(state)
         for target in row:
             if target not in number_of:

@@ -12,6 +12,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from kws_index import EditConflictError, Index, KwsError, MissingScanError, QueryError, StoreError, __version__
 from kws_index.web import api, browsing, correcting, iiif, iiif_images
+from kws_index.web.hang_ups import CancelOnHangUp
 from kws_index.web.site import Site, SiteSettings
 
 STATIC = Path(__file__).with_name("static")
@@ -48,6 +49,7 @@ def create_app(index: Index, settings: SiteSettings) -> FastAPI:
             response.headers.update({"Access-Control-Allow-Origin": allowed, "Access-Control-Allow-Headers": "*"})
         return response
 
+    app.add_middleware(CancelOnHangUp)
     app.add_middleware(_PlainRequests, prefix=urlsplit(settings.base_url).path.rstrip("/"))
 
     @app.exception_handler(KwsError)

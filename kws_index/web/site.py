@@ -6,8 +6,9 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass
-from functools import lru_cache, wraps
+from functools import lru_cache, partial, wraps
 from pathlib import Path
 from typing import Annotated, TypeVar
 from urllib.parse import urlsplit
@@ -112,7 +113,7 @@ def in_turn(route: Callable[..., Result]) -> Callable[..., Awaitable[Result]]:
 
     @wraps(route)
     async def waiting(site: Site, **given: object) -> Result:
-        answer = site.searches.submit(route, site, **given)
+        answer = site.searches.submit(copy_context().run, partial(route, site, **given))
         answer.add_done_callback(lambda _: release_memory())
         return await asyncio.wrap_future(answer)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kws_index.core.deadline import check_time
 from kws_index.core.limits import MAX_PAGE_LINES
 from kws_index.core.stored import StoredLine
 from kws_index.core.text import counted
@@ -79,7 +80,7 @@ def search_index(query: Query, context: Context, steps: list[str]) -> Outcome:
     unread: dict[Lead, Selected] = {}
     most_lines = MOST_LINES_READ + context.options.rescore
     while leads and search.lines_read <= most_lines:
-        context.check_time()
+        check_time()
         unread = search.follow(leads)
         factor = min(_DEEPENING, _OVERSHOOT * most_lines / max(search.lines_read, 1))
         leads = [_deeper(lead, factor) for lead in unread] if search.could_gain(unread, WORTH_FINDING) else []

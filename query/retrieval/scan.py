@@ -5,6 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
+from kws_index.core.deadline import check_time
 from kws_index.core.limits import MAX_MATCH_LINES, MAX_PASSED_LINES
 from kws_index.core.parallel import in_parallel
 from kws_index.core.stored import PageInfo, StoredLine
@@ -24,7 +25,7 @@ def scan(queries: Sequence[Query], context: Context) -> list[list[Match]]:
     """All queries share one pass. One query spreads batches over the cores; many spread themselves."""
 
     def search(passage: Passage) -> list[list[Match]]:
-        context.check_time()
+        check_time()
         finder, units = Finder(passage), units_of(passage)
         tasks = [queries[first : first + _QUERIES_A_TASK] for first in range(0, len(queries), _QUERIES_A_TASK)]
         done = in_parallel(lambda task: [find_matches(query, finder, units) for query in task], tasks)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_index.core.arrays import Array, Bools, Floats
+from kws_index.core.deadline import check_time
 from kws_index.core.occurrence import OCCURRENCE, log_absent
 from kws_index.query.scoring.ceilings import under_ceilings
 from kws_index.query.scoring.conditions import (
@@ -91,7 +92,7 @@ def _over_slots(
         probability = cache(lambda members: evaluator.probability([events[member] for member in members]))
         members_of = units.members(np.array([event.row for event in events], OCCURRENCE))
         for unit in np.flatnonzero(possible).tolist():
-            finder.context.check_time()
+            check_time()
             scores[unit] = probability(members_of[unit])
     return scores
 

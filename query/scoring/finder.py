@@ -1,9 +1,6 @@
 """Where a query's terms occur in a passage."""
 
-import threading
-import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Protocol
@@ -13,6 +10,7 @@ import numpy as np
 from kws_index.automata.dfa import accepts
 from kws_index.automata.pattern import Pattern
 from kws_index.core.arrays import Array, Bools, Floats
+from kws_index.core.deadline import halting
 from kws_index.core.lazy import lazy
 from kws_index.core.line import WORD_FLOOR, Candidate, FieldWord
 from kws_index.core.occurrence import OCCURRENCE, by_line
@@ -43,7 +41,7 @@ class Finder:
         if term.field or self.passage.from_postings:
             return self._short_of_certain(self._posted(term, range(len(self.passage.lines))))
         expands = bool(self.passage.with_expansions) and not self.passage.is_expanded
-        with self._halting():
+        with halting(partial(self.passage.batch.halted.fill, True)):
             found = self._spotter(located or expands or self.context.options.scope == Scope.SENTENCE).find(term.pattern)
         order, _ = self.passage.flow
         found["line"], found["last_line"] = order[found["line"]], order[found["last_line"]]
@@ -140,20 +138,6 @@ class Finder:
                 self.passage.batch, self.passage.alphabet, self.context.models.words, self.context.options
             )
         return PosteriorSpotter(self.passage.batch, self.passage.alphabet, self.context.models.words)
-
-    @contextmanager
-    def _halting(self) -> Iterator[None]:
-        """Stop the kernels when the search's time is up."""
-        if self.context.deadline is None:
-            yield
-            return
-        timer = threading.Timer(self.context.deadline - time.monotonic(), self.passage.batch.halted.fill, [True])
-        timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
-        self.context.check_time()
 
 
 def _with_heads_yielding(found: Array) -> Array:

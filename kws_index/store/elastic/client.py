@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import elasticsearch as es
 from elasticsearch.helpers import streaming_bulk
 
+from kws_index.core.deadline import waiting_on_server
 from kws_index.core.errors import CollectionChangedError, ServerError, StoreError
 from kws_index.store.elastic.address import Address
 
@@ -57,7 +58,8 @@ class Client:
     def api(self) -> Iterator[es.Elasticsearch]:
         """The official client. Its errors are not chained to ours, since they may quote a request."""
         try:
-            yield self._api
+            with waiting_on_server():
+                yield self._api
         except es.ConnectionTimeout:
             raise self._timeout() from None
         except es.SSLError:

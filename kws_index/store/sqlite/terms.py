@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_index.core.arrays import Ints
+from kws_index.core.deadline import check_time
 from kws_index.core.errors import DamageError, QueryError
 from kws_index.core.lazy import lazy
 from kws_index.store.protocol import TermQuery
@@ -76,6 +77,7 @@ class TermDictionary:
         deadline = time.monotonic() + _REGEX_SECONDS
         try:
             for part in _rows_with(needed, self._listing) if len(needed) > 2 else [self._listing]:
+                check_time()
                 for match in rows.finditer(part, timeout=max(deadline - time.monotonic(), 0), concurrent=True):
                     yield from filter(None, match[:1])
         except TimeoutError:
