@@ -30,6 +30,7 @@ from kws_index.query.searcher import Searcher, choose_collections
 from kws_index.store import open_store
 from kws_index.store.elastic.address import Credentials
 from kws_index.store.protocol import Store, Window, find_pages
+from kws_index.store.upgrading import upgrade_after_write, upgrade_store
 
 if TYPE_CHECKING:
     from kws_index.ingest.correcting.corrector import Corrections
@@ -165,7 +166,9 @@ class Index:
             )
             if dry_run:
                 return dry_run_pages(self._store_if_any(), survey, settings, progress or no_progress)
-            return index_pages(self._open(create=True).store, survey, settings, progress or no_progress)
+            report = index_pages(self._open(create=True).store, survey, settings, progress or no_progress)
+        upgrade_after_write(self._store, name, progress or no_progress)
+        return report
 
     def search(self, query: str, options: SearchOptions | None = None, /, **settings: Any) -> Results:
         """The best hits. Keywords are the fields of `SearchOptions`, such as `scope` and `limit`."""
@@ -323,6 +326,7 @@ class Index:
             return
         self._store.remove_pages(found, sorted({page.name for page in pages.values()}))
         self._store.flush(found)
+        upgrade_after_write(self._store, collection, no_progress)
 
     def copy_to(
         self,
@@ -333,7 +337,7 @@ class Index:
         progress: Progress | None = None,
     ) -> list[str]:
         """Copy collections, by default all, without their source files. Returns their names."""
-        from kws_index.store.copying import copy_collection, copy_corrections
+        from kws_index.store.copying import as_copied, copy_collection, copy_corrections
 
         chosen = choose_collections(self._store, collections)
         store = target._open(create=True).store
@@ -341,7 +345,8 @@ class Index:
         same = {
             it.name
             for it in chosen
-            if present.get(it.name) == it
+            if it.name in present
+            and as_copied(present[it.name]) == as_copied(it)
             and present[it.name].metadata_digest == it.metadata_digest
             and store.pages(present[it.name]) == self._store.pages(it)
         }
@@ -354,6 +359,11 @@ class Index:
             if collection.name not in same:
                 copy_collection(self._store, store, collection, progress or no_progress)
         return [collection.name for collection in chosen]
+
+    def upgrade(self, *, progress: Progress | None = None) -> list[str]:
+        """Bring the collections that an earlier version made into the current format. Returns their names."""
+        self._store.collections()  # a store that is missing is not made
+        return upgrade_store(self._open(create=True).store, progress or no_progress)
 
     def close(self) -> None:
         if self._searcher:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 
+from kws_index.automata.pattern import fixed_letters
 from kws_index.core.lazy import lazy
 from kws_index.core.limits import MAX_SENTENCE_LINES
 from kws_index.core.metadata import CatalogueEntry, Metadata
@@ -12,7 +13,8 @@ from kws_index.core.word_rules import PLAIN
 from kws_index.language.bundle import Models
 from kws_index.language.score import Scale
 from kws_index.query.filters import PageFilter
-from kws_index.query.options import Scope, SearchOptions
+from kws_index.query.options import Scope, Scoring, SearchOptions
+from kws_index.query.syntax.templates import templates_of
 from kws_index.query.syntax.tree import Term
 from kws_index.store.protocol import PageChoice, Store, find_pages, sound_metadata, sound_model
 
@@ -85,7 +87,13 @@ class Context:
         return [PLAIN.fold(label) for label in self.models.record_labels] if "records" in self.collection.recipe else []
 
     def scale_of(self, term: Term) -> Scale:
-        return self.models.words.scale_for(term.asked, term.fixed_letters)
+        """For a term's plain words; or if it has none, for the spellings that it leaves open."""
+        if self.options.scoring != Scoring.POSTERIOR:
+            return Scale()
+        if any(term.words) or len(term.parts) != 1:
+            return self.models.words.scale_for(term.words)
+        templates = map(self.collection.rules.fold, templates_of(term.parts[0]))
+        return self.models.words.pattern_scale(templates, fixed_letters(term.parts[0]))
 
     def supports(self, scope: Scope | str) -> bool:
         return scope != Scope.SENTENCE or "sentences" in self.collection.recipe

@@ -12,25 +12,19 @@ from kws_index.core.metadata import Metadata
 from kws_index.core.stored import Collection
 from kws_index.core.text import counted
 from kws_index.language.bundle import Models
+from kws_index.language.score import LIKELY
 from kws_index.query.context import Context
-from kws_index.query.options import Scope, Scoring, SearchOptions, Strategy
+from kws_index.query.options import Scoring, SearchOptions
 from kws_index.query.results.cautions import filtered_out, incomplete, lower_case_or, unwritable
 from kws_index.query.results.explain import describe
 from kws_index.query.results.hits import Results
 from kws_index.query.results.spots import make_hit
-from kws_index.query.retrieval.candidates import quick_to_scan, search_index
-from kws_index.query.retrieval.leads import LIKELY
-from kws_index.query.retrieval.needed_words import MAX_EXPANSIONS, can_use_index
-from kws_index.query.retrieval.scan import scan
+from kws_index.query.retrieval.strategy import retrieve
 from kws_index.query.scoring.conditions import condition_of
 from kws_index.query.scoring.matches import Match, final_matches
 from kws_index.query.syntax.parser import parse_query
 from kws_index.query.syntax.tree import Query, terms_of
 from kws_index.store.protocol import Store
-
-# Costs for each line, in units of running one query's kernel over it.
-_READ_IN_ORDER = 10
-_READ_AT_RANDOM = 25
 
 _RETRIES = 3
 
@@ -80,10 +74,11 @@ class Searcher:
             context.filter.check_columns(columns)
             _search_collection(runs, context)
         for run in runs:
-            answering = {match.findings.context.collection.name for match in run.matches if match.score >= LIKELY}
+            answering = {match.context.collection.name for match in run.matches if match.score >= LIKELY}
             run.warnings += [it for name, own in run.unwritable.items() if answering <= {name} for it in own]
             run.warnings += lower_case_or(run.text) + filtered_out(contexts, bool(run.matches))
             run.matches = final_matches(run.matches, options)
+            run.plan.append(f"order: {counted(len(run.matches), 'hit')} shown")
         return runs
 
 
@@ -113,59 +108,27 @@ def _check_models(runs: list[Run], contexts: list[Context]) -> None:
 
 
 def _search_collection(runs: list[Run], context: Context) -> None:
-    options, collection = context.options, context.collection
-    if not context.supports(options.scope):
+    collection = context.collection
+    if not context.supports(context.options.scope):
         for run in runs:
             run.warnings.append(f"{collection.name} was left out, since it was indexed without --sentences.")
         return
-    to_scan: list[tuple[Run, Query]] = []
-    for run in runs:
-        query = parse_query(run.text, options.match_case, collection.alphabet.alternatives, collection.rules)
-        _check_size(query, context)
-        run.unwritable[collection.name] = unwritable(query, collection, options.match_case)
-        if options.scoring == Scoring.THESIS and (options.match_case or not all(it.word for it in terms_of(query))):
-            run.warnings.append("The thesis scores plain words in any case. Other terms get their CTC probability.")
-        run.warnings += incomplete(collection)
-        strategy, reason = _choose_strategy(query, context, len(runs))
-        run.plan.append(f"{collection.name}: {strategy} over {counted(context.lines, 'line')}, {reason}")
-        if strategy == Strategy.SCAN or not _served_by_index(run, query, context):
-            to_scan.append((run, query))
-    if to_scan:
-        for (run, _), matches in zip(to_scan, scan([query for _, query in to_scan], context), strict=True):
-            run.matches += matches
+    queries = [_query_for(run, context) for run in runs]
+    for run, retrieved in zip(runs, retrieve(queries, context), strict=True):
+        run.matches += retrieved.matches
+        run.plan += retrieved.plan
+        run.warnings += incomplete(collection) + retrieved.warnings
 
 
-def _served_by_index(run: Run, query: Query, context: Context) -> bool:
-    """False if the index is left in doubt, and a scan is quick enough to take over."""
-    steps: list[str] = []
-    matches, doubt = search_index(query, context, steps)
-    run.plan += [f"  {step}" for step in steps]
-    if doubt and quick_to_scan(query, context):
-        run.plan.append(f"  scanned after all, since {doubt}")
-        return False
-    if doubt:
-        run.warnings.append(
-            f"{context.collection.name}: hits may be missing, since {doubt}. --strategy scan finds all."
-        )
-    run.matches += matches
-    return True
-
-
-def _choose_strategy(query: Query, context: Context, queries: int) -> tuple[Strategy, str]:
+def _query_for(run: Run, context: Context) -> Query:
+    """Each collection has its own rules for words."""
     options, collection = context.options, context.collection
-    if options.strategy == Strategy.SCAN:
-        return Strategy.SCAN, "as asked"
-    if not can_use_index(query, context):
-        return Strategy.SCAN, "since the pattern has no whole word to look up"
-    if options.strategy == Strategy.INDEX:
-        return Strategy.INDEX, "as asked"
-    if options.depth > 10 * MAX_EXPANSIONS and not all(all(term.words) for term in terms_of(query)):
-        return Strategy.SCAN, "since a pattern's commonest words may not fill so long a list"
-    around = collection.lines // max(1, collection.pages) if options.scope == Scope.PAGE else 2 * context.unit_lines - 1
-    depth = options.depth if options.threshold < 0.02 else min(options.depth, collection.lines // 50)
-    if context.lines * (1 + _READ_IN_ORDER / queries) <= (depth + options.rescore) * around * _READ_AT_RANDOM:
-        return Strategy.SCAN, "which costs less than the index here"
-    return Strategy.INDEX, "which costs less than a scan here"
+    query = parse_query(run.text, options.match_case, collection.alphabet.alternatives, collection.rules)
+    _check_size(query, context)
+    run.unwritable[collection.name] = unwritable(query, collection, options.match_case)
+    if options.scoring == Scoring.THESIS and (options.match_case or not all(term.word for term in terms_of(query))):
+        run.warnings.append("The thesis scores plain words in any case. Other terms get their CTC probability.")
+    return query
 
 
 def _check_size(query: Query, context: Context) -> None:

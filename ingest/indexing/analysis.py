@@ -141,7 +141,7 @@ def _with_other_words(
     return replace(reading, wholes=wholes, expansions=line.expansions, signs=signs)
 
 
-def stored_page(page: Page, readings: list[tuple[Reading, bytes]], origin: PageInfo) -> StoredPage:
+def stored_page(page: Page, readings: list[tuple[Reading, bytes]], origin: PageInfo, rules: WordRules) -> StoredPage:
     """`origin` has the digest, the names, the place and the state. Under plain rules a page has no volume."""
     placed = [reading for reading, _ in readings]
     if origin.volume:
@@ -155,7 +155,7 @@ def stored_page(page: Page, readings: list[tuple[Reading, bytes]], origin: PageI
     ]
     postings = sum(len(reading.network.words) + sum(map(is_unspaced, reading.signs)) for reading in placed)
     info = replace(origin, image=page.image, width=page.width, height=page.height, lines=len(lines), postings=postings)
-    return StoredPage(info, lines, page_features(placed))
+    return StoredPage(info, lines, page_features(lines, rules))
 
 
 def _standings(page: Page, readings: Sequence[Reading], origin: PageInfo) -> Iterator[Standing]:

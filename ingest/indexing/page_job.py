@@ -74,7 +74,7 @@ class PageJob:
         info = replace(as_built(info, self._rules), state=_state_with(info, placement, sets))
         is_searchable = any(line.matrix or (line.text or "").strip() for line in (*source.lines, *page.lines))
         tied = None if placement.is_tied else placement.tied_set(info, sets)
-        return Analysed(stored_page(page, readings, info), page.notes, tied, is_searchable)
+        return Analysed(stored_page(page, readings, info, self._rules), page.notes, tied, is_searchable)
 
     def _overlay(self, cover: Cover, source: Page) -> Overlay:
         covered = []

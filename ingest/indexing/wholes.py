@@ -1,6 +1,6 @@
 """The words that a search can find in a line although its network lists only their parts, or another spelling.
 
-They only lead a search to the line, which is then scored from its matrix. Too high an estimate costs time.
+Each gets a posting, with a probability that is worked out from those of its parts.
 """
 
 import re

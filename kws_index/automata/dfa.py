@@ -3,15 +3,15 @@
 A sum over paths needs one: an NFA would count a path once for each run that accepts it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache, lru_cache, reduce
+from functools import cache, lru_cache, partial, reduce
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from kws_index.automata.nfa import START, Nfa, build_nfa, too_many_states
-from kws_index.automata.pattern import Pattern, in_line
+from kws_index.automata.pattern import Node, Pattern, in_line
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import Bools, Ints
 from kws_index.core.deadline import check_time
@@ -76,16 +76,19 @@ def determinise(nfa: Nfa, alphabet: Alphabet, match_case: bool, absorbing: int =
     return Dfa(next_state, classes.class_of, np.array([bool(subset & nfa.final) for subset in subsets]))
 
 
-def intersect(one: Dfa, other: Dfa) -> Dfa:
+def intersect(one: Dfa, other: Dfa, negated: bool = False) -> Dfa:
+    """Accepts what `one` accepts and the `other` does too, or if `negated` does not."""
     columns, column_of = np.unique(np.stack([one.column_of, other.column_of]), axis=1, return_inverse=True)
     left, right = one.next_state[:, columns[0]].tolist(), other.next_state[:, columns[1]].tolist()
 
     def row_of(pair: tuple[int, int]) -> list[tuple[int, int]]:
-        targets = zip(left[pair[0]], right[pair[1]], strict=True)
-        return [(DEAD, DEAD) if DEAD in target else target for target in targets]
+        return [
+            (DEAD, DEAD) if first == DEAD or (second == DEAD and not negated) else (first, second)
+            for first, second in zip(left[pair[0]], right[pair[1]], strict=True)
+        ]
 
     pairs, next_state = _explore((DEAD, DEAD), (INITIAL, INITIAL), row_of)
-    accepting = np.array([one.accepting[first] and other.accepting[second] for first, second in pairs])
+    accepting = np.array([one.accepting[first] and other.accepting[second] != negated for first, second in pairs])
     return Dfa(next_state, column_of.ravel().astype(np.int32), accepting)
 
 
@@ -108,8 +111,12 @@ def _explore(dead: State, initial: State, row_of: Callable[[State], list[State]]
 @lru_cache(maxsize=256)
 def match_dfa(pattern: Pattern, alphabet: Alphabet) -> Dfa:
     """Accepts the texts of the match itself."""
-    nfas = map(build_nfa, (pattern.body, *pattern.also))
-    dfa = reduce(intersect, [determinise(nfa, alphabet, pattern.match_case) for nfa in nfas])
+
+    def dfa_of(node: Node) -> Dfa:
+        return determinise(build_nfa(node), alphabet, pattern.match_case)
+
+    dfa = reduce(intersect, map(dfa_of, (pattern.body, *pattern.also)))
+    dfa = reduce(partial(intersect, negated=True), map(dfa_of, pattern.unless), dfa)
     if pattern.takes_shortest:
         dfa.next_state[np.ix_(dfa.accepting, np.unique(dfa.column_of[alphabet.kinds >= Kind.SPACE]))] = DEAD
     return dfa
@@ -159,21 +166,32 @@ def _labels_out(pattern: Pattern, alphabet: Alphabet, labels: Bools) -> Ints:
     return (dfa.next_state != DEAD) @ np.bincount(dfa.column_of[labels], minlength=dfa.next_state.shape[1])
 
 
-@lru_cache(maxsize=2**14)
 def accepts(pattern: Pattern, text: str) -> bool:
     """Whether a text, whole, is a match."""
-    match_case, rules = pattern.match_case, pattern.rules
-    text = rules.exact(text) if match_case else rules.fold(text)
-    return all(_runs_through(build_nfa(node), text, match_case, rules) for node in (pattern.body, *pattern.also))
+    return bool(accepted(pattern, [pattern.rules.exact(text) if pattern.match_case else pattern.rules.fold(text)]))
 
 
-def _runs_through(nfa: Nfa, text: str, match_case: bool, rules: WordRules) -> bool:
-    states = START
-    for character in text:
-        states = nfa.successors(states) & _readers(nfa, character, match_case, rules)
-    return bool(states & nfa.final)
+def accepted(pattern: Pattern, texts: Iterable[str]) -> list[str]:
+    """Those that are matches, of texts that are folded as the pattern sees them."""
+    kept = list(texts)
+    for is_wanted, nodes in ((True, (pattern.body, *pattern.also)), (False, pattern.unless)):
+        for node in nodes:
+            runs_through = _text_test(build_nfa(node), pattern.match_case, pattern.rules)
+            kept = [text for text in kept if runs_through(text) == is_wanted]
+    return kept
 
 
-@lru_cache(maxsize=4096)
-def _readers(nfa: Nfa, character: str, match_case: bool, rules: WordRules) -> int:
-    return nfa.readers({character}, match_case, rules)[character]
+@lru_cache(maxsize=256)
+def _text_test(nfa: Nfa, match_case: bool, rules: WordRules) -> Callable[[str], bool]:
+    """Runs the subset construction only as far as the texts lead."""
+    readers = cache(lambda character: nfa.readers({character}, match_case, rules)[character])
+    step = lru_cache(maxsize=2**12)(lambda states, character: nfa.successors(states) & readers(character))
+
+    def runs_through(text: str) -> bool:
+        states = START
+        for character in text:
+            if not (states := step(states, character)):
+                return False
+        return bool(states & nfa.final)
+
+    return runs_through

@@ -112,6 +112,8 @@ class Pattern:
     """The one word that the pattern stands for, as it was typed, if it is that simple."""
     also: tuple[Node, ...] = ()
     """What the same text must match besides."""
+    unless: tuple[Node, ...] = ()
+    """What it must not match."""
     rules: WordRules = PLAIN
     open_start: bool = False
     open_end: bool = False
@@ -124,7 +126,7 @@ class Pattern:
 
     @cached_property
     def _hash(self) -> int:
-        return hash((self.body, self.also))
+        return hash((self.body, self.also, self.unless))
 
     @classmethod
     def of_word(cls, word: str, match_case: bool = False) -> "Pattern":
@@ -134,7 +136,12 @@ class Pattern:
         """Matches where both do."""
         at_start, at_end = self.at_start or other.at_start, self.at_end or other.at_end
         also = (*self.also, other.body, *other.also)
-        return replace(self, at_start=at_start, at_end=at_end, crosses_lines=False, word="", also=also)
+        unless = tuple(dict.fromkeys((*self.unless, *other.unless)))
+        return replace(self, at_start=at_start, at_end=at_end, crosses_lines=False, word="", also=also, unless=unless)
+
+    def without(self, *others: "Pattern") -> "Pattern":
+        """Matches where the bodies of the others do not."""
+        return replace(self, unless=(*self.unless, *(other.body for other in others))) if others else self
 
     def as_line(self) -> "Pattern":
         """Matches the whole of a line that holds this pattern."""

@@ -18,7 +18,7 @@ _SERVER = "Elasticsearch login (before the command)"
 _COMMANDS = {
     "Index and search": ("demo", "index", "search", "serve"),
     "Get pages in": ("inspect", "recognize"),
-    "Stores": ("info", "check", "remove", "copy"),
+    "Stores": ("info", "check", "remove", "copy", "upgrade"),
     "Measure": ("evaluate", "report"),
     "Decode and predict": ("transcribe", "decode", "suggest"),
     "Train models": ("sentences", "records", "translate", "lm"),

@@ -1,9 +1,8 @@
 """What indexing learns about a line."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
-from functools import cache
-from itertools import takewhile
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +42,22 @@ def _probability_of(code: int) -> float:
     return float(probabilities_of(np.array(code)))
 
 
-_EVEN_ODDS = int(odds_code(np.array([0.5]))[0])
+@lru_cache(maxsize=2**14)  # most come from a code
+def quantised(probability: float) -> float:
+    """One probability as its code has it."""
+    fraction, exponent = math.frexp(min(max(probability / max(1 - probability, 1e-30), _MIN_ODDS), _MAX_ODDS))
+    odds = math.ldexp(math.floor(fraction * 2**9 + 0.5), exponent - 9)
+    return odds / (1 + odds) if odds < _MAX_ODDS else 1.0
+
+
+def probability_of_odds(odds: float) -> float:
+    """For a weight that a store gives back, which JSON may have rounded."""
+    odds = float(np.float32(odds))
+    return odds / (1 + odds) if odds < _MAX_ODDS else 1.0
+
+
+SUREST = _probability_of(int(odds_code(np.ones(1))[0]) - 1)
+"""The highest probability that has a code and is not certain."""
 
 
 class Candidate(NamedTuple):
@@ -94,18 +108,6 @@ class Network:
     def words_at(self, start: int, end: int) -> list[str]:
         spans = zip(self.words, self.starts, self.ends, strict=True)
         return [word for word, first, last in spans if first < end and last > start]
-
-    def places_of(self, word: str) -> list[Candidate]:
-        return [self._at(place) for place, other in enumerate(self.words) if other == word]
-
-    def likely_matches(self, matches: Callable[[str], bool]) -> list[Candidate]:
-        """Of the words that are more probable than not, so that no two are rivals."""
-        likely = takewhile(lambda place: self.codes[place] > _EVEN_ODDS, range(len(self.words)))
-        return [self._at(place) for place in likely if matches(self.words[place])]
-
-    def _at(self, place: int) -> Candidate:
-        probability = _probability_of(self.codes[place])
-        return Candidate(self.words[place], probability, self.starts[place], self.ends[place], self.slots[place])
 
     @lazy
     def by_slot(self) -> list[list[Candidate]]:

@@ -98,8 +98,7 @@ class Reading:
     fields: Sequence[FieldWord] = ()
     sentence_ends: Sequence[SentenceEnd] = ()
     wholes: Sequence[Candidate] = ()
-    """Words that a search can find here though the network lacks them, as `peters` for `Peter's`. Their
-    probabilities are estimates, and only select the line for scoring."""
+    """Words that a search can find here though the network lacks them, as `peters` for `Peter's`."""
     expansions: Sequence[Expansion] = ()
     standing: Standing = field(default=Standing())
     doubts: Doubts = field(default=Doubts())
@@ -160,10 +159,26 @@ class Reading:
         return fields
 
 
-def hyphen_of(data: bytes) -> float:
-    """A packed reading's, without the work of unpacking the rest. Format 1 has no such short cut, and gives 1."""
-    rest = data[split_standing(data)[1] :]
-    return _SIZES.unpack_from(decompress(rest))[1] / 10**HYPHEN_DIGITS if rest.startswith(MAGIC) else 1.0
+class Listing(NamedTuple):
+    """What a scan needs of every reading. It unpacks in a tenth of the time."""
+
+    words: list[str]
+    """Those of its network, and its wholes."""
+    hyphen: float
+
+    @classmethod
+    def unpack(cls, data: bytes) -> "Listing":
+        rest = data[split_standing(data)[1] :]
+        if not rest.startswith(MAGIC):
+            reading = Reading.unpack(data)
+            return cls([*reading.network.words, *(whole.word for whole in reading.wholes)], reading.hyphen)
+        rest = decompress(rest)
+        _, hyphen, text_bytes, length, words, signs, points, *types = _SIZES.unpack_from(rest)
+        first = _SIZES.size + text_bytes
+        listed = rest[_SIZES.size : first].decode()[length + signs :].split()
+        if b'"wholes"' in (rare := rest[first + _numbers(words, signs, points, *types).size :]):
+            listed += [whole[0] for whole in json.loads(rare).get("wholes", ())]
+        return cls(listed, hyphen / 10**HYPHEN_DIGITS)
 
 
 @lru_cache(maxsize=4096)

@@ -1,7 +1,5 @@
 """Places where part of a query may stand, as rows of a structured array."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from kws_index.core.arrays import Array, Floats, Ints
@@ -15,7 +13,6 @@ OCCURRENCE = np.dtype(
         ("end", "i4"),
         ("head_end", "i4"),
         ("tail_start", "i4"),
-        ("yields_at", "i4"),
         ("broken", "?"),
         ("joined", "?"),
     ]
@@ -24,27 +21,8 @@ OCCURRENCE = np.dtype(
 
 Where the two lines differ, the part on the first ends at `head_end` and the part on the last starts at
 `tail_start`. `broken` says that a hyphen splits a word of it, and `joined` that it has a mark inside, as `Peter's`
-does. If it is only the first half of another occurrence, `yields_at` is the line on which that one ends, and else 0.
+does.
 """
-
-
-class Found(NamedTuple):
-    """One such row, for work on single occurrences, at which numpy is slow."""
-
-    probability: float
-    line: int
-    start: int
-    last_line: int
-    end: int
-    head_end: int
-    tail_start: int
-    yields_at: int
-    broken: bool
-    joined: bool
-
-
-def listed(found: Array) -> list[Found]:
-    return list(map(Found._make, found.tolist()))
 
 
 def within_lines(probabilities: Floats, lines: Ints, starts: Ints | int, ends: Ints | int) -> Array:

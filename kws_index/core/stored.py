@@ -3,16 +3,16 @@
 import hashlib
 import json
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import DamageError
 from kws_index.core.lazy import lazy
-from kws_index.core.line_reading import Reading, Standing, split_standing
+from kws_index.core.line_reading import Listing, Reading, Standing, split_standing
 from kws_index.core.page_names import bare_name, joined_name, own_volume, volume_in
 from kws_index.core.page_state import PageState, legacy_state
 from kws_index.core.stencils import is_stencilled
@@ -21,6 +21,8 @@ from kws_index.core.word_rules import PLAIN, WordRules
 
 LEGACY_PAGE_FIELDS = ("name", "digest", "folder", "image", "width", "height", "lines", "postings", "volume", "rank")
 PAGE_FIELDS = (*LEGACY_PAGE_FIELDS, "full_name", "state")
+
+_Unpacked = TypeVar("_Unpacked")
 
 
 def digest_of(data: bytes) -> str:
@@ -52,8 +54,15 @@ class StoredLine:
 
     @lazy
     def reading(self) -> Reading:
+        return self._unpacked(Reading.unpack)
+
+    @lazy
+    def listing(self) -> Listing:
+        return self._unpacked(Listing.unpack)
+
+    def _unpacked(self, unpack: Callable[[bytes], _Unpacked]) -> _Unpacked:
         try:
-            return Reading.unpack(self.packed_reading)
+            return unpack(self.packed_reading)
         except (zlib.error, DamageError):
             raise DamageError(f"line {self.number + 1} of page {self.page} cannot be unpacked") from None
 
@@ -150,11 +159,17 @@ def moved_line(line: StoredLine, page: PageInfo) -> StoredLine:
     return replace(line, page=page.name, packed_reading=head + line.packed_reading[size:])
 
 
+class LineFeatures(NamedTuple):
+    weights: dict[str, float]
+    slots: dict[str, int]
+    """For each word among them, a bit for every slot in which it may stand."""
+
+
 @dataclass(frozen=True)
 class StoredPage:
     info: PageInfo
     lines: list[StoredLine]
-    features: list[dict[str, float]] | None = None
+    features: list[LineFeatures] | None = None
     """What `store.features` derives from the lines, if a worker has done that already."""
 
 

@@ -9,6 +9,7 @@ from kws_index.core.matrix import Matrix
 from kws_index.core.packing import pack
 from kws_index.decoding.best_path.regex_decoder import decode_regex
 from kws_index.decoding.spotting.batch import make_batch
+from kws_index.decoding.spotting.confusions import with_confusions
 from kws_index.decoding.spotting.spotters import CtcSpotter, PosteriorSpotter
 from kws_index.language.word_model import WordModel
 
@@ -17,6 +18,10 @@ def warm_up() -> None:
     alphabet = Alphabet.of("a ")
     matrix = Matrix.from_probabilities(np.full((2, 3), 1 / 3))
     batch = make_batch([pack(matrix, alphabet)], len(alphabet))
-    for spotter in (PosteriorSpotter(batch, alphabet, WordModel({"a": 1})), CtcSpotter(batch, alphabet)):
+    model = WordModel({"a": 1}, omissions={"a": 0.1})
+    weighted = PosteriorSpotter(with_confusions(batch, [alphabet.number_of["a"]], alphabet, model), alphabet, model)
+    for spotter in (weighted, CtcSpotter(batch, alphabet)):
         spotter.find(Pattern.of_word("a"))
+    weighted.estimator.estimate("a", 1.0)
+    weighted.estimator.locate("a", np.zeros(1, np.int64))
     decode_regex(matrix, build_graph(literal("a", False), alphabet, False), alphabet)

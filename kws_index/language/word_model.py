@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
-from kws_index.language.ngram import NGram
+from kws_index.language.ngram import BEGIN, END, NGram
 from kws_index.language.score import Calibration, Curve, Scale, Weighting
 
 
@@ -51,13 +51,37 @@ class WordModel:
             factor *= self.weighting.of_asking(count)
         return factor
 
-    def scale_for(self, words: Iterable[str], fixed_letters: int = 0) -> Scale:
-        """For a term with these plain words; or if it has none, for a pattern that spells out so many letters."""
+    def knows(self, word: str) -> bool:
+        return self.counts.get(word, 0) > 0
+
+    def scale_for(self, words: Iterable[str]) -> Scale:
+        """For words that a query spells out."""
         plain = tuple(filter(None, words))
-        return _scale_for(self, plain) if plain else self.calibration.pattern_scale(fixed_letters)
+        return _scale_for(self, plain) if plain else Scale()
+
+    def pattern_scale(self, templates: Iterable[str], letters: int) -> Scale:
+        """For the other spellings of a pattern, which share what one word would gain by being asked for.
+
+        In a template, `*` and `?` stand for the parts that are left open.
+        """
+        if not self.counts:
+            return Scale()
+        share = sum(map(self._share_of, templates)) * self.spelling_share / (1 - self.spelling_share)
+        return self.calibration.pattern_scale(self.weighting.of_asking(share * self.total), letters)
+
+    def _share_of(self, template: str) -> float:
+        """Of all spellings, roughly: each run of letters is taken by itself."""
+        share, history = 1.0, [BEGIN]
+        for token in (*template, END):
+            if token in ("*", "?"):
+                history = []
+            else:
+                share *= self.spelling.probability(token, history) if history or token != END else 1.0
+                history.append(token)
+        return share
 
     def _scale_for(self, words: tuple[str, ...]) -> Scale:
-        is_known = all(self.counts.get(word, 0) > 0 for word in words)
+        is_known = all(map(self.knows, words))
         return self.calibration.scale(self.evidence_of_asking(words), sum(map(len, words)), is_known)
 
     def to_fields(self) -> dict[str, Any]:
@@ -66,10 +90,8 @@ class WordModel:
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "WordModel":
         stored = fields.get("calibration")
-        calibration = (
-            Calibration(Curve(*stored["known"]), Curve(*stored["unknown"]), stored["most"]) if stored else Calibration()
-        )
+        calibration = Calibration(Curve(*stored["known"]), Curve(*stored["unknown"])) if stored else Calibration()
         return cls(**{**fields, "weighting": Weighting(**fields["weighting"]), "calibration": calibration})
 
 
-_scale_for = lru_cache(maxsize=64)(WordModel._scale_for)  # a search asks many times
+_scale_for = lru_cache(maxsize=2**14)(WordModel._scale_for)  # a search asks many times

@@ -1,10 +1,12 @@
 """Copies collections from one store to another, of either kind."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import groupby
 
 from kws_index.core.errors import StoreError
 from kws_index.core.stored import Collection, StoredPage
+from kws_index.store.features import FEATURES_VERSION
 from kws_index.store.protocol import Store, sound_metadata, sound_model
 
 
@@ -14,11 +16,16 @@ def copy_corrections(source: Store, target: Store, collection: str) -> None:
         target.write_corrections(collection, source.corrections(collection, sorted(missing)))
 
 
+def as_copied(collection: Collection) -> Collection:
+    """A copy derives its features anew."""
+    return replace(collection, features_version=FEATURES_VERSION)
+
+
 def copy_collection(source: Store, target: Store, collection: Collection, progress: Callable[[int, int], None]) -> None:
     """The copy goes live only when it is whole. One that was interrupted is resumed."""
     if collection.unfinished:
         raise StoreError(f"{source.address}: {collection.name} has half-written pages. Run `kws index` again first.")
-    staged = target.stage(collection, sound_model(source, collection))
+    staged = target.stage(as_copied(collection), sound_model(source, collection))
     infos = {page.name: page for page in source.pages(collection)}
     copied = set(target.pages(staged))
     target.remove_pages(staged, [page.name for page in copied if page.name not in infos])
@@ -37,7 +44,7 @@ def copy_collection(source: Store, target: Store, collection: Collection, progre
             batch, waiting = [], 0
         progress(seen, len(infos))
     if seen < len(infos) or source.pages(collection) != list(infos.values()):
-        raise StoreError(f"{source.address}: {collection.name} changed while it was copied. Run the copy again.")
+        raise StoreError(f"{source.address}: {collection.name} changed while it was copied. Run the command again.")
     target.write(staged, batch)
     target.set_metadata(staged, sound_metadata(source, collection))
     for run in collection.open_runs:

@@ -4,30 +4,32 @@ A word is its own feature. The others only point to lines that are worth rescori
 ends with a character that no word holds.
 """
 
-import zlib
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, lru_cache
-from itertools import chain, pairwise
+from itertools import islice
 from math import frexp
 
 import numpy as np
 
 from kws_index.core.arrays import Bools, Floats, Ints
 from kws_index.core.characters import is_unspaced
-from kws_index.core.line import LIKELY_SLOT, WORD_FLOOR, Candidate, odds_code, odds_of, probabilities_of
+from kws_index.core.limits import MAX_MATCH_LINES
+from kws_index.core.line import LIKELY_SLOT, WORD_FLOOR, odds_code, odds_of, probabilities_of
 from kws_index.core.line_reading import Reading
-from kws_index.core.stored import StoredPage
-from kws_index.core.word_rules import STANDARD
+from kws_index.core.posted_words import PostedWord, broken_words, most_for, posting_of, words_in_fields, words_within
+from kws_index.core.stored import LineFeatures, StoredLine, StoredPage
+from kws_index.core.word_rules import STANDARD, WordRules
 
-FEATURES_VERSION = 2
-"""Version 1 has no `UNLISTED`, and does not post a broken word as a word."""
+FEATURES_VERSION = 3
+"""In earlier ones a word's posting has no slots, and leaves out some of what a line is scored by."""
 
 NEAR_LINES = 6
+SLOTS = 16
+"""A line's slots are numbered in a ring of this size."""
 UNLISTED = "?"
-"""On a line with a word that no feature spells: a very long one, one broken over three lines or two pages, or one
+"""On a line of true text with a word that no feature spells: a very long one, one that is broken over two pages, or one
 in a script with no spaces."""
-PAGE_END = "$"
-"""On the last lines of a page, whose neighbours on the next page no feature can know."""
 
 _DICTIONARY_FLOOR = 0.05
 DICTIONARY_CODE = int(odds_code(np.array([_DICTIONARY_FLOOR]))[0])
@@ -36,11 +38,8 @@ DICTIONARY_CODE = int(odds_code(np.array([_DICTIONARY_FLOOR]))[0])
 _NEAR_CODE = int(odds_code(np.array([LIKELY_SLOT]))[0])
 _TRANSCRIPT_SHARE = 0.5
 _LIKELY = 0.5
-_PAIR_FLOOR = 0.02
-_PAIR_BUCKETS = 2**14  # pairs are nearly all different; sharing features keeps the dictionary small
-_BROKEN_FLOOR = 1e-4
 _ROOTS = {power: min(1.0, 2 ** (power / 2 - 0.25)) for power in range(-20, 20)}
-"""For a number just below a power of two, roughly its root. Trigrams and pairs need no finer weights."""
+"""For a number just below a power of two, roughly its root. Trigrams need no finer weights."""
 LONGEST_FEATURE = 100
 
 
@@ -54,13 +53,8 @@ def inner_grams(text: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(["#" + text[start : start + 3] for start in range(len(text) - 2)]))
 
 
-def pair(first: str, second: str) -> str:
-    """On the line of the first of two neighbouring words."""
-    return f"&{zlib.crc32(f'{first} {second}'.encode()) % _PAIR_BUCKETS}"
-
-
 def broken(word: str) -> str:
-    """On the line where a word may be broken."""
+    """Before version 3, on the line where a word may be broken."""
     return f"~{word}"
 
 
@@ -89,7 +83,7 @@ def is_near(codes: Ints) -> Bools:
 
 
 def is_word(feature: str) -> bool:
-    return feature[0] not in "#&~$!?" and feature[-1] != "-" and ":" not in feature
+    return feature[0] not in "#!?" and feature[-1] != "-" and ":" not in feature
 
 
 def strength(codes: Ints) -> Floats:
@@ -104,39 +98,65 @@ def _strengths() -> Floats:
     return odds_of(logs.astype(np.float32).view(np.uint32) >> 15)
 
 
-def features_of(page: StoredPage) -> list[dict[str, float]]:
-    return page.features or page_features([line.reading for line in page.lines])
+def features_of(page: StoredPage, rules: WordRules) -> list[LineFeatures]:
+    return page.features or page_features(page.lines, rules)
 
 
-def page_features(readings: Sequence[Reading]) -> list[dict[str, float]]:
+def page_features(lines: Sequence[StoredLine], rules: WordRules) -> list[LineFeatures]:
     """For each line of a page, its features and their probabilities."""
-    slots = [reading.network.likely_slots() for reading in readings]
-    next_lines, result = _next_lines(readings), []
-    for number, reading in enumerate(readings):
-        features = word_features(reading) | _gram_features(reading)
-        features.update({sign(character): value for character, value in reading.signs.items()})
-        own, following = slots[number], next_lines.get(number)
-        for left, right in pairwise(own + ([] if following is None else slots[following][:1])):
-            for first, second, probability in _combinations(left, right, _PAIR_FLOOR):
-                key = pair(first, second)
-                features[key] = max(features.get(key, 0.0), _ROOTS[frexp(probability**2)[1]])
-        if own and reading.hyphen >= _BROKEN_FLOOR:
-            _add_broken_words(features, reading, own[-1], [] if following is None else [readings[following]])
-        is_long = max(map(len, features), default=0) > LONGEST_FEATURE
-        too_long = [features.pop(key) for key in list(features) if len(key) > LONGEST_FEATURE] if is_long else []
-        if max(too_long, default=0.0) >= _LIKELY or any(map(is_unspaced, reading.signs)):
-            features[UNLISTED] = 1.0
-        if number > len(readings) - NEAR_LINES:
-            features[PAGE_END] = 1.0 if number + 1 == len(readings) else 0.5
-        result.append(features)
+    next_lines, result = _next_lines([line.reading for line in lines]), []
+
+    def lines_after(number: int) -> Iterator[StoredLine]:
+        while number in next_lines:
+            number = next_lines[number]
+            yield lines[number]
+
+    for number, line in enumerate(lines):
+        words = words_within(line)
+        broken_ones, heads = broken_words(line, islice(lines_after(number), MAX_MATCH_LINES), rules)
+        for word in broken_ones:
+            words.setdefault(word.word, []).append(word)
+        features = {word: posting_of([place.probability for place in places]) for word, places in words.items()}
+        features |= _head_features(heads, features, rules) | other_features(line) | _gram_features(line.reading)
+        listed = {name: weight for name, weight in features.items() if len(name) <= LONGEST_FEATURE}
+        if not line.packed_matrix and (
+            heads or len(listed) < len(features) or any(map(is_unspaced, line.reading.signs))
+        ):
+            listed[UNLISTED] = 1.0
+        result.append(LineFeatures(listed, _slots(line.reading, words)))
     return result
 
 
-def broken_features(reading: Reading, rest: Sequence[Reading]) -> dict[str, float]:
-    """Those that a line gets for its last word. `rest` is the line on which the text goes on, if the page has one."""
+def other_features(line: StoredLine) -> dict[str, float]:
+    """Those of a line's signs, and of the words in its records."""
+    features = {sign(character): min(weight, most_for(line)) for character, weight in line.reading.signs.items()}
+    for (field, word), places in words_in_fields(line).items():
+        features[in_field(field, word)] = posting_of([place.probability for place in places])
+    return features
+
+
+def _slots(reading: Reading, words: Mapping[str, Sequence[PostedWord]]) -> dict[str, int]:
+    """Only the slots that probably hold a word are counted, so neighbouring words have neighbouring numbers."""
+    likely = (slot for slot in reading.network.by_slot if sum([word.probability for word in slot]) >= _LIKELY)
+    middles = sorted((slot[0].start + slot[0].end) // 2 for slot in likely)
+    slots = dict.fromkeys(words, 0)
+    for word, places in words.items():
+        for place in places:
+            first, past = bisect_left(middles, place.start), bisect_left(middles, place.head_end or place.end)
+            for number in range(first, max(past, first + 1)):
+                slots[word] |= 1 << number % SLOTS
+    return slots
+
+
+def _head_features(heads: Sequence[PostedWord], words: Mapping[str, float], rules: WordRules) -> dict[str, float]:
+    """Each weighs as much as any word that starts so could, once the next page is known."""
     features: dict[str, float] = {}
-    if reading.hyphen >= _BROKEN_FLOOR and (slots := reading.network.likely_slots()):
-        _add_broken_words(features, reading, slots[-1], rest)
+    longest = max(map(len, rules.respellings), default=1)
+    for head in heads:
+        for start in (rules.respelled(head.word[: max(len(head.word) - cut, 0)]) for cut in range(longest)):
+            elsewhere = max((weight for word, weight in words.items() if word.startswith(start)), default=0.0)
+            weight = posting_of([head.probability, elsewhere])
+            features[page_head(start)] = max(features.get(page_head(start), 0.0), weight)
     return features
 
 
@@ -150,38 +170,6 @@ def _next_lines(readings: Sequence[Reading]) -> dict[int, int]:
                 result[last[standing.aside]] = number
             last[standing.aside] = number
     return result
-
-
-def _with_wholes(slot: list[Candidate], reading: Reading) -> list[Candidate]:
-    wholes = [whole for whole in reading.wholes if whole.start < slot[0].end and whole.end > slot[0].start]
-    return sorted(slot + wholes, key=lambda word: -word.probability) if wholes else slot
-
-
-def _add_broken_words(
-    features: dict[str, float], reading: Reading, last_slot: list[Candidate], rest: Sequence[Reading]
-) -> None:
-    heads, hyphen = _with_wholes(last_slot, reading), reading.hyphen
-    slots = rest[0].network.likely_slots() if rest else []
-    for head, tail, both in _combinations(heads, _with_wholes(slots[0], rest[0]) if slots else [], WORD_FLOOR):
-        word, probability = head + tail, both * hyphen
-        if probability >= _BROKEN_FLOOR:
-            features[broken(word)] = probability
-        if probability >= _DICTIONARY_FLOOR:
-            features[word] = 1 - (1 - features.get(word, 0.0)) * (1 - probability)
-    if not rest:
-        features.update({page_head(head.word): head.probability * hyphen for head in heads})
-    if hyphen >= _LIKELY and (not rest or ((len(slots) == 1 or rest[0].wholes) and rest[0].hyphen >= _LIKELY)):
-        features[UNLISTED] = 1.0
-
-
-def word_features(reading: Reading) -> dict[str, float]:
-    features: dict[str, float] = {}
-    listed = zip(reading.network.words, reading.network.probabilities, strict=True)
-    for word, probability in chain(listed, (whole[:2] for whole in reading.wholes)):
-        features[word] = 1 - (1 - features[word]) * (1 - probability) if word in features else probability
-    for field, word, _, _, probability in reading.fields:
-        features[in_field(field, word)] = 1 - (1 - features.get(in_field(field, word), 0.0)) * (1 - probability)
-    return features
 
 
 def _gram_features(reading: Reading) -> dict[str, float]:
@@ -204,13 +192,3 @@ def _gram_features(reading: Reading) -> dict[str, float]:
             if squares.get(gram, 0.0) < square:
                 squares[gram] = square
     return {gram: _ROOTS[frexp(square)[1]] for gram, square in squares.items() if square >= WORD_FLOOR**2}
-
-
-def _combinations(left: list[Candidate], right: list[Candidate], floor: float) -> list[tuple[str, str, float]]:
-    found = []
-    for first in left:
-        for second in right:
-            if first.probability * second.probability < floor:
-                break
-            found.append((first.word, second.word, first.probability * second.probability))
-    return found

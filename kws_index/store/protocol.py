@@ -11,10 +11,12 @@ from typing import NamedTuple, Protocol
 
 from kws_index.core.errors import DamageError, StoreError
 from kws_index.core.packing import malformed_matrix, unpack_matrix
+from kws_index.core.progress import Progress
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage, pages_by_name
 
 FORMAT_VERSION = 3
-"""Format 2 added checksums, metadata and the marks of open runs; format 3 full names and corrections. All are read."""
+"""Format 2 added checksums, metadata and the marks of open runs; format 3 full names, corrections and slots.
+All are read."""
 
 LOST_METADATA = "the checksum of its metadata is wrong, so pass --metadata again"
 LOST_CORRECTIONS = "a record of its corrections is damaged, so pass --corrected again"
@@ -48,6 +50,8 @@ class Clause:
 
     features: tuple[str, ...]
     reach: Reach = Reach.LINE
+    slots: tuple[int, ...] = ()
+    """For words of a phrase, in `Rank.ALL`: where on the line one must stand, from a slot that all clauses share."""
 
 
 @dataclass(frozen=True)
@@ -184,6 +188,9 @@ class Store(Protocol):
 
         What can be derived again is. A damaged page becomes `unfinished`, with no digest, so it is indexed anew.
         """
+
+    def upgrade(self, collection: Collection, progress: Progress) -> None:
+        """Bring a collection of an earlier format into the current one. A kill leaves it as it was."""
 
     def format_version(self) -> int: ...
 

@@ -1,14 +1,10 @@
 """How a score came about, in words."""
 
-import numpy as np
-
-from kws_index.core.occurrence import by_line, within_lines
 from kws_index.core.text import counted
 from kws_index.query.options import Scoring
+from kws_index.query.places.place import Place
 from kws_index.query.scoring.matches import Match
 from kws_index.query.syntax.tree import And, Not, Or, Query, Term, terms_of
-
-_ROUNDING = 1e-4
 
 
 def describe(query: Query, ordered: bool) -> str:
@@ -25,23 +21,24 @@ def describe(query: Query, ordered: bool) -> str:
 
 
 def explain_score(match: Match) -> tuple[str, ...]:
-    context, query = match.findings.context, match.findings.query
-    origin = "postings" if match.findings.from_postings else "matrices"
-    rows = [f"{match.score:.4g} = P{describe(And((query,)), context.options.ordered)}, from the {origin}"]
-    for term in dict.fromkeys(terms_of(query)):
-        found = match.occurrences(term)
-        anywhere = by_line(
-            within_lines(np.array([own.probability for own in found]), np.zeros(len(found), int), 0, 0), 1
+    rows = [f"{match.score:.4g} = P{describe(And((match.query,)), match.context.options.ordered)}"]
+    for term in dict.fromkeys(terms_of(match.query)):
+        places = sorted(match.places_of(term), key=lambda place: place.start)
+        rows.append(
+            f"  {match.probability_of_any(places):.4g} = P({term.source}), from {counted(len(places), 'place')}"
         )
-        rows.append(f"  {abs(anywhere[0]):.4g} = P({term.source}), from {counted(len(found), 'place')}")
-        if term == query and match.score < anywhere[0] - _ROUNDING:
-            rows[0] += ", with no faint place and no more than its postings allow"
-        for occurrence in found:
-            row = f"    {occurrence.probability:.4g} in {match.lines[occurrence.line - match.first_line].id}"
-            row += f", from frame {occurrence.start} to {occurrence.end}" if occurrence.end else ""
-            row += " of a later line" if occurrence.last_line > occurrence.line else ""
-            if context.options.scoring == Scoring.POSTERIOR:
-                scale = context.scale_of(term)
-                row += f": {scale.explain(occurrence.probability, occurrence.broken)}"
-            rows.append(row)
+        rows += [f"    {_explain_place(place, match)}" for place in places]
     return tuple(rows)
+
+
+def _explain_place(place: Place, match: Match) -> str:
+    row = f"{place.score:.4g} in {match.lines[place.line - match.first_line].id}"
+    if place.start < place.end:
+        row += ", from frame {} to {}".format(*place.frames) + " of a later line" * (place.last_line > place.line)
+    row += f": {place.word + ', ' if place.word else ''}from {place.origin.value}"
+    if place.score == 1:
+        return f"{row}, certain"
+    if place.joins or match.context.options.scoring != Scoring.POSTERIOR:
+        return row
+    factor = place.score / (1 - place.score) * (1 - place.posterior) / place.posterior
+    return f"{row}, {place.posterior:.4g} under the word model, its odds times {factor:.3g} for being asked for"

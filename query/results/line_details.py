@@ -6,8 +6,8 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.geometry import Box
 from kws_index.core.stored import StoredLine
 from kws_index.language.bundle import Models
-from kws_index.query.results.line_path import line_path
-from kws_index.query.scoring.passage import alphabet_for
+from kws_index.query.places.line_path import line_path
+from kws_index.query.places.passage import alphabet_for
 
 _ALTERNATIVES = 6  # as many as fit a small menu
 

@@ -1,6 +1,7 @@
 """From a match to a hit: the text, the box and the groups of each spot."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -8,18 +9,19 @@ import numpy as np
 
 from kws_index.automata.dfa import accepts
 from kws_index.automata.nfa import build_nfa
+from kws_index.core.deadline import check_time
 from kws_index.core.matrix import Matrix
-from kws_index.core.occurrence import Found, listed
 from kws_index.core.stored import StoredLine
 from kws_index.language.bundle import Models
-from kws_index.query.options import Scope
+from kws_index.language.score import hit_score
+from kws_index.query.options import Scope, Scoring
+from kws_index.query.places.finder import Finder
+from kws_index.query.places.line_path import LinePath, line_path, matrix_of
+from kws_index.query.places.passage import Passage, alphabet_for
+from kws_index.query.places.place import FRAME_BITS, Place
 from kws_index.query.results.explain import explain_score
 from kws_index.query.results.hits import Hit, Spot
-from kws_index.query.results.line_path import LinePath, line_path
-from kws_index.query.scoring.finder import Finder
-from kws_index.query.scoring.matches import Match
-from kws_index.query.scoring.passage import Passage, alphabet_for, matrix_of
-from kws_index.query.scoring.units import FRAME_BITS
+from kws_index.query.scoring.matches import Match, Occurrence
 from kws_index.query.syntax.tree import Term
 
 _LOCATED_SHARE = 0.05  # of the best place on the line; fainter ones get no spot
@@ -43,34 +45,39 @@ def bare_hit(match: Match) -> Hit:
 
 
 def make_hit(match: Match) -> Hit:
-    context = match.findings.context
+    check_time()
+    context = match.context
     if not context.options.spots:
         return bare_hit(match)
     alphabet = alphabet_for(context.collection.alphabet, match.lines)
-    shown = [(own, place, term) for place, term, found in match.shown() for own in _located(match, term, found)]
-    shown.sort(key=lambda entry: (entry[0].line, entry[0].start))
+    shown = [(own, number, term) for number, term, found in match.shown() for own in _located(match, term, found)]
+    shown.sort(key=lambda entry: entry[0].place.start)
     spots: list[Spot] = []
     paths: dict[StoredLine, LinePath] = {}
 
     def path_of(line: StoredLine) -> LinePath:
         return paths.get(line) or paths.setdefault(line, line_path(line, alphabet, context.models))
 
-    for found, place, term in shown:
-        spots += _spots(_pieces(match, found, path_of), found, term, place, context.models)
+    for (place, score), number, term in shown:
+        if len(shown) == 1 and match.query is term:
+            score = match.score
+        elif context.options.scoring == Scoring.POSTERIOR:
+            score = hit_score(score, score)
+        spots += _spots(_pieces(match, place, path_of), place, score, term, number, context.models)
     return _hit(match, _text(match), spots, explain_score(match) if context.options.explain else ())
 
 
 def _hit(match: Match, text: str, spots: list[Spot], explanation: tuple[str, ...]) -> Hit:
-    name, first, cells = match.findings.context.collection.name, match.lines[0], match.description.cells
+    name, first, cells = match.context.collection.name, match.lines[0], match.description.cells
     return Hit(name, first.page, first.id, match.score, text, tuple(spots), first.number, explanation, dict(cells))
 
 
 def _text(match: Match) -> str:
-    if match.findings.context.options.scope == Scope.LINE:
+    if match.context.options.scope == Scope.LINE:
         return match.lines[0].reading.text
     lines = match.lines[: (match.end - 1 >> FRAME_BITS) + 1 - match.first_line]
     texts = [line.reading.text for line in lines]
-    if match.findings.context.options.scope != Scope.SENTENCE:
+    if match.context.options.scope != Scope.SENTENCE:
         return "\n".join(texts)
     first, last = (dict(lines[it].reading.sentence_ends) for it in (0, -1))
     texts[-1] = texts[-1][: last.get(match.end % 2**FRAME_BITS or -1)]
@@ -78,69 +85,71 @@ def _text(match: Match) -> str:
     return " ".join(" ".join(texts).split())
 
 
-def _located(match: Match, term: Term, found: Found) -> list[Found]:
+def _located(match: Match, term: Term, occurrence: Occurrence) -> list[Occurrence]:
     """An occurrence that was scored without its frames gets them now, and may turn out to be several.
 
     One that is too faint to be placed has its whole line as its spot.
     """
-    if found.end or found.last_line > found.line:
-        return [found]
-    line = match.lines[found.line - match.first_line]
-    finder = Finder(Passage(match.findings.context, [line], np.zeros(1, bool), np.ones(1, bool)))
-    located = [own for own in listed(finder.scored(term, finder.posteriors(term))) if own.end]
-    least = _LOCATED_SHARE * max((own.probability for own in located), default=0.0)
-    kept = [own._replace(line=found.line, last_line=found.line) for own in located if own.probability >= least]
-    return kept or [found._replace(end=line.reading.frames)]
+    place = occurrence.place
+    if place.start < place.end:
+        return [occurrence]
+    line = match.lines[place.line - match.first_line]
+    finder = Finder(Passage(match.context, [line], np.zeros(1, bool), np.ones(1, bool)))
+    located = [own for own in finder.exact_places(term) if own.start < own.end]
+    least = _LOCATED_SHARE * max((own.score for own in located), default=0.0)
+    moved = [replace(own, start=place.start + own.start, end=place.start + own.end) for own in located]
+    kept = [Occurrence(own, min(own.score, occurrence.probability)) for own in moved if own.score >= least]
+    return kept or [occurrence._replace(place=replace(place, end=place.start + line.reading.frames))]
 
 
-def _pieces(match: Match, found: Found, path_of: Callable[[StoredLine], LinePath]) -> list[_Piece]:
-    first, *later = match.lines[found.line - match.first_line : found.last_line - match.first_line + 1]
-    if not later and found.start < found.end:
-        return [_Piece(path_of(first), found.start, found.end)]
+def _pieces(match: Match, place: Place, path_of: Callable[[StoredLine], LinePath]) -> list[_Piece]:
+    first, *later = match.lines[place.line - match.first_line : place.last_line - match.first_line + 1]
     paths = list(map(path_of, (first, *filter(first.shares_text_with, later))))
     starts, ends = [0] * len(paths), [own.path.frames for own in paths]
-    starts[-1], ends[0] = max(0, found.tail_start), found.head_end
-    starts[0], ends[-1] = found.start, found.end
+    starts[-1], ends[0] = place.tail_start, place.head_end
+    starts[0], ends[-1] = place.frames
     return [piece for piece in map(_Piece, paths, starts, ends) if piece.start < piece.end]
 
 
-def _spots(pieces: list[_Piece], found: Found, term: Term, place: int, models: Models) -> list[Spot]:
+def _spots(pieces: list[_Piece], place: Place, score: float, term: Term, number: int, models: Models) -> list[Spot]:
     spans = [on.characters_at(start, end) for on, start, end in pieces]
     read = [piece.line.reading.text[first:past] for piece, (first, past) in zip(pieces, spans, strict=True)]
-    runs_on = found.broken or (len(read) > 1 and any(map(term.pattern.rules.is_unspaced, read[0][-1:])))
-    text, groups = _reading(pieces, ("" if runs_on else " ").join(read), term, models)
+    runs_on = place.is_broken or (len(read) > 1 and any(map(term.pattern.rules.is_unspaced, read[0][-1:])))
+    text, groups = _reading(pieces, ("" if runs_on else " ").join(read), place.word, term, models)
     return [
         Spot(
             text,
-            found.probability,
+            score,
             on.line.page,
             on.line.id,
             on.box(start, end),
             groups if term.is_regex else None,
-            place,
-            continues=number > 0,
+            number,
+            continues=part > 0,
             line_number=on.line.number,
             line_text=on.line.reading.text,
-            span=spans[number],
+            span=spans[part],
             line_box=on.line.reading.geometry.box if on.line.reading.geometry else None,
         )
-        for number, (on, start, end) in enumerate(pieces)
+        for part, (on, start, end) in enumerate(pieces)
     ]
 
 
-def _reading(pieces: list[_Piece], transcript: str, term: Term, models: Models) -> tuple[str, dict[str, str]]:
-    """The transcript where that matches; else the query's own words; else the best path that matches."""
+def _reading(
+    pieces: list[_Piece], transcript: str, word: str, term: Term, models: Models
+) -> tuple[str, dict[str, str]]:
+    """The transcript where that matches; else the query's own words, or the `word` that was posted; else the best path
+    that matches.
+    """
     pattern = term.pattern
     if term.word and not pattern.match_case and pattern.rules.fold(transcript) == term.word:
         return transcript, {}
     if not (term.is_regex and build_nfa(pattern.body).group_names) and accepts(pattern, transcript):
         return transcript, {}
-    if not term.is_regex:
-        if not (term.gap or set(term.text) & set("*?~")):
-            return term.text, {}
-        for word in pieces[0].line.reading.network.words_at(pieces[0].start, pieces[0].end) if len(pieces) == 1 else ():
-            if accepts(pattern, word):
-                return word, {}
+    if not term.is_regex and not (term.gap or set(term.text) & set("*?~")):
+        return term.text, {}
+    if word and not term.is_regex and not pattern.match_case:
+        return word, {}
 
     from kws_index.automata.graph import build_graph
     from kws_index.decoding.best_path.regex_decoder import decode_regex
@@ -149,6 +158,10 @@ def _reading(pieces: list[_Piece], transcript: str, term: Term, models: Models) 
     matrix = reduce(Matrix.followed_by, [matrix_of(on.line, alphabet, models).cut(*frames) for on, *frames in pieces])
     graph = build_graph(pattern.body, alphabet, pattern.match_case)
     decoding = decode_regex(matrix, graph, alphabet)
+    if decoding is None and word:  # one of its letters has no cell
+        alphabet = alphabet.extended(word)
+        graph = build_graph(pattern.body, alphabet, pattern.match_case)
+        decoding = decode_regex(Matrix.from_text(word, alphabet), graph, alphabet)
     if decoding is None:
         return transcript, {}
     return decoding.text, {name: capture.text for name, capture in decoding.groups.items()}

@@ -1,6 +1,7 @@
-"""The scan strategy: every line goes through the kernels, one batch after another."""
+"""The scan strategy: every line is scored, one batch after another."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -10,32 +11,21 @@ from kws_index.core.limits import MAX_MATCH_LINES, MAX_PASSED_LINES
 from kws_index.core.parallel import in_parallel
 from kws_index.core.stored import PageInfo, StoredLine
 from kws_index.query.context import Context
-from kws_index.query.scoring.finder import Finder
-from kws_index.query.scoring.matches import Match, best_first, depth_before_merging, find_matches
-from kws_index.query.scoring.passage import Passage
-from kws_index.query.scoring.units import units_of
-from kws_index.query.syntax.tree import Query
+from kws_index.query.places.passage import Passage
+from kws_index.query.scoring.matches import Match, best_first, depth_before_merging
+from kws_index.query.scoring.scorer import QUERIES_A_TASK, Scorer, find_matches
 
 BATCH_LINES = 1000  # several are in memory at once, and longer ones are no faster
 _LONGER = 4  # where that makes a single batch, or where many queries each have a cost for each
-_QUERIES_A_TASK = 16
 
 
-def scan(queries: Sequence[Query], context: Context) -> list[list[Match]]:
-    """All queries share one pass. One query spreads batches over the cores; many spread themselves."""
-
-    def search(passage: Passage) -> list[list[Match]]:
-        check_time()
-        finder, units = Finder(passage), units_of(passage)
-        tasks = [queries[first : first + _QUERIES_A_TASK] for first in range(0, len(queries), _QUERIES_A_TASK)]
-        done = in_parallel(lambda task: [find_matches(query, finder, units) for query in task], tasks)
-        return [matches for task in done for matches in task]
-
-    best: list[list[Match]] = [[] for _ in queries]
-    are_many = len(queries) > _QUERIES_A_TASK
+def scan(scorers: Sequence[Scorer], context: Context) -> list[list[Match]]:
+    """All queries share one pass. A few spread batches over the cores; many spread themselves."""
+    best: list[list[Match]] = [[] for _ in scorers]
+    are_many = len(scorers) > QUERIES_A_TASK
     longest = _LONGER * BATCH_LINES
     passages = _passages(context, longest if are_many or context.lines <= longest else BATCH_LINES)
-    for found in (map if are_many else in_parallel)(search, passages):
+    for found in (map if are_many else in_parallel)(partial(find_matches, scorers), passages):
         for kept, matches in zip(best, found, strict=True):
             kept += matches
             if len(kept) > 2 * depth_before_merging(context.options):
@@ -51,6 +41,7 @@ def _passages(context: Context, size: int) -> Iterator[Passage]:
         lines: list[StoredLine] = []
         start, end, running = 0, None, 0
         for line in context.store.scan(context.collection, first, last):
+            check_time()
             if end is None and line.number == 0 and len(lines) >= start + size:
                 end = len(lines)
             lines.append(line)

@@ -6,11 +6,10 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from kws_index.core.limits import MAX_MATCH_LINES, MAX_PASSED_LINES
-from kws_index.core.line_reading import hyphen_of
 from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
 from kws_index.query.options import Scope
-from kws_index.query.scoring.passage import Passage
+from kws_index.query.places.passage import Passage
 from kws_index.query.syntax.tree import Query, Term, terms_of
 from kws_index.store.protocol import Window
 
@@ -54,17 +53,16 @@ class Surroundings:
         ]
         return [line for run in self._read([Window.on(page, page.lines - 1) for page in last]) for line in run]
 
-    def passage(self, starts: Sequence[StoredLine], guessed: bool) -> Passage:
+    def passage(self, starts: Sequence[StoredLine]) -> Passage:
         """It opens every unit that holds one of these lines, unless an earlier passage did.
 
-        A lone word that is only `guessed` to be there is not worth following over three lines, nor into the next
-        without a sign of a hyphen.
+        A lone word is not worth following into the next line without a sign of a hyphen.
         """
-        is_brief = guessed and self._is_lone_word and self._context.options.scope == Scope.LINE
+        is_brief = self._is_lone_word and self._context.options.scope == Scope.LINE
         alone = {line.key: line for line in starts if is_brief and not self._may_be_broken(line)}
         reaches = _merged(sorted({self._reach(line) for line in starts if line.key not in alone}))
         runs = self._read([window for window, _ in reaches])
-        if self._context.options.scope != Scope.SEGMENT and not (guessed and self._is_lone_word):
+        if self._context.options.scope != Scope.SEGMENT:
             runs = self._lengthened([window for window, _ in reaches], runs, backwards=False)
         lines, following, opening = dict(alone), set[LineKey](), set(alone)
         for (window, last_opened), run in zip(reaches, runs, strict=True):
@@ -103,11 +101,11 @@ class Surroundings:
         return runs
 
     def _may_be_broken(self, line: StoredLine) -> bool:
-        return hyphen_of(line.packed_reading) >= _FAINTEST_HYPHEN
+        return line.listing.hyphen >= _FAINTEST_HYPHEN
 
     def _goes_on(self, line: StoredLine) -> bool:
         """Whether a word may run past the end of this line."""
-        if not line.standing.is_running or line.reading.hyphen >= _MAY_BE_BROKEN:
+        if not line.standing.is_running or line.listing.hyphen >= _MAY_BE_BROKEN:
             return True
         return self._has_regex and any(map(self._rules.is_unspaced, line.reading.signs))
 

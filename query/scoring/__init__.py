@@ -1,1 +1,1 @@
-"""Where terms occur in lines, and what that makes of a whole query. `language.score` says what a score means."""
+"""From the places of terms to the probability of each unit, and the order of those."""

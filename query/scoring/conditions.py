@@ -1,142 +1,144 @@
-"""A query as a condition that is worn down, occurrence by occurrence, until it is true or false.
+"""A query as a condition that is worn down, place by place, until it is true or false.
 
-Terms are numbered here. A term that is given twice needs two occurrences, and AND distributes over OR, so
-`a (a OR b)` is `(a a) OR (a b)`.
+A set of terms is an integer with a bit for each. A term that is given twice needs two places, and AND distributes over
+OR, so `a (a OR b)` is `(a a) OR (a b)`. A condition is a balanced tree whose nodes know the terms below them, so a step
+costs the logarithm of the query's length.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache, reduce
 from itertools import compress
+from operator import or_
+from typing import NamedTuple
 
 import numpy as np
 
-from kws_index.core.arrays import Bools
+from kws_index.core.arrays import Floats
 from kws_index.query.syntax.tree import And, Not, Or, Query, Term, is_choice_of_terms, sequences, terms_of
 
-Terms = frozenset[int]
+_IN_A_SLOT = 1  # no term's bit; it marks the conditions that hold a `free_from`
 
 
-@dataclass(frozen=True)
-class Needs:
-    """One occurrence for each step, in turn, each starting where the one before has ended or later."""
+class Needs(NamedTuple):
+    """One place for each step, in turn, each starting where the one before has ended or later."""
 
-    steps: tuple[Terms, ...]
-    free_from: int = 0
-
-
-@dataclass(frozen=True)
-class AllOf:
-    parts: frozenset["Condition"]
+    terms: int
+    steps: tuple[int, ...]
+    free_from: int
 
 
-@dataclass(frozen=True)
-class AnyOf:
-    parts: frozenset["Condition"]
+class Both(NamedTuple):
+    terms: int
+    is_either: bool
+    """Whether one side is enough."""
+    left: "Condition"
+    right: "Condition"
 
 
-@dataclass(frozen=True)
-class Unless:
+class Unless(NamedTuple):
+    terms: int
     part: "Condition"
 
 
-Condition = Needs | AllOf | AnyOf | Unless | bool
+Condition = Needs | Both | Unless | bool
+
+
+@lru_cache(maxsize=1024)
+def term_bits(query: Query) -> dict[Term, int]:
+    return {term: 2 << number for number, term in enumerate(dict.fromkeys(terms_of(query)))}
+
+
+def needing(steps: Iterable[int], free_from: int = 0) -> Condition:
+    listed = tuple(steps)
+    if not listed or not all(listed):
+        return not listed
+    return Needs(reduce(or_, listed, _IN_A_SLOT if free_from else 0), listed, free_from)
 
 
 @lru_cache(maxsize=1024)
 def condition_of(query: Query, ordered: bool) -> Condition:
-    """Terms are numbered in the order in which they are first written."""
-    number_of = {term: number for number, term in enumerate(dict.fromkeys(terms_of(query)))}
+    bits = term_bits(query)
 
-    def needs(steps: Iterable[Query]) -> Needs:
-        return Needs(tuple(frozenset(number_of[term] for term in terms_of(step)) for step in steps))
+    def needs(steps: Iterable[Query]) -> Condition:
+        return needing(sum({bits[term] for term in terms_of(step)}) for step in steps)
 
     def conjunction(steps: list[Query]) -> Condition:
         wanted = [step for step in steps if not isinstance(step, Not)]
         groups = [wanted] if ordered else [[step] * times for step, times in Counter(wanted).items()]
         exclusions = [convert(step) for step in steps if isinstance(step, Not)]
-        return _join(AllOf, [*(needs(group) for group in groups if group), *exclusions])
+        return _balanced(False, [*map(needs, groups), *exclusions])
 
     def convert(part: Query) -> Condition:
         if isinstance(part, Not):
-            return Unless(convert(part.excluded))
+            return _unless(convert(part.excluded))
         if isinstance(part, Term) or is_choice_of_terms(part):
             return needs([part])
         if isinstance(part, Or):
-            return _join(AnyOf, map(convert, part.options))
+            return _balanced(True, map(convert, part.options))
         if ordered:
-            return _join(AnyOf, map(conjunction, sequences(part)))
+            return _balanced(True, map(conjunction, sequences(part)))
         apart, sharing = _by_sharing(part)
-        multiplied = _join(AnyOf, map(conjunction, sequences(And(sharing), keep_choices=False)))
-        return _join(AllOf, [*map(convert, apart), multiplied])
+        multiplied = _balanced(True, map(conjunction, sequences(And(sharing), keep_choices=False)))
+        return _balanced(False, [*map(convert, apart), multiplied])
 
     return convert(query)
 
 
-def after_occurrence(condition: Condition, terms: Terms, start: int, end: int) -> Condition:
+@lru_cache(maxsize=2**14)
+def after_place(condition: Condition, terms: int, start: int, end: int) -> Condition:
     """What is left once something has been read that matches all of `terms`."""
-
-    def advance(needs: Needs) -> Condition:
-        if start < needs.free_from or needs.steps[0].isdisjoint(terms):
-            return needs
-        return Needs(needs.steps[1:], end) if needs.steps[1:] else True
-
-    return _rewritten(condition, advance)
-
-
-def after_last(condition: Condition, terms: Terms) -> Condition:
-    """What is left once `terms` will not occur again, and nothing to come overlaps what has been read."""
-
-    def give_up(needs: Needs) -> Condition:
-        steps = tuple(step - terms for step in needs.steps)
-        return Needs(steps) if all(steps) else False
-
-    return _rewritten(condition, give_up)
+    if isinstance(condition, bool) or not condition.terms & terms:
+        return condition
+    if isinstance(condition, Needs):
+        is_next = start >= condition.free_from and condition.steps[0] & terms
+        return needing(condition.steps[1:], end) if is_next else condition
+    if isinstance(condition, Unless):
+        return _unless(after_place(condition.part, terms, start, end))
+    _, is_either, left, right = condition
+    return _both(is_either, after_place(left, terms, start, end), after_place(right, terms, start, end))
 
 
-def awaited(condition: Condition) -> Terms:
-    """The terms whose next occurrence can change the condition."""
-    match condition:
-        case Needs(steps):
-            return steps[0]
-        case AllOf(parts) | AnyOf(parts):
-            return frozenset(term for part in parts for term in awaited(part))
-        case Unless(part):
-            return awaited(part)
-    return frozenset()
+@lru_cache(maxsize=2**14)
+def after_slot(condition: Condition, finished: int) -> Condition:
+    """What is left once nothing to come overlaps what has been read, and the `finished` terms will not occur again."""
+    if isinstance(condition, bool) or not condition.terms & (finished | _IN_A_SLOT):
+        return condition
+    if isinstance(condition, Needs):
+        return needing(step & ~finished for step in condition.steps)
+    if isinstance(condition, Unless):
+        return _unless(after_slot(condition.part, finished))
+    return _both(condition.is_either, after_slot(condition.left, finished), after_slot(condition.right, finished))
 
 
-def may_hold(condition: Condition, present: Bools) -> Bools:
-    """For each unit, given whether each term occurs in it at all. A wrong yes only costs time."""
-    match condition:
-        case Needs(steps):
-            return np.all([present[list(step)].any(0) for step in steps], axis=0)
-        case AllOf(parts):
-            return np.all([may_hold(part, present) for part in parts], axis=0)
-        case AnyOf(parts):
-            return np.any([may_hold(part, present) for part in parts], axis=0)
-    return np.ones(present.shape[1], bool)
+def most_probable(condition: Condition, masses: Mapping[int, Floats]) -> Floats | float:
+    """A bound for each unit, given one for each term in it."""
+    if isinstance(condition, Needs):
+        return np.min([sum(mass for bit, mass in masses.items() if bit & step) for step in condition.steps], axis=0)
+    if isinstance(condition, Both):
+        combine = np.add if condition.is_either else np.minimum
+        return combine(most_probable(condition.left, masses), most_probable(condition.right, masses))
+    return 1.0
 
 
-def _rewritten(condition: Condition, change: Callable[[Needs], Condition]) -> Condition:
-    match condition:
-        case Needs():
-            return change(condition)
-        case AllOf(parts) | AnyOf(parts):
-            return _join(type(condition), [_rewritten(part, change) for part in parts])
-        case Unless(part):
-            rest = _rewritten(part, change)
-            return not rest if isinstance(rest, bool) else Unless(rest)
-    return condition
+def _unless(part: Condition) -> Condition:
+    return not part if isinstance(part, bool) else Unless(part.terms, part)
 
 
-def _join(kind: type[AllOf] | type[AnyOf], parts: Iterable[Condition]) -> Condition:
-    neutral = kind is AllOf
-    rest = frozenset(parts) - {neutral}
-    if (not neutral) in rest:
-        return not neutral
-    return kind(rest) if len(rest) > 1 else next(iter(rest), neutral)
+def _both(is_either: bool, left: Condition, right: Condition) -> Condition:
+    if isinstance(left, bool):
+        return left if left == is_either else right
+    if isinstance(right, bool):
+        return right if right == is_either else left
+    return Both(left.terms | right.terms, is_either, left, right)
+
+
+def _balanced(is_either: bool, parts: Iterable[Condition]) -> Condition:
+    listed = list(dict.fromkeys(parts))
+    if len(listed) < 2:
+        return listed[0] if listed else not is_either
+    half = len(listed) // 2
+    return _both(is_either, _balanced(is_either, listed[:half]), _balanced(is_either, listed[half:]))
 
 
 def _by_sharing(query: And) -> tuple[list[Query], tuple[Query, ...]]:

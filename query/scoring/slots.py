@@ -1,155 +1,161 @@
-"""The events of one unit, in slots: events in different slots are independent.
+"""The places of one unit, in slots: places in different slots are independent.
 
-Within a slot they form a chain. Words that share a frame exclude each other, and a match of several words
-happens only where its words do. Each event keeps its own score, but for what a rival takes from it.
+Within a slot they form a chain. Each link happens with a chance that depends on the earlier ones: rival words exclude
+each other, and a phrase happens only where its words do. The chances are set so that each place keeps its own score,
+but for what a rival takes from it.
 """
 
-import math
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+import heapq
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import reduce
+from operator import or_
+from typing import NamedTuple, TypeVar
 
-from kws_index.core.limits import MAX_FRAMES
-from kws_index.query.scoring.events import Event
-from kws_index.query.scoring.units import FRAME_BITS
+from kws_index.core.deadline import check_time
+from kws_index.core.line import SUREST
+from kws_index.query.places.place import Extent, Place, readings_of_best
 
-_JOINED_SHIFT = 2 ** (FRAME_BITS - 1)  # past those of broken words, too
-_NEEDED = 0.98  # a word is one that a match needs only if it is about as probable as the match, or more
-_TINY, _LEAST_DOUBT = 1e-300, 1e-12
+MOST_STATES = 256  # of a slot's readings so far; any further ones have no weight to speak of
+_NEEDED = 0.98  # a match hangs on a word only if that is about as probable as the match, or more
 
-_Needs = tuple[frozenset[int], ...]
+State = TypeVar("State", bound=Hashable)
+_Way = tuple[tuple[int, ...], float]
+"""Sets of links, of each of which one must have happened, and the chance if so."""
 
 
 class Link(NamedTuple):
-    """An event in its slot's chain."""
+    """A place in its slot's chain. A set of links is an integer with a bit for each."""
 
-    event: Event
-    chance: float
-    """Its probability, given that nothing in the chain so far rules it out."""
-    boost: float
-    """On the weight of the readings that have it."""
-    takes: tuple[int, int] | None
-    """For a word, the places at which it allows no other."""
-    needs: _Needs = ()
-    """For a match of several words or a broken word, sets of earlier links. One of each must have happened."""
+    place: Place
+    terms: int
+    bit: int
+    rivals: int
+    ways: tuple[_Way, ...]
+    remembered: int
+    """The links that later ones depend on."""
+
+    def chance(self, happened: int) -> float:
+        if happened & self.rivals:
+            return 0.0
+        return max([chance for needs, chance in self.ways if all(happened & need for need in needs)], default=0.0)
 
 
-def slots_of(events: Iterable[Event]) -> list[list[Event]]:
+def slots_of(places: Iterable[Place]) -> list[list[Place]]:
     """In reading order."""
-    slots: list[list[Event]] = []
+    slots: list[list[Place]] = []
     end = -1
-    for event in sorted(events, key=lambda event: event.start):
-        if event.start >= end:
+    for place in sorted(places, key=lambda place: place.start):
+        if place.start >= end:
             slots.append([])
-        slots[-1].append(event)
-        end = max(end, event.end)
+        slots[-1].append(place)
+        end = max(end, place.end)
     return slots
 
 
-def chain_of(slot: Iterable[Event]) -> list[Link]:
-    """Whatever can happen together comes in the order of its ends, as `Needs` must see it."""
-    events = sorted(slot, key=lambda event: (_taken(event)[0], 1) if event.words is None else (event.end, 0))
-    taken = [_taken(event) if event.words is None else None for event in events]
-    rivals = [
-        [earlier for earlier, other in enumerate(taken[:place]) if own and other and other[1] > own[0]]
-        for place, own in enumerate(taken)
-    ]
-    shares = [event.probability for event in events]
-    for place, earlier in enumerate(rivals):
-        total = shares[place] + sum(shares[rival] for rival in earlier)
-        for member in (place, *earlier) if total > 1 else ():  # by rounding, or since a faint word is an estimate
-            shares[member] /= total
-    needs = [
-        _needed_words(place, events, shares) if event.words else _needed_head(event, events[:place], shares)
-        for place, event in enumerate(events)
-    ]
-    scores, chain = _scores(events, shares, needs), list[Link]()
-    shares = list(map(min, shares, scores))
-    for place, event in enumerate(events):
-        score, share = scores[place], shares[place]
-        if event.words is None:
-            possible = (1 - sum(shares[rival] for rival in rivals[place])) * _all_met(needs[place], shares)
-            of_head = min((chain[head].boost for heads in needs[place] for head in heads), default=1.0)
-            boost = max(_odds(score) / _odds(share) / of_head, 1.0) if share else 1.0
-            chain.append(Link(event, share / max(possible, share, _TINY), boost, taken[place], needs[place]))
-        else:  # its words carry its boost, which two matches that share one would else count twice
-            chance = score / max(_all_met(needs[place], scores), score, _TINY)
-            chain.append(Link(event, chance, 1.0, None, needs[place]))
+def chain_of(slot: Sequence[Place], terms: Mapping[Place, int]) -> list[Link]:
+    """Whatever can happen together comes in the order of its ends, as an ordered query must see it."""
+    places = sorted(slot, key=_turn)
+    bits = {place: 1 << number for number, place in enumerate(places)}
+
+    def links(chosen: Iterable[Place]) -> int:
+        return sum(bits[place] for place in chosen)
+
+    words = [place for place in places if _can_have_rivals(place)]
+    rivals = {place: _rivals(place, words) for place in places}
+    needs = {place: [links(own) for own in place.needs or _heads(place, places, terms)] for place in places}
+    remembered, later = [], 0
+    for place in reversed(places):
+        remembered.append(later)
+        later |= reduce(or_, needs[place], links(rivals[place]) | links(set(place.parts())))
+
+    chain, states = [], {0: 1.0}
+    for place, kept in zip(places, reversed(remembered), strict=True):
+        check_time()
+        link = Link(place, terms[place], bits[place], links(rivals[place]) % bits[place], (), kept)
+        if place.joins:
+            link = link._replace(ways=tuple(((bits[one], bits[other]), chance) for one, other, chance in place.joins))
+        else:
+            link = _with_share(link, _share(place, rivals[place]), needs[place], states)
+        chain.append(link)
+        states = _after(link, states)
     return chain
 
 
-def _scores(events: list[Event], shares: list[float], needs: list[_Needs]) -> list[float]:
-    """What each event scores with no rival. A match lifts its words to its own score, the most doubtful most."""
-    scores = [event.score_at(share) for event, share in zip(events, shares, strict=True)]
-    for place, event in enumerate(events):
-        if event.words and 0 < (possible := _all_met(needs[place], scores)) < scores[place]:
-            power = math.log(scores[place]) / math.log(possible)
-            for words in needs[place]:
-                lift = _all_met((words,), scores) ** (power - 1)
-                for word in words:
-                    scores[word] *= lift
-    return scores
+def heaviest(states: dict[State, float], most: int = MOST_STATES) -> dict[State, float]:
+    return states if len(states) <= most else dict(heapq.nlargest(most, states.items(), key=lambda state: state[1]))
 
 
-def _all_met(needs: _Needs, shares: list[float]) -> float:
-    return math.prod(min(sum(shares[word] for word in words), 1.0) for words in needs)
+def _after(link: Link, states: dict[int, float]) -> dict[int, float]:
+    """A state is the set of the remembered links that happened."""
+    following: dict[int, float] = defaultdict(float)
+    for happened, weight in states.items():
+        chance = link.chance(happened)
+        if chance < 1:
+            following[happened & link.remembered] += weight * (1 - chance)
+        if chance > 0:
+            following[(happened | link.bit) & link.remembered] += weight * chance
+    return heaviest(following)
 
 
-def _odds(probability: float) -> float:
-    return probability / max(1 - probability, _LEAST_DOUBT)
+def _with_share(link: Link, share: float, needs: list[int], states: dict[int, float]) -> Link:
+    """The link with the chance by which it happens in that share of all readings."""
+    allowing = {happened: weight for happened, weight in states.items() if not happened & link.rivals}
+    total, kept = sum(states.values()), []
+    for need in needs:
+        narrowed = {happened: weight for happened, weight in allowing.items() if happened & need}
+        if link.place.extent is Extent.PHRASE or sum(narrowed.values()) >= _NEEDED * share * total:
+            allowing = narrowed
+            kept.append(need)
+    allowed = sum(allowing.values()) / total if link.rivals or kept else 1.0
+    most = max(share, SUREST)  # rounding must not make a doubtful slot certain
+    return link._replace(ways=((tuple(kept), share / allowed if share < most * allowed else most),))
 
 
-def _taken(word: Event) -> tuple[int, int]:
-    """A broken or joined word leaves its parts findable, so it takes a place past the frames of its first line."""
-    first, last = word.lines
-    if first == last:
-        return word.start + _JOINED_SHIFT * word.is_joined, word.end + _JOINED_SHIFT * word.is_joined
-    place = (first << FRAME_BITS) + MAX_FRAMES + last - first
-    return place, place + 1
+def _share(place: Place, rivals: list[Place]) -> float:
+    """Asking for a word raises its odds at the expense of all other readings, those that were also asked for too."""
+    if not rivals:
+        return place.score
+    unasked = 1 - sum([min(word.posterior, word.score) for word in (place, *rivals)])
+    return _weight(place) / (sum(map(_weight, (place, *rivals))) + max(unasked, 0.0))
 
 
-def _needed_words(place: int, events: list[Event], shares: list[float]) -> _Needs:
-    """The words that a match hangs on, those which another event knows of first.
-
-    A doubtful space makes the words beside it less independent than the chain has them. A match then hangs
-    only on as many as leave it its own probability.
-    """
-    match, others = events[place], events[:place] + events[place + 1 :]
-    known = {term for other in others for term in other.words or ()}
-    needs, possible = [], 1.0
-    found = _words_of(match, events[:place], shares)
-    for words in sorted(
-        found, key=lambda words: not any(events[word].asked or events[word].terms & known for word in words)
-    ):
-        if (narrowed := possible * sum(shares[word] for word in words)) >= _NEEDED * match.probability:
-            needs.append(words)
-            possible = narrowed
-    return tuple(needs)
+def _weight(word: Place) -> float:
+    return word.score * (1 - min(word.posterior, word.score)) / (1 - word.score) if word.score < 1 else 1.0
 
 
-def _words_of(match: Event, earlier: list[Event], shares: list[float]) -> Iterator[frozenset[int]]:
-    """For each word of a match, the events that are it. One that lies outside the unit has none."""
-    done = -1
-    for term in match.words or ():
-        inside = {
-            place: word
-            for place, word in enumerate(earlier)
-            if term in word.terms and word.overlap(match) > 0 and word.start >= done
-        }
-        for first in inside.values():
-            same = frozenset(place for place, word in inside.items() if word.coincides(first))
-            if sum(shares[place] for place in same) >= _NEEDED * match.probability:
-                yield same
-                done = first.end
-                break
+def _can_have_rivals(place: Place) -> bool:
+    """The expansions of one abbreviation are all certain, and all there."""
+    is_certain_whole = place.extent is Extent.JOINED and place.posterior >= SUREST
+    return place.extent not in (Extent.PHRASE, Extent.SPAN) and not is_certain_whole
 
 
-def _needed_head(word: Event, earlier: list[Event], shares: list[float]) -> _Needs:
-    """A pattern that matches a broken word may match all but its last part too, and then they happen together."""
-    first, last = word.lines
-    ends = {
-        place: head.lines[1]
-        for place, head in enumerate(earlier)
-        if first == head.lines[0] <= head.lines[1] < last and head.overlap(word) > 0 and head.terms & word.terms
-    }
-    heads = frozenset(place for place, end in ends.items() if end == max(ends.values()))
-    return (heads,) if heads and sum(shares[head] for head in heads) >= _NEEDED * word.probability else ()
+def _rivals(place: Place, words: list[Place]) -> list[Place]:
+    others = words if _can_have_rivals(place) else []
+    return [other for other in others if other.extent is place.extent and other is not place and other.coincides(place)]
+
+
+def _is_simple(place: Place) -> bool:
+    return place.extent is Extent.WORD and place.line == place.last_line
+
+
+def _turn(place: Place) -> tuple[int, int, int]:
+    """Simple words come by their starts, and any other place after all that it is made of."""
+    if _is_simple(place):
+        return place.start, 3, place.end
+    last = max([place.end, *(word.end for readings in place.needs for word in readings)])
+    return last, 2 if place.joins or place.needs else 1 if place.is_broken else 0, -place.start
+
+
+def _heads(place: Place, slot: list[Place], terms: Mapping[Place, int]) -> list[tuple[Place, ...]]:
+    """A term that matches a broken or a joined word may match a part of it too, and then the two happen together."""
+    if not (place.is_broken or place.extent in (Extent.JOINED, Extent.FIELD)) or place.joins:
+        return []
+    parts = [
+        part
+        for part in slot[: slot.index(place)]
+        if part.overlaps(place)
+        and not (part.extent is place.extent and part.coincides(place))
+        and (terms[part] & terms[place] or (part.word and part.word == place.word))
+    ]
+    return [readings_of_best(parts)] if parts else []

@@ -5,62 +5,28 @@ from itertools import pairwise
 
 import numpy as np
 
-from kws_index.core.arrays import Array, Bools, Ints, offsets
+from kws_index.core.arrays import Ints
 from kws_index.core.stored import StoredLine
 from kws_index.query.options import Scope
-from kws_index.query.scoring.passage import Passage
+from kws_index.query.places.passage import Passage
+from kws_index.query.places.place import FRAME_BITS
 from kws_index.store.protocol import Window
-
-FRAME_BITS = 16  # a place is a line's number and a frame in one integer
 
 
 @dataclass(frozen=True)
 class Units:
-    """In ascending order. A unit holds the occurrences that start from `starts` up to `ends`."""
+    """In ascending order. A unit holds the places that start from the position `starts` up to `ends`."""
 
     starts: Ints
     ends: Ints
     closed: bool
-    """Whether an occurrence must also end on the unit's lines."""
+    """Whether a place must also end on the unit's lines."""
 
     def __len__(self) -> int:
         return len(self.starts)
 
-    def at(self, places: Ints) -> "Units":
-        return Units(self.starts[places], self.ends[places], self.closed)
-
-    def memberships(self, found: Array) -> tuple[Ints, Ints]:
-        """Each pair of a unit and an occurrence in it, as two arrays."""
-        places = places_of(found)
-        last_places = found["last_line"].astype(np.int64) << FRAME_BITS if self.closed else places
-        first = np.searchsorted(self.ends, last_places, side="right")
-        end = np.searchsorted(self.starts, places, side="right")
-        yielded = np.searchsorted(self.ends, found["yields_at"].astype(np.int64) << FRAME_BITS, side="right")
-        counts = np.maximum(np.where(found["yields_at"], np.minimum(end, yielded), end) - first, 0)
-        occurrences = np.repeat(np.arange(len(found)), counts)
-        return np.arange(len(occurrences)) + (first - offsets(counts)[:-1])[occurrences], occurrences
-
-    def members(self, found: Array) -> list[tuple[int, ...]]:
-        """For each unit, the numbers of the occurrences in it."""
-        units, occurrences = self.memberships(found)
-        listed = occurrences[np.argsort(units, kind="stable")].tolist()
-        return [
-            tuple(listed[first:end])
-            for first, end in pairwise(offsets(np.bincount(units, minlength=len(self))).tolist())
-        ]
-
-    def lines_of(self, chosen: Bools, lines: int) -> Bools:
-        """Which of a passage's lines the chosen units touch."""
-        firsts, ends = self.starts[chosen] >> FRAME_BITS, (self.ends[chosen] - 1 >> FRAME_BITS) + 1
-        return np.cumsum(np.bincount(firsts, minlength=lines + 1) - np.bincount(ends, minlength=lines + 1))[:lines] > 0
-
-
-def places_of(found: Array) -> Ints:
-    return found["line"].astype(np.int64) << FRAME_BITS | found["start"]
-
-
-def ends_of(found: Array) -> Ints:
-    return found["last_line"].astype(np.int64) << FRAME_BITS | found["end"]
+    def lines_of(self, unit: int) -> range:
+        return range(self.starts[unit] >> FRAME_BITS, (self.ends[unit] - 1 >> FRAME_BITS) + 1)
 
 
 def units_of(passage: Passage) -> Units:

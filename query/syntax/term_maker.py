@@ -4,9 +4,11 @@ import math
 import re
 import string
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from kws_index.automata.dfa import accepts
 from kws_index.automata.nfa import START, build_nfa, members
 from kws_index.automata.pattern import (
     JOINER,
@@ -26,7 +28,8 @@ from kws_index.automata.regex_parser import parse_regex
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_EDIT_DISTANCE
 from kws_index.core.word_rules import THOUSANDS_MARKS, WORD_JOINER, WordRules
-from kws_index.query.syntax.tree import Term
+from kws_index.query.syntax.templates import templates_of
+from kws_index.query.syntax.tree import Step, Term
 
 # Each character of a term gets a class: Letter, Digit, Wildcard, ~, Unspaced, Sign, Joiner, Thousands mark or space.
 _INSIDE = r"J+|(?<=D)T(?=DDD(?!D))"
@@ -38,6 +41,7 @@ _JOINERS = Repeat(JOINER, 0, None)
 _THOUSANDS = Repeat(Characters(tuple((mark, mark) for mark in sorted(THOUSANDS_MARKS)), JOINER.properties), 0, 1)
 _SEPARATORS, _ANY_SEPARATORS = Repeat(SEPARATOR, 1, None), Repeat(SEPARATOR, 0, None)
 _ANY_SPACES = Repeat(Characters(properties=(r"\s",)), 0, None)
+_MOST_PIECES = 4  # of a word that was typed in many, only short runs and the whole are tried as one
 _SAMPLES = "天あアกກកကㄅ"  # one of each script with no spaces
 
 
@@ -78,7 +82,8 @@ class TermMaker:
             for states in (nfa.follow[0], nfa.final)
         )
         pattern = replace(pattern, open_start=open_start, open_end=open_end)
-        return Term(source, pattern, (pattern.body,), ("",), is_regex=True)
+        term = Term(source, pattern, (pattern.body,), ("",), is_regex=True)
+        return term if pattern.at_start or pattern.at_end else self._with_names(term)
 
     def in_field(self, source: str, text: str, field: str) -> Term:
         items = self._items(text)
@@ -93,8 +98,8 @@ class TermMaker:
 
     def phrase(self, source: str, text: str, gap: int = 0) -> Term:
         """Any separators may stand between words, so `well-known` is a phrase too."""
-        term = self._term(source, self._items(text), gap)
         try:
+            term = self._term(source, self._items(text), gap)
             build_nfa(term.pattern.body)
         except QueryError:  # a term of hundreds of letters has no states to spare for joiners
             return replace(self, joins=False)._term(source, self._items(text), gap)
@@ -127,7 +132,7 @@ class TermMaker:
         )
         certain = [item.text for item in items if item.kind != "word" and "~" not in item.text]
         length = sum(len(item.pieces) if item.kind == "word" else len(item.text) for item in items)
-        return Term(
+        term = Term(
             source,
             pattern,
             tuple(map(self._plain_node, words)),
@@ -136,13 +141,31 @@ class TermMaker:
             signs=tuple(
                 sign for sign in dict.fromkeys("".join(map(rules.fold, "".join(certain)))) if sign not in _WILDCARDS
             ),
-            pieces=tuple(tuple(map(rules.fold, item.pieces)) if item.is_plain else () for item in words),
             text="".join(" " * (item.is_apart and place > 0) + item.text for place, item in enumerate(items)),
-            word_terms=()
-            if len(items) == 1
-            else tuple(self._term(source, [replace(item, pieces=(item.text,))], 0) for item in words),
+            steps=() if is_one_word else tuple(self._steps(source, words, gap)),
+            is_only_words=len(words) == len(items),
             most_words=0 if is_one_word else math.inf if is_loose else length + gap * (len(items) - 1),
         )
+        return self._with_names(term) if is_one_word and not term.word else term
+
+    def _steps(self, source: str, words: list[_Item], gap: int) -> Iterator[Step]:
+        done = 0
+        for item in words:
+            count = len(item.pieces)
+            for past in range(1, count + 1):
+                for first in range(past):
+                    if past - first <= _MOST_PIECES or past - first == count:
+                        word = self._term(source, [replace(item, pieces=("".join(item.pieces[first:past]),))], 0)
+                        yield Step(done + first, done + past, word, 0 if first else gap)
+            done += count
+
+    def _with_names(self, term: Term) -> Term:
+        templates = templates_of(term.parts[0])
+        spelled = dict.fromkeys(template.replace("*", "") for template in templates if "?" not in template)
+        words = [word for word in spelled if word and all(map(self.rules.is_letter, word))]
+        words = [word for word in words if self.rules.fold(word) and accepts(term.pattern, word)]
+        named = dict.fromkeys(self.phrase(term.source, word) for word in words)
+        return replace(term, named=tuple(named), is_spelled_out=set(templates) == set(words))
 
     def _items(self, text: str) -> list[_Item]:
         rules = self.rules

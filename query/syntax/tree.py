@@ -2,10 +2,10 @@
 
 import dataclasses
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain, islice, product
+from typing import NamedTuple
 
-from kws_index.automata.pattern import Node, Pattern, fixed_letters
+from kws_index.automata.pattern import Node, Pattern
 from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_ALTERNATIVES
 
@@ -28,12 +28,16 @@ class Term:
     field: str = ""
     signs: tuple[str, ...] = ()
     """The symbols, and the characters of scripts with no spaces, that every match has."""
-    pieces: tuple[tuple[str, ...], ...] = ()
-    """For each plain word, the folded pieces that it was typed in, as `peter` and `s`."""
     text: str = dataclasses.field(default="", compare=False)
     """As a spot shows it where the transcript has something else."""
-    word_terms: tuple["Term", ...] = dataclasses.field(default=(), compare=False)
-    """Each word of a phrase by itself."""
+    steps: tuple["Step", ...] = dataclasses.field(default=(), compare=False)
+    """The words of a phrase, in the order of their ends."""
+    is_only_words: bool = dataclasses.field(default=False, compare=False)
+    """Whether the steps are all there is to it."""
+    named: tuple["Term", ...] = dataclasses.field(default=(), compare=False)
+    """The plain words that a pattern spells out, as `etruscan*` does `etruscan`."""
+    is_spelled_out: bool = dataclasses.field(default=False, compare=False)
+    """Whether it matches no others."""
     most_words: float = 0
     """How many words and unspaced characters a match may have, if it may run on into the next line with no hyphen."""
 
@@ -45,14 +49,18 @@ class Term:
         is_one_word = len(self.words) == 1 and not self.most_words
         return self.words[0] if is_one_word else ""
 
-    @property
-    def asked(self) -> tuple[str, ...]:
-        """The words whose odds rise for being searched for."""
-        return tuple(chain(*self.pieces)) or self.words
 
-    @cached_property
-    def fixed_letters(self) -> int:
-        return sum(map(fixed_letters, self.parts))
+class Step(NamedTuple):
+    """A word that takes a phrase from one of its typed pieces to another.
+
+    `Peter's` has two pieces and three steps: `peter` from 0 to 1, `s` from 1 to 2, and `peters` from 0 to 2.
+    """
+
+    first: int
+    past: int
+    word: Term
+    gap: int
+    """How many other words may stand before it."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import pytest
 from benchmarks.ranking import median_box_overlap, run_task
 from benchmarks.wildcards import pattern_scores
 from kws_index import Index, read_queries
+from kws_index.automata.pattern import fixed_letters
 from kws_index.query.syntax.parser import parse_query
 from tests.support import shared, write_pages
 
@@ -88,4 +89,4 @@ def test_patterns_are_ranked_and_calibrated(real_store):
     ],
 )
 def test_the_letters_that_a_pattern_spells_out(query, letters):
-    assert parse_query(query).fixed_letters == letters
+    assert fixed_letters(*parse_query(query).parts) == letters

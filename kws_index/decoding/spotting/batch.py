@@ -103,18 +103,6 @@ def make_batch(packed: Sequence[bytes], label_count: int, follows: Sequence[bool
 
 
 @kernel
-def lines_with(batch: Batch, labels: Bools, costs: Bools) -> Bools:
-    """Which lines have a cell with one of these labels at one of these costs."""
-    found = np.zeros(len(batch.follows), np.bool_)
-    for line in range(len(found)):
-        for cell in range(batch.frame_starts[batch.line_starts[line]], batch.frame_starts[batch.line_starts[line + 1]]):
-            if labels[batch.labels[cell]] and costs[batch.costs[cell]]:
-                found[line] = True
-                break
-    return found
-
-
-@kernel
 def _count(data: Ints, starts: Ints, frames: Ints, flags: Ints) -> Ints:
     """For each line: its cells, or -1 if a frame has none; its frames that have a separator; and its split codes."""
     totals = np.zeros((3, len(frames)), np.int64)

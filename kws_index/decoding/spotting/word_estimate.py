@@ -1,10 +1,9 @@
 """A quick estimate of one word's probability in each line.
 
-A plain word is one chain of states, so a frame costs a few multiplications and no branch. The estimate
-picks the lines that deserve the exact pass, and ranks the rest. For those it is better than the exact
-sum: each letter also gets a share of the letters that this recogniser confuses with it, so a word is
-still found where pruning, or a confident misreading, left one of its letters no cell. Where the word model
-knows how often a letter is left out, that is allowed for too.
+A plain word is one chain of states, so a frame costs a few multiplications and no branch. It stands for the word
+where a line has no posting for it, and there it is better than the exact sum: each letter also gets a share of the
+letters that this recogniser confuses with it, so a word is still found where pruning, or a confident misreading,
+left one of its letters no cell. Where the word model knows how often a letter is left out, that is allowed for too.
 """
 
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from kws_index.core.alphabet import BLANK, Alphabet, Kind
 from kws_index.core.arrays import Bools, Floats, Ints
 from kws_index.core.jit import kernel
 from kws_index.decoding.spotting.batch import Batch, CodeTables
+from kws_index.decoding.spotting.confusions import confusion_shares
 from kws_index.language.word_automaton import BOUNDARY, SEPARATOR_COLUMN, WordAutomaton
 from kws_index.language.word_model import WordModel
 
@@ -46,8 +46,6 @@ class WordEstimator:
     ) -> None:
         self._batch, self._alphabet, self._tables, self._model, self._words = batch, alphabet, tables, model, words
         self._edges, self._closing = _edge_rows(batch, alphabet.kinds, alphabet.joiners, tables)
-        self.middles = _middles(batch, alphabet.kinds)
-        """The lines that may be the middle of a word broken twice, which the estimate does not follow."""
         self._letter_rows: dict[str, Floats] = {}
 
     def estimate(self, word: str, weight: float) -> tuple[Floats, Floats]:
@@ -68,9 +66,8 @@ class WordEstimator:
     def _rows(self, word: str) -> Floats:
         while missing := sorted(set(word) - self._letter_rows.keys())[:_ROWS_AT_ONCE]:
             shares = np.zeros((2, len(self._alphabet), _ROWS_AT_ONCE), np.float32)
+            shares[1, :, : len(missing)] = confusion_shares(missing, self._alphabet, self._model)
             for row, letter in enumerate(missing):
-                for other, share in self._model.confusions.get(letter, {}).items():
-                    shares[1, self._alphabet.labels_folding_to.get(other, []), row] = share
                 shares[:, self._alphabet.labels_folding_to.get(letter, []), row] = 1.0
             rows = _letter_rows(self._batch, shares, self._tables, self._edges)
             self._letter_rows.update(zip(missing, rows, strict=False))
@@ -90,21 +87,6 @@ def _split_weights(words: WordAutomaton, columns: Ints) -> Floats:
                 logs[cut - 1] += np.log(words.weight[state, SEPARATOR_COLUMN])
                 state = BOUNDARY
     return np.exp(np.minimum(logs[:-1] - logs[-1], 30.0))
-
-
-@kernel
-def _middles(batch: Batch, kinds: Ints) -> Bools:
-    """Whether a line's best path is one word and a hyphen."""
-    result = np.zeros(len(batch.follows), np.bool_)
-    for line in range(len(result)):
-        words, previous, has_hyphen = 0, Kind.SPACE.value, False
-        for frame in range(batch.line_starts[line], batch.line_starts[line + 1]):
-            kind = kinds[batch.labels[batch.frame_starts[frame]]]
-            words += kind == Kind.LETTER and previous != Kind.LETTER
-            has_hyphen |= kind == Kind.HYPHEN and words > 0
-            previous = previous if kind == Kind.BLANK else kind
-        result[line] = words == 1 and has_hyphen and batch.follows[line]
-    return result
 
 
 @kernel

@@ -13,6 +13,7 @@ from kws_index.core.stored import (
     LEGACY_PAGE_FIELDS,
     PAGE_FIELDS,
     Collection,
+    LineFeatures,
     PageInfo,
     StoredLine,
     StoredPage,
@@ -20,13 +21,23 @@ from kws_index.core.stored import (
     page_fields,
     page_from_fields,
 )
+from kws_index.core.word_rules import WordRules
 from kws_index.store.elastic.client import Json
-from kws_index.store.features import DICTIONARY_CODE, NEAR_LINES, features_of, is_gram, is_near, is_word, strength
+from kws_index.store.features import (
+    DICTIONARY_CODE,
+    NEAR_LINES,
+    SLOTS,
+    features_of,
+    is_gram,
+    is_near,
+    is_word,
+    strength,
+)
 from kws_index.store.protocol import Reach
 
 UNFINISHED = "unfinished"
 """The kind of a page's document while its lines change."""
-ODDS_FIELD = "words"
+ODDS_FIELD, SLOTS_FIELD = "words", "slots"
 STRENGTH_FIELDS = {Reach.LINE: "in_line", Reach.NEAR: "near_line", Reach.PAGE: "in_page"}
 
 _PAGE_KEYS = ("page", *PAGE_FIELDS[1:])
@@ -35,9 +46,10 @@ _VECTORS = (ODDS_FIELD, *STRENGTH_FIELDS.values())
 
 MAPPING: Json = {
     "dynamic": False,  # all else is only kept in _source
-    "_source": {"excludes": [*_BINARY, *_VECTORS, "terms", "order"]},
+    "_source": {"excludes": [*_BINARY, *_VECTORS, SLOTS_FIELD, "terms", "order"]},
     "properties": {
         **{name: {"type": "keyword"} for name in ("kind", "page", "order", "terms")},
+        SLOTS_FIELD: {"type": "keyword", "doc_values": False},
         **{name: {"type": "long", "index": False} for name in ("lines", "postings")},
         **{name: {"type": "binary", "store": True} for name in _BINARY},
         **{name: {"type": "sparse_vector", "store": False} for name in _VECTORS},
@@ -83,8 +95,13 @@ def page_of(hit: Json, collection: Collection) -> PageInfo:
     return page_from_fields(values)
 
 
-def line_documents(page: StoredPage) -> Iterator[Json]:
-    features = features_of(page)
+def in_slot(word: str, slot: int) -> str:
+    return f"{word}@{slot % SLOTS}"
+
+
+def line_documents(page: StoredPage, rules: WordRules) -> Iterator[Json]:
+    listed = features_of(page, rules)
+    features = [line.weights for line in listed]
     codes = [odds_code(np.fromiter(line.values(), float, len(line))) for line in features]
     strengths = [
         dict(zip(line, strength(own).tolist(), strict=True)) for line, own in zip(features, codes, strict=True)
@@ -108,7 +125,8 @@ def line_documents(page: StoredPage) -> Iterator[Json]:
             "reading": b64encode(line.packed_reading).decode(),
             "matrix": b64encode(line.packed_matrix).decode(),
             "terms": list(filter(is_word, compress(names, (own_codes >= DICTIONARY_CODE).tolist()))),
-            ODDS_FIELD: {name: value for name, value in odds if name[0] not in "#&"},
+            SLOTS_FIELD: _slot_terms(listed[line.number]),
+            ODDS_FIELD: {name: value for name, value in odds if not is_gram(name)},
             STRENGTH_FIELDS[Reach.LINE]: strengths[line.number],
             STRENGTH_FIELDS[Reach.NEAR]: _strongest(near[line.number : line.number + NEAR_LINES]),
             STRENGTH_FIELDS[Reach.PAGE]: {} if line.number else on_page,
@@ -131,6 +149,11 @@ def _verify(source: Json, found: int, collection: Collection, what: str) -> None
 
 def binary(hit: Json, name: str) -> bytes:
     return b64decode(hit.get("fields", {}).get(name, [""])[0])
+
+
+def _slot_terms(line: LineFeatures) -> list[str]:
+    words = [(word, slots) for word, slots in line.slots.items() if word in line.weights]
+    return [in_slot(word, slot) for word, slots in words for slot in range(slots.bit_length()) if slots >> slot & 1]
 
 
 def _strongest(lines: Iterable[dict[str, float]]) -> dict[str, float]:

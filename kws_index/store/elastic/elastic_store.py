@@ -12,7 +12,9 @@ from rapidfuzz.distance import Levenshtein
 
 from kws_index.core.errors import CollectionChangedError, DamageError, ServerError, StoreError
 from kws_index.core.limits import MAX_PAGE_LINES
+from kws_index.core.progress import Progress
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage, checksum_of, digest_of
+from kws_index.store.copying import copy_collection
 from kws_index.store.elastic.address import Address
 from kws_index.store.elastic.client import PAGE_SIZE, AccessError, Client, Json
 from kws_index.store.elastic.correction_documents import CorrectionDocuments
@@ -126,7 +128,7 @@ class ElasticStore:
         """Elasticsearch has no transactions, so a page is marked while it changes, and readers skip it."""
         alias, infos = write_alias(collection.key), [page.info for page in pages]
         surplus = self._mark_unfinished(collection, infos)
-        self._client.bulk(alias, chain(surplus, *map(line_documents, pages)))
+        self._client.bulk(alias, chain(surplus, *(line_documents(page, collection.rules) for page in pages)))
         self._client.bulk(alias, (page_document(info, "page") for info in infos))
 
     def remove_pages(self, collection: Collection, names: Sequence[str]) -> None:
@@ -247,6 +249,10 @@ class ElasticStore:
             self.flush(live)
             found += [page.damage for page in bad]
         return found
+
+    def upgrade(self, collection: Collection, progress: Progress) -> None:
+        """Into a new index, which takes the old one's place when it is whole."""
+        copy_collection(self, self, collection, progress)
 
     def format_version(self) -> int:
         """The oldest of its collections'."""

@@ -5,7 +5,8 @@ from itertools import pairwise
 
 from kws_index.core.stored import Collection
 from kws_index.store.elastic.client import Json
-from kws_index.store.elastic.documents import LINE_FIELDS, ODDS_FIELD, STRENGTH_FIELDS
+from kws_index.store.elastic.documents import LINE_FIELDS, ODDS_FIELD, SLOTS_FIELD, STRENGTH_FIELDS, in_slot
+from kws_index.store.features import SLOTS
 from kws_index.store.protocol import Clause, PageChoice, Rank, Selection, TermQuery
 
 _SHARD_TERMS = 10_000
@@ -24,15 +25,26 @@ def selection_search(collection: Collection, selection: Selection, pages: PageCh
         "must": [{"bool": {"should": clauses}}] if selection.rank is Rank.ANY else clauses,
         **_finished(collection),
     }
+    query["filter"] = [_in_a_row(selection.clauses)] if any(clause.slots for clause in selection.clauses) else []
     if isinstance(pages, str):
-        query["filter"] = [{"wildcard": {"page": pages.replace("\\", "\\\\")}}]
+        query["filter"] += [{"wildcard": {"page": pages.replace("\\", "\\\\")}}]
     elif pages is not None:
         names = sorted(pages)
         parts = [
             {"terms": {"page": names[first : first + _MOST_TERMS]}} for first in range(0, len(names) or 1, _MOST_TERMS)
         ]
-        query["filter"] = [{"bool": {"should": parts}}]
+        query["filter"] += [{"bool": {"should": parts}}]
     return {"query": {"bool": query}, "sort": ["_score", "order"], **LINE_FIELDS}
+
+
+def _in_a_row(clauses: Sequence[Clause]) -> Json:
+    def from_slot(first: int, clause: Clause) -> Json:
+        return {
+            "terms": {SLOTS_FIELD: [in_slot(word, first + slot) for word in clause.features for slot in clause.slots]}
+        }
+
+    rows = [[from_slot(first, clause) for clause in clauses if clause.slots] for first in range(SLOTS)]
+    return {"bool": {"should": [{"bool": {"filter": row}} for row in rows]}}
 
 
 def lines_search(collection: Collection, conditions: Sequence[Json], direction: str = "asc") -> Json:

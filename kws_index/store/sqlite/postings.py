@@ -2,14 +2,16 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
 
-from kws_index.core.arrays import Array, Floats, Ints
+from kws_index.core.arrays import Floats, Ints
 from kws_index.core.errors import DamageError
 from kws_index.core.line import odds_of
-from kws_index.store.features import NEAR_LINES, is_near, strength
+from kws_index.store.features import NEAR_LINES, SLOTS, is_near, strength
 from kws_index.store.protocol import Clause, Rank, Reach, Selection
 from kws_index.store.sqlite.checksums import Connection
 from kws_index.store.sqlite.chunks import NO_POSTINGS, feature_keys, unpack_list
@@ -27,6 +29,7 @@ _FORMAT_1_POSTING = np.dtype([("line", "<u2"), ("code", "<u2")])
 class _List(NamedTuple):
     lines: Ints
     codes: Ints
+    slots: Ints
     unread: int = 0
     """No posting that was left unread has a higher code."""
 
@@ -50,11 +53,9 @@ def verify_postings(connection: Connection, collection: int) -> None:
 def _best_first(connection: Connection, collection: int, features: Sequence[str]) -> Iterator[tuple[Ints, Floats]]:
     chunks, unread = 1, 1
     while unread:
-        lines, codes, unread = _read(connection, collection, features, chunks)
-        if unread:
-            lines, codes = lines[codes > unread], codes[codes > unread]
-        if len(features) > 1 and len(lines) > 1:
-            lines, codes = _best_by_line(lines, codes)
+        lines, codes, slots, unread = _read(connection, collection, features, chunks)
+        kept = codes > unread
+        lines, codes, _, _ = _by_line(lines[kept], codes[kept], slots[kept])
         yield lines, odds_of(codes)
         chunks *= _DEEPENING
 
@@ -80,37 +81,47 @@ def _with_all(lists: list[_List], clauses: Sequence[Clause]) -> tuple[Ints, Floa
         codes[own.lines[inside] - first] = own.codes[inside]
         best = codes[lines + reach[:, None] - first].max(0)
         lines, weights = lines[best > 0], weights[best > 0] + strength(best[best > 0])
-    return lines, weights
+    in_a_row = _first_slots(lines, lists, clauses) > 0
+    return lines[in_a_row], weights[in_a_row]
+
+
+def _first_slots(lines: Ints, lists: list[_List], clauses: Sequence[Clause]) -> Ints:
+    """For each line, the slots from which every clause has a word where it wants one."""
+    firsts = np.full(len(lines), 2**SLOTS - 1)
+    for own, clause in zip(lists, clauses, strict=True):
+        if clause.slots:
+            ring = own.slots[own.lines.searchsorted(lines)].astype(np.int64) * (1 + 2**SLOTS)
+            firsts &= reduce(or_, (ring >> slot % SLOTS for slot in clause.slots))
+    return firsts
 
 
 def _read_clause(connection: Connection, collection: int, clause: Clause, page_start: Callable[[Ints], Ints]) -> _List:
-    """Each line comes once."""
-    lines, codes, _ = _read(connection, collection, clause.features, _ALL_CHUNKS)
-    if clause.reach is Reach.PAGE:
-        return _List(*_best_by_line(page_start(lines), codes))
-    if clause.reach is Reach.NEAR:
-        lines, codes = lines[is_near(codes)], codes[is_near(codes)]
-    return _List(*_best_by_line(lines, codes)) if len(clause.features) > 1 else _List(lines, codes)
+    lines, codes, slots, _ = _read(connection, collection, clause.features, _ALL_CHUNKS)
+    kept = is_near(codes) if clause.reach is Reach.NEAR else slice(None)
+    if len(clause.features) == 1 and clause.reach is not Reach.PAGE and not clause.slots:
+        return _List(lines[kept], codes[kept], slots[kept])  # sorting would cost more than all else
+    return _by_line(page_start(lines) if clause.reach is Reach.PAGE else lines[kept], codes[kept], slots[kept])
 
 
 def _read(connection: Connection, collection: int, features: Sequence[str], most_chunks: int) -> _List:
     """The start of each list."""
     if connection.version == 1:
         return _read_format_1(connection, collection, features)
-    all_lines, all_codes, unread = [NO_POSTINGS.lines], [NO_POSTINGS.codes], 0
+    parts, unread = [NO_POSTINGS[1:]], 0
     keys = feature_keys(dict.fromkeys(features))
     for segment in connection.remembered(segments_of, collection):
         for key in keys:
             chunks = segment.chunks_with(key, key)
             if not chunks:
                 continue
-            lines, codes = unpack_list(segment.chunks(connection, chunks[:most_chunks]), key, segment.first_line)
+            first_chunks = segment.chunks(connection, chunks[:most_chunks])
+            lines, codes, slots = unpack_list(first_chunks, key, segment.first_line)
             if len(chunks) > most_chunks:
                 unread = max(unread, int(codes[-1]))
             kept = segment.has(lines) if len(segment.gone) else slice(None)
-            all_lines.append(lines[kept])
-            all_codes.append(codes[kept])
-    return _List(np.concatenate(all_lines), np.concatenate(all_codes), unread)
+            parts.append((lines[kept], codes[kept], slots[kept]))
+    lines, codes, slots = map(np.concatenate, zip(*parts, strict=True))
+    return _List(lines, codes, slots, unread)
 
 
 def _read_format_1(connection: Connection, collection: int, features: Sequence[str]) -> _List:
@@ -125,11 +136,15 @@ def _read_format_1(connection: Connection, collection: int, features: Sequence[s
         raise DamageError("a list of postings does not have the form that it was written in")
     postings = np.frombuffer(b"".join(data for _, data in rows), _FORMAT_1_POSTING)
     firsts = np.array([block << BLOCK_BITS for block, _ in rows], np.int64)
-    return _List(firsts.repeat([len(data) // size for _, data in rows]) + postings["line"], postings["code"])
+    lines = firsts.repeat([len(data) // size for _, data in rows]) + postings["line"]
+    return _List(lines, postings["code"], np.zeros(len(lines), np.uint16))
 
 
-def _best_by_line(lines: Ints, codes: Ints) -> tuple[Ints, Array]:
-    both = np.sort(lines << 16 | codes)
-    is_last = np.ones(len(both), bool)
-    is_last[:-1] = both[1:] >> 16 != both[:-1] >> 16
-    return both[is_last] >> 16, both[is_last].astype(np.uint16)
+def _by_line(lines: Ints, codes: Ints, slots: Ints) -> _List:
+    """Each line once, in order. Even one list may have a line twice, since two features may share a key."""
+    order = np.argsort(lines, kind="stable")
+    firsts = np.flatnonzero(np.diff(lines[order], prepend=-1))
+    if len(firsts) == len(lines):
+        return _List(lines[order], codes[order], slots[order])
+    best, anywhere = np.maximum.reduceat(codes[order], firsts), np.bitwise_or.reduceat(slots[order], firsts)
+    return _List(lines[order][firsts], best, anywhere)

@@ -4,20 +4,21 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, compress
+from itertools import chain, compress, repeat
 
 import numpy as np
 
 from kws_index.core.arrays import Ints
 from kws_index.core.errors import DamageError
 from kws_index.core.line import odds_code
-from kws_index.core.stored import Collection, StoredPage, checksum_of, digest_of, page_fields
-from kws_index.store.features import DICTIONARY_CODE, features_of, is_word
+from kws_index.core.stored import Collection, LineFeatures, StoredPage, checksum_of, digest_of, page_fields
+from kws_index.core.word_rules import WordRules
+from kws_index.store.features import DICTIONARY_CODE, FEATURES_VERSION, features_of, is_word, page_features
 from kws_index.store.sqlite.catalogue import PageRow, lines_of_page, page_rows
 from kws_index.store.sqlite.checksums import Connection, add_to_checksum, line_checksum
 from kws_index.store.sqlite.chunks import Postings, feature_keys
 from kws_index.store.sqlite.postings import BLOCK_BITS, PAGE_GAP
-from kws_index.store.sqlite.segments import add_segment, drop_segments, remove_lines
+from kws_index.store.sqlite.segments import AT_REST, add_segment, drop_segments, merge_segments, remove_lines
 from kws_index.store.sqlite.terms import count_terms
 
 RUN_MARK, PAGE_MARK = "run", "page"
@@ -122,28 +123,43 @@ def set_marks(connection: Connection, key: int, kind: str, names: Iterable[str],
 
 
 def replace_pages(connection: Connection, key: int, old: Sequence[str], new: Sequence[StoredPage]) -> None:
-    _remove_pages(connection, key, old)
+    rules = renew_postings(connection, key).rules
+    _remove_pages(connection, key, old, rules)
     added = [_add_page(connection, key, page, _take_keys(connection, key, len(page.lines))) for page in new]
     _count_pages(connection, key, added, +1)
-    _post(connection, key, added, [line for page in new for line in features_of(page)])
+    _post(connection, key, added, [line for page in new for line in features_of(page, rules)])
     set_marks(connection, key, PAGE_MARK, old, False)
 
 
-def post_stored_pages(connection: Connection, key: int) -> None:
-    """For a collection that has no postings and no terms."""
+def renew_postings(connection: Connection, key: int) -> Collection:
+    """Derive a collection's postings and terms from its lines again, if an earlier version made them."""
+    (collection,) = list_collections(connection, "id = ?", key)
+    if collection.features_version == FEATURES_VERSION:
+        return collection
+    renewed = replace(collection, features_version=FEATURES_VERSION)
+    drop_segments(connection, key)
+    connection.execute("DELETE FROM terms WHERE collection = ?", (key,))
+    connection.execute(
+        "UPDATE collections SET revision = revision + 1, segments_checksum = 0, terms_checksum = 0, description = ? "
+        "WHERE id = ?",
+        (renewed.describe(), key),
+    )
     pages = list(page_rows(connection, "collection = ? ORDER BY first_line", key))
     for first in range(0, len(pages), _PAGES_AT_ONCE):
         batch = pages[first : first + _PAGES_AT_ONCE]
-        _post(connection, key, batch, _stored_features(connection, batch))
+        _post(connection, key, batch, _stored_features(connection, batch, collection.rules))
+    while merge_segments(connection, key, AT_REST):
+        pass
+    return renewed
 
 
-def _remove_pages(connection: Connection, key: int, names: Sequence[str]) -> None:
+def _remove_pages(connection: Connection, key: int, names: Sequence[str], rules: WordRules) -> None:
     listed = json.dumps(list(names))
     pages = list(page_rows(connection, _NAMED, key, listed)) if names else []
     if not pages:
         return
     for first in range(0, len(pages), _PAGES_AT_ONCE):
-        features = _stored_features(connection, pages[first : first + _PAGES_AT_ONCE])
+        features = _stored_features(connection, pages[first : first + _PAGES_AT_ONCE], rules)
         count_terms(connection, key, _dictionary_counts(*_listed(features)), -1)
     connection.execute(f"DELETE FROM pages WHERE {_NAMED}", (key, listed))
     connection.executemany(
@@ -162,22 +178,24 @@ def _take_keys(connection: Connection, key: int, lines: int) -> int:
     return (block << BLOCK_BITS) + used + PAGE_GAP
 
 
-def _post(connection: Connection, key: int, pages: Sequence[PageRow], features: list[dict[str, float]]) -> None:
+def _post(connection: Connection, key: int, pages: Sequence[PageRow], features: list[LineFeatures]) -> None:
     """`features` are those of each line of the pages, whose keys ascend."""
     if keys := [line for page in pages for line in page.keys]:
         names, codes = _listed(features)
-        postings = Postings(feature_keys(names), np.repeat(keys, list(map(len, features))), codes)
+        slots = chain.from_iterable(map(line.slots.get, line.weights, repeat(0)) for line in features)
+        lines = np.repeat(keys, [len(line.weights) for line in features])
+        postings = Postings(feature_keys(names), lines, codes, np.fromiter(slots, np.uint16, len(names)))
         add_segment(connection, key, range(keys[0], keys[-1] + 1), [postings.in_order()])
         count_terms(connection, key, _dictionary_counts(names, codes), +1)
 
 
-def _stored_features(connection: Connection, pages: Sequence[PageRow]) -> list[dict[str, float]]:
-    return [line for page in pages for line in features_of(StoredPage(page.info, lines_of_page(connection, page)))]
+def _stored_features(connection: Connection, pages: Sequence[PageRow], rules: WordRules) -> list[LineFeatures]:
+    return [line for page in pages for line in page_features(lines_of_page(connection, page), rules)]
 
 
-def _listed(features: list[dict[str, float]]) -> tuple[list[str], Ints]:
-    names = list(chain.from_iterable(features))
-    values = np.fromiter(chain.from_iterable(map(dict.values, features)), float, len(names))
+def _listed(features: list[LineFeatures]) -> tuple[list[str], Ints]:
+    names = list(chain.from_iterable(line.weights for line in features))
+    values = np.fromiter(chain.from_iterable(line.weights.values() for line in features), float, len(names))
     return names, odds_code(values)
 
 

@@ -1,9 +1,10 @@
 """The embedded store's tables. A new store is made in format 1 and upgraded, so there is one way to each format."""
 
+from kws_index.core.errors import DamageError
 from kws_index.core.stored import StoredLine, checksum_of
 from kws_index.store.sqlite.catalogue import written_fields
 from kws_index.store.sqlite.checksums import LINE_COLUMNS, Connection, add_to_checksum, line_checksum, renew_seal
-from kws_index.store.sqlite.rows import post_stored_pages
+from kws_index.store.sqlite.rows import renew_postings
 
 APPLICATION_ID = int.from_bytes(b"kwsi")
 
@@ -47,7 +48,6 @@ _FORMAT_2 = (
     "ALTER TABLE lines ADD checksum INTEGER NOT NULL DEFAULT 0",
     "ALTER TABLE collections ADD segments_checksum INTEGER NOT NULL DEFAULT 0",
     "DROP TABLE postings",
-    "DELETE FROM terms",
     "CREATE TABLE segments (id INTEGER PRIMARY KEY, first_line INTEGER NOT NULL, end_line INTEGER NOT NULL, "
     "postings INTEGER NOT NULL, bounds BLOB NOT NULL, gone BLOB NOT NULL, collection INTEGER NOT NULL)",
     "CREATE TABLE chunks (id INTEGER PRIMARY KEY, checksum INTEGER NOT NULL, data BLOB NOT NULL)",
@@ -77,15 +77,24 @@ def create_tables(connection: Connection) -> None:
 
 def upgrade(connection: Connection) -> None:
     """Inside a transaction. Pages keep their rows, and so have no state until they are written again."""
-    if connection.version < 2:
+    if had_no_segments := connection.version < 2:
         _add_checksums(connection)
     for statement in _FORMAT_3:
         connection.execute(statement)
     connection.version = 3
+    for (key,) in connection.execute("SELECT id FROM collections").fetchall():
+        connection.execute("SAVEPOINT renewal")
+        try:
+            renew_postings(connection, key)
+        except DamageError:  # such a collection keeps its old postings, so that it can still be removed or rebuilt
+            if had_no_segments:
+                raise
+            connection.execute("ROLLBACK TO renewal")
+        connection.execute("RELEASE renewal")
 
 
 def _add_checksums(connection: Connection) -> None:
-    """Format 1's lines are taken to be sound, and postings are derived from them."""
+    """Format 1's lines are taken to be sound."""
     for statement in _FORMAT_2:
         connection.execute(statement)
     connection.version = 2
@@ -96,4 +105,3 @@ def _add_checksums(connection: Connection) -> None:
     for (key,) in connection.execute("SELECT id FROM collections").fetchall():
         pages = connection.execute("SELECT checksum FROM pages WHERE collection = ?", (key,))
         add_to_checksum(connection, key, "pages_checksum", sum(checksum for (checksum,) in pages))
-        post_stored_pages(connection, key)

@@ -13,6 +13,7 @@ import numpy as np
 
 from kws_index.core.arrays import Bools, Floats, Ints
 from kws_index.core.errors import CollectionChangedError, StoreError
+from kws_index.core.progress import Progress
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage
 from kws_index.core.text import page_pattern
 from kws_index.store.protocol import PageChoice, Reach, Selected, Selection, TermQuery, Window
@@ -30,6 +31,7 @@ from kws_index.store.sqlite.rows import (
     read_correction_rows,
     read_metadata,
     read_model,
+    renew_postings,
     replace_pages,
     set_marks,
     write_correction_rows,
@@ -189,6 +191,13 @@ class SqliteStore:
                     raise StoreError(f"{self.address}: another program wrote to the store meanwhile. Try again.")
                 self._file.overwrite_with(sound)
         return damage
+
+    def upgrade(self, collection: Collection, progress: Progress) -> None:
+        """With it go the file and its other collections."""
+        with self._file.writing() as connection:
+            renew_postings(connection, self._key(connection, collection))
+        self._file.tidy()
+        progress(collection.pages, collection.pages)
 
     def format_version(self) -> int:
         return self._file.read(lambda connection: connection.version)

@@ -6,12 +6,21 @@ from typing import NamedTuple
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.geometry import Box
 from kws_index.core.margins import box_of
-from kws_index.core.matrix import TEXT_FRAMES, BestPath
-from kws_index.core.packing import unpack_path
-from kws_index.core.stencils import STENCIL_FRAMES
+from kws_index.core.matrix import TEXT_FRAMES, BestPath, Matrix
+from kws_index.core.packing import unpack_matrix, unpack_path
+from kws_index.core.stencils import STENCIL_FRAMES, is_stencilled
 from kws_index.core.stored import StoredLine
+from kws_index.core.word_rules import WordRules
 from kws_index.language.bundle import Models
-from kws_index.query.scoring.passage import matrix_of
+from kws_index.language.score import SURELY_WRITTEN
+
+
+class TranscriptWord(NamedTuple):
+    start: int
+    last: int
+    """The frames at which its first and its last character begin."""
+    is_firm: bool
+    """Whether it is surely no stray mark."""
 
 
 class LinePath(NamedTuple):
@@ -24,6 +33,14 @@ class LinePath(NamedTuple):
 
     def box(self, start: int, end: int) -> Box | None:
         return box_of(self.line.reading.geometry, self.path, self.alphabet, start, end, self.width)
+
+    def words(self, rules: WordRules) -> list[TranscriptWord]:
+        """A character of a script with no spaces is a word by itself."""
+        text, frames = self.line.reading.text, self.character_frames
+        spans = [(start, end, end - start >= SURELY_WRITTEN) for start, end in rules.word_spans(text)]
+        if not text.isascii():
+            spans += [(start, start + 1, True) for start, character in enumerate(text) if rules.is_unspaced(character)]
+        return [TranscriptWord(frames[start], frames[end - 1], is_firm) for start, end, is_firm in sorted(spans)]
 
     def characters_at(self, first: int, past: int) -> tuple[int, int]:
         """The part of the best transcript that was read in some frames."""
@@ -41,3 +58,10 @@ def line_path(line: StoredLine, alphabet: Alphabet, models: Models) -> LinePath:
         return LinePath(line, alphabet, matrix_of(line, alphabet, models).path, line.reading.even_frames(), width)
     path = unpack_path(line.packed_matrix, len(alphabet))
     return LinePath(line, alphabet, path, path.character_frames(alphabet), 0)
+
+
+def matrix_of(line: StoredLine, alphabet: Alphabet, models: Models) -> Matrix:
+    packed = line.packed_matrix
+    if not packed:
+        return Matrix.from_text(line.reading.text, alphabet)
+    return unpack_matrix(models.stencils.unpack(packed) if is_stencilled(packed) else packed, len(alphabet))

@@ -20,11 +20,12 @@ from kws_index.core.matrix import CELL_FLOOR, collapse, cost_table
 from kws_index.core.occurrence import within_lines
 from kws_index.decoding.best_path.vocabulary_decoder import Collapse, best_words, word_likelihoods
 from kws_index.decoding.spotting.batch import Batch
-from kws_index.decoding.spotting.spotters import FAINT_LINES, CtcSpotter
+from kws_index.decoding.spotting.spotters import CtcSpotter
 from kws_index.language.word_model import WordModel
 from kws_index.query.options import Likelihood, Prior, SearchOptions
 
 _RIVALS = 10
+_FAINT_REGIONS = 300  # of a batch; further ones are only given if they score a thousandth
 _DA_EXPONENT = 0.5  # the thesis's c
 _UNSEEN_COUNT = 0.5  # gives the constant prior of words outside the vocabulary
 _PRUNED_CELL = CELL_FLOOR / 10
@@ -57,7 +58,7 @@ class ThesisSpotter:
             scores = scores / np.maximum(totals + unlisted, 1e-300)
         elif self._options.prior == Prior.DA:
             scores = scores / (1 + scores)  # the weight is unbounded; this keeps the order
-        best = np.argsort(-scores, kind="stable")[: max(3 * FAINT_LINES, int((scores > 1e-3).sum()))]
+        best = np.argsort(-scores, kind="stable")[: max(_FAINT_REGIONS, int((scores > 1e-3).sum()))]
         best = best[scores[best] > 0]
         starts, ends = self._starts[best] - self._line_starts[best], self._ends[best] - self._line_starts[best]
         return np.concatenate([within_lines(np.minimum(scores[best], 1), self._lines[best], starts, ends), broken])

@@ -1,0 +1,132 @@
+"""Places from postings."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import islice
+
+from kws_index.core.deadline import check_time
+from kws_index.core.lazy import lazy
+from kws_index.core.limits import MAX_MATCH_LINES
+from kws_index.core.line import quantised
+from kws_index.core.posted_words import (
+    HYPHEN_FLOOR,
+    PostedWord,
+    broken_words,
+    posting_of,
+    words_in_fields,
+    words_within,
+)
+from kws_index.language.score import Scale
+from kws_index.query.places.passage import Passage
+from kws_index.query.places.place import Extent, Origin, Place, by_first_line, position
+from kws_index.store import features
+
+
+class Postings:
+    """Those of a passage's lines. They are read from the lines themselves, so a scan sees what the index holds."""
+
+    def __init__(self, passage: Passage) -> None:
+        self._passage = passage
+
+    @lazy
+    def spellings(self) -> set[str]:
+        return set().union(*(line.listing.words for line in self._passage.lines), *self._broken.values())
+
+    def places(self, scales: Mapping[str, Scale]) -> dict[str, list[Place]]:
+        """Of some spellings, each with its own scale."""
+        found: dict[str, list[Place]] = {word: [] for word in scales}
+        wanted = set(scales)
+        for number, line in enumerate(self._passage.lines if wanted else ()):
+            if number in self._broken or not wanted.isdisjoint(line.listing.words):
+                check_time()
+                for word, posted in self._words_on(number, wanted).items():
+                    found[word] += self._scored(number, posted, scales[word])
+        return found
+
+    def in_field(self, field: str) -> dict[str, dict[int, list[PostedWord]]]:
+        """By spelling and line."""
+        found: dict[str, dict[int, list[PostedWord]]] = {}
+        for number, line in enumerate(self._passage.lines):
+            for (name, word), posted in words_in_fields(line).items():
+                if name == field:
+                    found.setdefault(word, {})[number] = posted
+        return found
+
+    def field_places(self, lines: dict[int, list[PostedWord]], scale: Scale) -> list[Place]:
+        return [place for line, posted in lines.items() for place in self._scored(line, posted, scale, Extent.FIELD)]
+
+    def bridges(self, places: Iterable[Place]) -> list[Place]:
+        """Words that nobody asked for, and that are rivals of two of these at once.
+
+        Where `today` is the one other reading of `to day`, the two words happen together or not at all.
+        """
+        found = []
+        posted = (place for place in places if place.origin is Origin.POSTING and place.extent is Extent.WORD)
+        for line, asked in by_first_line(place for place in posted if not place.is_broken).items():
+            spellings = {place.word for place in asked}
+            if len(spellings) < 2 or min(place.end for place in asked) > max(place.start for place in asked):
+                continue
+            frames = [place.frames for place in asked]
+            for word, probability, start, end, _ in self._passage.lines[line].reading.network.candidates:
+                rivals = [] if word in spellings else [own for own in frames if own[0] < end and start < own[1]]
+                if rivals and min(last for _, last in rivals) <= max(first for first, _ in rivals):
+                    found.append(self._place(line, PostedWord(word, probability, start, end), probability))
+        return found
+
+    def weight(self, line: int, wanted: Collection[str]) -> float:
+        """The highest that a store has for one of some features on a line. It knows nothing of the next page."""
+        lines, stored = self._passage.lines, self._passage.lines[line]
+        weights = [
+            posting_of(word.probability for word in words if lines[self._last_line(line, word)].page == stored.page)
+            for words in self._words_on(line, wanted).values()
+        ]
+        weights += [quantised(weight) for name, weight in features.other_features(stored).items() if name in wanted]
+        return max(weights, default=0.0)
+
+    def _scored(self, line: int, words: list[PostedWord], scale: Scale, extent: Extent | None = None) -> list[Place]:
+        """A line has one posting for a word, however often that stands there. Its places share the posting's score."""
+        posting = posting_of(word.probability for word in words)
+        score = scale.score(posting)
+        if len(words) == 1 or posting == 1:
+            scores = [score if len(words) == 1 else scale.score(word.probability) for word in words]
+        else:
+            hazards = [math.log1p(-word.probability) for word in words]
+            scores = [-math.expm1(math.log1p(-score) * hazard / sum(hazards)) for hazard in hazards]
+        return [self._place(line, word, share, extent) for word, share in zip(words, scores, strict=True)]
+
+    def _place(self, line: int, word: PostedWord, score: float, extent: Extent | None = None) -> Place:
+        is_broken = word.line_ends > 0
+        return Place(
+            score,
+            word.probability,
+            position(line, word.start),
+            position(self._last_line(line, word), word.end),
+            word.head_end if is_broken else word.end,
+            word.tail_start if is_broken else word.start,
+            extent or (Extent.JOINED if word.is_whole else Extent.WORD),
+            Origin.POSTING,
+            word.word,
+            is_broken,
+        )
+
+    def _last_line(self, line: int, word: PostedWord) -> int:
+        return next(islice(self._passage.lines_after(line), word.line_ends - 1, None)) if word.line_ends else line
+
+    def _words_on(self, line: int, wanted: Collection[str]) -> dict[str, list[PostedWord]]:
+        found = words_within(self._passage.lines[line], wanted)
+        for word in self._broken.get(line, {}).values():
+            if word.word in wanted:
+                found.setdefault(word.word, []).append(word)
+        return found
+
+    @lazy
+    def _broken(self) -> dict[int, dict[str, PostedWord]]:
+        return dict(self._find_broken())
+
+    def _find_broken(self) -> Iterator[tuple[int, dict[str, PostedWord]]]:
+        lines, rules = self._passage.lines, self._passage.context.collection.rules
+        for number, line in enumerate(lines):
+            if line.listing.hyphen >= HYPHEN_FLOOR:
+                check_time()
+                later = (lines[after] for after in islice(self._passage.lines_after(number), MAX_MATCH_LINES))
+                yield number, {word.word: word for word in broken_words(line, later, rules)[0]}

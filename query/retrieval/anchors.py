@@ -1,0 +1,126 @@
+"""The words that a query's hits must hold, as the store's dictionary knows them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from kws_index.core.line import WORD_FLOOR
+from kws_index.core.text import counted
+from kws_index.language.score import LIKELY, Scale
+from kws_index.query.context import Context
+from kws_index.query.syntax.dictionary import literal_grams, needed_signs, term_query, whole_words
+from kws_index.query.syntax.tree import Query, Term, alternatives, terms_of
+from kws_index.store import features
+from kws_index.store.protocol import TermQuery
+
+MAX_EXPANSIONS = 300  # a pattern's commonest words
+MOST_LINES_READ = 30_000  # a few seconds' work, after which the index gives up and says so
+
+
+@dataclass(frozen=True)
+class NeededWord:
+    """One whole word or sign that a term needs, and the features that point to it."""
+
+    term: Term
+    spellings: tuple[str, ...]
+    plain: tuple[str, ...] = ()
+    """Those of them that the query spells out."""
+    is_open: bool = False
+    """Whether it has further spellings than those."""
+    unlisted: float = 0.0
+    """The most that the term can score on a line that has none of these features."""
+    scale: Scale | None = None
+    """From a line's posting to the most that the term can score there, if the posting sets a bound."""
+    grams: tuple[str, ...] = ()
+    lines: int = 0
+    """How many lines probably hold it."""
+    is_cut: bool = False
+    """Whether the dictionary may lack some of its spellings, even on true text."""
+
+
+class Alternative(NamedTuple):
+    """One way to satisfy a query. Each of its hits holds all the words, so it is enough to follow one."""
+
+    words: list[NeededWord]
+    anchor: NeededWord
+
+
+def alternatives_with_anchors(query: Query, context: Context, steps: list[str]) -> list[Alternative]:
+    """Empty if some hit may have no word to look up, as that of a regex that runs across words anywhere."""
+    words = _look_up(list(dict.fromkeys(terms_of(query, wanted=True))), context, steps)
+    needed = [[word for term in dict.fromkeys(terms) for word in words[term]] for terms in alternatives(query)]
+
+    def cost(word: NeededWord) -> tuple[bool, int]:
+        settles = word.unlisted < LIKELY and word.lines * 2 * context.unit_lines < MOST_LINES_READ
+        return not settles, word.lines
+
+    return [Alternative(listed, min(listed, key=cost)) for listed in needed] if all(needed) else []
+
+
+def _look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[Term, list[NeededWord]]:
+    wanted = [pair for term in terms for pair in _needs(term, context)]
+    queries = list(dict.fromkeys(query for _, own in wanted for query in own))
+    answers = dict(zip(queries, context.store.terms(context.collection, queries, MAX_EXPANSIONS), strict=True))
+    result: dict[Term, list[NeededWord]] = {term: [] for term in terms}
+    for word, own in wanted:
+        counts = {spelling: lines for query in own for spelling, lines in answers[query].items()}
+        spellings = tuple(dict.fromkeys([*word.spellings, *counts]))
+        is_cut = word.is_open and (len(counts) >= MAX_EXPANSIONS or context.options.match_case)  # it is folded
+        is_cut |= any(len(spelling) >= features.LONGEST_FEATURE for spelling in word.plain)
+        if word.is_open:
+            cut = ", the commonest only" if len(counts) >= MAX_EXPANSIONS else ""
+            steps.append(f"{word.term.source} expands to {counted(len(counts), 'word')}{cut}")
+        if word.term.field:
+            spellings = tuple(features.in_field(word.term.field, spelling) for spelling in spellings)
+        word = replace(word, spellings=spellings, lines=sum(counts.values()), is_cut=is_cut)
+        result[word.term].append(replace(word, unlisted=_unlisted(word, context)))
+    return result
+
+
+def _needs(term: Term, context: Context) -> Iterator[tuple[NeededWord, list[TermQuery]]]:
+    """Each with what to ask the dictionary."""
+    alphabet = context.collection.alphabet
+    if term.is_regex and not term.is_spelled_out:
+        nodes = whole_words(term.pattern.body, alphabet)
+        named = tuple(word.word for word in term.named) if len(nodes) == 1 else ()
+        for node in nodes:
+            if query := term_query(node, alphabet):
+                yield NeededWord(term, named, named, is_open=True, grams=literal_grams(node, alphabet)), [query]
+    elif term.steps:
+        for piece in range(term.steps[-1].past):
+            yield from _one_of(term, [step.word for step in term.steps if step.first <= piece < step.past], context)
+    elif term.parts:
+        yield from _one_of(term, [term], context)
+    for members in needed_signs(term.pattern.body, alphabet) if term.is_regex else term.signs:
+        yield NeededWord(term, tuple(sorted(map(features.sign, members)))), []
+
+
+def _one_of(term: Term, words: list[Term], context: Context) -> Iterator[tuple[NeededWord, list[TermQuery]]]:
+    """Several words, where a word of a phrase was typed in pieces. The first is the shortest."""
+    first, alphabet = words[0], context.collection.alphabet
+    plain = tuple(dict.fromkeys(named.word for word in words for named in ([word] if word.word else word.named)))
+    if first.word or first.is_spelled_out:
+        is_bounded = len(plain) == 1 and not context.options.match_case
+        scale = context.models.words.scale_for(plain) if is_bounded else None
+        grams = () if term.field else tuple(dict.fromkeys(gram for word in plain for gram in features.grams(word)))
+        queries = [TermQuery(word=word[: features.LONGEST_FEATURE]) for word in plain]
+        yield NeededWord(term, plain, plain, scale=scale, grams=grams), queries
+    elif query := term_query(first.parts[0], alphabet):
+        grams = () if term.field else literal_grams(first.parts[0], alphabet)
+        yield NeededWord(term, plain, plain, is_open=True, grams=grams), [query]
+
+
+def _unlisted(word: NeededWord, context: Context) -> float:
+    """True text has a posting for every word, and a matrix from `WORD_FLOOR` up.
+
+    Nothing bounds a pattern below that: very many spellings, each too faint for a posting, may match.
+    """
+    collection, term = context.collection, word.term
+    if word.is_cut or collection.features_version < features.FEATURES_VERSION:
+        return 1.0
+    if not collection.has_matrices or (term.field and not word.is_open):
+        return 0.0
+    if word.is_open or (term.is_regex and not word.plain):
+        return 1.0
+    scales = [context.models.words.scale_for([plain]) for plain in word.plain] or [context.scale_of(term)]
+    return min(sum(scale.score(WORD_FLOOR) for scale in scales), 1.0)
