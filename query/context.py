@@ -86,13 +86,18 @@ class Context:
         """The folded names of the record fields that can be searched."""
         return [PLAIN.fold(label) for label in self.models.record_labels] if "records" in self.collection.recipe else []
 
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether this is the default scoring. The others leave a matrix's own probabilities as they are."""
+        return self.options.scoring == Scoring.POSTERIOR
+
     def scale_of(self, term: Term) -> Scale:
         """For a term's plain words; or if it has none, for the spellings that it leaves open."""
-        if self.options.scoring != Scoring.POSTERIOR:
+        if not self.is_calibrated:
             return Scale()
         if any(term.words) or len(term.parts) != 1:
             return self.models.words.scale_for(term.words)
-        templates = map(self.collection.rules.fold, templates_of(term.parts[0]))
+        templates = tuple(map(self.collection.rules.fold, templates_of(term.parts[0])))
         return self.models.words.pattern_scale(templates, fixed_letters(term.parts[0]))
 
     def supports(self, scope: Scope | str) -> bool:

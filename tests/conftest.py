@@ -51,12 +51,13 @@ def real_store(tmp_path_factory):
     """Gives the path of a store that holds one of the real collections, indexing it on first use."""
     folder = tmp_path_factory.mktemp("real")
 
-    def build(name):
-        source = shared("collections", name)
-        if not (folder / name).exists():
-            with Index(folder / name) as opened:
-                opened.add(source / "pages", lm_text=source / "lm-text.txt")
-        return folder / name
+    def build(name, given="pages"):
+        source, path = shared("collections", name), folder / f"{name}-{given}"
+        if not path.exists():
+            with Index(path) as opened:
+                text = None if given == "pages" else "recognised"
+                opened.add(source / given, collection=name, text=text, lm_text=source / "lm-text.txt")
+        return path
 
     return build
 

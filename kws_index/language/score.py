@@ -18,8 +18,8 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-FAINTEST, FAINTEST_OF_SEVERAL = 1e-5, 1e-7
-"""A place that scores less is left out. Beside other words that a query needs, a fainter one is worth a look."""
+FAINTEST = 1e-5
+"""A place of a pattern or a phrase that scores less is left out."""
 
 FAINTEST_SPELLING = 1e-3
 """A pattern's pass drops a spelling that would score less by itself."""
@@ -39,6 +39,8 @@ LIKELY = 0.5
 SHORT_OF_ONE = math.nextafter(1, 0)
 """For many likely places, which would else round to a certain one."""
 
+_FAINTEST_LETTER = 0.05  # an estimate counts if each letter is this probable, on average
+_ALWAYS_KEPT = 0.01  # or if it scores this much
 _DIGITS = 12  # equal probabilities must tie, in whatever order they were summed
 _MOST_LOG_WEIGHT = 40  # no word of under 44 letters gets here; beyond, its weight would magnify mere rounding
 _MOST_LOG_ODDS = 30  # a higher score would round to certainty
@@ -97,6 +99,11 @@ class Curve(NamedTuple):
     per_letter: float = 0.0
     """Times the letters above six."""
 
+    def scale(self, asking: float, letters: int, bias: float = 0.0) -> "Scale":
+        fewest, usual, most = _LETTERS
+        length = min(max(letters, fewest), most) - usual
+        return Scale(self.slope, self.bias + bias + self.asking * math.log(asking) + self.per_letter * length)
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -110,16 +117,15 @@ class Calibration:
 
     def scale(self, asking: float, letters: int, is_known: bool) -> "Scale":
         """For words that have so many `letters`."""
-        curve, (fewest, usual, most) = self.known if is_known else self.unknown, _LETTERS
-        length = min(max(letters, fewest), most) - usual
-        return Scale(curve.slope, curve.bias + curve.asking * math.log(asking) + curve.per_letter * length)
+        return (self.known if is_known else self.unknown).scale(asking, letters)
 
-    def pattern_scale(self, asking: float, letters: int) -> "Scale":
+    def pattern_scale(self, asking: float, letters: int, is_stem: bool) -> "Scale":
         """For the unknown words that a pattern matches but does not name. They count as one such word."""
         if letters < _PATTERN_LETTERS:
             return Scale()
-        slope, bias = self.scale(asking, letters, is_known=False)
-        return Scale(slope, bias + (PATTERN_BIAS if self.unknown != Curve() else 0.0))
+        if self.unknown == Curve():  # nothing was fitted to such a model
+            return self.unknown.scale(asking, letters)
+        return PATTERN.scale(asking, letters, STEM_BIAS * is_stem)
 
 
 UNCALIBRATED = Calibration()
@@ -134,8 +140,9 @@ CALIBRATIONS = {
 """By what most lines came as, and where the word counts came from. Each is a logistic regression on the hits of
 known, unknown and absent words in two collections; docs/ranking.md has the method."""
 
-PATTERN_BIAS = 0.0
-"""Beside that of an unknown word. `benchmarks/wildcards.py` fits it."""
+PATTERN, STEM_BIAS = Curve(0.65, -0.45, 1.0, 0.3), 1.2
+"""One curve suits all kinds of collection; `benchmarks/pattern_curve.py` fits it. A stem, as in `etrusc*`, gets half a
+point more than was fitted, so that it keeps four in five of a name's sure hits on recognised text too."""
 
 
 class Scale(NamedTuple):
@@ -158,6 +165,11 @@ class Scale(NamedTuple):
         """The inverse."""
         mapped = math.log(score / (1 - score)) - self.bias
         return _logistic(mapped / self.slope if mapped < self.slope * _SURE else mapped + (1 - self.slope) * _SURE)
+
+
+def faintest_estimate(word: str, scale: Scale) -> float:
+    """The posterior below which a word's estimate is left out. It keeps about the best twentieth of all lines."""
+    return min(_FAINTEST_LETTER ** max(len(word), _LETTERS[0]), scale.posterior_at(_ALWAYS_KEPT))
 
 
 def hit_score(probability: float, posting: float) -> float:

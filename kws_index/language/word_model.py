@@ -1,13 +1,18 @@
 """The prior over words that turns a recogniser's confidences into posterior probabilities."""
 
+import heapq
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
-from kws_index.language.ngram import BEGIN, END, NGram
+from kws_index.language.ngram import BEGIN, END, History, NGram
 from kws_index.language.score import Calibration, Curve, Scale, Weighting
+
+_BEAM = 12
+_MOST_TEMPLATES = 20  # of a pattern that has more, a sample is summed
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,26 +64,42 @@ class WordModel:
         plain = tuple(filter(None, words))
         return _scale_for(self, plain) if plain else Scale()
 
-    def pattern_scale(self, templates: Iterable[str], letters: int) -> Scale:
+    def pattern_scale(self, templates: tuple[str, ...], letters: int) -> Scale:
         """For the other spellings of a pattern, which share what one word would gain by being asked for.
 
         In a template, `*` and `?` stand for the parts that are left open.
         """
         if not self.counts:
             return Scale()
-        share = sum(map(self._share_of, templates)) * self.spelling_share / (1 - self.spelling_share)
-        return self.calibration.pattern_scale(self.weighting.of_asking(share * self.total), letters)
+        is_stem = all(template.endswith("*") for template in templates)
+        return self.calibration.pattern_scale(_asking_for_pattern(self, templates), letters, is_stem)
+
+    def asking_for_pattern(self, templates: tuple[str, ...]) -> float:
+        """As `evidence_of_asking`, for all the spellings that fit some templates."""
+        step = math.ceil(len(templates) / _MOST_TEMPLATES)
+        share = step * sum(map(self._share_of, templates[::step])) * self.spelling_share
+        return self.weighting.of_asking(share * self.total / (1 - self.spelling_share))
 
     def _share_of(self, template: str) -> float:
-        """Of all spellings, roughly: each run of letters is taken by itself."""
-        share, history = 1.0, [BEGIN]
-        for token in (*template, END):
-            if token in ("*", "?"):
-                history = []
-            else:
-                share *= self.spelling.probability(token, history) if history or token != END else 1.0
-                history.append(token)
-        return share
+        """Of all spellings, roughly, by a beam search. What follows a `*` may start at any letter of a word."""
+        spelling, beam = self.spelling, dict[History, float]({(BEGIN,): 1.0})
+        for token in template.rstrip("*") if template.endswith("*") else (*template, END):
+            following: dict[History, float] = defaultdict(float)
+            for history, share in beam.items():
+                if token == "*":
+                    following[()] += share * self._mean_length
+                    continue
+                for letter in self._likeliest(history) if token == "?" else [token]:
+                    following[spelling.context((*history, letter))] += share * spelling.probability(letter, history)
+            beam = dict(heapq.nlargest(_BEAM, following.items(), key=lambda entry: entry[1]))
+        return sum(beam.values())
+
+    def _likeliest(self, history: History) -> list[str]:
+        return [letter for letter, _ in self.spelling.likeliest(history, _BEAM)]
+
+    @cached_property
+    def _mean_length(self) -> float:
+        return sum(map(len, self.counts)) / len(self.counts)
 
     def _scale_for(self, words: tuple[str, ...]) -> Scale:
         is_known = all(map(self.knows, words))
@@ -95,3 +116,4 @@ class WordModel:
 
 
 _scale_for = lru_cache(maxsize=2**14)(WordModel._scale_for)  # a search asks many times
+_asking_for_pattern = lru_cache(maxsize=256)(WordModel.asking_for_pattern)

@@ -11,7 +11,7 @@ from kws_index.core.posted_words import words_between
 from kws_index.language.score import FAINTEST, SURELY_WRITTEN
 from kws_index.query.places.passage import Passage
 from kws_index.query.places.place import Extent, Join, Origin, Place
-from kws_index.query.syntax.tree import Step, Term
+from kws_index.query.syntax.tree import PhraseStep, Term
 
 
 def phrase_places(phrase: Term, words: Mapping[Term, list[Place]], passage: Passage) -> list[Place]:
@@ -25,7 +25,7 @@ def phrase_places(phrase: Term, words: Mapping[Term, list[Place]], passage: Pass
     return reached[phrase.steps[-1].past]
 
 
-def _extended(beginnings: list[Place], words: list[Place], step: Step, passage: Passage) -> list[Place]:
+def _extended(beginnings: list[Place], words: list[Place], step: PhraseStep, passage: Passage) -> list[Place]:
     words = sorted(words, key=lambda word: passage.along_text(word.start))
     starts = [passage.along_text(word.start) for word in words]
     ways: dict[tuple[int, Place], list[Join]] = defaultdict(list)

@@ -1,6 +1,6 @@
 """A stretch of the text at which a term may stand."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
@@ -106,6 +106,10 @@ def by_first_line(places: Iterable[Place]) -> dict[int, list[Place]]:
     for place in places:
         lines.setdefault(place.line, []).append(place)
     return lines
+
+
+def coinciding(place: Place, by_line: Mapping[int, list[Place]]) -> list[Place]:
+    return [other for other in by_line.get(place.line, ()) if other.coincides(place)]
 
 
 def readings_of_best(places: list[Place]) -> tuple[Place, ...]:

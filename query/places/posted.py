@@ -1,7 +1,7 @@
 """Places from postings."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
 from kws_index.core.deadline import check_time
@@ -22,7 +22,7 @@ from kws_index.query.places.place import Extent, Origin, Place, by_first_line, p
 from kws_index.store import features
 
 
-class Postings:
+class PassagePostings:
     """Those of a passage's lines. They are read from the lines themselves, so a scan sees what the index holds."""
 
     def __init__(self, passage: Passage) -> None:
@@ -32,8 +32,8 @@ class Postings:
     def spellings(self) -> set[str]:
         return set().union(*(line.listing.words for line in self._passage.lines), *self._broken.values())
 
-    def places(self, scales: Mapping[str, Scale]) -> dict[str, list[Place]]:
-        """Of some spellings, each with its own scale."""
+    def places(self, scales: Mapping[str, Sequence[Scale]]) -> dict[str, list[Place]]:
+        """Of some spellings, each by the highest of its scales."""
         found: dict[str, list[Place]] = {word: [] for word in scales}
         wanted = set(scales)
         for number, line in enumerate(self._passage.lines if wanted else ()):
@@ -52,8 +52,8 @@ class Postings:
                     found.setdefault(word, {})[number] = posted
         return found
 
-    def field_places(self, lines: dict[int, list[PostedWord]], scale: Scale) -> list[Place]:
-        return [place for line, posted in lines.items() for place in self._scored(line, posted, scale, Extent.FIELD)]
+    def field_places(self, lines: dict[int, list[PostedWord]], scales: Sequence[Scale]) -> list[Place]:
+        return [place for line, posted in lines.items() for place in self._scored(line, posted, scales, Extent.FIELD)]
 
     def bridges(self, places: Iterable[Place]) -> list[Place]:
         """Words that nobody asked for, and that are rivals of two of these at once.
@@ -83,12 +83,16 @@ class Postings:
         weights += [quantised(weight) for name, weight in features.other_features(stored).items() if name in wanted]
         return max(weights, default=0.0)
 
-    def _scored(self, line: int, words: list[PostedWord], scale: Scale, extent: Extent | None = None) -> list[Place]:
+    def _scored(
+        self, line: int, words: list[PostedWord], scales: Sequence[Scale], extent: Extent | None = None
+    ) -> list[Place]:
         """A line has one posting for a word, however often that stands there. Its places share the posting's score."""
         posting = posting_of(word.probability for word in words)
-        score = scale.score(posting)
-        if len(words) == 1 or posting == 1:
-            scores = [score if len(words) == 1 else scale.score(word.probability) for word in words]
+        score = max(scale.score(posting) for scale in scales)
+        if len(words) == 1:
+            scores = [score]
+        elif posting == 1:
+            scores = [word.probability for word in words]
         else:
             hazards = [math.log1p(-word.probability) for word in words]
             scores = [-math.expm1(math.log1p(-score) * hazard / sum(hazards)) for hazard in hazards]

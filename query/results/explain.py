@@ -1,7 +1,6 @@
 """How a score came about, in words."""
 
 from kws_index.core.text import counted
-from kws_index.query.options import Scoring
 from kws_index.query.places.place import Place
 from kws_index.query.scoring.matches import Match
 from kws_index.query.syntax.tree import And, Not, Or, Query, Term, terms_of
@@ -38,7 +37,7 @@ def _explain_place(place: Place, match: Match) -> str:
     row += f": {place.word + ', ' if place.word else ''}from {place.origin.value}"
     if place.score == 1:
         return f"{row}, certain"
-    if place.joins or match.context.options.scoring != Scoring.POSTERIOR:
+    if place.joins or not match.context.is_calibrated:
         return row
     factor = place.score / (1 - place.score) * (1 - place.posterior) / place.posterior
     return f"{row}, {place.posterior:.4g} under the word model, its odds times {factor:.3g} for being asked for"

@@ -14,7 +14,7 @@ from kws_index.core.matrix import Matrix
 from kws_index.core.stored import StoredLine
 from kws_index.language.bundle import Models
 from kws_index.language.score import hit_score
-from kws_index.query.options import Scope, Scoring
+from kws_index.query.options import Scope
 from kws_index.query.places.finder import Finder
 from kws_index.query.places.line_path import LinePath, line_path, matrix_of
 from kws_index.query.places.passage import Passage, alphabet_for
@@ -61,7 +61,7 @@ def make_hit(match: Match) -> Hit:
     for (place, score), number, term in shown:
         if len(shown) == 1 and match.query is term:
             score = match.score
-        elif context.options.scoring == Scoring.POSTERIOR:
+        elif context.is_calibrated:
             score = hit_score(score, score)
         spots += _spots(_pieces(match, place, path_of), place, score, term, number, context.models)
     return _hit(match, _text(match), spots, explain_score(match) if context.options.explain else ())

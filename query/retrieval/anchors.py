@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from kws_index.automata.dfa import accepted
+from kws_index.automata.pattern import Pattern
 from kws_index.core.line import WORD_FLOOR
 from kws_index.core.text import counted
 from kws_index.language.score import LIKELY, Scale
@@ -37,6 +39,11 @@ class NeededWord:
     is_cut: bool = False
     """Whether the dictionary may lack some of its spellings, even on true text."""
 
+    @property
+    def is_too_long(self) -> bool:
+        """For a feature of its own."""
+        return any(len(spelling) >= features.LONGEST_FEATURE for spelling in self.plain)
+
 
 class Alternative(NamedTuple):
     """One way to satisfy a query. Each of its hits holds all the words, so it is enough to follow one."""
@@ -48,6 +55,8 @@ class Alternative(NamedTuple):
 def alternatives_with_anchors(query: Query, context: Context, steps: list[str]) -> list[Alternative]:
     """Empty if some hit may have no word to look up, as that of a regex that runs across words anywhere."""
     words = _look_up(list(dict.fromkeys(terms_of(query, wanted=True))), context, steps)
+    patterns = [term.pattern for term in terms_of(query) if not term.word]
+    words = {term: [_beside(patterns, word, context) for word in own] for term, own in words.items()}
     needed = [[word for term in dict.fromkeys(terms) for word in words[term]] for terms in alternatives(query)]
 
     def cost(word: NeededWord) -> tuple[bool, int]:
@@ -59,6 +68,8 @@ def alternatives_with_anchors(query: Query, context: Context, steps: list[str]) 
 
 def _look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[Term, list[NeededWord]]:
     wanted = [pair for term in terms for pair in _needs(term, context)]
+    if len(wanted) == 1 and not wanted[0][0].is_open:  # with no choice to make, its count is not worth a request
+        wanted = [(wanted[0][0], [])]
     queries = list(dict.fromkeys(query for _, own in wanted for query in own))
     answers = dict(zip(queries, context.store.terms(context.collection, queries, MAX_EXPANSIONS), strict=True))
     result: dict[Term, list[NeededWord]] = {term: [] for term in terms}
@@ -66,7 +77,7 @@ def _look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[
         counts = {spelling: lines for query in own for spelling, lines in answers[query].items()}
         spellings = tuple(dict.fromkeys([*word.spellings, *counts]))
         is_cut = word.is_open and (len(counts) >= MAX_EXPANSIONS or context.options.match_case)  # it is folded
-        is_cut |= any(len(spelling) >= features.LONGEST_FEATURE for spelling in word.plain)
+        is_cut |= word.is_too_long and context.collection.has_matrices
         if word.is_open:
             cut = ", the commonest only" if len(counts) >= MAX_EXPANSIONS else ""
             steps.append(f"{word.term.source} expands to {counted(len(counts), 'word')}{cut}")
@@ -75,6 +86,13 @@ def _look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[
         word = replace(word, spellings=spellings, lines=sum(counts.values()), is_cut=is_cut)
         result[word.term].append(replace(word, unlisted=_unlisted(word, context)))
     return result
+
+
+def _beside(patterns: Sequence[Pattern], word: NeededWord, context: Context) -> NeededWord:
+    """An unknown word that one of the query's patterns matches too may score by that one's scale."""
+    unknown = [plain for plain in word.plain if not context.models.words.knows(plain)] if word.scale else []
+    others = [pattern for pattern in patterns if pattern is not word.term.pattern]
+    return replace(word, scale=None) if any(accepted(pattern, unknown) for pattern in others) else word
 
 
 def _needs(term: Term, context: Context) -> Iterator[tuple[NeededWord, list[TermQuery]]]:

@@ -21,6 +21,7 @@ from kws_index.query.retrieval.leads import Lead, guesses, lead_for, words_toget
 from kws_index.query.retrieval.surroundings import LineKey, Surroundings
 from kws_index.query.scoring.matches import Match, ranked_matches
 from kws_index.query.scoring.scorer import Scorer, find_matches
+from kws_index.query.syntax.tree import Term
 from kws_index.store.features import FEATURES_VERSION
 from kws_index.store.protocol import Selected
 
@@ -54,12 +55,11 @@ class _Reader:
 def search_index(scorer: Scorer, alternatives: Sequence[Alternative], context: Context, scans_from: float) -> Outcome:
     """The caller will scan if a hit may be missing that scores `scans_from` or more, so that case is cut short."""
     search = _Search(scorer, alternatives, context)
-    lines_read = 2 * context.unit_lines + 1
-    if context.options.scope == Scope.PAGE:
-        lines_read = context.collection.lines // max(context.collection.pages, 1) + 1
-    budget = context.lines // _DEEPENING if scans_from == 0 else MOST_LINES_READ + context.options.rescore
-    limit = min(context.options.depth + 1, _ALL)
-    most = _ALL if budget >= context.lines else max(limit, budget // (lines_read * len(alternatives)))
+    options = context.options
+    is_plain = options.scope == Scope.LINE and isinstance(scorer.query, Term) and not scorer.query.most_words
+    limit = min(max(options.depth + 1, 0 if is_plain else options.rescore), _ALL)
+    budget = context.lines // _DEEPENING if scans_from == 0 else MOST_LINES_READ + options.rescore
+    most = _ALL if budget >= context.lines else budget // (search.surroundings.lines_for_each * len(alternatives))
     search.begin(limit)
     while search.open_readers and search.could_gain() and limit < most:
         limit = min(limit * _DEEPENING, most)
@@ -72,7 +72,7 @@ def search_index(scorer: Scorer, alternatives: Sequence[Alternative], context: C
 class _Search:
     def __init__(self, scorer: Scorer, alternatives: Sequence[Alternative], context: Context) -> None:
         self._scorer, self._alternatives, self._context = scorer, alternatives, context
-        self._surroundings = Surroundings(scorer.query, context)
+        self.surroundings = Surroundings(scorer.query, context)
         self._readers: list[_Reader] = []
         self._matches: dict[object, Match] = {}
         self._scored: set[tuple[LineKey, bool]] = set()
@@ -87,7 +87,7 @@ class _Search:
         """Where few lines have all words of an alternative, those replace its anchor's list."""
         joint = [words_together(alternative, self._context) for alternative in self._alternatives]
         found = self._select([lead for lead, _ in filter(None, joint)])
-        anchors, lines = {}, [(line, True) for line in self._surroundings.page_ends()]
+        anchors, lines = {}, [(line, True) for line in self.surroundings.page_ends()]
         for (_, anchor), together in zip(self._alternatives, joint, strict=True):
             if together and len(listed := found[together[0]]) < together[0].selection.limit:
                 self._readers.append(_Reader(anchor, together[1]))
@@ -126,7 +126,7 @@ class _Search:
         if self._context.collection.features_version < FEATURES_VERSION:
             reason = "an earlier version made its index, which `kws upgrade` renews"
         elif self.open_readers:
-            reason = f"the index stopped after {counted(self._scorer.tally.lines, 'line')}"
+            reason = f"the index stopped after {counted(self._scorer.counts.lines, 'line')}"
         return Outcome(list(self._matches.values()), self.unseen() if self.could_gain() else 0.0, reason)
 
     @property
@@ -167,8 +167,8 @@ class _Search:
         if not fresh:
             return
         self._scored.update(fresh)
-        earlier = self._surroundings.starts_before([line for (_, looks_back), line in fresh.items() if looks_back])
-        passage, options = self._surroundings.passage([*fresh.values(), *earlier]), self._context.options
+        earlier = self.surroundings.starts_before([line for (_, looks_back), line in fresh.items() if looks_back])
+        passage, options = self.surroundings.passage([*fresh.values(), *earlier]), self._context.options
         (matches,) = find_matches([self._scorer], passage) if passage.lines else ([],)
         self._matches.update({match.order: match for match in matches})
         ranked = ranked_matches(self._matches.values(), options) if len(self._matches) >= options.depth else []

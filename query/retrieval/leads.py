@@ -61,12 +61,16 @@ def guesses(alternatives: Sequence[Alternative], context: Context) -> list[Lead]
         is_name = len(words) == 1 and word.unlisted >= _NAME_SCORE and bool(word.plain)
         limit = rescore * (min(_MORE_FOR_NAMES, 1 + context.lines // _LINES_A_STEP) if is_name else 1)
         others = {other: None for query in queries.get(word, ()) for other in near[query] if other not in word.plain}
-        leads += _guesses_for(word, tuple(others)[:_MAX_FEATURES], limit)
+        lines = sum(near[query].get(query.word, 0) for query in queries.get(word, ()))
+        leads += _guesses_for(word, tuple(others)[:_MAX_FEATURES], limit, max(lines, word.lines))
     return [lead for lead in leads if lead.selection.limit and lead.selection.clauses[0].features]
 
 
-def _guesses_for(word: NeededWord, near: tuple[str, ...], limit: int) -> list[Lead]:
-    """Its own lines, and those with a word a few edits away, its trigrams or its longer half."""
+def _guesses_for(word: NeededWord, near: tuple[str, ...], limit: int, lines: int) -> list[Lead]:
+    """Its own lines, and those with a word a few edits away, its trigrams or its longer half.
+
+    The `lines` on which it is posted have its trigrams too, and must not crowd out the others.
+    """
     few, looks_back = math.ceil(limit / _RESCORED_PER_NEAR), _looks_back(word.term)
     grams = tuple(Clause((gram,)) for gram in word.grams[:_MOST_GRAMS]) or (Clause(()),)
     cuts = [(plain, cut) for plain in word.plain for cut in range(_SHORTEST_PART, len(plain) // 2 + 1)]
@@ -74,7 +78,7 @@ def _guesses_for(word: NeededWord, near: tuple[str, ...], limit: int) -> list[Le
     return [
         Lead(Selection(Rank.ODDS, (Clause(word.spellings[:_MAX_FEATURES]),), limit), looks_back),
         Lead(Selection(Rank.ODDS, (Clause(near),), few), looks_back),
-        Lead(Selection(Rank.ANY, grams, limit + min(word.lines, limit)), looks_back),
+        Lead(Selection(Rank.ANY, grams, limit + min(lines, limit)), looks_back),
         Lead(Selection(Rank.ODDS, (Clause(halves[:_MAX_FEATURES]),), few), looks_back=True),
     ]
 
@@ -110,9 +114,13 @@ def _near(plain: str, word: NeededWord) -> TermQuery:
 
 def _features_of(word: NeededWord, context: Context) -> tuple[str, ...]:
     spelled = () if word.term.field else word.plain
-    heads = [features.page_head(plain[:length]) for plain in spelled for length in range(len(plain))]
+    heads = [
+        features.page_head(plain[:length])
+        for plain in spelled
+        for length in range(len(plain))[: features.LONGEST_FEATURE]
+    ]
     is_old = context.collection.features_version < features.FEATURES_VERSION
-    unspelled = [features.UNLISTED] * (word.is_open and not word.term.field)
+    unspelled = [features.UNLISTED] * ((word.is_open or word.is_too_long) and not word.term.field)
     listed = dict.fromkeys([*unspelled, *word.spellings, *heads, *map(features.broken, spelled if is_old else ())])
     return tuple(listed)[:_MAX_FEATURES]
 

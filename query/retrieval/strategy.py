@@ -38,11 +38,11 @@ def retrieve(queries: Sequence[Query], context: Context) -> list[Retrieved]:
     for (_, result), matches in zip(left, scan([scorer for scorer, _ in left], context) if left else [], strict=True):
         result.matches = matches
     for (scorer, _), result in zip(tried, results, strict=True):
-        terms, tally = len(set(terms_of(scorer.query))), scorer.tally
+        terms, counts = len(set(terms_of(scorer.query))), scorer.counts
         result.plan += [
             f"  terms: {terms:,}",
-            f"  places: {tally.places:,}, on the {counted(tally.lines, 'line')} read",
-            f"  units: {tally.units:,} in the running",
+            f"  places: {counts.places:,}, on the {counted(counts.lines, 'line')} read",
+            f"  units: {counts.units:,} in the running",
         ]
     return results
 
@@ -75,7 +75,7 @@ def _try_index(query: Query, context: Context, result: Retrieved, queries: int) 
 
 
 def _alternatives(query: Query, context: Context, steps: list[str]) -> list[Alternative]:
-    if context.options.scoring != Scoring.POSTERIOR:
+    if not context.is_calibrated:
         return []
     try:
         return alternatives_with_anchors(query, context, steps)

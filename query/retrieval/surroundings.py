@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from kws_index.core.limits import MAX_MATCH_LINES, MAX_PASSED_LINES
+from kws_index.core.posted_words import HYPHEN_FLOOR
 from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
 from kws_index.query.options import Scope
@@ -27,8 +28,17 @@ class Surroundings:
         self._has_regex = any(term.is_regex for term in terms)
         self._phrase_words = max(term.most_words for term in terms)
         self._rules = context.collection.rules
-        self._is_lone_word = isinstance(query, Term) and bool(query.word)
+        self._lone_word = query.word if isinstance(query, Term) and not self._rules.respellings else ""
+        self._stays_in_a_word = not (self._phrase_words or self._has_regex)
         self._opened: set[LineKey] = set()
+
+    @property
+    def lines_for_each(self) -> int:
+        """About how many are read for one that the index points to."""
+        context = self._context
+        if context.options.scope == Scope.PAGE:
+            return context.collection.lines // max(context.collection.pages, 1) + 1
+        return 2 * context.unit_lines + (-1 if self._stays_in_a_word else 1)
 
     def starts_before(self, lines: Sequence[StoredLine]) -> list[StoredLine]:
         """The earlier lines on which a match may start that reaches these."""
@@ -40,9 +50,7 @@ class Surroundings:
     def page_ends(self) -> list[StoredLine]:
         """The last lines before pages that the filter leaves out. A hit that starts there may end on those."""
         context = self._context
-        stays_on_its_page = context.options.scope in (Scope.LINE, Scope.PAGE) and not (
-            self._phrase_words or self._has_regex
-        )
+        stays_on_its_page = context.options.scope in (Scope.LINE, Scope.PAGE) and self._stays_in_a_word
         if context.pages is None or stays_on_its_page:
             return []
         pages = [page for page in context.store.pages(context.collection) if page.lines]
@@ -54,11 +62,8 @@ class Surroundings:
         return [line for run in self._read([Window.on(page, page.lines - 1) for page in last]) for line in run]
 
     def passage(self, starts: Sequence[StoredLine]) -> Passage:
-        """It opens every unit that holds one of these lines, unless an earlier passage did.
-
-        A lone word is not worth following into the next line without a sign of a hyphen.
-        """
-        is_brief = self._is_lone_word and self._context.options.scope == Scope.LINE
+        """It opens every unit that holds one of these lines, unless an earlier passage did."""
+        is_brief = self._stays_in_a_word and self._context.options.scope == Scope.LINE
         alone = {line.key: line for line in starts if is_brief and not self._may_be_broken(line)}
         reaches = _merged(sorted({self._reach(line) for line in starts if line.key not in alone}))
         runs = self._read([window for window, _ in reaches])
@@ -101,7 +106,11 @@ class Surroundings:
         return runs
 
     def _may_be_broken(self, line: StoredLine) -> bool:
-        return line.listing.hyphen >= _FAINTEST_HYPHEN
+        """Whether a word may go on from this line, so that the next is needed to score it."""
+        words, hyphen = line.listing
+        if self._lone_word not in words:
+            return hyphen >= _FAINTEST_HYPHEN
+        return hyphen >= HYPHEN_FLOOR and any(self._lone_word[:-1].startswith(word) for word in words)
 
     def _goes_on(self, line: StoredLine) -> bool:
         """Whether a word may run past the end of this line."""

@@ -114,7 +114,8 @@ def after_slot(condition: Condition, finished: int) -> Condition:
 def most_probable(condition: Condition, masses: Mapping[int, Floats]) -> Floats | float:
     """A bound for each unit, given one for each term in it."""
     if isinstance(condition, Needs):
-        return np.min([sum(mass for bit, mass in masses.items() if bit & step) for step in condition.steps], axis=0)
+        steps = [np.sum([mass for bit, mass in masses.items() if bit & step], axis=0) for step in condition.steps]
+        return np.min(steps, axis=0)
     if isinstance(condition, Both):
         combine = np.add if condition.is_either else np.minimum
         return combine(most_probable(condition.left, masses), most_probable(condition.right, masses))

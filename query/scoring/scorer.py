@@ -14,10 +14,10 @@ from kws_index.core.arrays import Floats
 from kws_index.core.deadline import check_time
 from kws_index.core.parallel import in_parallel
 from kws_index.language.score import ALL_BUT_CERTAIN, SHORT_OF_ONE, hit_score
-from kws_index.query.options import Scoring
-from kws_index.query.places.finder import Finder, Found
+from kws_index.query.places.finder import Finder
 from kws_index.query.places.passage import Passage
 from kws_index.query.places.place import FRAME_BITS, Origin, Place, with_parts
+from kws_index.query.places.spellings import Found
 from kws_index.query.scoring.combination import probability_of
 from kws_index.query.scoring.conditions import Condition, condition_of, most_probable, term_bits
 from kws_index.query.scoring.matches import Match, depth_before_merging
@@ -29,7 +29,7 @@ _MARGIN = 1e-9  # on a bound, for the rounding of a long sum
 
 
 @dataclass
-class Tally:
+class StepCounts:
     """What passed each step of a search."""
 
     lines: int = 0
@@ -49,7 +49,7 @@ class Scorer:
     query: Query
     anchors: frozenset[str] = frozenset()
     """The features of its rarest words, by which the surest hits rank."""
-    tally: Tally = field(default_factory=Tally)
+    counts: StepCounts = field(default_factory=StepCounts)
 
     def matches(self, finder: Finder, units: Units) -> list[Match]:
         """As many of a passage's best units as the search can need. They are summed in the order of their bounds."""
@@ -71,7 +71,7 @@ class Scorer:
                 last = max(end - 1 >> FRAME_BITS, *(place.last_line for place in places))
                 lines = passage.lines[start >> FRAME_BITS : last + 1]
                 matches.append(Match(score, lines, start, end, places, self.query, passage.context))
-        self.tally.add(len(passage.lines), len(set(chain(*found.values()))), len(bounds))
+        self.counts.add(len(passage.lines), len(set(chain(*found.values()))), len(bounds))
         return matches
 
     def _bounds(self, condition: Condition, found: Found, finder: Finder, units: Units) -> Iterator[tuple[int, float]]:
@@ -79,14 +79,14 @@ class Scorer:
         bits = term_bits(self.query)
         bounds = most_probable(condition, {bits[term]: _masses(places, units) for term, places in found.items()})
         certain = [place for place in chain(*found.values()) if place.score == 1]
-        may_be_certain = (_masses(certain, units) > 0) | (finder.passage.context.options.scoring != Scoring.POSTERIOR)
+        may_be_certain = (_masses(certain, units) > 0) | (not finder.passage.context.is_calibrated)
         bounds = np.minimum(bounds, np.where(may_be_certain, 1.0, SHORT_OF_ONE))
         possible = np.flatnonzero(bounds)
         return zip(possible.tolist(), bounds[possible].tolist(), strict=True)
 
     def _final_map(self, finder: Finder, units: Units) -> Callable[[int, float], float]:
         """From a unit's probability to its score."""
-        is_calibrated = finder.passage.context.options.scoring == Scoring.POSTERIOR
+        is_calibrated = finder.passage.context.is_calibrated
         weight = cache(lambda line: finder.postings.weight(line, self.anchors))
 
         def score_of(unit: int, probability: float) -> float:

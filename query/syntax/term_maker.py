@@ -29,7 +29,7 @@ from kws_index.core.errors import QueryError
 from kws_index.core.limits import MAX_EDIT_DISTANCE
 from kws_index.core.word_rules import THOUSANDS_MARKS, WORD_JOINER, WordRules
 from kws_index.query.syntax.templates import templates_of
-from kws_index.query.syntax.tree import Step, Term
+from kws_index.query.syntax.tree import PhraseStep, Term
 
 # Each character of a term gets a class: Letter, Digit, Wildcard, ~, Unspaced, Sign, Joiner, Thousands mark or space.
 _INSIDE = r"J+|(?<=D)T(?=DDD(?!D))"
@@ -148,7 +148,7 @@ class TermMaker:
         )
         return self._with_names(term) if is_one_word and not term.word else term
 
-    def _steps(self, source: str, words: list[_Item], gap: int) -> Iterator[Step]:
+    def _steps(self, source: str, words: list[_Item], gap: int) -> Iterator[PhraseStep]:
         done = 0
         for item in words:
             count = len(item.pieces)
@@ -156,7 +156,7 @@ class TermMaker:
                 for first in range(past):
                     if past - first <= _MOST_PIECES or past - first == count:
                         word = self._term(source, [replace(item, pieces=("".join(item.pieces[first:past]),))], 0)
-                        yield Step(done + first, done + past, word, 0 if first else gap)
+                        yield PhraseStep(done + first, done + past, word, 0 if first else gap)
             done += count
 
     def _with_names(self, term: Term) -> Term:

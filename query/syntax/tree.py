@@ -30,7 +30,7 @@ class Term:
     """The symbols, and the characters of scripts with no spaces, that every match has."""
     text: str = dataclasses.field(default="", compare=False)
     """As a spot shows it where the transcript has something else."""
-    steps: tuple["Step", ...] = dataclasses.field(default=(), compare=False)
+    steps: tuple["PhraseStep", ...] = dataclasses.field(default=(), compare=False)
     """The words of a phrase, in the order of their ends."""
     is_only_words: bool = dataclasses.field(default=False, compare=False)
     """Whether the steps are all there is to it."""
@@ -50,7 +50,7 @@ class Term:
         return self.words[0] if is_one_word else ""
 
 
-class Step(NamedTuple):
+class PhraseStep(NamedTuple):
     """A word that takes a phrase from one of its typed pieces to another.
 
     `Peter's` has two pieces and three steps: `peter` from 0 to 1, `s` from 1 to 2, and `peters` from 0 to 2.

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from contextlib import closing
 from dataclasses import astuple, replace
 from unittest import mock
 
@@ -30,10 +31,11 @@ from kws_index.decoding.spotting.sieve import build_sieve, sift
 from kws_index.decoding.spotting.spotters import CtcSpotter, PosteriorSpotter
 from kws_index.decoding.spotting.tokens import follow_tokens
 from kws_index.decoding.spotting.word_estimate import WordEstimator
-from kws_index.language.score import CALIBRATIONS
+from kws_index.language.bundle import Models
 from kws_index.language.word_automaton import word_automaton
 from kws_index.language.word_model import WordModel
 from kws_index.query.syntax.parser import parse_query
+from kws_index.store import open_store
 from tests.reference import (
     ALPHABET,
     UNPRUNED,
@@ -46,7 +48,7 @@ from tests.reference import (
     patterns,
     text_of,
 )
-from tests.support import CHARACTERS, scores, spell
+from tests.support import CHARACTERS, spell
 
 MODEL = WordModel({"a": 5, "ab": 3, "aab": 1, "b1": 2, "ba": 0.5})
 LATIN = Alphabet.of(CHARACTERS)
@@ -274,10 +276,14 @@ def test_pruning_by_prospects_loses_no_match(lines, source, at_end, crosses_line
 
 @pytest.mark.parametrize("query", ["*tion", "con*", "letter~2"])
 def test_a_pruned_pattern_scores_no_less_than_its_posted_words(real_store, query):
-    term = parse_query(query)
-    pattern, scale = term.pattern, CALIBRATIONS["matrices", "true text"].pattern_scale(term.fixed_letters)
-    with Index(real_store("hooker")) as index:
-        found = scores(index.search(query, strategy="scan", limit=0, spots=False))
+    """It would be of no use to score the spellings that have no posting by a pass that loses those that have."""
+    pattern = parse_query(query).pattern
+    with Index(real_store("hooker")) as index, closing(open_store(index.address)) as store:
+        (collection,) = store.collections()
+        stored, model = list(store.scan(collection)), Models(store.model(collection)).words
+        batch = make_batch([line.packed_matrix for line in stored], len(collection.alphabet))
+        posteriors = by_line(PosteriorSpotter(batch, collection.alphabet, model).find(pattern), len(stored))
+        found = {f"{line.page}/{line.id}": posterior for line, posterior in zip(stored, posteriors, strict=True)}
         lines = {
             f"{page.name}/{it.id}": it for page in index.pages("hooker") for it in index.lines("hooker", page.name)
         }
@@ -285,5 +291,5 @@ def test_a_pruned_pattern_scores_no_less_than_its_posted_words(real_store, query
         name: max((sum(p for text, p in word.readings if accepts(pattern, text)) for word in line.words), default=0)
         for name, line in lines.items()
     }
-    assert [name for name, least in posted.items() if found.get(name, 0) < scale.score(least - 0.05)] == []
+    assert [name for name, least in posted.items() if found[name] < least - 0.05] == []
     assert sum(posted.values()) > 5

@@ -5,21 +5,21 @@ import math
 import random
 import re
 import shutil
+import zlib
 from contextlib import closing
 
-import numpy as np
 import pytest
 
 from kws_index import Index, read_queries
 from kws_index.evaluation.runs import read_ids
 from kws_index.query.retrieval import candidates, leads
-from kws_index.store import features, open_store
+from kws_index.store import open_store
 from tests.query.oracle import Text, random_pages, random_query, written
 from tests.support import STORES, scores, shared, write_pages
 
 PAGES = random_pages(random.Random(0), 150)
 INDEX_ALONE = {"strategy": "index", "rescore": 2}  # so small that no scan takes over
-SLACK = 0.002  # hits this close may change places
+SLACK = 1e-4  # a line that the index reads alone may lack a faint broken word that a scan sees
 
 
 def text_pages(folder, pages):
@@ -102,11 +102,15 @@ def test_hard_cases(any_index, tmp_path, pages, query, options, expected):
         assert (list(scores(hits)), hits.warnings) == (expected, [])
 
 
-def test_a_collection_with_older_features_warns_where_they_fall_short(index, tmp_path, monkeypatch):
-    monkeypatch.setattr("kws_index.ingest.indexing.builds.FEATURES_VERSION", features.FEATURES_VERSION - 1)
-    index.add(text_pages(tmp_path / "letters", {"p1": ["Gar-", "dens"] + ["other words"] * 200}))
-    assert "may be missing" in index.search("garden*", **INDEX_ALONE).warnings[0]
-    assert not index.search("gardens", **INDEX_ALONE).warnings + index.search("garden*", rescore=0).warnings
+@pytest.mark.parametrize("kind", STORES)
+def test_two_words_with_one_checksum(new_address, tmp_path, kind):
+    assert zlib.crc32(b"plumless") == zlib.crc32(b"buckeroo")
+    lines = ["plumless buckeroo"] * 3 + ["buckeroo"] * 30 + ["plumless"] * 30 + ["other words"] * 100
+    with Index(new_address(kind)) as index:
+        index.add(text_pages(tmp_path / "letters", {"p1": lines}))
+        for query, limit in itertools.product(["plumless", "buckeroo", "plumless buckeroo"], [1, 4, 20, 0]):
+            found, scanned = (index.search(query, limit=limit, **how) for how in (INDEX_ALONE, {"strategy": "scan"}))
+            assert (found, found.warnings) == (scanned, []), (query, limit)
 
 
 def test_giving_up_is_said(texts, monkeypatch):
@@ -144,7 +148,7 @@ def test_on_real_matrices_the_index_alone_keeps_the_contract(real_store, scope):
 
 
 @pytest.mark.parametrize("limit", [3, 20, 150])
-def test_the_index_and_a_scan_agree_where_postings_and_the_exact_pass_do_not(real_store, limit):
+def test_the_index_and_a_scan_agree_on_hard_words(real_store, limit):
     """On hooker these have several places on a line, a joined form, or a line that is pruned hard."""
     words = ["a", "i", "s", "of", "to", "its", "cork", "days", "looks", "says", "estimates", "collection", "them"]
     queries = [*words, "cork OR its", "to -the", '"correspondence from"']
@@ -157,11 +161,9 @@ def test_the_index_and_a_scan_agree_where_postings_and_the_exact_pass_do_not(rea
 
 
 @pytest.fixture(scope="module")
-def transcript(tmp_path_factory):
+def transcript(real_store):
     """In recognised text, a short word has a faint place on most lines."""
-    source = shared("collections/bronod")
-    with Index(tmp_path_factory.mktemp("transcript") / "kws.db") as index:
-        index.add(source / "recognised", text="recognised", lm_text=source / "lm-text.txt")
+    with Index(real_store("bronod", "recognised")) as index:
         yield index
 
 
@@ -182,8 +184,7 @@ def test_a_word_that_is_not_there_adds_nothing_to_another(real_store, word):
     with Index(real_store("bronod")) as index:
         alone, either = (scores(index.search(it, limit=0, strategy="scan")) for it in (word, f"{word} OR zyzzyva"))
     differences = [abs(either[line] - score) for line, score in alone.items() if score > 0.3]
-    assert np.percentile(differences, 90) < SLACK
-    assert max(differences) < 0.2  # an unknown word lifts the ceiling
+    assert max(differences) < SLACK
 
 
 def test_a_word_has_one_posting_at_one_place(real_store):
@@ -204,13 +205,13 @@ def test_doubtful_places_do_not_add_up_to_more_than_their_lines_posting(new_addr
         index.add(write_pages(tmp_path / "letters", pages), lm_text=tmp_path / "text.txt")
         ranked = index.search(query, strategy="scan", limit=0, explain=True)
         place = [hit.page for hit in ranked].index("five")
-        assert ranked[place].score < 1 - math.prod(1 - spot.probability for spot in ranked[place].spots) - 0.02
-        assert ("its postings allow" in ranked[place].explanation[0]) == (query == "kew")
+        assert ranked[place].score == pytest.approx(1 - math.prod(1 - spot.probability for spot in ranked[place].spots))
+        assert 0 < place < len(ranked) - 1
         for limit in range(1, place + 2):
             assert names(index.search(query, limit=limit, **INDEX_ALONE)) == names(ranked[:limit])
 
 
-def test_unknownare_guessed_at_further_and_from_two_edits_away(real_store, monkeypatch):
+def test_unknown_words_are_guessed_at_further_and_from_two_edits_away(real_store, monkeypatch):
     task = shared("collections/hooker/task")
     queries = read_queries(task / "line-queries.txt")
     unknown = [queries[name] for name in random.Random(0).sample(sorted(read_ids(task / "line-oov.txt")), 150)]
@@ -223,7 +224,7 @@ def test_unknownare_guessed_at_further_and_from_two_edits_away(real_store, monke
         with_both = found()
         monkeypatch.setattr(leads, "_LONG_NAME", 100)
         with_one_edit = found()
-        monkeypatch.setattr(candidates, "_PROMISING", 2)
+        monkeypatch.setattr(leads, "_MORE_FOR_NAMES", 1)
         assert with_both > with_one_edit > found()
 
 
@@ -250,10 +251,10 @@ def test_a_pattern_with_enough_sure_hits_is_answered_from_postings(new_address, 
             ("*tion", 20, True),
             ("/n[a-z]+n/", 20, True),
             ("*tion", 70, False),
-            ("/^nation/", 5, False),
+            ("/^nation/", 5, True),
         ):
             found, scanned = (index.search(query, limit=limit, **how) for how in (INDEX_ALONE, {"strategy": "scan"}))
-            assert ("all but certain" in found.plan[-1]) == is_sure, query
-            assert [hit.score for hit in found] == pytest.approx([hit.score for hit in scanned], abs=0.002)
+            assert (not found.warnings) == is_sure, query
+            assert [hit.score for hit in found] == pytest.approx([hit.score for hit in scanned], abs=SLACK)
             spots = {(hit.line, hit.spots[0].text, hit.spots[0].box) for hit in index.search(query, limit=0)}
             assert {(hit.line, hit.spots[0].text, hit.spots[0].box) for hit in found} <= spots

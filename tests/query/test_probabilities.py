@@ -113,11 +113,11 @@ def test_terms_that_overlap_keep_their_scores_when_they_are_combined(real_store,
     with Index(real_store("washington")) as index:
         for words in [*starts[::5], ["the", "virginia", "regiment"], ["fort", "cumberland", "october"]]:
             a, b = (form.format(*words) for form in forms)
-            queries = [a, b, f"{a} OR {b}", f"{b} -{a}"]
+            queries = [a, b, f"{a} OR {b}", f"{b} -{a}", f"{a} {b}"]
             found = [scores(hits) for hits in index.search_many(queries, limit=0, strategy="scan", spots=False)]
             for line in set().union(*found):
-                one, other, either, without = (own.get(line, 0) for own in found)
+                one, other, either, without, both = (own.get(line, 0) for own in found)
                 likely += max(one, other) > 0.5
-                assert max(one, other) - 0.02 < either < one + other + 0.1, (a, b, line)
-                assert without < 1 - one + 0.05, (a, b, line)
+                assert max(one, other) - 0.02 < either < one + other + 0.02, (a, b, line)
+                assert without + both == pytest.approx(other, abs=0.02), (a, b, line)
     assert likely > 15

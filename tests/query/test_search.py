@@ -156,7 +156,7 @@ def test_a_scan_does_not_depend_on_where_its_batches_end(index, tmp_path, monkey
 def test_a_word_too_faint_for_a_posting_is_found(index, tmp_path):
     index.add(write_pages(tmp_path / "faint", {"1": ["the {h.0005 b.9995}erbarium", "other words"]}))
     found = [index.search("herbarium", strategy=strategy) for strategy in ("index", "scan")]
-    assert "read 0 postings" in found[0].plan[-1]
+    assert "from an estimate" in index.search("herbarium", explain=True)[0].explanation[-1]
     assert scores(found[0]) == scores(found[1]) == {"1/l1": pytest.approx(0.0044, rel=0.5)}
 
 

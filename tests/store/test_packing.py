@@ -7,7 +7,7 @@ from hypothesis import given, strategies as st
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.geometry import Box, Geometry, GivenWord
 from kws_index.core.line import Candidate, Network
-from kws_index.core.line_reading import Reading, Standing
+from kws_index.core.line_reading import Listing, Reading, Standing
 from kws_index.core.matrix import CELL_FLOOR, Matrix, cost_table
 from kws_index.core.packing import pack, unpack_matrix, unpack_path, with_short_costs
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
@@ -47,7 +47,9 @@ readings = st.builds(
 
 @given(readings)
 def test_a_reading_comes_back(reading):
-    assert (Reading.unpack(reading.pack())(reading.pack())) == (reading, reading.hyphen)
+    assert Reading.unpack(reading.pack()) == reading
+    words = [*reading.network.words, *(whole.word for whole in reading.wholes)]
+    assert Listing.unpack(reading.pack()) == (words, reading.hyphen)
 
 
 @pytest.mark.parametrize("alphabet", [ALPHABET, WIDE], ids=["narrow", "wide"])

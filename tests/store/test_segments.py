@@ -11,6 +11,7 @@ import pytest
 
 from kws_index.core.line import odds_code, odds_of
 from kws_index.core.stored import StoredPage
+from kws_index.core.word_rules import STANDARD
 from kws_index.store import features, open_store
 from kws_index.store.protocol import Clause, Rank, Selection, TermQuery
 from kws_index.store.sqlite import segments
@@ -38,7 +39,7 @@ def codes_of(pages):
     return {
         line.key: dict(zip(own, odds_code(np.array(list(own.values()))).tolist(), strict=True))
         for page in sorted(pages, key=lambda page: page.info.order)
-        for line, own in zip(page.lines, features.features_of(page), strict=True)
+        for line, (own, _) in zip(page.lines, features.features_of(page, STANDARD), strict=True)
     }
 
 

@@ -11,6 +11,7 @@ from rapidfuzz.distance import Levenshtein
 from kws_index import Index, InputError
 from kws_index.core.line import odds_code, odds_of
 from kws_index.core.stored import StoredPage
+from kws_index.core.word_rules import STANDARD
 from kws_index.store import features, open_store
 from kws_index.store.protocol import Clause, Rank, Reach, Selection, TermQuery, Window
 from tests.support import KWS, STORES, kws, write_pages
@@ -55,7 +56,7 @@ def codes_by_line(pages):
     return {
         line.key: {name: odds_code(np.array([value])) for name, value in found.items()}
         for page in pages
-        for line, found in zip(page.lines, features.page_features([it.reading for it in page.lines]), strict=True)
+        for line, (found, _) in zip(page.lines, features.page_features(page.lines, STANDARD), strict=True)
     }
 
 
@@ -101,6 +102,21 @@ def test_select_against_a_plain_ranking(filled, original, rank, wanted, limit, p
     assert [(it.line.key, pytest.approx(it.weight, rel=1e-6)) for it in found] == sorted(
         expected, key=lambda it: -it[1]
     )[:limit]
+
+
+def test_words_in_a_row_against_the_lines_text(filled, original):
+    store, collection = filled
+    sure = {
+        line.key: [slot[0].word for slot in line.reading.network.by_slot if sum(it.probability for it in slot) >= 0.5]
+        for line in original[3]
+    }
+    for key, words in sure.items():
+        for first, gap in [(0, 0), (1, 2), (2, 1)] if len(words) > 4 else ():
+            pair = words[first], words[first + 1 + gap]
+            wanted = [(Clause(pair[:1], slots=(0,)), Clause(pair[1:], slots=slots)) for slots in ((1 + gap,), (9,))]
+            right, wrong = store.select(collection, [Selection(Rank.ALL, clauses, 60) for clauses in wanted])
+            assert key in [found.line.key for found in right]
+            assert key not in [found.line.key for found in wrong] or len(words) > 9 or words.count(pair[1]) > 1
 
 
 @pytest.mark.parametrize(
