@@ -24,9 +24,6 @@ FAINTEST = 1e-5
 FAINTEST_SPELLING = 1e-3
 """A pattern's pass drops a spelling that would score less by itself."""
 
-BROKEN_ODDS = 30.0
-"""The word model takes the halves of a broken word for two unlikely words. This makes up for it in an estimate."""
-
 SURELY_WRITTEN = 3
 """So many letters in a transcript are a word that parts a phrase, even if no reading of them has a posting."""
 
@@ -40,7 +37,7 @@ SHORT_OF_ONE = math.nextafter(1, 0)
 """For many likely places, which would else round to a certain one."""
 
 _FAINTEST_LETTER = 0.05  # an estimate counts if each letter is this probable, on average
-_ALWAYS_KEPT = 0.01  # or if it scores this much
+_ALWAYS_KEPT, _ALWAYS_KEPT_AMONG_OTHERS = 2e-3, 1e-7  # or if it scores this much
 _DIGITS = 12  # equal probabilities must tie, in whatever order they were summed
 _MOST_LOG_WEIGHT = 40  # no word of under 44 letters gets here; beyond, its weight would magnify mere rounding
 _MOST_LOG_ODDS = 30  # a higher score would round to certainty
@@ -167,9 +164,13 @@ class Scale(NamedTuple):
         return _logistic(mapped / self.slope if mapped < self.slope * _SURE else mapped + (1 - self.slope) * _SURE)
 
 
-def faintest_estimate(word: str, scale: Scale) -> float:
-    """The posterior below which a word's estimate is left out. It keeps about the best twentieth of all lines."""
-    return min(_FAINTEST_LETTER ** max(len(word), _LETTERS[0]), scale.posterior_at(_ALWAYS_KEPT))
+def faintest_estimate(word: str, scale: Scale, is_among_others: bool) -> float:
+    """The posterior below which a word's estimate is left out. It keeps about the best twentieth of all lines.
+
+    Beside other words that a query needs, a fainter one is still worth a look.
+    """
+    always_kept = _ALWAYS_KEPT_AMONG_OTHERS if is_among_others else _ALWAYS_KEPT
+    return min(_FAINTEST_LETTER ** max(len(word), _LETTERS[0]), scale.posterior_at(always_kept))
 
 
 def hit_score(probability: float, posting: float) -> float:

@@ -13,9 +13,9 @@ from kws_index.query.places.passes import Passes
 from kws_index.query.places.phrases import phrase_places
 from kws_index.query.places.place import Extent, Place, by_first_line, coinciding, readings_of_best
 from kws_index.query.places.posted import PassagePostings
-from kws_index.query.places.spellings import Found, WordFinder
+from kws_index.query.places.spellings import FaintWords, Found, WordFinder
 from kws_index.query.syntax.dictionary import whole_words
-from kws_index.query.syntax.tree import Query, Term, terms_of
+from kws_index.query.syntax.tree import Query, Term, is_choice_of_terms, terms_of
 
 _ROUNDING = 0.002  # what is left of a probability below this share, after subtraction, is rounding
 
@@ -38,7 +38,8 @@ class Finder:
         single = [term for term in terms if not term.field and term not in parts]
         is_line_by_line = self._context.options.scope == Scope.LINE and not any(parts.values())
         lines = self.passage.opens if is_line_by_line else np.ones(len(self.passage.lines), bool)
-        words = self._words.places(list(dict.fromkeys(chain(single, as_one.values(), *parts.values()))), lines)
+        faint = FaintWords(lines, is_among_others=not is_choice_of_terms(query))
+        words = self._words.places(list(dict.fromkeys(chain(single, as_one.values(), *parts.values()))), faint)
         found = words | self._words.field_places([term for term in terms if term.field])
         for term in several:
             found[term] = self._span_places(term, parts[term], words[as_one[term]] if term in as_one else [], words)

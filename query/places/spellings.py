@@ -7,6 +7,7 @@ those of a word that it spells out. They are its postings; and where there is no
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 from kws_index.automata.dfa import accepted, accepts, match_dfa
 from kws_index.automata.pattern import Pattern
@@ -25,16 +26,23 @@ Found = dict[Term, list[Place]]
 _MOST_OVERLAPS = 32  # each costs a pass; further patterns that share spellings count as rivals
 
 
+class FaintWords(NamedTuple):
+    """How far a query looks for words that have no posting."""
+
+    lines: Bools
+    is_among_others: bool
+    """Whether it needs several words."""
+
+
 class WordFinder:
     def __init__(self, passage: Passage, postings: PassagePostings, passes: Passes) -> None:
         self._passage, self._context, self._postings, self._passes = passage, passage.context, postings, passes
 
-    def places(self, terms: Sequence[Term], lines: Bools) -> Found:
-        """Words that are too faint for a posting are only looked for on the given `lines`."""
+    def places(self, terms: Sequence[Term], faint: FaintWords) -> Found:
         patterns = [term for term in terms if not term.word]
         named = [word for term in terms for word in self._named_by(term)]
         if self._context.is_calibrated and not self._context.options.match_case:
-            return self._from_postings_first(patterns, list(dict.fromkeys(named)), lines)
+            return self._from_postings_first(patterns, list(dict.fromkeys(named)), faint)
         return self._from_matrices(patterns, list(dict.fromkeys(named)))
 
     def field_places(self, terms: Sequence[Term]) -> Found:
@@ -51,7 +59,7 @@ class WordFinder:
                         found[term] += places
         return found
 
-    def _from_postings_first(self, patterns: list[Term], named: list[Term], lines: Bools) -> Found:
+    def _from_postings_first(self, patterns: list[Term], named: list[Term], faint: FaintWords) -> Found:
         scales = {term: self._context.scale_of(term) for term in patterns if not term.is_spelled_out}
         unnamed = {term: self._unnamed_spellings(term, named) for term in scales}
         of_patterns: dict[str, list[Scale]] = {word.word: [] for word in named}
@@ -62,14 +70,14 @@ class WordFinder:
         posted = self._postings.places(
             {word: self._scales(word, word in names, own) for word, own in of_patterns.items()}
         )
-        faint = {word.word: self._estimates(word, posted[word.word], lines) for word in named}
+        estimated = {word.word: self._estimates(word, posted[word.word], faint) for word in named}
 
         found: Found = {}
         for term in (*named, *patterns):
-            found[term] = [place for word in self._named_by(term) for place in posted[word.word] + faint[word.word]]
+            found[term] = [place for word in self._named_by(term) for place in posted[word.word] + estimated[word.word]]
         others = {term: self._as_written(term, (posted[word] for word in unnamed[term])) for term in scales}
         for term in scales:
-            found[term] += others[term] + [place for word in unnamed[term] for place in faint.get(word, ())]
+            found[term] += others[term] + [place for word in unnamed[term] for place in estimated.get(word, ())]
         for pattern, terms in self._disjoint({term: term.named for term in scales}):
             taken = by_first_line(set.intersection(*(set(others[term]) for term in terms)))
             unposted = self._passes.unposted(pattern, _highest(scales[term] for term in terms))
@@ -108,10 +116,10 @@ class WordFinder:
             return [model.scale_for([word])]
         return [*of_patterns, model.scale_for([word])] if is_named else of_patterns
 
-    def _estimates(self, word: Term, posted: list[Place], lines: Bools) -> list[Place]:
-        unposted = lines.copy()
+    def _estimates(self, word: Term, posted: list[Place], faint: FaintWords) -> list[Place]:
+        unposted = faint.lines.copy()
         unposted[[place.line for place in posted]] = False
-        return self._passes.estimates(word.word, self._context.scale_of(word), unposted)
+        return self._passes.estimates(word.word, self._context.scale_of(word), unposted, faint.is_among_others)
 
     def _as_written(self, term: Term, spellings: Iterable[list[Place]]) -> list[Place]:
         """A regex takes no joiner for granted, but does see an expansion."""

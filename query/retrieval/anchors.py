@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 from kws_index.automata.dfa import accepted
@@ -17,6 +18,8 @@ from kws_index.store.protocol import TermQuery
 
 MAX_EXPANSIONS = 300  # a pattern's commonest words
 MOST_LINES_READ = 30_000  # a few seconds' work, after which the index gives up and says so
+
+_LONG_NAME = 6  # letters; a shorter one is two edits away from too many words
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,10 @@ class NeededWord:
     grams: tuple[str, ...] = ()
     lines: int = 0
     """How many lines probably hold it."""
+    looks_back: bool = False
+    """Whether a match may start on an earlier line than this word does."""
+    near: tuple[str, ...] | None = None
+    """The dictionary's words that are a few edits from the plain ones, if it has been asked."""
     is_cut: bool = False
     """Whether the dictionary may lack some of its spellings, even on true text."""
 
@@ -66,11 +73,21 @@ def alternatives_with_anchors(query: Query, context: Context, steps: list[str]) 
     return [Alternative(listed, min(listed, key=cost)) for listed in needed] if all(needed) else []
 
 
+def near_queries(word: NeededWord, is_name: bool) -> list[TermQuery]:
+    """A pattern's short stem is no word that could have been misread."""
+    plain = [plain for plain in word.plain if not word.term.field and (len(plain) >= _LONG_NAME or not word.is_open)]
+    edits = [2 if is_name and len(spelling) >= _LONG_NAME else 1 for spelling in plain]
+    return [
+        TermQuery(word=own[: features.LONGEST_FEATURE], distance=most) for own, most in zip(plain, edits, strict=True)
+    ]
+
+
 def _look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[Term, list[NeededWord]]:
     wanted = [pair for term in terms for pair in _needs(term, context)]
     if len(wanted) == 1 and not wanted[0][0].is_open:  # with no choice to make, its count is not worth a request
         wanted = [(wanted[0][0], [])]
-    queries = list(dict.fromkeys(query for _, own in wanted for query in own))
+    near = {word: near_queries(word, is_name=True) for word, _ in wanted if word.is_open}
+    queries = list(dict.fromkeys(chain(*(own for _, own in wanted), *near.values())))
     answers = dict(zip(queries, context.store.terms(context.collection, queries, MAX_EXPANSIONS), strict=True))
     result: dict[Term, list[NeededWord]] = {term: [] for term in terms}
     for word, own in wanted:
@@ -83,7 +100,8 @@ def _look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[
             steps.append(f"{word.term.source} expands to {counted(len(counts), 'word')}{cut}")
         if word.term.field:
             spellings = tuple(features.in_field(word.term.field, spelling) for spelling in spellings)
-        word = replace(word, spellings=spellings, lines=sum(counts.values()), is_cut=is_cut)
+        others = tuple(other for query in near[word] for other in answers[query]) if word.is_open else None
+        word = replace(word, spellings=spellings, lines=sum(counts.values()), near=others, is_cut=is_cut)
         result[word.term].append(replace(word, unlisted=_unlisted(word, context)))
     return result
 
@@ -103,14 +121,19 @@ def _needs(term: Term, context: Context) -> Iterator[tuple[NeededWord, list[Term
         named = tuple(word.word for word in term.named) if len(nodes) == 1 else ()
         for node in nodes:
             if query := term_query(node, alphabet):
-                yield NeededWord(term, named, named, is_open=True, grams=literal_grams(node, alphabet)), [query]
+                yield (
+                    NeededWord(term, named, named, is_open=True, grams=literal_grams(node, alphabet), looks_back=True),
+                    [query],
+                )
     elif term.steps:
         for piece in range(term.steps[-1].past):
-            yield from _one_of(term, [step.word for step in term.steps if step.first <= piece < step.past], context)
+            words = [step.word for step in term.steps if step.first <= piece < step.past]
+            for word, queries in _one_of(term, words, context):
+                yield replace(word, looks_back=piece > 0 or not term.is_only_words), queries
     elif term.parts:
         yield from _one_of(term, [term], context)
     for members in needed_signs(term.pattern.body, alphabet) if term.is_regex else term.signs:
-        yield NeededWord(term, tuple(sorted(map(features.sign, members)))), []
+        yield NeededWord(term, tuple(sorted(map(features.sign, members))), looks_back=True), []
 
 
 def _one_of(term: Term, words: list[Term], context: Context) -> Iterator[tuple[NeededWord, list[TermQuery]]]:

@@ -15,13 +15,13 @@ from kws_index.core.stored import StoredLine
 from kws_index.core.text import counted
 from kws_index.language.score import SHORT_OF_ONE, hit_score
 from kws_index.query.context import Context
-from kws_index.query.options import Scope
+from kws_index.query.options import Scope, SearchOptions
 from kws_index.query.retrieval.anchors import MOST_LINES_READ, Alternative, NeededWord
 from kws_index.query.retrieval.leads import Lead, guesses, lead_for, words_together
 from kws_index.query.retrieval.surroundings import LineKey, Surroundings
 from kws_index.query.scoring.matches import Match, ranked_matches
 from kws_index.query.scoring.scorer import Scorer, find_matches
-from kws_index.query.syntax.tree import Term
+from kws_index.query.syntax.tree import Query, Term
 from kws_index.store.features import FEATURES_VERSION
 from kws_index.store.protocol import Selected
 
@@ -56,8 +56,7 @@ def search_index(scorer: Scorer, alternatives: Sequence[Alternative], context: C
     """The caller will scan if a hit may be missing that scores `scans_from` or more, so that case is cut short."""
     search = _Search(scorer, alternatives, context)
     options = context.options
-    is_plain = options.scope == Scope.LINE and isinstance(scorer.query, Term) and not scorer.query.most_words
-    limit = min(max(options.depth + 1, 0 if is_plain else options.rescore), _ALL)
+    limit = _first_limit(scorer.query, alternatives, options)
     budget = context.lines // _DEEPENING if scans_from == 0 else MOST_LINES_READ + options.rescore
     most = _ALL if budget >= context.lines else budget // (search.surroundings.lines_for_each * len(alternatives))
     search.begin(limit)
@@ -67,6 +66,13 @@ def search_index(scorer: Scorer, alternatives: Sequence[Alternative], context: C
     if search.could_gain() and search.unseen() < scans_from:
         search.try_guesses()
     return search.outcome()
+
+
+def _first_limit(query: Query, alternatives: Sequence[Alternative], options: SearchOptions) -> int:
+    """Each round costs requests, so it is only short where every line that is listed will probably be a hit."""
+    is_rare = any(anchor.is_open and anchor.lines < options.depth * _DEEPENING for _, anchor in alternatives)
+    is_one_word = options.scope == Scope.LINE and isinstance(query, Term) and not query.most_words
+    return min(max(options.depth + 1, 0 if is_one_word and not is_rare else 2 * options.rescore), _ALL)
 
 
 class _Search:

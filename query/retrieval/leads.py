@@ -7,10 +7,10 @@ from typing import NamedTuple
 from kws_index.language.score import LIKELY
 from kws_index.query.context import Context
 from kws_index.query.options import Scope
-from kws_index.query.retrieval.anchors import MAX_EXPANSIONS, Alternative, NeededWord
+from kws_index.query.retrieval.anchors import MAX_EXPANSIONS, Alternative, NeededWord, near_queries
 from kws_index.query.syntax.tree import Term
 from kws_index.store import features
-from kws_index.store.protocol import Clause, Rank, Reach, Selection, TermQuery
+from kws_index.store.protocol import Clause, Rank, Reach, Selection
 
 _MAX_FEATURES = 900  # in one selection; Elasticsearch allows 1,024 clauses
 _WORDS_TOGETHER = 6  # the rarest; further ones would rule out few more lines
@@ -18,8 +18,8 @@ _FEW_TOGETHER = 200  # lines or pages; where more have all words, the anchor's o
 _RESCORED_PER_NEAR = 5  # a near word is a weaker sign than shared trigrams, which get the rest
 _NAME_SCORE = 0.1  # a word that can score this much with no posting counts as a name
 _MORE_FOR_NAMES = 24  # such a word must be found by guesses, so it gets up to this many times as many
+_MOST_NAMES = 4  # in a longer list of alternatives, each gets the usual number
 _LINES_A_STEP = 2000  # in so many, the usual guesses find nearly all
-_LONG_NAME = 6  # letters; a shorter one is two edits away from too many words
 _MOST_GRAMS = 40  # of one word; more would not change which lines come first
 _SHORTEST_PART = 2  # writers seldom break off a single letter
 
@@ -34,7 +34,7 @@ class Lead(NamedTuple):
 
 def lead_for(word: NeededWord, context: Context, limit: int) -> Lead:
     """Every line on which a word has a posting, or may have one that its page does not know of."""
-    return Lead(Selection(Rank.ODDS, (Clause(_features_of(word, context)),), limit), _looks_back(word.term))
+    return Lead(Selection(Rank.ODDS, (Clause(_features_of(word, context)),), limit), word.looks_back)
 
 
 def words_together(alternative: Alternative, context: Context) -> tuple[Lead, float] | None:
@@ -53,16 +53,18 @@ def guesses(alternatives: Sequence[Alternative], context: Context) -> list[Lead]
     rescore = context.options.rescore
     rare = [word for words, anchor in alternatives for word in words if word is anchor or word.lines <= rescore]
     words = list(dict.fromkeys(rare))
-    queries = {word: [_near(plain, word) for plain in word.plain] for word in words if not word.term.field}
+    names = [word for word in words if word.plain and word.unlisted >= _NAME_SCORE]
+    queries = {word: near_queries(word, word in names) for word in words if word.near is None}
     asked = list(dict.fromkeys(query for own in queries.values() for query in own))
     near = dict(zip(asked, context.store.terms(context.collection, asked, MAX_EXPANSIONS), strict=True))
+    are_alone = all(len(listed) == 1 for listed, _ in alternatives) and len(names) <= _MOST_NAMES
+    for_names = rescore * min(_MORE_FOR_NAMES, 1 + context.lines // _LINES_A_STEP) if are_alone else rescore
     leads = [lead for listed, _ in alternatives if (lead := _side_by_side(listed, context))]
     for word in words:
-        is_name = len(words) == 1 and word.unlisted >= _NAME_SCORE and bool(word.plain)
-        limit = rescore * (min(_MORE_FOR_NAMES, 1 + context.lines // _LINES_A_STEP) if is_name else 1)
-        others = {other: None for query in queries.get(word, ()) for other in near[query] if other not in word.plain}
-        lines = sum(near[query].get(query.word, 0) for query in queries.get(word, ()))
-        leads += _guesses_for(word, tuple(others)[:_MAX_FEATURES], limit, max(lines, word.lines))
+        counts = {other: lines for query in queries.get(word, ()) for other, lines in near[query].items()}
+        others = tuple(other for other in word.near or counts if other not in word.plain)[:_MAX_FEATURES]
+        lines = word.lines or sum(counts.get(plain, 0) for plain in word.plain)
+        leads += _guesses_for(word, others, for_names if word in names else rescore, lines)
     return [lead for lead in leads if lead.selection.limit and lead.selection.clauses[0].features]
 
 
@@ -71,14 +73,14 @@ def _guesses_for(word: NeededWord, near: tuple[str, ...], limit: int, lines: int
 
     The `lines` on which it is posted have its trigrams too, and must not crowd out the others.
     """
-    few, looks_back = math.ceil(limit / _RESCORED_PER_NEAR), _looks_back(word.term)
+    few = math.ceil(limit / _RESCORED_PER_NEAR)
     grams = tuple(Clause((gram,)) for gram in word.grams[:_MOST_GRAMS]) or (Clause(()),)
     cuts = [(plain, cut) for plain in word.plain for cut in range(_SHORTEST_PART, len(plain) // 2 + 1)]
     halves = () if word.term.field else tuple(half for plain, cut in cuts for half in (plain[cut:], plain[:-cut]))
     return [
-        Lead(Selection(Rank.ODDS, (Clause(word.spellings[:_MAX_FEATURES]),), limit), looks_back),
-        Lead(Selection(Rank.ODDS, (Clause(near),), few), looks_back),
-        Lead(Selection(Rank.ANY, grams, limit + min(lines, limit)), looks_back),
+        Lead(Selection(Rank.ODDS, (Clause(word.spellings[:_MAX_FEATURES]),), limit), word.looks_back),
+        Lead(Selection(Rank.ODDS, (Clause(near),), few), word.looks_back),
+        Lead(Selection(Rank.ANY, grams, limit + min(lines, limit)), word.looks_back),
         Lead(Selection(Rank.ODDS, (Clause(halves[:_MAX_FEATURES]),), few), looks_back=True),
     ]
 
@@ -107,11 +109,6 @@ def _has_known_slots(term: Term, context: Context) -> bool:
     return is_simple and context.collection.features_version == features.FEATURES_VERSION
 
 
-def _near(plain: str, word: NeededWord) -> TermQuery:
-    edits = 2 if word.unlisted >= _NAME_SCORE and len(plain) >= _LONG_NAME else 1
-    return TermQuery(word=plain[: features.LONGEST_FEATURE], distance=edits)
-
-
 def _features_of(word: NeededWord, context: Context) -> tuple[str, ...]:
     spelled = () if word.term.field else word.plain
     heads = [
@@ -123,7 +120,3 @@ def _features_of(word: NeededWord, context: Context) -> tuple[str, ...]:
     unspelled = [features.UNLISTED] * ((word.is_open or word.is_too_long) and not word.term.field)
     listed = dict.fromkeys([*unspelled, *word.spellings, *heads, *map(features.broken, spelled if is_old else ())])
     return tuple(listed)[:_MAX_FEATURES]
-
-
-def _looks_back(term: Term) -> bool:
-    return term.most_words > 0 or (term.is_regex and not term.is_spelled_out)

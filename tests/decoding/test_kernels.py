@@ -25,7 +25,7 @@ from kws_index.decoding.best_path.regex_decoder import Capture, decode_regex
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
 from kws_index.decoding.lattice.marks import read_marks
 from kws_index.decoding.spotting import tokens
-from kws_index.decoding.spotting.batch import code_tables
+from kws_index.decoding.spotting.batch import code_tables, make_batch
 from kws_index.decoding.spotting.ctc import log_match_probabilities, match_probabilities
 from kws_index.decoding.spotting.sieve import build_sieve, sift
 from kws_index.decoding.spotting.spotters import CtcSpotter, PosteriorSpotter

@@ -12,7 +12,7 @@ import pytest
 
 from kws_index import Index, read_queries
 from kws_index.evaluation.runs import read_ids
-from kws_index.query.retrieval import candidates, leads
+from kws_index.query.retrieval import anchors, candidates, leads
 from kws_index.store import open_store
 from tests.query.oracle import Text, random_pages, random_query, written
 from tests.support import STORES, scores, shared, write_pages
@@ -221,8 +221,9 @@ def test_unknown_words_are_guessed_at_further_and_from_two_edits_away(real_store
         return sum(map(len, results))
 
     with Index(real_store("hooker")) as index:
+        monkeypatch.setattr(leads, "_LINES_A_STEP", 500)  # as in a collection four times as large
         with_both = found()
-        monkeypatch.setattr(leads, "_LONG_NAME", 100)
+        monkeypatch.setattr(anchors, "_LONG_NAME", 100)
         with_one_edit = found()
         monkeypatch.setattr(leads, "_MORE_FOR_NAMES", 1)
         assert with_both > with_one_edit > found()
