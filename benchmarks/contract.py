@@ -16,7 +16,6 @@ from kws_index.evaluation.runs import read_ids
 
 PATTERNS = ["*tion", "*ly", "a*", "con*", "Bentham~2", "orchid*", "/[a-z]+dendrons?/", "/^the/", r"/18\d\d/", "wom?n"]
 PHRASES = ['"of the"', '"my dear"', '"royal gardens"', '"very much"', '"sincerely yours"', '"a good deal"', '"i am"~2']
-AS_GOOD = 0.002  # a hit may be left out for one that scores this nearly the same
 
 
 def kinds() -> Iterator[tuple[str, list[str], str]]:
@@ -32,7 +31,7 @@ def kinds() -> Iterator[tuple[str, list[str], str]]:
 def missed(found: Results, scanned: list[Hit], least: float) -> int:
     last = found[-1].score if len(found) == len(scanned) > 0 else 0
     names = {(hit.page, hit.line) for hit in found}
-    return sum(hit.score >= max(least, last + AS_GOOD) and (hit.page, hit.line) not in names for hit in scanned)
+    return sum(hit.score >= max(least, last) and (hit.page, hit.line) not in names for hit in scanned)
 
 
 def rows(index: Index) -> Iterator[list[object]]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from benchmarks.common import HOOKER, indexed, print_table, seconds
 from kws_index.automata.dfa import line_dfa
 from kws_index.automata.graph import build_graph
 from kws_index.automata.pattern import Pattern, in_line
-from kws_index.core.arrays import Bools, Floats
+from kws_index.core.arrays import Array, Floats
 from kws_index.core.packing import unpack_matrix
 from kws_index.decoding.best_path.regex_decoder import decode_regex
 from kws_index.decoding.spotting.batch import make_batch
@@ -31,8 +30,8 @@ EVERY = 4  # both sides get one line in so many
 class Unsieved(PosteriorSpotter):
     """Runs the exact pass on every line."""
 
-    def _sift(self, pattern: Pattern) -> Bools:
-        return np.ones((2, len(self.batch.follows)), bool)
+    def find(self, pattern: Pattern) -> Array:
+        return self._follow(pattern, self._floors(pattern, np.ones(len(self.batch.follows), bool)))
 
 
 class Lines:
@@ -53,11 +52,13 @@ class Lines:
         return match_probabilities(batch, line_dfa(pattern, self.alphabet), chosen)
 
     def by_default(self, pattern: Pattern, sieved: bool) -> object:
-        """A plain word's sieve is its estimate."""
+        """The kernels alone. A plain word takes its estimate in place of the sieve and the exact pass."""
         spotter = (PosteriorSpotter if sieved else Unsieved)(
             make_batch(self.packed, len(self.alphabet)), self.alphabet, self.model
         )
-        return spotter.find(pattern if sieved else replace(pattern, word=""))
+        if sieved and pattern.word:
+            return spotter.estimator.estimate(pattern.word, 1.0)
+        return spotter.find(pattern)
 
     def kaldi(self, pattern: Pattern) -> Callable[[], object]:
         """With the narrowest beam that finds the best paths."""

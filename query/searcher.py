@@ -1,16 +1,16 @@
-"""Plans queries, runs them over the collections of a store, and ranks their hits."""
+"""A search, from the text of its queries to their hits."""
 
 import string
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from kws_index.automata.dfa import line_dfa, match_dfa, may_overlap
 from kws_index.core.deadline import Deadline
 from kws_index.core.errors import CollectionChangedError, InputError, QueryError
 from kws_index.core.metadata import Metadata
 from kws_index.core.stored import Collection
-from kws_index.core.text import counted
 from kws_index.language.bundle import Models
 from kws_index.language.score import LIKELY
 from kws_index.query.context import Context
@@ -19,14 +19,16 @@ from kws_index.query.results.cautions import filtered_out, incomplete, lower_cas
 from kws_index.query.results.explain import describe
 from kws_index.query.results.hits import Results
 from kws_index.query.results.spots import make_hit
-from kws_index.query.retrieval.strategy import retrieve
+from kws_index.query.retrieval.strategy import Retrieved, retrieve
 from kws_index.query.scoring.conditions import condition_of
-from kws_index.query.scoring.matches import Match, final_matches
+from kws_index.query.scoring.matches import Match, in_order, ranked_matches
 from kws_index.query.syntax.parser import parse_query
 from kws_index.query.syntax.tree import Query, terms_of
 from kws_index.store.protocol import Store
 
 _RETRIES = 3
+
+Shown = TypeVar("Shown")
 
 
 @dataclass
@@ -40,6 +42,21 @@ class Run:
     unwritable: dict[str, list[str]] = field(default_factory=dict)
     """Warnings by collection, which matter unless another collection has the answer."""
 
+    @classmethod
+    def of(cls, text: str, options: SearchOptions) -> "Run":
+        return cls(text, plan=[f"query: {describe(parse_query(text, options.match_case), options.ordered)}"])
+
+    def add(self, retrieved: Retrieved, context: Context) -> None:
+        self.matches += retrieved.matches
+        self.plan += retrieved.plan
+        self.warnings += incomplete(context.collection) + retrieved.warnings
+
+    def add_cautions(self, contexts: list[Context]) -> None:
+        """Those that depend on what all collections gave."""
+        answering = {match.context.collection.name for match in self.matches if match.score >= LIKELY}
+        self.warnings += [warning for name, own in self.unwritable.items() if answering <= {name} for warning in own]
+        self.warnings += lower_case_or(self.text) + filtered_out(contexts, bool(self.matches))
+
 
 class Searcher:
     def __init__(self, store: Store) -> None:
@@ -52,39 +69,49 @@ class Searcher:
         return [Context(self.store, one, options, self._models, self._metadata) for one in collections]
 
     def search(self, texts: Sequence[str], options: SearchOptions) -> Iterator[Results]:
-        deadline = Deadline(options.seconds)
-        return (_results(run, deadline) for run in self.rank(texts, options, deadline))
+        return self._answer(texts, options, _with_hits)
 
-    def rank(self, texts: Sequence[str], options: SearchOptions, deadline: Deadline | None = None) -> list[Run]:
+    def rank(self, texts: Sequence[str], options: SearchOptions) -> list[Run]:
         """The matches of each query, in their final order, before the work of making hits."""
-        with (deadline or Deadline(options.seconds)).running():
+        return list(self._answer(texts, options, lambda run: run))
+
+    def _answer(self, texts: Sequence[str], options: SearchOptions, show: Callable[[Run], Shown]) -> Iterator[Shown]:
+        deadline = Deadline(options.seconds)
+
+        def show_in_time(run: Run) -> Shown:
+            with deadline.running():
+                return show(run)
+
+        with deadline.running():
             for _ in range(_RETRIES):
                 with suppress(CollectionChangedError):  # a rebuild went live meanwhile, or a writer began
-                    return self._rank(texts, options)
-            return self._rank(texts, options)
+                    return self._five_steps(texts, options, show_in_time)
+            return self._five_steps(texts, options, show_in_time)
 
-    def _rank(self, texts: Sequence[str], options: SearchOptions) -> list[Run]:
-        runs = [Run(text) for text in texts]
-        for run in runs:
-            run.plan.append(f"query: {describe(parse_query(run.text, options.match_case), options.ordered)}")
+    def _five_steps(
+        self, texts: Sequence[str], options: SearchOptions, show: Callable[[Run], Shown]
+    ) -> Iterator[Shown]:
+        runs = [Run.of(text, options) for text in texts]
         contexts = self.contexts(options)
-        _check_models(runs, contexts)
-        columns = [column for context in contexts for column in context.metadata.columns]
-        for context in contexts:
-            context.filter.check_columns(columns)
-            _search_collection(runs, context)
+        for context in _searchable(runs, contexts):
+            # 1. Terms: each is a set of spellings, by this collection's rules for words.
+            queries = [_query_for(run, context) for run in runs]
+            # 2. Places: where those may stand, on the lines that the index points to or on all.
+            # 3. Units: for each line, segment, page or sentence, the sum over the ways to read its places.
+            for run, retrieved in zip(runs, retrieve(queries, context), strict=True):
+                run.add(retrieved, context)
         for run in runs:
-            answering = {match.context.collection.name for match in run.matches if match.score >= LIKELY}
-            run.warnings += [it for name, own in run.unwritable.items() if answering <= {name} for it in own]
-            run.warnings += lower_case_or(run.text) + filtered_out(contexts, bool(run.matches))
-            run.matches = final_matches(run.matches, options)
-            run.plan.append(f"order: {counted(len(run.matches), 'hit')} shown")
-        return runs
+            run.add_cautions(contexts)
+            # 4. Order: by score, and then by place in the text.
+            ranked = ranked_matches(run.matches, options)
+            run.matches = in_order(ranked, options.sort)[options.offset :][: options.limit or None]
+            run.plan += [f"order: {len(ranked):,} ranked", f"hits: {len(run.matches):,} shown"]
+        # 5. Hits: text and boxes, for those that are shown.
+        return map(show, runs)
 
 
-def _results(run: Run, deadline: Deadline) -> Results:
-    with deadline.running():
-        return Results(map(make_hit, run.matches), run.plan, run.warnings)
+def _with_hits(run: Run) -> Results:
+    return Results(map(make_hit, run.matches), run.plan, run.warnings)
 
 
 def choose_collections(store: Store, names: str | Sequence[str] | None) -> list[Collection]:
@@ -107,17 +134,19 @@ def _check_models(runs: list[Run], contexts: list[Context]) -> None:
                 raise QueryError(reason, run.text, max(0, run.text.find(term.source)))
 
 
-def _search_collection(runs: list[Run], context: Context) -> None:
-    collection = context.collection
-    if not context.supports(context.options.scope):
-        for run in runs:
-            run.warnings.append(f"{collection.name} was left out, since it was indexed without --sentences.")
-        return
-    queries = [_query_for(run, context) for run in runs]
-    for run, retrieved in zip(runs, retrieve(queries, context), strict=True):
-        run.matches += retrieved.matches
-        run.plan += retrieved.plan
-        run.warnings += incomplete(collection) + retrieved.warnings
+def _searchable(runs: list[Run], contexts: list[Context]) -> Iterator[Context]:
+    """Refuses what no collection can answer, and warns of one that lacks the scope."""
+    _check_models(runs, contexts)
+    columns = [column for context in contexts for column in context.metadata.columns]
+    for context in contexts:
+        context.filter.check_columns(columns)
+        if context.supports(context.options.scope):
+            yield context
+        else:
+            for run in runs:
+                run.warnings.append(
+                    f"{context.collection.name} was left out, since it was indexed without --sentences."
+                )
 
 
 def _query_for(run: Run, context: Context) -> Query:

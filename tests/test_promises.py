@@ -6,6 +6,8 @@ import inspect
 import json
 import re
 import shutil
+import subprocess
+import sys
 from enum import Enum
 
 import httpx
@@ -31,15 +33,20 @@ def replay(url, path):
         httpx.request(method, url + target, content=text, headers=headers, timeout=60, trust_env=False)
 
 
-@pytest.mark.parametrize("kind", STORES)
+@pytest.fixture(params=STORES)
+def address(request, version, tmp_path):
+    """Of a copy of a version's store."""
+    if request.param == "sqlite":
+        yield shutil.copy(version / "store.db", tmp_path)
+        return
+    replay(url := request.getfixturevalue("elasticsearch").url, version / "elasticsearch.json.gz")
+    yield f"{url}/fixture"
+    for index in httpx.get(f"{url}/fixture-kws*", trust_env=False).json():
+        httpx.delete(f"{url}/{index}", trust_env=False)
+
+
 @pytest.mark.parametrize("version", VERSIONS, ids=lambda path: path.name)
-def test_a_released_store_opens_whole(request, version, kind, tmp_path):
-    if kind == "sqlite":
-        address = shutil.copy(version / "store.db", tmp_path)
-    else:
-        replay(url := request.getfixturevalue("elasticsearch").url, version / "elasticsearch.json.gz")
-        address = f"{url}/fixture"
-        request.addfinalizer(lambda: httpx.delete(f"{url}/fixture-kws", trust_env=False))
+def test_a_released_store_opens_whole(version, address, tmp_path):
     expected = {
         "kew": "2/l1",
         "herbarium": "1/l2",
@@ -59,13 +66,58 @@ def test_a_released_store_opens_whole(request, version, kind, tmp_path):
         assert index.search("boiler", scope="sentence")[0].text == "The boiler was mended."
         index.add(write_pages(tmp_path / "letters", {"3": ["more from Kew"]}))
         assert set(scores(index.search("kew", min_score=0.3))) == {"2/l1", "3/l1"}
-        assert index.check() == []
+        assert (index.check(), index.format_version, index.upgrade()) == ([], protocol.FORMAT_VERSION, [])
         assert index.add(tmp_path / "letters", rebuild=True).kept == 2
         assert (set(scores(index.search("kew", min_score=0.3))), index.check()) == ({"2/l1", "3/l1"}, [])
         assert index.format_version == protocol.FORMAT_VERSION
         if (version / "corrected").exists():
             assert index.corrections(tmp_path / "empty").of_page("letters", "2") == {"l2": "The boiler was mended."}
         index.remove("letters", corrections=True)
+
+
+QUERIES = ["kew", "herbarium", '"paul bernard"', "boil*", "tosurname:bernard"]
+INDEX_ALONE = {"strategy": "index", "rescore": 0, "min_score": 0.3}
+
+
+def contents(index):
+    lines = [index.lines("letters", page.name) for page in index.pages("letters")]
+    return index.pages("letters"), lines, list(index.search_many(QUERIES, strategy="scan"))
+
+
+@pytest.mark.parametrize("version", VERSIONS[:-1], ids=lambda path: path.name)
+def test_an_upgrade_loses_nothing_and_ends_the_warning(version, address):
+    with Index(address) as index:
+        before = contents(index)
+        for query in QUERIES:
+            assert (len(hits := index.search(query, **INDEX_ALONE)), "`kws upgrade`" in hits.warnings[0]) == (1, True)
+    assert "Upgraded 1 collection: letters." in kws("upgrade", "--store", address).err
+    assert "up to date" in kws("upgrade", "--store", address).err
+    with Index(address) as index:
+        assert (contents(index), index.check(), index.format_version) == (before, [], protocol.FORMAT_VERSION)
+        assert [(len(hits), hits.warnings) for hits in index.search_many(QUERIES, **INDEX_ALONE)] == [(1, [])] * 5
+
+
+@pytest.mark.parametrize("version", VERSIONS[:-1], ids=lambda path: path.name)
+def test_an_upgrade_may_be_killed_and_run_again(version, address):
+    """It dies with the first page's new postings written, and the second's not."""
+    script = """
+import os, sys
+from kws_index import Index
+from kws_index.store.elastic.elastic_store import ElasticStore
+from kws_index.store.sqlite import rows
+
+write, post = ElasticStore.write, rows._post
+ElasticStore.write = lambda store, build, pages: (write(store, build, pages[:1]), os._exit(9))
+rows._PAGES_AT_ONCE, rows._post = 1, lambda *given: (post(*given), os._exit(9))
+Index(sys.argv[1]).upgrade()
+"""
+    with Index(address) as index:
+        before = contents(index)
+    assert subprocess.run([sys.executable, "-c", script, address], check=False).returncode == 9
+    with Index(address) as index:
+        assert (contents(index), index.check(), f"v{index.format_version}") == (before, [], version.name)
+        assert index.upgrade() == ["letters"]
+        assert (contents(index), index.check()) == (before, [])
 
 
 @pytest.mark.parametrize("folder", sorted(FIXTURES.glob("*/corrected")), ids=lambda path: path.parent.name)

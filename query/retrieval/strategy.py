@@ -42,7 +42,7 @@ def retrieve(queries: Sequence[Query], context: Context) -> list[Retrieved]:
         result.plan += [
             f"  terms: {terms:,}",
             f"  places: {counts.places:,}, on the {counted(counts.lines, 'line')} read",
-            f"  units: {counts.units:,} in the running",
+            f"  units: {counts.units:,} that may match",
         ]
     return results
 

@@ -101,12 +101,6 @@ def ranked_matches(matches: Iterable[Match], options: SearchOptions) -> list[Mat
     return list(islice(_with_new_spots(ranked), options.depth)) if _merges(options) else ranked
 
 
-def final_matches(matches: Iterable[Match], options: SearchOptions) -> list[Match]:
-    """The matches of the page of results that was asked for."""
-    ranked = ranked_matches(matches, options)
-    return in_order(ranked, options.sort)[options.offset :][: options.limit or None]
-
-
 def in_order(matches: list[Match], sort: Sort | str) -> list[Match]:
     """By date, the undated come last. By score, the matches stay as they were ranked."""
     if sort == Sort.DATE:

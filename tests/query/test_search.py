@@ -198,3 +198,14 @@ def test_any_query_is_answered_or_raises_our_error(store, query):
 def test_a_bad_option_lists_the_good_ones(store):
     with pytest.raises(InputError, match="line, segment, page"):
         store.search("kew", scope="book")
+
+
+def test_the_plan_counts_what_passed_each_step(index, tmp_path):
+    index.add(write_pages(tmp_path / "letters", {"1": ["text:kew kew", "text:kew gardens", "text:new", "text:old"]}))
+    assert index.search("kew OR new", strategy="scan", limit=1, offset=1).plan[2:] == [
+        "  terms: 2",
+        "  places: 4, on the 4 lines read",
+        "  units: 3 that may match",
+        "order: 2 ranked",
+        "hits: 1 shown",
+    ]

@@ -1,6 +1,7 @@
 import csv
 import gc
 import io
+import os
 import re
 from concurrent.futures import ThreadPoolExecutor
 
@@ -160,6 +161,20 @@ def test_a_slow_regex_times_out_and_holds_nobody_up(real_store):
                 answered += http.get(quick).status_code == 200
         assert (slow.result().status_code, "more than 2 seconds" in slow.result().text) == (400, True)
         assert answered > 2  # a queue would let one in before the slow search, and one after
+
+
+def test_a_search_ends_when_its_client_hangs_up(real_store):
+    """The slow searches would keep every thread busy for many minutes."""
+    slow = " OR ".join(f"/.*[aeiou{letter}].{{7}}/" for letter in "bcdfghklmnprst")
+    with (
+        serving("--store", real_store("hooker"), "--seconds", 3600) as url,
+        httpx.Client(base_url=url, timeout=60, trust_env=False) as http,
+    ):
+        assert http.get("/api/search?q=herbarium&limit=1").status_code == 200
+        for path in ["/api/search", "/api/search.csv"] * max(2, os.cpu_count()):
+            with pytest.raises(httpx.ReadTimeout):
+                http.get(path, params={"q": slow}, timeout=0.5)
+        assert http.get("/api/search?q=kew&limit=1").status_code == 200
 
 
 def test_a_long_export_is_whole_and_a_cut_list_says_so(index, tmp_path):
