@@ -16,6 +16,7 @@ from kws_index.query.filters import PageFilter
 from kws_index.query.options import Scope, Scoring, SearchOptions
 from kws_index.query.syntax.templates import templates_of
 from kws_index.query.syntax.tree import Term
+from kws_index.store.features import FEATURES_VERSION
 from kws_index.store.protocol import PageChoice, Store, find_pages, sound_metadata, sound_model
 
 _SENTENCE_LINES = 2 * MAX_SENTENCE_LINES  # a sentence may run on over the end of a page
@@ -91,6 +92,11 @@ class Context:
         """Whether this is the default scoring. The others leave a matrix's own probabilities as they are."""
         return self.options.scoring == Scoring.POSTERIOR
 
+    @property
+    def has_old_postings(self) -> bool:
+        """Such postings point to lines, but set no bound on their scores."""
+        return self.collection.features_version < FEATURES_VERSION
+
     def scale_of(self, term: Term) -> Scale:
         """For a term's plain words; or if it has none, for the spellings that it leaves open."""
         if not self.is_calibrated:
@@ -98,7 +104,10 @@ class Context:
         if any(term.words) or len(term.parts) != 1:
             return self.models.words.scale_for(term.words)
         templates = tuple(map(self.collection.rules.fold, templates_of(term.parts[0])))
-        return self.models.words.pattern_scale(templates, fixed_letters(term.parts[0]))
+        letters = fixed_letters(term.parts[0])
+        if term.is_regex and (rest := tuple(sorted(set(templates) - {word.word for word in term.named}))):
+            templates, letters = rest, min(sum(map(str.isalnum, template)) for template in rest)
+        return self.models.words.pattern_scale(templates, letters)
 
     def supports(self, scope: Scope | str) -> bool:
         return scope != Scope.SENTENCE or "sentences" in self.collection.recipe

@@ -8,15 +8,16 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 from enum import Enum
 
 import httpx
 import pytest
 
 import kws_index
-from kws_index import Index
+from kws_index import Index, StoreError
 from kws_index.core import model_file
-from kws_index.store import protocol
+from kws_index.store import open_store, protocol
 from kws_index.web.application import create_app
 from kws_index.web.site import SiteSettings
 from tests.support import EXAMPLES, ROOT, STORES, command_options, corrected_lines, kws, printed, scores, write_pages
@@ -94,7 +95,22 @@ def test_an_upgrade_loses_nothing_and_ends_the_warning(version, address):
     assert "up to date" in kws("upgrade", "--store", address).err
     with Index(address) as index:
         assert (contents(index), index.check(), index.format_version) == (before, [], protocol.FORMAT_VERSION)
-        assert [(len(hits), hits.warnings) for hits in index.search_many(QUERIES, **INDEX_ALONE)] == [(1, [])] * 5
+        for hits in index.search_many(QUERIES, **INDEX_ALONE):
+            assert (len(hits), "upgrade" in "".join(hits.warnings)) == (1, False)
+
+
+@pytest.mark.parametrize("version", VERSIONS[1:2], ids=lambda path: path.name)
+@pytest.mark.parametrize("address", ["elasticsearch"], indirect=True)
+def test_an_upgrade_waits_for_a_running_indexer_and_discards_no_rebuild(version, address):
+    with Index(address) as index, closing(open_store(address, create=True)) as store:
+        (live,) = store.collections()
+        store.mark_run(live, "other", True)
+        with pytest.raises(StoreError, match="has not ended"):
+            index.upgrade()
+        store.mark_run(live, "other", False)
+        staged = store.stage(dataclasses.replace(live, recipe={}), store.model(live))
+        index.remove("letters", ["1"])
+        assert (store.model(staged), index.format_version) == (store.model(live), 2)
 
 
 @pytest.mark.parametrize("version", VERSIONS[:-1], ids=lambda path: path.name)

@@ -105,10 +105,6 @@ class Network:
     def candidates(self) -> list[Candidate]:
         return list(map(Candidate, self.words, self.probabilities, self.starts, self.ends, self.slots))
 
-    def words_at(self, start: int, end: int) -> list[str]:
-        spans = zip(self.words, self.starts, self.ends, strict=True)
-        return [word for word, first, last in spans if first < end and last > start]
-
     @lazy
     def by_slot(self) -> list[list[Candidate]]:
         slots: dict[int, list[Candidate]] = {}

@@ -7,8 +7,8 @@ A score is the probability that the query matches what was written. It comes abo
    This is Strauß's Theorem 7.1, and it is what a posting holds.
 2. A logistic map turns the posterior into a place's score. It adds what the word model could not know: that somebody
    asked for this spelling, and that so long a word seldom fits by chance. That is `Scale`.
-3. Places combine by the rules of probability alone, with no further constant: those that share frames
-   exclude each other, and the rest are independent. `query.scoring.combination` does the sum.
+3. Places combine by the rules of probability alone: those that share frames exclude each other, and the rest are
+   independent. `query.scoring.combination` does the sum.
 4. `hit_score` keeps a recognised hit short of 1.
 
 `--scoring ctc` and `--scoring thesis` put their own value in the place of steps 1 and 2, and have no step 4.

@@ -25,6 +25,10 @@ PageChoice = str | frozenset[str] | None
 """A pattern for names, the names themselves, or all pages."""
 
 
+class BusyCollectionError(StoreError):
+    """An upgrade would lose what another indexer is writing."""
+
+
 class Reach(Enum):
     """Where a clause looks for its features, from the line that is selected."""
 

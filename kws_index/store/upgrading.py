@@ -1,9 +1,11 @@
 """When a collection of an earlier format is brought into the current one."""
 
+from contextlib import suppress
+
 from kws_index.core.progress import Progress
 from kws_index.core.stored import Collection
 from kws_index.store.features import FEATURES_VERSION
-from kws_index.store.protocol import Store
+from kws_index.store.protocol import BusyCollectionError, Store
 
 
 def upgrade_store(store: Store, progress: Progress) -> list[str]:
@@ -18,7 +20,7 @@ def upgrade_store(store: Store, progress: Progress) -> list[str]:
 def upgrade_after_write(store: Store, name: str, progress: Progress) -> None:
     """Not while another indexer may be writing to the collection. The last of them does it."""
     for collection in _outdated(store, name):
-        if not (collection.unfinished or collection.open_runs):
+        with suppress(BusyCollectionError):
             store.upgrade(collection, progress)
 
 

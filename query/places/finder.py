@@ -84,7 +84,7 @@ class Finder:
         for span in self._passes.matches(term.pattern, scale, is_word=False):
             counted = min(sum(word.posterior for word in coinciding(span, taken)), 1.0)
             if counted < (1 - _ROUNDING) * span.posterior:
-                posterior, needs = (span.posterior - counted) / (1 - counted), _words_in(span, readings)
+                posterior, needs = (span.posterior - counted) / (1 - counted), _word_readings(span, readings)
                 extent = Extent.PHRASE if self._context.is_calibrated and not term.is_regex else Extent.SPAN
                 places.append(
                     replace(span, score=scale.score(posterior), posterior=posterior, extent=extent, needs=needs)
@@ -92,7 +92,7 @@ class Finder:
         return places
 
 
-def _words_in(span: Place, words: list[dict[int, list[Place]]]) -> tuple[tuple[Place, ...], ...]:
+def _word_readings(span: Place, words: list[dict[int, list[Place]]]) -> tuple[tuple[Place, ...], ...]:
     """The readings of each word of a match, in turn."""
     needs, done = [], span.start
     for by_line in words:

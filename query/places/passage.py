@@ -48,10 +48,10 @@ class Passage:
         """
         texts: dict[object, int] = {}
         numbers = np.empty(len(self.lines), np.int64)
-        for place, (line, run) in enumerate(zip(self.lines, np.cumsum(~self.follows).tolist(), strict=True)):
+        for number, (line, run) in enumerate(zip(self.lines, np.cumsum(~self.follows).tolist(), strict=True)):
             volume, _, aside, is_empty, _ = line.standing
-            numbers[place] = texts.setdefault(
-                place if is_empty else (run, volume, aside, aside and line.page), len(texts)
+            numbers[number] = texts.setdefault(
+                number if is_empty else (run, volume, aside, aside and line.page), len(texts)
             )
         order = np.argsort(numbers, kind="stable")
         return order, np.diff(numbers[order], prepend=-1) == 0
@@ -102,11 +102,11 @@ class Passage:
         from kws_index.decoding.spotting.batch import make_batch
 
         order, follows = self.flow
-        return make_batch([self._packed(self.lines[place]) for place in order.tolist()], len(self.alphabet), follows)
+        return make_batch([self._packed(self.lines[number]) for number in order.tolist()], len(self.alphabet), follows)
 
     @lazy
     def with_expansions(self) -> list[int]:
-        return [place for place, line in enumerate(self.lines) if line.standing.has_expansions]
+        return [number for number, line in enumerate(self.lines) if line.standing.has_expansions]
 
     def _packed(self, line: StoredLine) -> bytes:
         if self.is_expanded and line.standing.has_expansions:

@@ -108,7 +108,7 @@ class WordFinder:
         return sorted(accepted(pattern.pattern, spellings))
 
     def _scales(self, word: str, is_named: bool, of_patterns: list[Scale]) -> list[Scale]:
-        """Of which the highest score counts. A pattern's serves for the words that the model does not know."""
+        """A spelling scores the highest that these give. A pattern's serves for the words that the model lacks."""
         model = self._context.models.words
         if not self._context.is_calibrated:
             return [Scale()]
@@ -134,7 +134,7 @@ class WordFinder:
         return any(place.frames == (start, end) for _, start, end in self._passage.lines[place.line].reading.expansions)
 
     def _disjoint(self, without: Mapping[Term, Sequence[Term]]) -> list[tuple[Pattern, list[Term]]]:
-        """For patterns, each without some words."""
+        """The passes that cover some patterns, each `without` some words, and for each pass the patterns it serves."""
         terms = list(without)
         patterns = tuple(term.pattern.without(*(word.pattern for word in without[term])) for term in terms)
         sets = _disjoint_sets(patterns, self._passage.alphabet)

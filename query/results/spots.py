@@ -144,7 +144,11 @@ def _reading(
     pattern = term.pattern
     if term.word and not pattern.match_case and pattern.rules.fold(transcript) == term.word:
         return transcript, {}
-    if not (term.is_regex and build_nfa(pattern.body).group_names) and accepts(pattern, transcript):
+    has_groups = term.is_regex and build_nfa(pattern.body).group_names
+    if not has_groups and accepts(pattern, transcript):
+        return transcript, {}
+    written = "".join(pattern.rules.folded_words(pattern.rules.respelled(pattern.rules.fold(transcript))))
+    if word and word == written and not has_groups:  # as `Peter's` for `peters`
         return transcript, {}
     if not term.is_regex and not (term.gap or set(term.text) & set("*?~")):
         return term.text, {}

@@ -17,6 +17,7 @@ from kws_index.store import features
 from kws_index.store.protocol import TermQuery
 
 MAX_EXPANSIONS = 300  # a pattern's commonest words
+MAX_FEATURES = 900  # in one selection; Elasticsearch allows 1,024 clauses
 MOST_LINES_READ = 30_000  # a few seconds' work, after which the index gives up and says so
 
 _LONG_NAME = 6  # letters; a shorter one is two edits away from too many words
@@ -51,6 +52,15 @@ class NeededWord:
         """For a feature of its own."""
         return any(len(spelling) >= features.LONGEST_FEATURE for spelling in self.plain)
 
+    def features(self, context: Context) -> tuple[str, ...]:
+        """Of the lines on which it has a posting, or may have one that their page does not know of."""
+        if self.term.field:
+            return self.spellings
+        starts = (plain[:length] for plain in self.plain for length in range(len(plain))[: features.LONGEST_FEATURE])
+        unspelled = [features.UNLISTED] if self.is_open or self.is_too_long else []
+        broken = map(features.broken, self.plain if context.has_old_postings else ())
+        return tuple(dict.fromkeys([*unspelled, *self.spellings, *map(features.page_head, starts), *broken]))
+
 
 class Alternative(NamedTuple):
     """One way to satisfy a query. Each of its hits holds all the words, so it is enough to follow one."""
@@ -63,7 +73,7 @@ def alternatives_with_anchors(query: Query, context: Context, steps: list[str]) 
     """Empty if some hit may have no word to look up, as that of a regex that runs across words anywhere."""
     words = _look_up(list(dict.fromkeys(terms_of(query, wanted=True))), context, steps)
     patterns = [term.pattern for term in terms_of(query) if not term.word]
-    words = {term: [_beside(patterns, word, context) for word in own] for term, own in words.items()}
+    words = {term: [_unbounded_if_shared(patterns, word, context) for word in own] for term, own in words.items()}
     needed = [[word for term in dict.fromkeys(terms) for word in words[term]] for terms in alternatives(query)]
 
     def cost(word: NeededWord) -> tuple[bool, int]:
@@ -101,12 +111,13 @@ def _look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[
         if word.term.field:
             spellings = tuple(features.in_field(word.term.field, spelling) for spelling in spellings)
         others = tuple(other for query in near[word] for other in answers[query]) if word.is_open else None
-        word = replace(word, spellings=spellings, lines=sum(counts.values()), near=others, is_cut=is_cut)
+        word = replace(word, spellings=spellings, lines=sum(counts.values()), near=others)
+        word = replace(word, is_cut=is_cut or len(word.features(context)) > MAX_FEATURES)
         result[word.term].append(replace(word, unlisted=_unlisted(word, context)))
     return result
 
 
-def _beside(patterns: Sequence[Pattern], word: NeededWord, context: Context) -> NeededWord:
+def _unbounded_if_shared(patterns: Sequence[Pattern], word: NeededWord, context: Context) -> NeededWord:
     """An unknown word that one of the query's patterns matches too may score by that one's scale."""
     unknown = [plain for plain in word.plain if not context.models.words.knows(plain)] if word.scale else []
     others = [pattern for pattern in patterns if pattern is not word.term.pattern]
@@ -137,18 +148,19 @@ def _needs(term: Term, context: Context) -> Iterator[tuple[NeededWord, list[Term
 
 
 def _one_of(term: Term, words: list[Term], context: Context) -> Iterator[tuple[NeededWord, list[TermQuery]]]:
-    """Several words, where a word of a phrase was typed in pieces. The first is the shortest."""
-    first, alphabet = words[0], context.collection.alphabet
+    """A needed word that may be any of several, as where a word of a phrase was typed in pieces."""
+    alphabet = context.collection.alphabet
     plain = tuple(dict.fromkeys(named.word for word in words for named in ([word] if word.word else word.named)))
-    if first.word or first.is_spelled_out:
+    patterns = [word.parts[0] for word in words if not (word.word or word.is_spelled_out)]
+    if not patterns:
         is_bounded = len(plain) == 1 and not context.options.match_case
         scale = context.models.words.scale_for(plain) if is_bounded else None
         grams = () if term.field else tuple(dict.fromkeys(gram for word in plain for gram in features.grams(word)))
         queries = [TermQuery(word=word[: features.LONGEST_FEATURE]) for word in plain]
         yield NeededWord(term, plain, plain, scale=scale, grams=grams), queries
-    elif query := term_query(first.parts[0], alphabet):
-        grams = () if term.field else literal_grams(first.parts[0], alphabet)
-        yield NeededWord(term, plain, plain, is_open=True, grams=grams), [query]
+    elif len(queries := [query for node in patterns if (query := term_query(node, alphabet))]) == len(patterns):
+        grams = () if term.field else literal_grams(patterns[0], alphabet)
+        yield NeededWord(term, plain, plain, is_open=True, grams=grams), queries
 
 
 def _unlisted(word: NeededWord, context: Context) -> float:
@@ -157,7 +169,7 @@ def _unlisted(word: NeededWord, context: Context) -> float:
     Nothing bounds a pattern below that: very many spellings, each too faint for a posting, may match.
     """
     collection, term = context.collection, word.term
-    if word.is_cut or collection.features_version < features.FEATURES_VERSION:
+    if word.is_cut or context.has_old_postings:
         return 1.0
     if not collection.has_matrices or (term.field and not word.is_open):
         return 0.0

@@ -22,7 +22,6 @@ from kws_index.query.retrieval.surroundings import LineKey, Surroundings
 from kws_index.query.scoring.matches import Match, ranked_matches
 from kws_index.query.scoring.scorer import Scorer, find_matches
 from kws_index.query.syntax.tree import Query, Term
-from kws_index.store.features import FEATURES_VERSION
 from kws_index.store.protocol import Selected
 
 _DEEPENING = 4  # each round reads this many times as far, so the earlier ones add a third to the last at most
@@ -52,18 +51,22 @@ class _Reader:
         return probability_of_odds(self.last.weight) if self.last else 0.0
 
 
-def search_index(scorer: Scorer, alternatives: Sequence[Alternative], context: Context, scans_from: float) -> Outcome:
-    """The caller will scan if a hit may be missing that scores `scans_from` or more, so that case is cut short."""
+def search_index(
+    scorer: Scorer, alternatives: Sequence[Alternative], context: Context, scan_threshold: float
+) -> Outcome:
+    """The caller will scan if a hit may be missing that scores `scan_threshold` or more, so that case is cut short."""
     search = _Search(scorer, alternatives, context)
     options = context.options
     limit = _first_limit(scorer.query, alternatives, options)
-    budget = context.lines // _DEEPENING if scans_from == 0 else MOST_LINES_READ + options.rescore
-    most = _ALL if budget >= context.lines else budget // (search.surroundings.lines_for_each * len(alternatives))
+    budget = context.lines // _DEEPENING if scan_threshold == 0 else MOST_LINES_READ + options.rescore
+    longest_list = (
+        _ALL if budget >= context.lines else budget // (search.surroundings.lines_for_each * len(alternatives))
+    )
     search.begin(limit)
-    while search.open_readers and search.could_gain() and limit < most:
-        limit = min(limit * _DEEPENING, most)
+    while search.open_readers and search.could_gain() and limit < longest_list:
+        limit = min(limit * _DEEPENING, longest_list)
         search.read_to(limit)
-    if search.could_gain() and search.unseen() < scans_from:
+    if search.could_gain() and search.unseen() < scan_threshold:
         search.try_guesses()
     return search.outcome()
 
@@ -95,9 +98,10 @@ class _Search:
         found = self._select([lead for lead, _ in filter(None, joint)])
         anchors, lines = {}, [(line, True) for line in self.surroundings.page_ends()]
         for (_, anchor), together in zip(self._alternatives, joint, strict=True):
-            if together and len(listed := found[together[0]]) < together[0].selection.limit:
-                self._readers.append(_Reader(anchor, together[1]))
-                lines += [(selected.line, False) for selected in listed]
+            lead, unlisted = together or (None, 0.0)
+            if lead and len(found[lead]) < lead.selection.limit:
+                self._readers.append(_Reader(anchor, unlisted))
+                lines += _lines_of({lead: found[lead]})
             else:
                 anchors[anchor] = _Reader(anchor, anchor.unlisted)
         self._readers += anchors.values()
@@ -129,7 +133,7 @@ class _Search:
 
     def outcome(self) -> Outcome:
         reason = "a match may be too faint, or too varied in its spelling, to be in the index"
-        if self._context.collection.features_version < FEATURES_VERSION:
+        if self._context.has_old_postings:
             reason = "an earlier version made its index, which `kws upgrade` renews"
         elif self.open_readers:
             reason = f"the index stopped after {counted(self._scorer.counts.lines, 'line')}"
@@ -138,8 +142,7 @@ class _Search:
     @property
     def _is_incomplete(self) -> bool:
         """Whether even a certain hit may be in no list."""
-        is_old = self._context.collection.features_version < FEATURES_VERSION
-        return is_old or any(reader.word.is_cut for reader in self._readers)
+        return self._context.has_old_postings or any(reader.word.is_cut for reader in self._readers)
 
     def _most_probable(self, reader: _Reader) -> float:
         """For the anchor to be in such a unit. Too high a bound costs time; too low a one loses hits silently."""
@@ -161,7 +164,7 @@ class _Search:
 
     def _select(self, leads: Sequence[Lead]) -> dict[Lead, list[Selected]]:
         check_time()
-        asked = [lead for lead in dict.fromkeys(leads) if lead.selection.clauses[0].features]
+        asked = [lead for lead in dict.fromkeys(leads) if not lead.is_empty]
         context, selections = self._context, [lead.selection for lead in asked]
         found = context.store.select(context.collection, selections, context.pages) if asked else []
         return {lead: [] for lead in leads} | dict(zip(asked, found, strict=True))

@@ -7,12 +7,10 @@ from typing import NamedTuple
 from kws_index.language.score import LIKELY
 from kws_index.query.context import Context
 from kws_index.query.options import Scope
-from kws_index.query.retrieval.anchors import MAX_EXPANSIONS, Alternative, NeededWord, near_queries
+from kws_index.query.retrieval.anchors import MAX_EXPANSIONS, MAX_FEATURES, Alternative, NeededWord, near_queries
 from kws_index.query.syntax.tree import Term
-from kws_index.store import features
 from kws_index.store.protocol import Clause, Rank, Reach, Selection
 
-_MAX_FEATURES = 900  # in one selection; Elasticsearch allows 1,024 clauses
 _WORDS_TOGETHER = 6  # the rarest; further ones would rule out few more lines
 _FEW_TOGETHER = 200  # lines or pages; where more have all words, the anchor's own list soon gives enough hits
 _RESCORED_PER_NEAR = 5  # a near word is a weaker sign than shared trigrams, which get the rest
@@ -22,6 +20,7 @@ _MOST_NAMES = 4  # in a longer list of alternatives, each gets the usual number
 _LINES_A_STEP = 2000  # in so many, the usual guesses find nearly all
 _MOST_GRAMS = 40  # of one word; more would not change which lines come first
 _SHORTEST_PART = 2  # writers seldom break off a single letter
+_REACHES = {Scope.LINE: Reach.LINE, Scope.PAGE: Reach.PAGE}
 
 
 class Lead(NamedTuple):
@@ -31,20 +30,24 @@ class Lead(NamedTuple):
     looks_back: bool = False
     """Whether a match may start on an earlier line than the one that is listed."""
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self.selection.limit and any(clause.features for clause in self.selection.clauses))
+
 
 def lead_for(word: NeededWord, context: Context, limit: int) -> Lead:
     """Every line on which a word has a posting, or may have one that its page does not know of."""
-    return Lead(Selection(Rank.ODDS, (Clause(_features_of(word, context)),), limit), word.looks_back)
+    return Lead(Selection(Rank.ODDS, (Clause(word.features(context)[:MAX_FEATURES]),), limit), word.looks_back)
 
 
 def words_together(alternative: Alternative, context: Context) -> tuple[Lead, float] | None:
     """The lines or pages that have all of several words, and the most that any other can score."""
     words = [word for word in alternative.words if word.term.word and not word.term.field and word.unlisted < LIKELY]
-    reach = {Scope.LINE: Reach.LINE, Scope.PAGE: Reach.PAGE}.get(Scope(context.options.scope))
+    reach = _REACHES.get(Scope(context.options.scope))
     if len(words) < 2 or reach is None:
         return None
     words = sorted(words, key=lambda word: word.lines)[:_WORDS_TOGETHER]
-    clauses = tuple(Clause(_features_of(word, context), reach) for word in words)
+    clauses = tuple(Clause(word.features(context)[:MAX_FEATURES], reach) for word in words)
     return Lead(Selection(Rank.ALL, clauses, _FEW_TOGETHER)), max(word.unlisted for word in words)
 
 
@@ -62,26 +65,26 @@ def guesses(alternatives: Sequence[Alternative], context: Context) -> list[Lead]
     leads = [lead for listed, _ in alternatives if (lead := _side_by_side(listed, context))]
     for word in words:
         counts = {other: lines for query in queries.get(word, ()) for other, lines in near[query].items()}
-        others = tuple(other for other in word.near or counts if other not in word.plain)[:_MAX_FEATURES]
-        lines = word.lines or sum(counts.get(plain, 0) for plain in word.plain)
-        leads += _guesses_for(word, others, for_names if word in names else rescore, lines)
-    return [lead for lead in leads if lead.selection.limit and lead.selection.clauses[0].features]
+        others = tuple(other for other in word.near or counts if other not in word.plain)[:MAX_FEATURES]
+        posted = word.lines or sum(counts.get(plain, 0) for plain in word.plain)
+        leads += _guesses_for(word, others, for_names if word in names else rescore, posted)
+    return leads
 
 
-def _guesses_for(word: NeededWord, near: tuple[str, ...], limit: int, lines: int) -> list[Lead]:
+def _guesses_for(word: NeededWord, near: tuple[str, ...], limit: int, posted: int) -> list[Lead]:
     """Its own lines, and those with a word a few edits away, its trigrams or its longer half.
 
-    The `lines` on which it is posted have its trigrams too, and must not crowd out the others.
+    The lines on which it is `posted` have its trigrams too, and must not crowd out the others.
     """
     few = math.ceil(limit / _RESCORED_PER_NEAR)
-    grams = tuple(Clause((gram,)) for gram in word.grams[:_MOST_GRAMS]) or (Clause(()),)
+    grams = tuple(Clause((gram,)) for gram in word.grams[:_MOST_GRAMS])
     cuts = [(plain, cut) for plain in word.plain for cut in range(_SHORTEST_PART, len(plain) // 2 + 1)]
     halves = () if word.term.field else tuple(half for plain, cut in cuts for half in (plain[cut:], plain[:-cut]))
     return [
-        Lead(Selection(Rank.ODDS, (Clause(word.spellings[:_MAX_FEATURES]),), limit), word.looks_back),
+        Lead(Selection(Rank.ODDS, (Clause(word.spellings[:MAX_FEATURES]),), limit), word.looks_back),
         Lead(Selection(Rank.ODDS, (Clause(near),), few), word.looks_back),
-        Lead(Selection(Rank.ANY, grams, limit + min(lines, limit)), word.looks_back),
-        Lead(Selection(Rank.ODDS, (Clause(halves[:_MAX_FEATURES]),), few), looks_back=True),
+        Lead(Selection(Rank.ANY, grams, limit + min(posted, limit)), word.looks_back),
+        Lead(Selection(Rank.ODDS, (Clause(halves[:MAX_FEATURES]),), few), looks_back=True),
     ]
 
 
@@ -91,8 +94,8 @@ def _side_by_side(words: Sequence[NeededWord], context: Context) -> Lead | None:
     Where each word is common, these are the best hits that their long lists do not get to.
     """
     scope = Scope(context.options.scope)
-    reach = {Scope.LINE: Reach.LINE, Scope.PAGE: Reach.PAGE}.get(scope, Reach.NEAR)
-    most, clauses = _MAX_FEATURES // min(len(words), _WORDS_TOGETHER), []
+    reach = _REACHES.get(scope, Reach.NEAR)
+    most, clauses = MAX_FEATURES // min(len(words), _WORDS_TOGETHER), []
     phrase = next((word.term for word in words if _has_known_slots(word.term, context) and scope != Scope.PAGE), None)
     for number, word in enumerate(word for word in words if word.term is phrase):
         slots = range(number, number * (1 + word.term.gap) + 1)
@@ -106,17 +109,4 @@ def _side_by_side(words: Sequence[NeededWord], context: Context) -> Lead | None:
 
 def _has_known_slots(term: Term, context: Context) -> bool:
     is_simple = term.is_only_words and len(term.steps) == len(term.parts) > 1
-    return is_simple and context.collection.features_version == features.FEATURES_VERSION
-
-
-def _features_of(word: NeededWord, context: Context) -> tuple[str, ...]:
-    spelled = () if word.term.field else word.plain
-    heads = [
-        features.page_head(plain[:length])
-        for plain in spelled
-        for length in range(len(plain))[: features.LONGEST_FEATURE]
-    ]
-    is_old = context.collection.features_version < features.FEATURES_VERSION
-    unspelled = [features.UNLISTED] * ((word.is_open or word.is_too_long) and not word.term.field)
-    listed = dict.fromkeys([*unspelled, *word.spellings, *heads, *map(features.broken, spelled if is_old else ())])
-    return tuple(listed)[:_MAX_FEATURES]
+    return is_simple and not context.has_old_postings

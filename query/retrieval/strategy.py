@@ -1,6 +1,6 @@
-"""Whether the index or a scan answers a query. The choice never depends on how many hits are wanted, unless both give
-the same ones."""
+"""Whether the index or a scan answers a query."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -20,7 +20,6 @@ from kws_index.query.syntax.tree import Query, terms_of
 _PATTERN_COST = 5  # of scanning a line, beside that for a plain word
 _SCANNED_PER_RESCORED = 50  # a scan of so many lines costs a few times what finding and rescoring one guess does
 _LONG_LIST = 10 * MAX_EXPANSIONS
-_NEVER = 2.0
 
 
 @dataclass
@@ -48,12 +47,12 @@ def retrieve(queries: Sequence[Query], context: Context) -> list[Retrieved]:
 
 
 def _try_index(query: Query, context: Context, result: Retrieved, queries: int) -> tuple[Scorer, bool]:
-    """Also says whether that has settled it."""
+    """Fills in the result, unless the query needs a scan. Returns its scorer, and whether it is done."""
     steps: list[str] = []
     alternatives = _alternatives(query, context, steps)
     scorer = Scorer(query, frozenset(spelling for _, anchor in alternatives for spelling in anchor.spellings))
-    scans_from = _scans_from(query, context)
-    reason = _reason_to_scan(alternatives, context, is_exact=scans_from == 0, queries=queries)
+    scan_threshold = _scan_threshold(query, context)
+    reason = _reason_to_scan(alternatives, context, is_exact=scan_threshold == 0, queries=queries)
     how = (
         f"scan over {counted(context.lines, 'line')}, {reason}"
         if reason
@@ -62,8 +61,8 @@ def _try_index(query: Query, context: Context, result: Retrieved, queries: int) 
     result.plan += [f"{context.collection.name}: {how}", *(f"  {step}" for step in steps)]
     if reason:
         return scorer, False
-    matches, unseen, doubt = search_index(scorer, alternatives, context, scans_from)
-    if unseen and unseen >= scans_from:
+    matches, unseen, doubt = search_index(scorer, alternatives, context, scan_threshold)
+    if unseen and unseen >= scan_threshold:
         result.plan.append(f"  scanned after all, since {doubt}")
         return Scorer(query, scorer.anchors), False
     if unseen >= LIKELY:
@@ -84,13 +83,13 @@ def _alternatives(query: Query, context: Context, steps: list[str]) -> list[Alte
         return []
 
 
-def _scans_from(query: Query, context: Context) -> float:
+def _scan_threshold(query: Query, context: Context) -> float:
     """The least score that a missing hit must be able to have, for a scan to be worth its time."""
     if context.lines <= _SCANNED_PER_RESCORED * context.options.rescore:
         return 0.0
     cost = 1 if all(all(term.words) for term in terms_of(query)) else _PATTERN_COST
     is_quick = context.lines * cost <= context.store.quick_scan_lines
-    return LIKELY if is_quick and context.options.strategy == Strategy.AUTO else _NEVER
+    return LIKELY if is_quick and context.options.strategy == Strategy.AUTO else math.inf
 
 
 def _reason_to_scan(alternatives: list[Alternative], context: Context, is_exact: bool, queries: int) -> str:

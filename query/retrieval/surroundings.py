@@ -9,8 +9,8 @@ from kws_index.core.limits import MAX_MATCH_LINES, MAX_PASSED_LINES
 from kws_index.core.posted_words import HYPHEN_FLOOR
 from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
-from kws_index.query.options import Scope
 from kws_index.query.places.passage import Passage
+from kws_index.query.options import Scope
 from kws_index.query.syntax.tree import Query, Term, terms_of
 from kws_index.store.protocol import Window
 
@@ -92,17 +92,17 @@ class Surroundings:
         self, windows: list[Window], runs: list[list[StoredLine]], backwards: bool
     ) -> list[list[StoredLine]]:
         """Read further wherever a match may run through all that was read last."""
-        fresh = {place: run[:1] if backwards else run[-1:] for place, run in enumerate(runs)}
+        fresh = {number: run[:1] if backwards else run[-1:] for number, run in enumerate(runs)}
         for reach in (MAX_MATCH_LINES, MAX_MATCH_LINES + MAX_PASSED_LINES):
-            places = [place for place, lines in fresh.items() if lines and all(map(self._lets_through, lines))]
-            longer = [windows[place].widened(reach * backwards, reach * (not backwards)) for place in places]
+            numbers = [number for number, lines in fresh.items() if lines and all(map(self._lets_through, lines))]
+            longer = [windows[number].widened(reach * backwards, reach * (not backwards)) for number in numbers]
             fresh = {}
-            for place, run in zip(places, self._read(longer), strict=True):
-                added = len(run) - len(runs[place])
+            for number, run in zip(numbers, self._read(longer), strict=True):
+                added = len(run) - len(runs[number])
                 new = run[:added] if backwards else run[len(run) - added :]
-                runs[place] = run
+                runs[number] = run
                 if not all(line.standing.is_running for line in new):
-                    fresh[place] = new
+                    fresh[number] = new
         return runs
 
     def _may_be_broken(self, line: StoredLine) -> bool:

@@ -28,7 +28,7 @@ def probability_of(condition: Condition, places: Mapping[Place, int], ordered: b
     slots = [(slot, reduce(or_, [places[place] for place in slot])) for slot in slots_of(places)]
     slots = [(slot, terms) for slot, terms in slots if terms]
     if not ordered:  # the sure slots first, then one term after another: that keeps the conditions few
-        slots.sort(key=lambda own: 0 if any(place.score > _SURE for place in own[0]) else own[1] & -own[1])
+        slots.sort(key=lambda entry: _urgency(*entry))
     to_come = [0]
     for _, terms in reversed(slots):
         to_come.append(to_come[-1] | terms)
@@ -47,7 +47,13 @@ def probability_of(condition: Condition, places: Mapping[Place, int], ordered: b
         true, false = true + weights.pop(True, 0.0), false + weights.pop(False, 0.0)
         if not (weights := heaviest(weights, _MOST_CONDITIONS)):
             break
-    return min(true / (true + false), SHORT_OF_ONE) if false else float(true > 0)
+    is_certain = not false and any(place.score == 1 for place in places)  # else `false` has only underflowed
+    return min(true / (true + false), 1.0 if is_certain else SHORT_OF_ONE) if true else 0.0
+
+
+def _urgency(slot: list[Place], terms: int) -> int:
+    """0 for a sure slot, and else the bit of its first term."""
+    return 0 if any(place.score > _SURE for place in slot) else terms & -terms
 
 
 def _read_one(weights: Weights, place: Place, terms: int) -> list[tuple[Condition, float]]:

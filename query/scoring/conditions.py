@@ -17,6 +17,7 @@ import numpy as np
 from kws_index.core.arrays import Floats
 from kws_index.query.syntax.tree import And, Not, Or, Query, Term, is_choice_of_terms, sequences, terms_of
 
+FIRST_TERM = 2
 _IN_A_SLOT = 1  # no term's bit; it marks the conditions that hold a `free_from`
 
 
@@ -28,25 +29,26 @@ class Needs(NamedTuple):
     free_from: int
 
 
-class Both(NamedTuple):
+class Connective(NamedTuple):
+    """AND, or OR."""
+
     terms: int
-    is_either: bool
-    """Whether one side is enough."""
+    is_or: bool
     left: "Condition"
     right: "Condition"
 
 
-class Unless(NamedTuple):
+class Negation(NamedTuple):
     terms: int
     part: "Condition"
 
 
-Condition = Needs | Both | Unless | bool
+Condition = Needs | Connective | Negation | bool
 
 
 @lru_cache(maxsize=1024)
 def term_bits(query: Query) -> dict[Term, int]:
-    return {term: 2 << number for number, term in enumerate(dict.fromkeys(terms_of(query)))}
+    return {term: FIRST_TERM << number for number, term in enumerate(dict.fromkeys(terms_of(query)))}
 
 
 def needing(steps: Iterable[int], free_from: int = 0) -> Condition:
@@ -71,7 +73,7 @@ def condition_of(query: Query, ordered: bool) -> Condition:
 
     def convert(part: Query) -> Condition:
         if isinstance(part, Not):
-            return _unless(convert(part.excluded))
+            return _negated(convert(part.excluded))
         if isinstance(part, Term) or is_choice_of_terms(part):
             return needs([part])
         if isinstance(part, Or):
@@ -93,10 +95,10 @@ def after_place(condition: Condition, terms: int, start: int, end: int) -> Condi
     if isinstance(condition, Needs):
         is_next = start >= condition.free_from and condition.steps[0] & terms
         return needing(condition.steps[1:], end) if is_next else condition
-    if isinstance(condition, Unless):
-        return _unless(after_place(condition.part, terms, start, end))
-    _, is_either, left, right = condition
-    return _both(is_either, after_place(left, terms, start, end), after_place(right, terms, start, end))
+    if isinstance(condition, Negation):
+        return _negated(after_place(condition.part, terms, start, end))
+    _, is_or, left, right = condition
+    return _connected(is_or, after_place(left, terms, start, end), after_place(right, terms, start, end))
 
 
 @lru_cache(maxsize=2**14)
@@ -106,9 +108,9 @@ def after_slot(condition: Condition, finished: int) -> Condition:
         return condition
     if isinstance(condition, Needs):
         return needing(step & ~finished for step in condition.steps)
-    if isinstance(condition, Unless):
-        return _unless(after_slot(condition.part, finished))
-    return _both(condition.is_either, after_slot(condition.left, finished), after_slot(condition.right, finished))
+    if isinstance(condition, Negation):
+        return _negated(after_slot(condition.part, finished))
+    return _connected(condition.is_or, after_slot(condition.left, finished), after_slot(condition.right, finished))
 
 
 def most_probable(condition: Condition, masses: Mapping[int, Floats]) -> Floats | float:
@@ -116,30 +118,30 @@ def most_probable(condition: Condition, masses: Mapping[int, Floats]) -> Floats 
     if isinstance(condition, Needs):
         steps = [np.sum([mass for bit, mass in masses.items() if bit & step], axis=0) for step in condition.steps]
         return np.min(steps, axis=0)
-    if isinstance(condition, Both):
-        combine = np.add if condition.is_either else np.minimum
+    if isinstance(condition, Connective):
+        combine = np.add if condition.is_or else np.minimum
         return combine(most_probable(condition.left, masses), most_probable(condition.right, masses))
     return 1.0
 
 
-def _unless(part: Condition) -> Condition:
-    return not part if isinstance(part, bool) else Unless(part.terms, part)
+def _negated(part: Condition) -> Condition:
+    return not part if isinstance(part, bool) else Negation(part.terms, part)
 
 
-def _both(is_either: bool, left: Condition, right: Condition) -> Condition:
+def _connected(is_or: bool, left: Condition, right: Condition) -> Condition:
     if isinstance(left, bool):
-        return left if left == is_either else right
+        return left if left == is_or else right
     if isinstance(right, bool):
-        return right if right == is_either else left
-    return Both(left.terms | right.terms, is_either, left, right)
+        return right if right == is_or else left
+    return Connective(left.terms | right.terms, is_or, left, right)
 
 
-def _balanced(is_either: bool, parts: Iterable[Condition]) -> Condition:
+def _balanced(is_or: bool, parts: Iterable[Condition]) -> Condition:
     listed = list(dict.fromkeys(parts))
     if len(listed) < 2:
-        return listed[0] if listed else not is_either
+        return listed[0] if listed else not is_or
     half = len(listed) // 2
-    return _both(is_either, _balanced(is_either, listed[:half]), _balanced(is_either, listed[half:]))
+    return _connected(is_or, _balanced(is_or, listed[:half]), _balanced(is_or, listed[half:]))
 
 
 def _by_sharing(query: And) -> tuple[list[Query], tuple[Query, ...]]:

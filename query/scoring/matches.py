@@ -4,13 +4,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from kws_index.core.deadline import check_time
 from kws_index.core.metadata import Description
 from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, SearchOptions, Sort
 from kws_index.query.places.place import FRAME_BITS, Extent, Place, with_parts
 from kws_index.query.scoring.combination import probability_of
-from kws_index.query.scoring.conditions import needing, term_bits
+from kws_index.query.scoring.conditions import FIRST_TERM, needing, term_bits
+from kws_index.query.scoring.slots import slots_of
 from kws_index.query.syntax.tree import Query, Term, terms_of
 
 _SHOWN_SHARE = 0.05  # an occurrence below this share of its term's best in the unit is no spot
@@ -55,23 +57,18 @@ class Match(NamedTuple):
         return [place for place, terms in self.places.items() if terms & bit]
 
     def probability_of_any(self, places: Sequence[Place]) -> float:
+        """That one of them happens, if the query had asked for nothing else."""
         if len(places) == 1 and not places[0].joins and not places[0].needs:
             return places[0].score
-        unasked = [place for place, terms in self.places.items() if not terms]
-        return probability_of(
-            needing([2]), dict.fromkeys(with_parts([*places, *unasked]), 0) | dict.fromkeys(places, 2)
-        )
+        lines = {place.line for place in places} | {place.last_line for place in places}
+        bridges = [place for place, terms in self.places.items() if place.line in lines and not terms]
+        unasked = dict.fromkeys(with_parts([*places, *bridges]), 0)
+        return probability_of(needing([FIRST_TERM]), unasked | dict.fromkeys(places, FIRST_TERM))
 
     def occurrences(self, term: Term) -> list[Occurrence]:
-        """In reading order. A broken word is shown whole, and a joined one only if no part of it matches."""
-        rest, found = self.places_of(term), []
-        while rest:
-            best = max(rest, key=lambda place: place.score)
-            good = [place for place in rest if place.overlaps(best) and place.score >= _AS_GOOD * best.score] or [best]
-            shown = max(good, key=lambda own: (own.is_broken and own.last_line, own.extent != Extent.JOINED, own.score))
-            same = [place for place in rest if place is shown or place is best or place.overlaps(shown)]
-            found.append(Occurrence(shown, self.probability_of_any(same)))
-            rest = [place for place in rest if place not in same]
+        """In reading order."""
+        groups = [group for slot in slots_of(self.places_of(term)) for group in _as_seen(slot)]
+        found = [Occurrence(shown, self.probability_of_any(same)) for shown, same in groups]
         return sorted(found, key=lambda occurrence: occurrence.place.start)
 
     def shown(self) -> list[tuple[int, Term, Occurrence]]:
@@ -85,6 +82,23 @@ class Match(NamedTuple):
             floor = _SHOWN_SHARE * max([least, *needed[:1]])
             result += [(wanted.index(term), term, own) for own in occurrences if own.probability >= floor]
         return result
+
+
+def _as_seen(places: list[Place]) -> Iterator[tuple[Place, list[Place]]]:
+    """Each place to show, with those that it stands for. A broken word is shown whole, and a joined one only if no
+    part of it matches."""
+
+    def preference(place: Place) -> tuple[int, bool, float]:
+        return place.last_line if place.is_broken else -1, place.extent is not Extent.JOINED, place.score
+
+    while places:
+        check_time()
+        best = max(places, key=lambda place: place.score)
+        good = [place for place in places if place.overlaps(best) and place.score >= _AS_GOOD * best.score]
+        shown = max([best, *good], key=preference)
+        same = [place for place in places if place is best or place.overlaps(shown)]
+        yield shown, same
+        places = [place for place in places if place not in same]
 
 
 def depth_before_merging(options: SearchOptions) -> int:

@@ -52,22 +52,25 @@ class Scorer:
     counts: StepCounts = field(default_factory=StepCounts)
 
     def matches(self, finder: Finder, units: Units) -> list[Match]:
-        """As many of a passage's best units as the search can need. They are summed in the order of their bounds."""
+        """As many of a passage's best units as the search can need.
+
+        A cheap bound on each score says in which order to sum them, and when the rest cannot enter.
+        """
         passage, options = finder.passage, finder.passage.context.options
         found = finder.places(self.query)
         members = _Members(_terms_by_place(found, term_bits(self.query), finder), units)
         condition, depth = condition_of(self.query, options.ordered), depth_before_merging(options)
         score_of = self._final_map(finder, units)
-        bounds = [(score_of(unit, bound), -unit) for unit, bound in self._bounds(condition, found, finder, units)]
-        matches, best = [], list[tuple[float, int]]()
-        for bound, rank in sorted(bounds, reverse=True):
-            if bound < options.threshold or (len(best) == depth and (bound, rank) < best[0]):
+        bounds = {unit: score_of(unit, bound) for unit, bound in self._bounds(condition, found, finder, units)}
+        matches, best = [], list[tuple[float, int]]()  # a heap of scores, in which a later unit counts as lower
+        for unit in sorted(bounds, key=bounds.__getitem__, reverse=True):
+            if bounds[unit] < options.threshold or (len(best) == depth and (bounds[unit], -unit) < best[0]):
                 break
             check_time()
-            start, end, places = members.of(-rank)
-            score = score_of(-rank, probability_of(condition, places, options.ordered))
+            start, end, places = members.of(unit)
+            score = score_of(unit, probability_of(condition, places, options.ordered))
             if score > 0 and score >= options.threshold:
-                (heapq.heappushpop if len(best) == depth else heapq.heappush)(best, (score, rank))
+                (heapq.heappushpop if len(best) == depth else heapq.heappush)(best, (score, -unit))
                 last = max(end - 1 >> FRAME_BITS, *(place.last_line for place in places))
                 lines = passage.lines[start >> FRAME_BITS : last + 1]
                 matches.append(Match(score, lines, start, end, places, self.query, passage.context))

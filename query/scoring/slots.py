@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 
 from kws_index.core.deadline import check_time
 from kws_index.core.line import SUREST
-from kws_index.query.places.place import Extent, Place, readings_of_best
+from kws_index.query.places.place import Extent, Place, by_first_line, coinciding, readings_of_best
 
 MOST_STATES = 256  # of a slot's readings so far; any further ones have no weight to speak of
 _NEEDED = 0.98  # a match hangs on a word only if that is about as probable as the match, or more
@@ -61,9 +61,9 @@ def chain_of(slot: Sequence[Place], terms: Mapping[Place, int]) -> list[Link]:
     def links(chosen: Iterable[Place]) -> int:
         return sum(bits[place] for place in chosen)
 
-    words = [place for place in places if _can_have_rivals(place)]
+    words, by_line = by_first_line(filter(_can_have_rivals, places)), by_first_line(places)
     rivals = {place: _rivals(place, words) for place in places}
-    needs = {place: [links(own) for own in place.needs or _heads(place, places, terms)] for place in places}
+    needs = {place: [links(own) for own in place.needs or _heads(place, by_line, bits, terms)] for place in places}
     remembered, later = [], 0
     for place in reversed(places):
         remembered.append(later)
@@ -72,7 +72,8 @@ def chain_of(slot: Sequence[Place], terms: Mapping[Place, int]) -> list[Link]:
     chain, states = [], {0: 1.0}
     for place, kept in zip(places, reversed(remembered), strict=True):
         check_time()
-        link = Link(place, terms[place], bits[place], links(rivals[place]) % bits[place], (), kept)
+        earlier_rivals = links(rival for rival in rivals[place] if bits[rival] < bits[place])
+        link = Link(place, terms[place], bits[place], earlier_rivals, (), kept)
         if place.joins:
             link = link._replace(ways=tuple(((bits[one], bits[other]), chance) for one, other, chance in place.joins))
         else:
@@ -113,7 +114,11 @@ def _with_share(link: Link, share: float, needs: list[int], states: dict[int, fl
 
 
 def _share(place: Place, rivals: list[Place]) -> float:
-    """Asking for a word raises its odds at the expense of all other readings, those that were also asked for too."""
+    """Asking for a word raises its odds at the expense of all other readings, those that were also asked for too.
+
+    The share is the word's weight over that of all readings. With no rival that is its score, and as a rival's weight
+    is no less than its posterior, it is never more.
+    """
     if not rivals:
         return place.score
     unasked = 1 - sum([min(word.posterior, word.score) for word in (place, *rivals)])
@@ -121,6 +126,7 @@ def _share(place: Place, rivals: list[Place]) -> float:
 
 
 def _weight(word: Place) -> float:
+    """Its posterior, times what asking did to its odds; or its score, where that is lower."""
     return word.score * (1 - min(word.posterior, word.score)) / (1 - word.score) if word.score < 1 else 1.0
 
 
@@ -130,31 +136,36 @@ def _can_have_rivals(place: Place) -> bool:
     return place.extent not in (Extent.PHRASE, Extent.SPAN) and not is_certain_whole
 
 
-def _rivals(place: Place, words: list[Place]) -> list[Place]:
-    others = words if _can_have_rivals(place) else []
-    return [other for other in others if other.extent is place.extent and other is not place and other.coincides(place)]
+def _rivals(place: Place, words: Mapping[int, list[Place]]) -> list[Place]:
+    check_time()
+    others = coinciding(place, words) if _can_have_rivals(place) else []
+    return [other for other in others if other.extent is place.extent and other is not place]
 
 
 def _is_simple(place: Place) -> bool:
     return place.extent is Extent.WORD and place.line == place.last_line
 
 
-def _turn(place: Place) -> tuple[int, int, int]:
-    """Simple words come by their starts, and any other place after all that it is made of."""
+def _turn(place: Place) -> tuple[int, bool, bool, bool, int]:
+    """Sorts simple words by their starts, and any other place after all that it is made of."""
     if _is_simple(place):
-        return place.start, 3, place.end
+        return place.start, True, False, False, place.end
     last = max([place.end, *(word.end for readings in place.needs for word in readings)])
-    return last, 2 if place.joins or place.needs else 1 if place.is_broken else 0, -place.start
+    return last, False, bool(place.joins or place.needs), place.is_broken, -place.start
 
 
-def _heads(place: Place, slot: list[Place], terms: Mapping[Place, int]) -> list[tuple[Place, ...]]:
+def _heads(
+    place: Place, by_line: Mapping[int, list[Place]], bits: Mapping[Place, int], terms: Mapping[Place, int]
+) -> list[tuple[Place, ...]]:
     """A term that matches a broken or a joined word may match a part of it too, and then the two happen together."""
     if not (place.is_broken or place.extent in (Extent.JOINED, Extent.FIELD)) or place.joins:
         return []
     parts = [
         part
-        for part in slot[: slot.index(place)]
-        if part.overlaps(place)
+        for line in range(place.line, place.last_line + 1)
+        for part in by_line.get(line, ())
+        if bits[part] < bits[place]
+        and part.overlaps(place)
         and not (part.extent is place.extent and part.coincides(place))
         and (terms[part] & terms[place] or (part.word and part.word == place.word))
     ]

@@ -8,8 +8,8 @@ import numpy as np
 from kws_index.core.arrays import Ints
 from kws_index.core.stored import StoredLine
 from kws_index.query.options import Scope
-from kws_index.query.places.passage import Passage
 from kws_index.query.places.place import FRAME_BITS
+from kws_index.query.places.passage import Passage
 from kws_index.store.protocol import Window
 
 
@@ -54,12 +54,12 @@ def _edges(passage: Passage) -> list[int]:
     return [*np.flatnonzero(changes | ~passage.follows).tolist(), len(volumes)]
 
 
-def _opens_volume(passage: Passage, place: int) -> bool:
-    line = passage.lines[place]
+def _opens_volume(passage: Passage, number: int) -> bool:
+    line = passage.lines[number]
     if line.number or not line.standing.volume:
         return False
-    if passage.follows[place]:
-        return passage.lines[place - 1].standing.volume != line.standing.volume
+    if passage.follows[number]:
+        return passage.lines[number - 1].standing.volume != line.standing.volume
     (run,) = _neighbours(passage, [Window.around(line, -1, 0)])
     return len(run) < 2
 
@@ -79,10 +79,10 @@ def _sentences(passage: Passage) -> Units:
     for (first, end), before, after in zip(runs, beyond[::2], beyond[1::2], strict=True):
         opens = len(before) < 2 or any(it.frame == before[0].reading.frames for it in before[0].reading.sentence_ends)
         cuts = {first << FRAME_BITS} if opens else set()
-        for place in range(first, end):
-            reading = lines[place].reading
+        for number in range(first, end):
+            reading = lines[number].reading
             cuts |= {
-                place << FRAME_BITS | it.frame if it.frame < reading.frames else place + 1 << FRAME_BITS
+                number << FRAME_BITS | it.frame if it.frame < reading.frames else number + 1 << FRAME_BITS
                 for it in reading.sentence_ends
             }
         spans += pairwise(sorted(cuts | ({end << FRAME_BITS} if len(after) < 2 else set())))

@@ -1,7 +1,7 @@
 """What a pattern spells out, and where it leaves letters open."""
 
 from functools import lru_cache
-from itertools import combinations, product
+from itertools import combinations, islice, product
 
 from kws_index.automata.pattern import Characters, Choice, Group, Near, Node, Repeat, Sequence
 
@@ -31,7 +31,7 @@ def templates_of(node: Node) -> tuple[str, ...]:
             rest = [] if most == needed else [("", *once)] if most == needed + 1 else [("*",)]
             return _one_after_another([once] * needed + rest)
         case Near(word, distance):
-            edited = combinations(range(len(word)), min(distance, len(word)))
+            edited = islice(combinations(range(len(word)), min(distance, len(word))), 2 * _MOST_TEMPLATES)
             masked = ("".join("?" if at in places else letter for at, letter in enumerate(word)) for places in edited)
             return tuple(dict.fromkeys([word, *masked]))
     return ("?",)

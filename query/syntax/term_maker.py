@@ -52,6 +52,8 @@ class _Item:
     """Several, for a word that was typed with marks inside."""
     is_apart: bool
     """Whether a separator was typed before it."""
+    goes_on: bool = False
+    """Whether it was typed as a further piece of the word before it."""
 
     @property
     def text(self) -> str:
@@ -65,7 +67,7 @@ class _Item:
         """Only a plain word keeps its pieces. An edit distance is from the whole, and wildcards make a phrase."""
         if self.is_plain or "~" in self.text:
             return [self if self.is_plain else replace(self, pieces=(self.text,))]
-        return [_Item(self.kind, (piece,), self.is_apart or place > 0) for place, piece in enumerate(self.pieces)]
+        return [_Item(self.kind, (piece,), self.is_apart or n > 0, n > 0) for n, piece in enumerate(self.pieces)]
 
 
 @dataclass(frozen=True)
@@ -149,8 +151,11 @@ class TermMaker:
         return self._with_names(term) if is_one_word and not term.word else term
 
     def _steps(self, source: str, words: list[_Item], gap: int) -> Iterator[PhraseStep]:
-        done = 0
+        typed: list[_Item] = []
         for item in words:
+            typed.append(replace(item, pieces=typed.pop().pieces + item.pieces) if item.goes_on else item)
+        done = 0
+        for item in typed:
             count = len(item.pieces)
             for past in range(1, count + 1):
                 for first in range(past):

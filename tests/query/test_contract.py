@@ -259,3 +259,20 @@ def test_a_pattern_with_enough_sure_hits_is_answered_from_postings(new_address, 
             assert [hit.score for hit in found] == pytest.approx([hit.score for hit in scanned], abs=SLACK)
             spots = {(hit.line, hit.spots[0].text, hit.spots[0].box) for hit in index.search(query, limit=0)}
             assert {(hit.line, hit.spots[0].text, hit.spots[0].box) for hit in found} <= spots
+
+
+def test_only_true_text_is_certain_however_often_a_word_is_read(index, tmp_path):
+    pages = {"a": ["the end"], "b": ["the the the the"] * 30, "c": ["text:the end"]}
+    index.add(write_pages(tmp_path / "letters", pages))
+    assert [(hit.page, hit.score == 1) for hit in index.search("the", scope="page")] == [
+        ("c", True),
+        ("a", False),
+        ("b", False),
+    ]
+
+
+def test_more_spellings_than_one_request_can_hold_are_not_lost_silently(index, tmp_path):
+    index.add(text_pages(tmp_path / "letters", {"p1": ["zddd", *["other words"] * 200]}))
+    query = "/" + "|".join(f"{letter}[abcd][abcd][abcd]" for letter in "lmnopqrstuvwxyz") + "/"
+    assert len(index.search(query)) == 1
+    assert "may be missing" in index.search(query, **INDEX_ALONE).warnings[0]

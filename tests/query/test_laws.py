@@ -175,3 +175,14 @@ def test_the_order_is_total_whatever_the_limit_and_the_offset(larger, query, opt
     assert [hit for offset in (0, 20, 40) for hit in ranked(limit=20, offset=offset)] == whole[:60]
     assert (ranked(limit=1), len(set(whole))) == (whole[:1], len(whole))
     assert len(whole) > 20
+
+
+@pytest.mark.parametrize(
+    ("narrow", "wide"),
+    [("Peter's", "Peter's*"), ("Peter's", "*Peter's"), ("don't", "don't*"), (r"/etrusc\w*/", r"/etrusc\w*|the/")],
+)
+def test_other_ways_to_widen_a_query(real_store, narrow, wide):
+    with Index(real_store("hooker")) as index:
+        less, more = line_scores(index, [narrow, wide])
+    assert max(less.values()) > 0.3
+    assert [line for line, score in less.items() if more.get(line, 0) < score - WITHIN] == []

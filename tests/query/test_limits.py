@@ -20,6 +20,7 @@ from tests.support import write_pages
         "/.{30}/",
         "a" * 1001,
         "a" * 200 + "~2",
+        "ab" * 900 + "~2",
         '"of the royal botanic gardens"~10',
         " ".join(["(a OR b OR c OR d)"] * 5),
     ],

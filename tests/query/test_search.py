@@ -209,3 +209,9 @@ def test_the_plan_counts_what_passed_each_step(index, tmp_path):
         "order: 2 ranked",
         "hits: 1 shown",
     ]
+
+
+@pytest.mark.parametrize("query", ["peters", "/peters/", "peters*"])
+def test_a_spot_shows_a_joined_word_as_it_is_written(index, tmp_path, query):
+    index.add(write_pages(tmp_path / "letters", {"1": ["text:at Peter's house"]}))
+    assert [spot.text for spot in index.search(query)[0].spots] == ["Peter's"]

@@ -14,7 +14,7 @@ from kws_index.core.errors import CollectionChangedError, DamageError, ServerErr
 from kws_index.core.limits import MAX_PAGE_LINES
 from kws_index.core.progress import Progress
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage, checksum_of, digest_of
-from kws_index.store.copying import copy_collection
+from kws_index.store.copying import as_copied, copy_collection
 from kws_index.store.elastic.address import Address
 from kws_index.store.elastic.client import PAGE_SIZE, AccessError, Client, Json
 from kws_index.store.elastic.correction_documents import CorrectionDocuments
@@ -35,12 +35,14 @@ from kws_index.store.protocol import (
     FORMAT_VERSION,
     LOST_CORRECTIONS,
     LOST_METADATA,
+    BusyCollectionError,
     PageChoice,
     Selected,
     Selection,
     TermQuery,
     Window,
     check_version,
+    sound_model,
 )
 
 _MOST_HITS = 10_000
@@ -252,6 +254,11 @@ class ElasticStore:
 
     def upgrade(self, collection: Collection, progress: Progress) -> None:
         """Into a new index, which takes the old one's place when it is whole."""
+        is_rebuilding = self._indices.has_other_build(as_copied(collection), sound_model(self, collection))
+        if collection.unfinished or collection.open_runs or is_rebuilding:
+            raise BusyCollectionError(
+                f"{self.address}: an indexing of {collection.name} has not ended. Let it end, or run it again."
+            )
         copy_collection(self, self, collection, progress)
 
     def format_version(self) -> int:

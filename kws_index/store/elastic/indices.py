@@ -60,6 +60,10 @@ class Indices:
         index = self._ensure(f"{self._stem(collection)}{generation}", self._address.shards)
         return self._describe(index, collection, model)
 
+    def has_other_build(self, collection: Collection, model: bytes) -> bool:
+        """Whether staging this one would discard another."""
+        return any(self._describe(index, collection, model) != collection for index in self._builds(collection)[1])
+
     def publish(self, collection: Collection) -> None:
         live, _ = self._builds(collection)
         actions: list[Json] = [{"add": {"index": collection.key, "alias": self._name}}]

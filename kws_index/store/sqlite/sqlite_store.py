@@ -193,7 +193,9 @@ class SqliteStore:
         return damage
 
     def upgrade(self, collection: Collection, progress: Progress) -> None:
-        """With it go the file and its other collections."""
+        """With it go the file and its other collections, even if this one proves damaged."""
+        with self._file.writing():
+            pass
         with self._file.writing() as connection:
             renew_postings(connection, self._key(connection, collection))
         self._file.tidy()
