@@ -1,6 +1,7 @@
 """A stretch of the text at which a term may stand."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
@@ -87,6 +88,12 @@ class Place:
 
 def position(line: int, frame: int) -> int:
     return line << FRAME_BITS | frame
+
+
+def shared_out(score: float, probabilities: Sequence[float]) -> list[float]:
+    """Scores for independent places, in proportion to their own, such that one at least happens with this score."""
+    hazards = [math.log1p(-probability) for probability in probabilities]
+    return [-math.expm1(math.log1p(-score) * hazard / sum(hazards)) for hazard in hazards]
 
 
 def with_parts(places: Iterable[Place]) -> list[Place]:

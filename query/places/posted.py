@@ -1,6 +1,5 @@
 """Places from postings."""
 
-import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
@@ -18,7 +17,7 @@ from kws_index.core.posted_words import (
 )
 from kws_index.language.score import Scale
 from kws_index.query.places.passage import Passage
-from kws_index.query.places.place import Extent, Origin, Place, by_first_line, position
+from kws_index.query.places.place import Extent, Origin, Place, by_first_line, position, shared_out
 from kws_index.store import features
 
 
@@ -94,8 +93,7 @@ class PassagePostings:
         elif posting == 1:
             scores = [word.probability for word in words]
         else:
-            hazards = [math.log1p(-word.probability) for word in words]
-            scores = [-math.expm1(math.log1p(-score) * hazard / sum(hazards)) for hazard in hazards]
+            scores = shared_out(score, [word.probability for word in words])
         return [self._place(line, word, share, extent) for word, share in zip(words, scores, strict=True)]
 
     def _place(self, line: int, word: PostedWord, score: float, extent: Extent | None = None) -> Place:

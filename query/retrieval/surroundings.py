@@ -9,8 +9,8 @@ from kws_index.core.limits import MAX_MATCH_LINES, MAX_PASSED_LINES
 from kws_index.core.posted_words import HYPHEN_FLOOR
 from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
-from kws_index.query.places.passage import Passage
 from kws_index.query.options import Scope
+from kws_index.query.places.passage import Passage
 from kws_index.query.syntax.tree import Query, Term, terms_of
 from kws_index.store.protocol import Window
 

@@ -2,8 +2,8 @@
 
 import heapq
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import chain
 from threading import Lock
@@ -16,7 +16,7 @@ from kws_index.core.parallel import in_parallel
 from kws_index.language.score import ALL_BUT_CERTAIN, SHORT_OF_ONE, hit_score
 from kws_index.query.places.finder import Finder
 from kws_index.query.places.passage import Passage
-from kws_index.query.places.place import FRAME_BITS, Origin, Place, with_parts
+from kws_index.query.places.place import FRAME_BITS, Origin, Place, shared_out, with_parts
 from kws_index.query.places.spellings import Found
 from kws_index.query.scoring.combination import probability_of
 from kws_index.query.scoring.conditions import Condition, condition_of, most_probable, term_bits
@@ -25,6 +25,7 @@ from kws_index.query.scoring.units import Units, units_of
 from kws_index.query.syntax.tree import Query, Term
 
 QUERIES_A_TASK = 16
+_ESTIMATES_IN_ORDER = 4
 _MARGIN = 1e-9  # on a bound, for the rounding of a long sum
 
 
@@ -58,7 +59,7 @@ class Scorer:
         """
         passage, options = finder.passage, finder.passage.context.options
         found = finder.places(self.query)
-        members = _Members(_terms_by_place(found, term_bits(self.query), finder), units)
+        members = _Members(_terms_by_place(found, term_bits(self.query), finder), units, options.ordered)
         condition, depth = condition_of(self.query, options.ordered), depth_before_merging(options)
         score_of = self._final_map(finder, units)
         bounds = {unit: score_of(unit, bound) for unit, bound in self._bounds(condition, found, finder, units)}
@@ -111,23 +112,35 @@ def find_matches(scorers: Sequence[Scorer], passage: Passage) -> list[list[Match
 class _Members:
     """Which places each unit holds."""
 
-    def __init__(self, terms: Mapping[Place, int], units: Units) -> None:
-        self._terms, self._units = terms, units
+    def __init__(self, terms: Mapping[Place, int], units: Units, ordered: bool) -> None:
+        self._terms, self._units, self._ordered = terms, units, ordered
         self._places = sorted(terms, key=lambda place: place.start)
         self._starts = [place.start for place in self._places]
 
     def of(self, unit: int) -> tuple[int, int, dict[Place, int]]:
-        """With the terms that each matches there. A word that a phrase needs, but that lies outside, matches none.
-
-        Of a word's estimates only the best counts, or a long unit would add many unlikely ones up to a likely hit.
-        """
+        """With the terms that each matches there. A word that a phrase needs, but that lies outside, matches none."""
         start, end = int(self._units.starts[unit]), int(self._units.ends[unit])
         listed = self._places[bisect_left(self._starts, start) : bisect_left(self._starts, end)]
         inside = {place: self._terms[place] for place in listed if place.end < end or not self._units.closed}
-        estimates = sorted((place for place in inside if place.origin is Origin.ESTIMATE), key=lambda p: p.score)
-        counted = [place for place in inside if place.origin is not Origin.ESTIMATE]
-        counted += {place.word: place for place in estimates}.values()
-        return start, end, {place: inside.get(place, 0) for place in with_parts(counted)}
+        firm = with_parts(place for place in inside if place.origin is not Origin.ESTIMATE)
+        members, estimates = {place: inside.get(place, 0) for place in firm}, dict[str, list[Place]]()
+        for place in inside:
+            if place.origin is Origin.ESTIMATE:
+                estimates.setdefault(place.word, []).append(place)
+        for places in estimates.values():
+            members |= self._as_one(places, members)
+        return start, end, members
+
+    def _as_one(self, estimates: list[Place], needed: Container[Place]) -> dict[Place, int]:
+        """A word's estimates count as much as the best of them, or a long unit would add them up to a likely hit.
+
+        Where the order matters the best may stand in the wrong place, so a few of them share its score.
+        """
+        best = heapq.nlargest(_ESTIMATES_IN_ORDER if self._ordered else 1, estimates, key=lambda place: place.score)
+        if len(best) == 1 or any(place in needed for place in best):
+            return {best[0]: self._terms[best[0]]}
+        scores = shared_out(best[0].score, [place.score for place in best])
+        return {replace(place, score=score): self._terms[place] for place, score in zip(best, scores, strict=True)}
 
 
 def _terms_by_place(found: Found, bits: Mapping[Term, int], finder: Finder) -> dict[Place, int]:

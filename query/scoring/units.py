@@ -8,8 +8,8 @@ import numpy as np
 from kws_index.core.arrays import Ints
 from kws_index.core.stored import StoredLine
 from kws_index.query.options import Scope
-from kws_index.query.places.place import FRAME_BITS
 from kws_index.query.places.passage import Passage
+from kws_index.query.places.place import FRAME_BITS
 from kws_index.store.protocol import Window
 
 

@@ -215,3 +215,10 @@ def test_the_plan_counts_what_passed_each_step(index, tmp_path):
 def test_a_spot_shows_a_joined_word_as_it_is_written(index, tmp_path, query):
     index.add(write_pages(tmp_path / "letters", {"1": ["text:at Peter's house"]}))
     assert [spot.text for spot in index.search(query)[0].spots] == ["Peter's"]
+
+
+def test_a_faint_word_counts_in_its_order_though_a_better_guess_comes_later(index, tmp_path):
+    lines = ["{h.0005 b.9995}erbarium", "at kew", "{h.001 b.999}erbarium"]
+    index.add(write_pages(tmp_path / "faint", {"1": lines}))
+    in_order, anyhow = (index.search("herbarium kew", scope="page", ordered=it)[0].score for it in (True, False))
+    assert anyhow / 4 < in_order < anyhow == pytest.approx(index.search("herbarium")[0].score)
