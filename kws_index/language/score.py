@@ -38,6 +38,7 @@ SHORT_OF_ONE = math.nextafter(1, 0)
 
 _FAINTEST_LETTER = 0.05  # an estimate counts if each letter is this probable, on average
 _ALWAYS_KEPT, _ALWAYS_KEPT_AMONG_OTHERS = 2e-3, 1e-7  # or if it scores this much
+_SPREAD = 4  # keeps the highest log-odds apart in floating point
 _DIGITS = 12  # equal probabilities must tie, in whatever order they were summed
 _MOST_LOG_WEIGHT = 40  # no word of under 44 letters gets here; beyond, its weight would magnify mere rounding
 _MOST_LOG_ODDS = 30  # a higher score would round to certainty
@@ -137,9 +138,10 @@ CALIBRATIONS = {
 """By what most lines came as, and where the word counts came from. Each is a logistic regression on the hits of
 known, unknown and absent words in two collections; docs/ranking.md has the method."""
 
-PATTERN, STEM_BIAS = Curve(0.65, -0.45, 1.0, 0.3), 1.2
-"""One curve suits all kinds of collection; `benchmarks/pattern_curve.py` fits it. A stem, as in `etrusc*`, gets half a
-point more than was fitted, so that it keeps four in five of a name's sure hits on recognised text too."""
+PATTERN, STEM_BIAS = Curve(0.65, -0.9, 1.0, 0.2), 1.6
+"""One curve suits all kinds of collection. `benchmarks/pattern_curve.py` fits it, and two changes follow: the bias is
+half a point lower, since the known words that a pattern matches add to its score; and a stem, as in `etrusc*`, gets a
+point more, so that it keeps four in five of a name's sure hits on recognised text too."""
 
 
 class Scale(NamedTuple):
@@ -173,16 +175,18 @@ def faintest_estimate(word: str, scale: Scale, is_among_others: bool) -> float:
     return min(_FAINTEST_LETTER ** max(len(word), _LETTERS[0]), scale.posterior_at(always_kept))
 
 
-def hit_score(probability: float, posting: float) -> float:
+def hit_score(probability: float, anchor_log_odds: float | None = None) -> float:
     """Only true text scores 1.
 
-    No calibration can tell the surest recognised hits apart, so those rank by the `posting` of the query's rarest word.
+    No calibration can tell the surest recognised hits apart, so those rank by the log-odds of the query's rarest word.
     An index lists lines in that order, and can therefore stop at the end of the first page of hits.
     """
     if probability >= 1:
         return 1.0
-    probability = float(f"{probability:.{_DIGITS}g}")
-    return probability if probability < ALL_BUT_CERTAIN else ALL_BUT_CERTAIN + (MOST - ALL_BUT_CERTAIN) * posting
+    if (rounded := float(f"{probability:.{_DIGITS}g}")) < ALL_BUT_CERTAIN:
+        return rounded
+    log_odds = Scale().log_odds(probability) if anchor_log_odds is None else anchor_log_odds
+    return ALL_BUT_CERTAIN + (MOST - ALL_BUT_CERTAIN) * _logistic(log_odds / _SPREAD)
 
 
 def _logistic(log_odds: float) -> float:

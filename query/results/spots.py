@@ -62,7 +62,7 @@ def make_hit(match: Match) -> Hit:
         if len(shown) == 1 and match.query is term:
             score = match.score
         elif context.is_calibrated:
-            score = hit_score(score, score)
+            score = hit_score(score)
         spots += _spots(_pieces(match, place, path_of), place, score, term, number, context.models)
     return _hit(match, _text(match), spots, explain_score(match) if context.options.explain else ())
 

@@ -13,7 +13,7 @@ from kws_index.core.limits import MAX_PAGE_LINES
 from kws_index.core.line import probability_of_odds
 from kws_index.core.stored import StoredLine
 from kws_index.core.text import counted
-from kws_index.language.score import SHORT_OF_ONE, hit_score
+from kws_index.language.score import SHORT_OF_ONE, Scale, hit_score
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, SearchOptions
 from kws_index.query.retrieval.anchors import MOST_LINES_READ, Alternative, NeededWord
@@ -49,6 +49,10 @@ class _Reader:
     def posting(self) -> float:
         """No line that is still to come has a higher one."""
         return probability_of_odds(self.last.weight) if self.last else 0.0
+
+    @property
+    def log_odds(self) -> float:
+        return (self.word.scale or Scale()).log_odds(self.posting)
 
 
 def search_index(
@@ -115,10 +119,11 @@ class _Search:
 
     def unseen(self) -> float:
         """The most that a unit can score if none of its lines has been listed."""
-        posting = max(reader.posting for reader in self._readers)
-        total = sum(map(self._most_probable, self._readers))
-        may_be_certain = posting == 1 or (self._is_incomplete and (self._last is None or self._last.score == 1))
-        return hit_score(min(total, 1.0 if may_be_certain else SHORT_OF_ONE), posting)
+        total, log_odds = sum(map(self._most_probable, self._readers)), max(reader.log_odds for reader in self._readers)
+        may_be_certain = any(reader.posting == 1 for reader in self._readers) or (
+            self._is_incomplete and (self._last is None or self._last.score == 1)
+        )
+        return hit_score(min(total, 1.0 if may_be_certain else SHORT_OF_ONE), log_odds)
 
     def could_gain(self) -> bool:
         """Lines with equal postings are listed in reading order, which is also the order of equal hits."""
@@ -127,8 +132,12 @@ class _Search:
             return unseen > 0 and unseen >= self._context.options.threshold
         if unseen != last.score or self._is_incomplete:
             return unseen >= last.score
-        posting = max(reader.posting for reader in self._readers)
-        tied = [reader.last for reader in self._readers if reader.last and reader.posting == posting]
+        highest = max(reader.log_odds for reader in self._readers)
+        tied = [
+            reader.last
+            for reader in self._readers
+            if reader.last and (reader.posting == 1 or reader.log_odds == highest)
+        ]
         return not tied or any(selected.line.order < last.lines[0].order for selected in tied)
 
     def outcome(self) -> Outcome:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from kws_index.core.deadline import check_time
 from kws_index.core.errors import QueryError
 from kws_index.core.text import counted
-from kws_index.language.score import LIKELY
+from kws_index.language.score import LIKELY, Scale
 from kws_index.query.context import Context
 from kws_index.query.options import Scoring, Strategy
 from kws_index.query.retrieval.anchors import MAX_EXPANSIONS, Alternative, alternatives_with_anchors
@@ -50,7 +50,8 @@ def _try_index(query: Query, context: Context, result: Retrieved, queries: int) 
     """Fills in the result, unless the query needs a scan. Returns its scorer, and whether it is done."""
     steps: list[str] = []
     alternatives = _alternatives(query, context, steps)
-    scorer = Scorer(query, frozenset(spelling for _, anchor in alternatives for spelling in anchor.spellings))
+    anchors = dict.fromkeys((frozenset(anchor.spellings), anchor.scale or Scale()) for _, anchor in alternatives)
+    scorer = Scorer(query, tuple(anchors))
     scan_threshold = _scan_threshold(query, context)
     reason = _reason_to_scan(alternatives, context, is_exact=scan_threshold == 0, queries=queries)
     how = (

@@ -13,7 +13,7 @@ import numpy as np
 from kws_index.core.arrays import Floats
 from kws_index.core.deadline import check_time
 from kws_index.core.parallel import in_parallel
-from kws_index.language.score import ALL_BUT_CERTAIN, SHORT_OF_ONE, hit_score
+from kws_index.language.score import ALL_BUT_CERTAIN, SHORT_OF_ONE, Scale, hit_score
 from kws_index.query.places.finder import Finder
 from kws_index.query.places.passage import Passage
 from kws_index.query.places.place import FRAME_BITS, Origin, Place, shared_out, with_parts
@@ -48,8 +48,8 @@ class Scorer:
     """For one query in one collection."""
 
     query: Query
-    anchors: frozenset[str] = frozenset()
-    """The features of its rarest words, by which the surest hits rank."""
+    anchors: tuple[tuple[frozenset[str], Scale], ...] = ()
+    """The features of each of its rarest words, with their scale. The surest hits rank by those."""
     counts: StepCounts = field(default_factory=StepCounts)
 
     def matches(self, finder: Finder, units: Units) -> list[Match]:
@@ -91,12 +91,15 @@ class Scorer:
     def _final_map(self, finder: Finder, units: Units) -> Callable[[int, float], float]:
         """From a unit's probability to its score."""
         is_calibrated = finder.passage.context.is_calibrated
-        weight = cache(lambda line: finder.postings.weight(line, self.anchors))
+
+        @cache
+        def log_odds_on(line: int) -> float:
+            return max(scale.log_odds(finder.postings.weight(line, features)) for features, scale in self.anchors)
 
         def score_of(unit: int, probability: float) -> float:
             if not (self.anchors and ALL_BUT_CERTAIN - _MARGIN <= probability < 1):
-                return hit_score(probability, probability) if is_calibrated else probability
-            return hit_score(probability, max(map(weight, units.lines_of(unit))))
+                return hit_score(probability) if is_calibrated else probability
+            return hit_score(probability, max(map(log_odds_on, units.lines_of(unit))))
 
         return score_of
 

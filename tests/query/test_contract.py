@@ -221,7 +221,6 @@ def test_unknown_words_are_guessed_at_further_and_from_two_edits_away(real_store
         return sum(map(len, results))
 
     with Index(real_store("hooker")) as index:
-        monkeypatch.setattr(leads, "_LINES_A_STEP", 500)  # as in a collection four times as large
         with_both = found()
         monkeypatch.setattr(anchors, "_LONG_NAME", 100)
         with_one_edit = found()

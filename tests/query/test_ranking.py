@@ -70,8 +70,8 @@ def test_boxes_lie_on_the_words(real_store):
 def test_patterns_are_ranked_and_calibrated(real_store):
     """By their bare posteriors, they leave over a quarter of hooker's true lines below 0.1."""
     with Index(real_store("hooker")) as index:
-        found = pattern_scores(index, shared("collections/hooker"), 100)
-    assert found["gAP"] > 80.3
+        found = pattern_scores(index, shared("collections/hooker"))
+    assert found["gAP"] > 84
     assert found["ECE"] < 4.5
     assert found["true lines from 0.1 up"] > 85
 
