@@ -72,17 +72,22 @@ def guesses(alternatives: Sequence[Alternative], context: Context) -> list[Lead]
 
 
 def _guesses_for(word: NeededWord, near: tuple[str, ...], limit: int, posted: int) -> list[Lead]:
-    """Its own lines, and those with a word a few edits away, its trigrams or its longer half.
+    """Its own lines, and those with a word one or two edits away, its trigrams or its longer half.
 
     The lines on which it is `posted` have its trigrams too, and must not crowd out the others.
     """
+    from rapidfuzz.distance import Levenshtein
+
     few = math.ceil(limit / _RESCORED_PER_NEAR)
+    closest = tuple(other for other in near if any(Levenshtein.distance(other, plain) == 1 for plain in word.plain))
+    further = tuple(other for other in near if other not in closest)
     grams = tuple(Clause((gram,)) for gram in word.grams[:_MOST_GRAMS])
     cuts = [(plain, cut) for plain in word.plain for cut in range(_SHORTEST_PART, len(plain) // 2 + 1)]
     halves = () if word.term.field else tuple(half for plain, cut in cuts for half in (plain[cut:], plain[:-cut]))
     return [
         Lead(Selection(Rank.ODDS, (Clause(word.spellings[:MAX_FEATURES]),), limit), word.looks_back),
-        Lead(Selection(Rank.ODDS, (Clause(near),), few), word.looks_back),
+        Lead(Selection(Rank.ODDS, (Clause(closest),), few), word.looks_back),
+        Lead(Selection(Rank.ODDS, (Clause(further),), few), word.looks_back),
         Lead(Selection(Rank.ANY, grams, limit + min(posted, limit)), word.looks_back),
         Lead(Selection(Rank.ODDS, (Clause(halves[:MAX_FEATURES]),), few), looks_back=True),
     ]
