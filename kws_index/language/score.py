@@ -24,6 +24,9 @@ FAINTEST = 1e-5
 FAINTEST_SPELLING = 1e-3
 """A pattern's pass drops a spelling that would score less by itself."""
 
+BROKEN_ODDS = 3.0
+"""The word model takes the halves of a broken word for two unlikely words. This makes up for it in an estimate."""
+
 SURELY_WRITTEN = 3
 """So many letters in a transcript are a word that parts a phrase, even if no reading of them has a posting."""
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from kws_index.automata.dfa import match_dfa, reads_separators
 from kws_index.automata.pattern import ONE_WORD, Pattern
+from kws_index.language.score import faintest_estimate
 from kws_index.query.options import Scope
 from kws_index.query.places.passage import Passage
 from kws_index.query.places.passes import Passes
 from kws_index.query.places.phrases import phrase_places
-from kws_index.query.places.place import Extent, Place, by_first_line, coinciding, readings_of_best
+from kws_index.query.places.place import Extent, Origin, Place, by_first_line, coinciding, readings_of_best
 from kws_index.query.places.posted import PassagePostings
 from kws_index.query.places.spellings import FaintWords, Found, WordFinder
 from kws_index.query.syntax.dictionary import whole_words
@@ -70,10 +71,20 @@ class Finder:
             return None
         return replace(term, pattern=pattern) if match_dfa(pattern, self.passage.alphabet).accepting.any() else None
 
+    def _as_if_alone(self, places: list[Place]) -> list[Place]:
+        """Without the estimates that only a query of several words keeps, so that a phrase is the same in any query."""
+        scale_for = self._context.models.words.scale_for
+        floors = {word: faintest_estimate(word, scale_for([word]), False) for word in {place.word for place in places}}
+        return [
+            place for place in places if place.origin is not Origin.ESTIMATE or place.posterior > floors[place.word]
+        ]
+
     def _span_places(self, term: Term, parts: list[Term], as_one_word: list[Place], words: Found) -> list[Place]:
         scale = self._context.scale_of(term)
         if term.is_only_words and self._context.is_calibrated:
-            joined = phrase_places(term, words, self.passage)
+            joined = phrase_places(
+                term, {step.word: self._as_if_alone(words[step.word]) for step in term.steps}, self.passage
+            )
             taken = by_first_line(joined)
             return joined + [
                 own for own in self._passes.expanded_matches(term.pattern, scale) if not coinciding(own, taken)

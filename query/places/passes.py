@@ -17,7 +17,7 @@ from kws_index.core.lazy import lazy
 from kws_index.core.line import WORD_FLOOR
 from kws_index.core.occurrence import OCCURRENCE
 from kws_index.core.posted_words import most_for
-from kws_index.language.score import FAINTEST, FAINTEST_SPELLING, Scale, faintest_estimate
+from kws_index.language.score import BROKEN_ODDS, FAINTEST, FAINTEST_SPELLING, Scale, faintest_estimate
 from kws_index.query.options import Scoring
 from kws_index.query.places.expansions import only_by_expansion
 from kws_index.query.places.passage import Passage
@@ -44,10 +44,10 @@ class Passes:
         check_time()
         estimator = self._weighted.estimator
         within, broken = estimator.estimate(word, self._context.models.words.weight(word))
-        total = within + broken
+        total = within + BROKEN_ODDS * broken
         posteriors = total * WORD_FLOOR / (total + WORD_FLOOR)
         rows = np.flatnonzero(wanted & (posteriors > faintest_estimate(word, scale, is_among_others)))
-        is_broken = broken[rows] > within[rows]
+        is_broken = BROKEN_ODDS * broken[rows] > within[rows]
         columns = (order[rows], posteriors[rows], is_broken, *estimator.locate(word, rows))
         places = []
         for line, posterior, runs_on, start, end in zip(*(column.tolist() for column in columns), strict=True):

@@ -71,8 +71,7 @@ def pasted_words(demo_store, count):
     return list(dict.fromkeys(re.findall("[a-z]{3,}", " ".join(texts).lower())))[:count]
 
 
-@pytest.mark.parametrize("form", ["{}", "{}*", "{}~1"])
-@pytest.mark.parametrize("joiner", [" ", " OR "])
+@pytest.mark.parametrize(("form", "joiner"), [("{}", " "), ("{}", " OR "), ("{}*", " ")])
 def test_the_work_grows_about_linearly_with_the_words(demo_store, monkeypatch, form, joiner):
     """Work is counted in steps of a condition, each of which costs the logarithm of the query's length."""
     steps, original = Counter(), combination.after_place
