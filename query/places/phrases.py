@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import islice
 
 from kws_index.core.deadline import check_time
 from kws_index.core.limits import MAX_MATCH_LINES
@@ -31,7 +30,8 @@ def _extended(beginnings: list[Place], words: list[Place], step: PhraseStep, pas
     ways: dict[tuple[int, Place], list[Join]] = defaultdict(list)
     for before in beginnings:
         check_time()
-        for word in islice(words, bisect_left(starts, passage.along_text(before.end)), None):
+        for number in range(bisect_left(starts, passage.along_text(before.end)), len(words)):
+            word = words[number]
             if passage.line_ends_between(before.line, word.last_line) > MAX_MATCH_LINES:
                 break
             if before.score * word.score >= FAINTEST:

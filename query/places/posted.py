@@ -1,6 +1,6 @@
 """Places from postings."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import islice
 
 from kws_index.core.deadline import check_time
@@ -29,7 +29,8 @@ class PassagePostings:
 
     @lazy
     def spellings(self) -> set[str]:
-        return set().union(*(line.listing.words for line in self._passage.lines), *self._broken.values())
+        broken = {word.word for words in self._broken.values() for word in words}
+        return broken.union(*(line.listing.words for line in self._passage.lines))
 
     def places(self, scales: Mapping[str, Sequence[Scale]]) -> dict[str, list[Place]]:
         """Of some spellings, each by the highest of its scales."""
@@ -116,19 +117,18 @@ class PassagePostings:
 
     def _words_on(self, line: int, wanted: Collection[str]) -> dict[str, list[PostedWord]]:
         found = words_within(self._passage.lines[line], wanted)
-        for word in self._broken.get(line, {}).values():
+        for word in self._broken.get(line, ()):
             if word.word in wanted:
                 found.setdefault(word.word, []).append(word)
         return found
 
     @lazy
-    def _broken(self) -> dict[int, dict[str, PostedWord]]:
-        return dict(self._find_broken())
-
-    def _find_broken(self) -> Iterator[tuple[int, dict[str, PostedWord]]]:
+    def _broken(self) -> dict[int, list[PostedWord]]:
+        found = {}
         lines, rules = self._passage.lines, self._passage.context.collection.rules
         for number, line in enumerate(lines):
             if line.listing.hyphen >= HYPHEN_FLOOR:
                 check_time()
                 later = (lines[after] for after in islice(self._passage.lines_after(number), MAX_MATCH_LINES))
-                yield number, {word.word: word for word in broken_words(line, later, rules)[0]}
+                found[number] = broken_words(line, later, rules)[0]
+        return found
