@@ -130,6 +130,10 @@ def line_dfa(pattern: Pattern, alphabet: Alphabet) -> Dfa:
     return determinise(nfa, alphabet, pattern.match_case, absorbing=suffix)
 
 
+def matches_something(pattern: Pattern, alphabet: Alphabet) -> bool:
+    return bool(match_dfa(pattern, alphabet).accepting.any())
+
+
 def is_broad(pattern: Pattern, alphabet: Alphabet) -> bool:
     """Whether the pattern has a place for letters of any kind, and so matches very many spellings."""
     letters = (alphabet.kinds == Kind.LETTER) | (alphabet.kinds == Kind.UNSPACED)

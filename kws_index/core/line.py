@@ -1,6 +1,7 @@
 """What indexing learns about a line."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -107,14 +108,27 @@ class Network:
 
     @lazy
     def by_slot(self) -> list[list[Candidate]]:
-        slots: dict[int, list[Candidate]] = {}
-        for candidate in self.candidates:
-            slots.setdefault(candidate.slot, []).append(candidate)
-        return [slots[slot] for slot in sorted(slots)]
+        return _in_slots(self.candidates)
+
+    def slots_at(self, start: int, end: int) -> list[list[Candidate]]:
+        """As `by_slot`, with only the words that touch the frames from `start` to `end`."""
+        rows = zip(self.words, self.probabilities, self.starts, self.ends, self.slots, strict=True)
+        return _in_slots(
+            Candidate(word, probability, first, past, slot)
+            for word, probability, first, past, slot in rows
+            if first <= end and start <= past
+        )
 
     def likely_slots(self) -> list[list[Candidate]]:
         """The slots that may well hold a word."""
         return [slot for slot in self.by_slot if sum([word.probability for word in slot]) >= LIKELY_SLOT]
+
+
+def _in_slots(candidates: Iterable[Candidate]) -> list[list[Candidate]]:
+    slots: dict[int, list[Candidate]] = {}
+    for candidate in candidates:
+        slots.setdefault(candidate.slot, []).append(candidate)
+    return [slots[slot] for slot in sorted(slots)]
 
 
 @dataclass(frozen=True)

@@ -153,7 +153,7 @@ def _nothing_in(line: StoredLine, start: int, end: int) -> float:
 
 def words_between(line: StoredLine, start: int, end: int) -> Iterator[float]:
     """For each slot with words between two frames, the probability of one, given that no word crosses either frame."""
-    for slot in line.reading.network.by_slot:
+    for slot in line.reading.network.slots_at(start, end):
         if inside := [word for word in slot if start <= word.start and word.end <= end]:
             best, mass = inside[0], sum([word.probability for word in inside])
             rivals = [word for word in slot if word.start < best.end and best.start < word.end]

@@ -21,6 +21,9 @@ from typing import NamedTuple
 FAINTEST = 1e-5
 """A place of a pattern or a phrase that scores less is left out."""
 
+FAINTEST_ESTIMATE, FAINTEST_AMONG_OTHERS = 1e-4, 1e-7
+"""So is a word's estimate. Beside other words that a query needs, a fainter one still helps to rank."""
+
 FAINTEST_SPELLING = 1e-3
 """A pattern's pass drops a spelling that would score less by itself."""
 
@@ -39,8 +42,7 @@ LIKELY = 0.5
 SHORT_OF_ONE = math.nextafter(1, 0)
 """For many likely places, which would else round to a certain one."""
 
-_FAINTEST_LETTER = 0.05  # an estimate counts if each letter is this probable, on average
-_ALWAYS_KEPT, _ALWAYS_KEPT_AMONG_OTHERS = 2e-3, 1e-7  # or if it scores this much
+_FOR_EACH_TERM = 0.1  # a long query is seldom matched well in all its words
 _SPREAD = 4  # keeps the highest log-odds apart in floating point
 _DIGITS = 12  # equal probabilities must tie, in whatever order they were summed
 _MOST_LOG_WEIGHT = 40  # no word of under 44 letters gets here; beyond, its weight would magnify mere rounding
@@ -169,13 +171,9 @@ class Scale(NamedTuple):
         return _logistic(mapped / self.slope if mapped < self.slope * _SURE else mapped + (1 - self.slope) * _SURE)
 
 
-def faintest_estimate(word: str, scale: Scale, is_among_others: bool) -> float:
-    """The posterior below which a word's estimate is left out. It keeps about the best twentieth of all lines.
-
-    Beside other words that a query needs, a fainter one is still worth a look.
-    """
-    always_kept = _ALWAYS_KEPT_AMONG_OTHERS if is_among_others else _ALWAYS_KEPT
-    return min(_FAINTEST_LETTER ** max(len(word), _LETTERS[0]), scale.posterior_at(always_kept))
+def faintest_unit(terms: int) -> float:
+    """A unit is no hit if its terms give less, taken as independent. So not all of them can be very faint."""
+    return FAINTEST_AMONG_OTHERS * _FOR_EACH_TERM ** max(terms - 2, 0)
 
 
 def hit_score(probability: float, anchor_log_odds: float | None = None) -> float:

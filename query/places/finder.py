@@ -5,14 +5,14 @@ from itertools import chain
 
 import numpy as np
 
-from kws_index.automata.dfa import match_dfa, reads_separators
+from kws_index.automata.dfa import matches_something, reads_separators
 from kws_index.automata.pattern import ONE_WORD, Pattern
-from kws_index.language.score import faintest_estimate
+from kws_index.language.score import FAINTEST_AMONG_OTHERS, FAINTEST_ESTIMATE
 from kws_index.query.options import Scope
 from kws_index.query.places.passage import Passage
 from kws_index.query.places.passes import Passes
 from kws_index.query.places.phrases import phrase_places
-from kws_index.query.places.place import Extent, Origin, Place, by_first_line, coinciding, readings_of_best
+from kws_index.query.places.place import Extent, Place, by_first_line, coinciding, readings_of_best
 from kws_index.query.places.posted import PassagePostings
 from kws_index.query.places.spellings import FaintWords, Found, WordFinder
 from kws_index.query.syntax.dictionary import whole_words
@@ -26,29 +26,32 @@ class Finder:
 
     def __init__(self, passage: Passage) -> None:
         self.passage, self.postings = passage, PassagePostings(passage)
-        self._passes, self._context = Passes(passage), passage.context
+        self._passes, self.context = Passes(passage), passage.context
         self._words = WordFinder(passage, self.postings, self._passes)
 
     def places(self, query: Query) -> Found:
-        if isinstance(query, Term) and not (self._context.is_calibrated or query.field):
-            return {query: self.exact_places(query, located=self._context.options.scope == Scope.SENTENCE)}
+        if isinstance(query, Term) and not (self.context.is_calibrated or query.field):
+            return {query: self.exact_places(query, located=self.context.options.scope == Scope.SENTENCE)}
         terms = list(dict.fromkeys(terms_of(query)))
         several = [term for term in terms if not term.field and self._spans_words(term)]
         parts = {term: self._words_of(term, is_alone=len(terms) == 1) for term in several}
         as_one = {term: word for term in several if (word := self._as_one_word(term))}
         single = [term for term in terms if not term.field and term not in parts]
-        is_line_by_line = self._context.options.scope == Scope.LINE and not any(parts.values())
+        is_line_by_line = self.context.options.scope == Scope.LINE and not any(parts.values())
         lines = self.passage.opens if is_line_by_line else np.ones(len(self.passage.lines), bool)
-        faint = FaintWords(lines, is_among_others=not is_choice_of_terms(query))
+        faint = FaintWords(lines, FAINTEST_ESTIMATE if is_choice_of_terms(query) else FAINTEST_AMONG_OTHERS)
         words = self._words.places(list(dict.fromkeys(chain(single, as_one.values(), *parts.values()))), faint)
         found = words | self._words.field_places([term for term in terms if term.field])
         for term in several:
-            found[term] = self._span_places(term, parts[term], words[as_one[term]] if term in as_one else [], words)
+            if term.is_only_words and self.context.is_calibrated:
+                found[term] = self._joined_places(term, words)
+            else:
+                found[term] = self._span_places(term, parts[term], words[as_one[term]] if term in as_one else [], words)
         return {term: found[term] for term in terms}
 
     def exact_places(self, term: Term, located: bool = True) -> list[Place]:
         """From the matrices alone. As independent events, those of a line give its match probability."""
-        return self._passes.matches(term.pattern, self._context.scale_of(term), is_word=False, located=located)
+        return self._passes.matches(term.pattern, self.context.scale_of(term), is_word=False, located=located)
 
     def _spans_words(self, term: Term) -> bool:
         """Whether a match may be more than a word, or depends on where the word stands."""
@@ -69,26 +72,18 @@ class Finder:
         pattern = term.pattern.meeting(Pattern(ONE_WORD))
         if not term.is_regex or pattern.at_start or pattern.at_end:
             return None
-        return replace(term, pattern=pattern) if match_dfa(pattern, self.passage.alphabet).accepting.any() else None
+        return replace(term, pattern=pattern) if matches_something(pattern, self.passage.alphabet) else None
 
-    def _as_if_alone(self, places: list[Place]) -> list[Place]:
-        """Without the estimates that only a query of several words keeps, so that a phrase is the same in any query."""
-        scale_for = self._context.models.words.scale_for
-        floors = {word: faintest_estimate(word, scale_for([word]), False) for word in {place.word for place in places}}
-        return [
-            place for place in places if place.origin is not Origin.ESTIMATE or place.posterior > floors[place.word]
-        ]
+    def _joined_places(self, phrase: Term, words: Found) -> list[Place]:
+        """A join of the words' places, and the matches that need an abbreviation to be expanded."""
+        joined = phrase_places(phrase, words, self.passage)
+        taken = by_first_line(joined)
+        expanded = self._passes.expanded_matches(phrase.pattern, self.context.scale_of(phrase))
+        return joined + [place for place in expanded if not coinciding(place, taken)]
 
     def _span_places(self, term: Term, parts: list[Term], as_one_word: list[Place], words: Found) -> list[Place]:
-        scale = self._context.scale_of(term)
-        if term.is_only_words and self._context.is_calibrated:
-            joined = phrase_places(
-                term, {step.word: self._as_if_alone(words[step.word]) for step in term.steps}, self.passage
-            )
-            taken = by_first_line(joined)
-            return joined + [
-                own for own in self._passes.expanded_matches(term.pattern, scale) if not coinciding(own, taken)
-            ]
+        """The term's places as a single word, and whatever else the exact pass finds beyond those."""
+        scale = self.context.scale_of(term)
         places, taken = list(as_one_word), by_first_line(as_one_word)
         whole = [step.word for step in term.steps if step.past - step.first == 1] if term.steps else parts
         readings = [by_first_line(words[word]) for word in whole]
@@ -96,7 +91,7 @@ class Finder:
             counted = min(sum(word.posterior for word in coinciding(span, taken)), 1.0)
             if counted < (1 - _ROUNDING) * span.posterior:
                 posterior, needs = (span.posterior - counted) / (1 - counted), _word_readings(span, readings)
-                extent = Extent.PHRASE if self._context.is_calibrated and not term.is_regex else Extent.SPAN
+                extent = Extent.PHRASE if self.context.is_calibrated and not term.is_regex else Extent.SPAN
                 places.append(
                     replace(span, score=scale.score(posterior), posterior=posterior, extent=extent, needs=needs)
                 )

@@ -71,6 +71,11 @@ class Place:
         """Of its first line and of its last."""
         return self.start % 2**FRAME_BITS, self.end % 2**FRAME_BITS
 
+    def with_score(self, score: float) -> "Place":
+        """A copy of a single word's place, with another score."""
+        where = self.start, self.end, self.head_end, self.tail_start
+        return Place(score, self.posterior, *where, self.extent, self.origin, self.word, self.is_broken)
+
     def overlaps(self, other: "Place") -> bool:
         return self.start < other.end and other.start < self.end
 

@@ -1,6 +1,6 @@
-"""Places from postings."""
+"""Places from postings. These are read from the lines themselves, so a scan sees just what the index holds."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
 from kws_index.core.deadline import check_time
@@ -22,29 +22,27 @@ from kws_index.store import features
 
 
 class PassagePostings:
-    """Those of a passage's lines. They are read from the lines themselves, so a scan sees what the index holds."""
-
     def __init__(self, passage: Passage) -> None:
         self._passage = passage
+        self._broken: dict[int, list[PostedWord]] = {}
 
     @lazy
     def spellings(self) -> set[str]:
-        broken = {word.word for words in self._broken.values() for word in words}
-        return broken.union(*(line.listing.words for line in self._passage.lines))
+        lines = self._passage.lines
+        broken = {word.word for number in range(len(lines)) for word in self._broken_at(number)}
+        return broken.union(*(line.listing.words for line in lines))
 
     def places(self, scales: Mapping[str, Sequence[Scale]]) -> dict[str, list[Place]]:
-        """Of some spellings, each by the highest of its scales."""
+        """The places of some spellings. Each spelling is scored by the highest of its scales."""
         found: dict[str, list[Place]] = {word: [] for word in scales}
-        wanted = set(scales)
-        for number, line in enumerate(self._passage.lines if wanted else ()):
-            if number in self._broken or not wanted.isdisjoint(line.listing.words):
-                check_time()
-                for word, posted in self._words_on(number, wanted).items():
-                    found[word] += self._scored(number, posted, scales[word])
+        for line in self._lines_with(set(scales)) if scales else ():
+            check_time()
+            for word, posted in self._words_on(line, scales).items():
+                found[word] += self._scored(line, posted, scales[word])
         return found
 
     def in_field(self, field: str) -> dict[str, dict[int, list[PostedWord]]]:
-        """By spelling and line."""
+        """The words in one field of the records, by spelling and line."""
         found: dict[str, dict[int, list[PostedWord]]] = {}
         for number, line in enumerate(self._passage.lines):
             for (name, word), posted in words_in_fields(line).items():
@@ -68,13 +66,17 @@ class PassagePostings:
                 continue
             frames = [place.frames for place in asked]
             for word, probability, start, end, _ in self._passage.lines[line].reading.network.candidates:
-                rivals = [] if word in spellings else [own for own in frames if own[0] < end and start < own[1]]
-                if rivals and min(last for _, last in rivals) <= max(first for first, _ in rivals):
+                rivals = (
+                    []
+                    if word in spellings
+                    else [(first, past) for first, past in frames if first < end and start < past]
+                )
+                if rivals and min(past for _, past in rivals) <= max(first for first, _ in rivals):
                     found.append(self._place(line, PostedWord(word, probability, start, end), probability))
         return found
 
-    def weight(self, line: int, wanted: Collection[str]) -> float:
-        """The highest that a store has for one of some features on a line. It knows nothing of the next page."""
+    def weight(self, line: int, wanted: Container[str]) -> float:
+        """The highest weight that a store has for one of some features on a line. It ignores the next page."""
         lines, stored = self._passage.lines, self._passage.lines[line]
         weights = [
             posting_of(word.probability for word in words if lines[self._last_line(line, word)].page == stored.page)
@@ -115,20 +117,28 @@ class PassagePostings:
     def _last_line(self, line: int, word: PostedWord) -> int:
         return next(islice(self._passage.lines_after(line), word.line_ends - 1, None)) if word.line_ends else line
 
-    def _words_on(self, line: int, wanted: Collection[str]) -> dict[str, list[PostedWord]]:
+    def _lines_with(self, wanted: set[str]) -> Iterator[int]:
+        """Those on which one of the words may start. A wrong yes costs time, and a wrong no loses places."""
+        heads = {word[:length] for word in wanted for length in range(1, len(word))}
+        has_respellings = bool(self._passage.context.collection.rules.respellings)
+        for number, line in enumerate(self._passage.lines):
+            words, hyphen = line.listing
+            may_be_broken = hyphen >= HYPHEN_FLOOR and (has_respellings or not heads.isdisjoint(words))
+            if may_be_broken or not wanted.isdisjoint(words):
+                yield number
+
+    def _words_on(self, line: int, wanted: Container[str]) -> dict[str, list[PostedWord]]:
         found = words_within(self._passage.lines[line], wanted)
-        for word in self._broken.get(line, ()):
+        for word in self._broken_at(line):
             if word.word in wanted:
                 found.setdefault(word.word, []).append(word)
         return found
 
-    @lazy
-    def _broken(self) -> dict[int, list[PostedWord]]:
-        found = {}
-        lines, rules = self._passage.lines, self._passage.context.collection.rules
-        for number, line in enumerate(lines):
-            if line.listing.hyphen >= HYPHEN_FLOOR:
-                check_time()
-                later = (lines[after] for after in islice(self._passage.lines_after(number), MAX_MATCH_LINES))
-                found[number] = broken_words(line, later, rules)[0]
-        return found
+    def _broken_at(self, line: int) -> list[PostedWord]:
+        """The words that start at the end of a line, and go on."""
+        lines = self._passage.lines
+        if lines[line].listing.hyphen >= HYPHEN_FLOOR and line not in self._broken:
+            check_time()
+            later = (lines[after] for after in islice(self._passage.lines_after(line), MAX_MATCH_LINES))
+            self._broken[line], _ = broken_words(lines[line], later, self._passage.context.collection.rules)
+        return self._broken.get(line, [])

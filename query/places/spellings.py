@@ -7,9 +7,10 @@ those of a word that it spells out. They are its postings; and where there is no
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
-from kws_index.automata.dfa import accepted, accepts, match_dfa
+from kws_index.automata.dfa import accepted, accepts, matches_something
 from kws_index.automata.pattern import Pattern
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Bools
@@ -30,8 +31,7 @@ class FaintWords(NamedTuple):
     """How far a query looks for words that have no posting."""
 
     lines: Bools
-    is_among_others: bool
-    """Whether it needs several words."""
+    least_score: float
 
 
 class WordFinder:
@@ -60,25 +60,24 @@ class WordFinder:
         return found
 
     def _from_postings_first(self, patterns: list[Term], named: list[Term], faint: FaintWords) -> Found:
-        scales = {term: self._context.scale_of(term) for term in patterns if not term.is_spelled_out}
-        unnamed = {term: self._unnamed_spellings(term, named) for term in scales}
-        of_patterns: dict[str, list[Scale]] = {word.word: [] for word in named}
-        names = set(of_patterns)
+        """A named word has its postings, and an estimate on other lines. A pattern has a pass for the rest."""
+        names = {word.word for word in named}
+        unnamed = {term: self._unnamed_spellings(term, names) for term in patterns if not term.is_spelled_out}
+        scales = {term: self._context.scale_of(term) for term in unnamed}
+        offered: dict[str, list[Scale]] = {word: [] for word in names}
         for term, spellings in unnamed.items():
             for word in spellings:
-                of_patterns.setdefault(word, []).append(scales[term])
-        posted = self._postings.places(
-            {word: self._scales(word, word in names, own) for word, own in of_patterns.items()}
-        )
+                offered.setdefault(word, []).append(scales[term])
+        posted = self._postings.places({word: self._scales(word, word in names, offered[word]) for word in offered})
         estimated = {word.word: self._estimates(word, posted[word.word], faint) for word in named}
 
         found: Found = {}
         for term in (*named, *patterns):
             found[term] = [place for word in self._named_by(term) for place in posted[word.word] + estimated[word.word]]
-        others = {term: self._as_written(term, (posted[word] for word in unnamed[term])) for term in scales}
-        for term in scales:
+        others = {term: self._as_written(term, (posted[word] for word in unnamed[term])) for term in unnamed}
+        for term in unnamed:
             found[term] += others[term] + [place for word in unnamed[term] for place in estimated.get(word, ())]
-        for pattern, terms in self._disjoint({term: term.named for term in scales}):
+        for pattern, terms in self._disjoint({term: term.named for term in unnamed}):
             taken = by_first_line(set.intersection(*(set(others[term]) for term in terms)))
             unposted = self._passes.unposted(pattern, _highest(scales[term] for term in terms))
             places = [place for place in unposted if not coinciding(place, taken)]
@@ -101,11 +100,11 @@ class WordFinder:
     def _named_by(self, term: Term) -> tuple[Term, ...]:
         return (term,) if term.word else term.named if self._context.is_calibrated else ()
 
-    def _unnamed_spellings(self, pattern: Term, named: list[Term]) -> list[str]:
-        """Those that it matches without spelling them out, of all that have postings or that the query names."""
+    def _unnamed_spellings(self, term: Term, names: set[str]) -> list[str]:
+        """Of the words that have postings or that the query names, those that a pattern matches but does not name."""
         check_time()
-        spellings = {*self._postings.spellings, *(word.word for word in named)} - {word.word for word in pattern.named}
-        return sorted(accepted(pattern.pattern, spellings))
+        matching = accepted(term.pattern, chain(self._postings.spellings, names))
+        return sorted(set(matching) - {word.word for word in term.named})
 
     def _scales(self, word: str, is_named: bool, of_patterns: list[Scale]) -> list[Scale]:
         """A spelling scores the highest that these give. A pattern's serves for the words that the model lacks."""
@@ -119,7 +118,7 @@ class WordFinder:
     def _estimates(self, word: Term, posted: list[Place], faint: FaintWords) -> list[Place]:
         unposted = faint.lines.copy()
         unposted[[place.line for place in posted]] = False
-        return self._passes.estimates(word.word, self._context.scale_of(word), unposted, faint.is_among_others)
+        return self._passes.estimates(word.word, self._context.scale_of(word), unposted, faint.least_score)
 
     def _as_written(self, term: Term, spellings: Iterable[list[Place]]) -> list[Place]:
         """A regex takes no joiner for granted, but does see an expansion."""
@@ -147,19 +146,16 @@ def _disjoint_sets(patterns: tuple[Pattern, ...], alphabet: Alphabet) -> list[tu
 
     `k*` and `*w` give three: what matches both, and what matches either alone.
     """
-
-    def has_spellings(pattern: Pattern) -> bool:
-        return bool(match_dfa(pattern, alphabet).accepting.any())
-
     sets: list[tuple[Pattern, tuple[int, ...]]] = []
     for number, pattern in enumerate(patterns):
-        shared = [(other, members) for other, members in sets if has_spellings(other.meeting(pattern))]
+        shared = [(other, members) for other, members in sets if matches_something(other.meeting(pattern), alphabet)]
         shared = shared[: max(0, _MOST_OVERLAPS + number - len(sets))]
         met = [patterns[member] for member in sorted({member for _, members in shared for member in members})]
         split = [(other.meeting(pattern), (*members, number)) for other, members in shared]
         split += [(other.without(pattern), members) for other, members in shared]
         split.append((pattern.without(*met), (number,)))
-        sets = [own for own in sets if own not in shared] + [own for own in split if has_spellings(own[0])]
+        sets = [entry for entry in sets if entry not in shared]
+        sets += [(part, members) for part, members in split if matches_something(part, alphabet)]
     return sets
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import NamedTuple
 
 from kws_index.automata.dfa import accepted
@@ -19,8 +18,6 @@ from kws_index.store.protocol import TermQuery
 MAX_EXPANSIONS = 300  # a pattern's commonest words
 MAX_FEATURES = 900  # in one selection; Elasticsearch allows 1,024 clauses
 MOST_LINES_READ = 30_000  # a few seconds' work, after which the index gives up and says so
-
-_LONG_NAME = 6  # letters; a shorter one is two edits away from too many words
 
 
 @dataclass(frozen=True)
@@ -42,8 +39,6 @@ class NeededWord:
     """How many lines probably hold it."""
     looks_back: bool = False
     """Whether a match may start on an earlier line than this word does."""
-    near: tuple[str, ...] | None = None
-    """The dictionary's words that are a few edits from the plain ones, if it has been asked."""
     is_cut: bool = False
     """Whether the dictionary may lack some of its spellings, even on true text."""
 
@@ -73,7 +68,7 @@ def alternatives_with_anchors(query: Query, context: Context, steps: list[str]) 
     """Empty if some hit may have no word to look up, as that of a regex that runs across words anywhere."""
     words = _look_up(list(dict.fromkeys(terms_of(query, wanted=True))), context, steps)
     patterns = [term.pattern for term in terms_of(query) if not term.word]
-    words = {term: [_unbounded_if_shared(patterns, word, context) for word in own] for term, own in words.items()}
+    words = {term: [_unbounded_if_shared(patterns, word, context) for word in words[term]] for term in words}
     needed = [[word for term in dict.fromkeys(terms) for word in words[term]] for terms in alternatives(query)]
 
     def cost(word: NeededWord) -> tuple[bool, int]:
@@ -83,25 +78,15 @@ def alternatives_with_anchors(query: Query, context: Context, steps: list[str]) 
     return [Alternative(listed, min(listed, key=cost)) for listed in needed] if all(needed) else []
 
 
-def near_queries(word: NeededWord, is_name: bool) -> list[TermQuery]:
-    """A pattern's short stem is no word that could have been misread."""
-    plain = [plain for plain in word.plain if not word.term.field and (len(plain) >= _LONG_NAME or not word.is_open)]
-    edits = [2 if is_name and len(spelling) >= _LONG_NAME else 1 for spelling in plain]
-    return [
-        TermQuery(word=own[: features.LONGEST_FEATURE], distance=most) for own, most in zip(plain, edits, strict=True)
-    ]
-
-
 def _look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[Term, list[NeededWord]]:
     wanted = [pair for term in terms for pair in _needs(term, context)]
     if len(wanted) == 1 and not wanted[0][0].is_open:  # with no choice to make, its count is not worth a request
         wanted = [(wanted[0][0], [])]
-    near = {word: near_queries(word, is_name=True) for word, _ in wanted if word.is_open}
-    queries = list(dict.fromkeys(chain(*(own for _, own in wanted), *near.values())))
+    queries = list(dict.fromkeys(query for _, asked in wanted for query in asked))
     answers = dict(zip(queries, context.store.terms(context.collection, queries, MAX_EXPANSIONS), strict=True))
     result: dict[Term, list[NeededWord]] = {term: [] for term in terms}
-    for word, own in wanted:
-        counts = {spelling: lines for query in own for spelling, lines in answers[query].items()}
+    for word, asked in wanted:
+        counts = {spelling: lines for query in asked for spelling, lines in answers[query].items()}
         spellings = tuple(dict.fromkeys([*word.spellings, *counts]))
         is_cut = word.is_open and (len(counts) >= MAX_EXPANSIONS or context.options.match_case)  # it is folded
         is_cut |= word.is_too_long and context.collection.has_matrices
@@ -110,8 +95,7 @@ def _look_up(terms: Sequence[Term], context: Context, steps: list[str]) -> dict[
             steps.append(f"{word.term.source} expands to {counted(len(counts), 'word')}{cut}")
         if word.term.field:
             spellings = tuple(features.in_field(word.term.field, spelling) for spelling in spellings)
-        others = tuple(other for query in near[word] for other in answers[query]) if word.is_open else None
-        word = replace(word, spellings=spellings, lines=sum(counts.values()), near=others)
+        word = replace(word, spellings=spellings, lines=sum(counts.values()))
         word = replace(word, is_cut=is_cut or len(word.features(context)) > MAX_FEATURES)
         result[word.term].append(replace(word, unlisted=_unlisted(word, context)))
     return result

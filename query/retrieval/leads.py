@@ -7,14 +7,16 @@ from typing import NamedTuple
 from kws_index.language.score import LIKELY
 from kws_index.query.context import Context
 from kws_index.query.options import Scope
-from kws_index.query.retrieval.anchors import MAX_EXPANSIONS, MAX_FEATURES, Alternative, NeededWord, near_queries
+from kws_index.query.retrieval.anchors import MAX_EXPANSIONS, MAX_FEATURES, Alternative, NeededWord
 from kws_index.query.syntax.tree import Term
-from kws_index.store.protocol import Clause, Rank, Reach, Selection
+from kws_index.store.features import LONGEST_FEATURE
+from kws_index.store.protocol import Clause, Rank, Reach, Selection, TermQuery
 
 _WORDS_TOGETHER = 6  # the rarest; further ones would rule out few more lines
 _FEW_TOGETHER = 200  # lines or pages; where more have all words, the anchor's own list soon gives enough hits
 _RESCORED_PER_NEAR = 5  # a near word is a weaker sign than shared trigrams, which get the rest
 _NAME_SCORE = 0.1  # a word that can score this much with no posting counts as a name
+_LONG_NAME = 6  # letters; a shorter one is two edits away from too many words
 _MORE_FOR_NAMES = 24  # such a word must be found by guesses, so it gets up to this many times as many
 _MOST_NAMES = 4  # in a longer list of alternatives, each gets the usual number
 _LINES_A_STEP = 2000  # in so many, the usual guesses find nearly all
@@ -57,18 +59,28 @@ def guesses(alternatives: Sequence[Alternative], context: Context) -> list[Lead]
     rare = [word for words, anchor in alternatives for word in words if word is anchor or word.lines <= rescore]
     words = list(dict.fromkeys(rare))
     names = [word for word in words if word.plain and word.unlisted >= _NAME_SCORE]
-    queries = {word: near_queries(word, word in names) for word in words if word.near is None}
-    asked = list(dict.fromkeys(query for own in queries.values() for query in own))
+    queries = {word: _near_queries(word, word in names) for word in words}
+    asked = list(dict.fromkeys(query for word in words for query in queries[word]))
     near = dict(zip(asked, context.store.terms(context.collection, asked, MAX_EXPANSIONS), strict=True))
     are_alone = all(len(listed) == 1 for listed, _ in alternatives) and len(names) <= _MOST_NAMES
     for_names = rescore * min(_MORE_FOR_NAMES, 1 + context.lines // _LINES_A_STEP) if are_alone else rescore
     leads = [lead for listed, _ in alternatives if (lead := _side_by_side(listed, context))]
     for word in words:
-        counts = {other: lines for query in queries.get(word, ()) for other, lines in near[query].items()}
-        others = tuple(other for other in word.near or counts if other not in word.plain)[:MAX_FEATURES]
+        counts = {other: lines for query in queries[word] for other, lines in near[query].items()}
+        others = tuple(other for other in counts if other not in word.plain)[:MAX_FEATURES]
         posted = word.lines or sum(counts.get(plain, 0) for plain in word.plain)
         leads += _guesses_for(word, others, for_names if word in names else rescore, posted)
     return leads
+
+
+def _near_queries(word: NeededWord, is_name: bool) -> list[TermQuery]:
+    """For the dictionary's words that are a few edits away. A pattern's short stem is no word that was misread."""
+    queries = []
+    for plain in () if word.term.field else word.plain:
+        is_long = len(plain) >= _LONG_NAME
+        if is_long or not word.is_open:
+            queries.append(TermQuery(word=plain[:LONGEST_FEATURE], distance=2 if is_name and is_long else 1))
+    return queries
 
 
 def _guesses_for(word: NeededWord, near: tuple[str, ...], limit: int, posted: int) -> list[Lead]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -66,5 +67,5 @@ def _page_ranges(context: Context, margin: int) -> list[tuple[PageInfo | None, P
     for page in context.store.pages(context.collection):
         wanted.append((page, context.admits(page.name) or since < margin))
         since = 0 if context.admits(page.name) else since + page.lines
-    runs = [[page for page, _ in run] for is_wanted, run in groupby(wanted, lambda it: it[1]) if is_wanted]
+    runs = [[page for page, _ in run] for is_wanted, run in groupby(wanted, itemgetter(1)) if is_wanted]
     return [(pages[0], pages[-1]) for pages in runs]

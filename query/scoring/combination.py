@@ -1,6 +1,6 @@
 """From the places of terms to the probability that a unit satisfies the whole query.
 
-It is a sum over all ways to read the unit's slots. What matters of a reading so far is only the condition
+It is a sum over all ways to read the unit's clusters. What matters of a reading so far is only the condition
 that it leaves, so readings that leave the same one are added up as they go.
 """
 
@@ -13,8 +13,8 @@ from operator import or_
 from kws_index.core.deadline import check_time
 from kws_index.language.score import SHORT_OF_ONE
 from kws_index.query.places.place import Place
-from kws_index.query.scoring.conditions import Condition, after_place, after_slot
-from kws_index.query.scoring.slots import Link, chain_of, heaviest, slots_of
+from kws_index.query.scoring.clusters import Link, chain_of, clusters_of, heaviest
+from kws_index.query.scoring.conditions import Condition, after_cluster, after_place
 
 _SURE = 0.9
 _MOST_CONDITIONS = 64  # each further term may double the open ones, nearly all with no weight to speak of
@@ -25,25 +25,29 @@ Weights = dict[Condition, float]
 
 def probability_of(condition: Condition, places: Mapping[Place, int], ordered: bool = False) -> float:
     """Each place comes with the terms that it matches, and with all the places that it depends on."""
-    slots = [(slot, reduce(or_, [places[place] for place in slot])) for slot in slots_of(places)]
-    slots = [(slot, terms) for slot, terms in slots if terms]
-    if not ordered:  # the sure slots first, then one term after another: that keeps the conditions few
-        slots.sort(key=lambda entry: _urgency(*entry))
+    clusters = [(cluster, reduce(or_, [places[place] for place in cluster])) for cluster in clusters_of(places)]
+    clusters = [(cluster, terms) for cluster, terms in clusters if terms]
+    if not ordered:  # the sure clusters first, then one term after another: that keeps the conditions few
+        clusters.sort(key=lambda entry: _urgency(*entry))
     to_come = [0]
-    for _, terms in reversed(slots):
+    for _, terms in reversed(clusters):
         to_come.append(to_come[-1] | terms)
-    start = after_slot(condition, ~to_come.pop())
+    start = after_cluster(condition, ~to_come.pop())
     if isinstance(start, bool):
         return float(start)
     weights: Weights = {start: 1.0}
     true = false = 0.0
-    for slot, terms in slots:
+    for cluster, terms in clusters:
         check_time()
-        read = _read_one(weights, slot[0], terms) if len(slot) == 1 else _read_chain(weights, chain_of(slot, places))
+        read = (
+            _read_one(weights, cluster[0], terms)
+            if len(cluster) == 1
+            else _read_chain(weights, chain_of(cluster, places))
+        )
         weights, finished = defaultdict(float), terms & ~to_come.pop()
         for left, weight in read:
             if weight:
-                weights[after_slot(left, finished)] += weight
+                weights[after_cluster(left, finished)] += weight
         true, false = true + weights.pop(True, 0.0), false + weights.pop(False, 0.0)
         if not (weights := heaviest(weights, _MOST_CONDITIONS)):
             break
@@ -51,13 +55,13 @@ def probability_of(condition: Condition, places: Mapping[Place, int], ordered: b
     return min(true / (true + false), 1.0 if is_certain else SHORT_OF_ONE) if true else 0.0
 
 
-def _urgency(slot: list[Place], terms: int) -> int:
-    """0 for a sure slot, and else the bit of its first term."""
-    return 0 if any(place.score > _SURE for place in slot) else terms & -terms
+def _urgency(cluster: list[Place], terms: int) -> int:
+    """0 for a sure cluster, and else the bit of its first term."""
+    return 0 if any(place.score > _SURE for place in cluster) else terms & -terms
 
 
 def _read_one(weights: Weights, place: Place, terms: int) -> list[tuple[Condition, float]]:
-    """As `_read_chain`, for a slot that holds nothing else, as most do."""
+    """As `_read_chain`, for a cluster that holds nothing else, as most do."""
     outcomes = []
     for condition, weight in weights.items():
         outcomes += [

@@ -18,7 +18,7 @@ from kws_index.core.arrays import Floats
 from kws_index.query.syntax.tree import And, Not, Or, Query, Term, is_choice_of_terms, sequences, terms_of
 
 FIRST_TERM = 2
-_IN_A_SLOT = 1  # no term's bit; it marks the conditions that hold a `free_from`
+_IN_A_CLUSTER = 1  # no term's bit; it marks the conditions that hold a `free_from`
 
 
 class Needs(NamedTuple):
@@ -55,7 +55,7 @@ def needing(steps: Iterable[int], free_from: int = 0) -> Condition:
     listed = tuple(steps)
     if not listed or not all(listed):
         return not listed
-    return Needs(reduce(or_, listed, _IN_A_SLOT if free_from else 0), listed, free_from)
+    return Needs(reduce(or_, listed, _IN_A_CLUSTER if free_from else 0), listed, free_from)
 
 
 @lru_cache(maxsize=1024)
@@ -102,25 +102,27 @@ def after_place(condition: Condition, terms: int, start: int, end: int) -> Condi
 
 
 @lru_cache(maxsize=2**14)
-def after_slot(condition: Condition, finished: int) -> Condition:
+def after_cluster(condition: Condition, finished: int) -> Condition:
     """What is left once nothing to come overlaps what has been read, and the `finished` terms will not occur again."""
-    if isinstance(condition, bool) or not condition.terms & (finished | _IN_A_SLOT):
+    if isinstance(condition, bool) or not condition.terms & (finished | _IN_A_CLUSTER):
         return condition
     if isinstance(condition, Needs):
         return needing(step & ~finished for step in condition.steps)
     if isinstance(condition, Negation):
-        return _negated(after_slot(condition.part, finished))
-    return _connected(condition.is_or, after_slot(condition.left, finished), after_slot(condition.right, finished))
+        return _negated(after_cluster(condition.part, finished))
+    return _connected(
+        condition.is_or, after_cluster(condition.left, finished), after_cluster(condition.right, finished)
+    )
 
 
-def most_probable(condition: Condition, masses: Mapping[int, Floats]) -> Floats | float:
-    """A bound for each unit, given one for each term in it."""
+def most_probable(condition: Condition, masses: Mapping[int, Floats], both: np.ufunc = np.minimum) -> Floats | float:
+    """A bound for each unit, given one for each term in it. `both` gives that for two events at once."""
     if isinstance(condition, Needs):
         steps = [np.sum([mass for bit, mass in masses.items() if bit & step], axis=0) for step in condition.steps]
-        return np.min(steps, axis=0)
+        return both.reduce(np.minimum(steps, 1.0))
     if isinstance(condition, Connective):
-        combine = np.add if condition.is_or else np.minimum
-        return combine(most_probable(condition.left, masses), most_probable(condition.right, masses))
+        left, right = (most_probable(part, masses, both) for part in (condition.left, condition.right))
+        return np.minimum(left + right, 1.0) if condition.is_or else both(left, right)
     return 1.0
 
 

@@ -1,7 +1,7 @@
 """Units that scored, kept with just enough to become hits later, and their order."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from kws_index.core.deadline import check_time
@@ -10,9 +10,9 @@ from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, SearchOptions, Sort
 from kws_index.query.places.place import FRAME_BITS, Extent, Place, with_parts
+from kws_index.query.scoring.clusters import clusters_of
 from kws_index.query.scoring.combination import probability_of
 from kws_index.query.scoring.conditions import FIRST_TERM, needing, term_bits
-from kws_index.query.scoring.slots import slots_of
 from kws_index.query.syntax.tree import Query, Term, terms_of
 
 _SHOWN_SHARE = 0.05  # an occurrence below this share of its term's best in the unit is no spot
@@ -67,7 +67,7 @@ class Match(NamedTuple):
 
     def occurrences(self, term: Term) -> list[Occurrence]:
         """In reading order."""
-        groups = [group for slot in slots_of(self.places_of(term)) for group in _as_seen(slot)]
+        groups = [group for cluster in clusters_of(self.places_of(term)) for group in _as_seen(cluster)]
         found = [Occurrence(shown, self.probability_of_any(same)) for shown, same in groups]
         return sorted(found, key=lambda occurrence: occurrence.place.start)
 
@@ -75,12 +75,15 @@ class Match(NamedTuple):
         """The occurrences worth a spot, each with its term and that term's first place in the query. Never none."""
         wanted = terms_of(self.query, wanted=True)
         found = {term: self.occurrences(term) for term in wanted}
-        best = max((own.probability for occurrences in found.values() for own in occurrences), default=0.0)
-        least, result = min(self.score, best), []  # that keeps out the faint side of an OR
+        probabilities = {term: sorted(occurrence.probability for occurrence in found[term]) for term in found}
+        least = min(self.score, max(chain(*probabilities.values()), default=0.0))  # keeps out the faint side of an OR
+        result = []
         for term, occurrences in found.items():
-            needed = sorted(own.probability for own in occurrences)[-wanted.count(term) :]
+            needed = probabilities[term][-wanted.count(term) :]
             floor = _SHOWN_SHARE * max([least, *needed[:1]])
-            result += [(wanted.index(term), term, own) for own in occurrences if own.probability >= floor]
+            result += [
+                (wanted.index(term), term, occurrence) for occurrence in occurrences if occurrence.probability >= floor
+            ]
         return result
 
 

@@ -9,7 +9,7 @@ from kws_index.core.arrays import Ints
 from kws_index.core.stored import StoredLine
 from kws_index.query.options import Scope
 from kws_index.query.places.passage import Passage
-from kws_index.query.places.place import FRAME_BITS
+from kws_index.query.places.place import FRAME_BITS, position
 from kws_index.store.protocol import Window
 
 
@@ -77,14 +77,19 @@ def _sentences(passage: Passage) -> Units:
     beyond = _neighbours(passage, [window for both in sides for window in both])
     spans: list[tuple[int, int]] = []
     for (first, end), before, after in zip(runs, beyond[::2], beyond[1::2], strict=True):
-        opens = len(before) < 2 or any(it.frame == before[0].reading.frames for it in before[0].reading.sentence_ends)
-        cuts = {first << FRAME_BITS} if opens else set()
-        for number in range(first, end):
-            reading = lines[number].reading
-            cuts |= {
-                number << FRAME_BITS | it.frame if it.frame < reading.frames else number + 1 << FRAME_BITS
-                for it in reading.sentence_ends
-            }
-        spans += pairwise(sorted(cuts | ({end << FRAME_BITS} if len(after) < 2 else set())))
-    starts, ends = np.array([it for it in spans if passage.opens[it[0] >> FRAME_BITS]], np.int64).reshape(-1, 2).T
+        opens = len(before) < 2 or position(1, 0) in _sentence_ends(before[0], 0)
+        cuts = {cut for number in range(first, end) for cut in _sentence_ends(lines[number], number)}
+        cuts |= {position(first, 0)} if opens else set()
+        cuts |= {position(end, 0)} if len(after) < 2 else set()
+        spans += [(start, past) for start, past in pairwise(sorted(cuts)) if passage.opens[start >> FRAME_BITS]]
+    starts, ends = np.array(spans, np.int64).reshape(-1, 2).T
     return Units(starts, ends, closed=False)
+
+
+def _sentence_ends(line: StoredLine, number: int) -> list[int]:
+    """As positions. A sentence that ends with its line ends where the next line starts."""
+    reading = line.reading
+    return [
+        position(number, end.frame) if end.frame < reading.frames else position(number + 1, 0)
+        for end in reading.sentence_ends
+    ]

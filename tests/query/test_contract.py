@@ -222,7 +222,7 @@ def test_unknown_words_are_guessed_at_further_and_from_two_edits_away(real_store
 
     with Index(real_store("hooker")) as index:
         with_both = found()
-        monkeypatch.setattr(anchors, "_LONG_NAME", 100)
+        monkeypatch.setattr(leads, "_LONG_NAME", 100)
         with_one_edit = found()
         monkeypatch.setattr(leads, "_MORE_FOR_NAMES", 1)
         assert with_both > with_one_edit > found()

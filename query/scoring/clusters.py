@@ -1,8 +1,8 @@
-"""The places of one unit, in slots: places in different slots are independent.
+"""The places of one unit, in clusters that overlap. Places in different clusters are independent.
 
-Within a slot they form a chain. Each link happens with a chance that depends on the earlier ones: rival words exclude
-each other, and a phrase happens only where its words do. The chances are set so that each place keeps its own score,
-but for what a rival takes from it.
+A cluster's places form a chain, as in the chain rule. Each link happens with a chance that depends on the earlier ones:
+rival words exclude each other, and a phrase happens only where its words do. The chances are set so that each place
+keeps its own score, but for what a rival takes from it.
 """
 
 import heapq
@@ -16,7 +16,7 @@ from kws_index.core.deadline import check_time
 from kws_index.core.line import SUREST
 from kws_index.query.places.place import Extent, Place, by_first_line, coinciding, readings_of_best
 
-MOST_STATES = 256  # of a slot's readings so far; any further ones have no weight to speak of
+_MOST_STATES = 256  # of a cluster's readings so far; any further ones have no weight to speak of
 _NEEDED = 0.98  # a match hangs on a word only if that is about as probable as the match, or more
 
 State = TypeVar("State", bound=Hashable)
@@ -25,7 +25,7 @@ _Way = tuple[tuple[int, ...], float]
 
 
 class Link(NamedTuple):
-    """A place in its slot's chain. A set of links is an integer with a bit for each."""
+    """A place in its cluster's chain. A set of links is an integer with a bit for each."""
 
     place: Place
     terms: int
@@ -41,21 +41,21 @@ class Link(NamedTuple):
         return max([chance for needs, chance in self.ways if all(happened & need for need in needs)], default=0.0)
 
 
-def slots_of(places: Iterable[Place]) -> list[list[Place]]:
+def clusters_of(places: Iterable[Place]) -> list[list[Place]]:
     """In reading order."""
-    slots: list[list[Place]] = []
+    clusters: list[list[Place]] = []
     end = -1
     for place in sorted(places, key=lambda place: place.start):
         if place.start >= end:
-            slots.append([])
-        slots[-1].append(place)
+            clusters.append([])
+        clusters[-1].append(place)
         end = max(end, place.end)
-    return slots
+    return clusters
 
 
-def chain_of(slot: Sequence[Place], terms: Mapping[Place, int]) -> list[Link]:
+def chain_of(cluster: Sequence[Place], terms: Mapping[Place, int]) -> list[Link]:
     """Whatever can happen together comes in the order of its ends, as an ordered query must see it."""
-    places = sorted(slot, key=_turn)
+    places = sorted(cluster, key=_turn)
     bits = {place: 1 << number for number, place in enumerate(places)}
 
     def links(chosen: Iterable[Place]) -> int:
@@ -63,7 +63,7 @@ def chain_of(slot: Sequence[Place], terms: Mapping[Place, int]) -> list[Link]:
 
     words, by_line = by_first_line(filter(_can_have_rivals, places)), by_first_line(places)
     rivals = {place: _rivals(place, words) for place in places}
-    needs = {place: [links(own) for own in place.needs or _heads(place, by_line, bits, terms)] for place in places}
+    needs = {place: list(map(links, place.needs or _heads(place, by_line, bits, terms))) for place in places}
     remembered, later = [], 0
     for place in reversed(places):
         remembered.append(later)
@@ -83,7 +83,7 @@ def chain_of(slot: Sequence[Place], terms: Mapping[Place, int]) -> list[Link]:
     return chain
 
 
-def heaviest(states: dict[State, float], most: int = MOST_STATES) -> dict[State, float]:
+def heaviest(states: dict[State, float], most: int = _MOST_STATES) -> dict[State, float]:
     return states if len(states) <= most else dict(heapq.nlargest(most, states.items(), key=lambda state: state[1]))
 
 
@@ -109,7 +109,7 @@ def _with_share(link: Link, share: float, needs: list[int], states: dict[int, fl
             allowing = narrowed
             kept.append(need)
     allowed = sum(allowing.values()) / total if link.rivals or kept else 1.0
-    most = max(share, SUREST)  # rounding must not make a doubtful slot certain
+    most = max(share, SUREST)  # rounding must not make a doubtful cluster certain
     return link._replace(ways=((tuple(kept), share / allowed if share < most * allowed else most),))
 
 
