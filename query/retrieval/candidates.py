@@ -130,7 +130,8 @@ class _Search:
         unseen, last = self.unseen(), self._last
         if last is None:
             return unseen > 0 and unseen >= self._context.options.threshold
-        if unseen != last.score or self._is_incomplete:
+        may_tie_unlisted = self._context.has_old_postings or (self._is_incomplete and last.score == 1)
+        if unseen != last.score or may_tie_unlisted:
             return unseen >= last.score
         highest = max(reader.log_odds for reader in self._readers)
         tied = [

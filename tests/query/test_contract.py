@@ -12,7 +12,7 @@ import pytest
 
 from kws_index import Index, read_queries
 from kws_index.evaluation.runs import read_ids
-from kws_index.query.retrieval import anchors, candidates, leads
+from kws_index.query.retrieval import candidates, leads
 from kws_index.store import open_store
 from tests.query.oracle import Text, random_pages, random_query, written
 from tests.support import STORES, scores, shared, write_pages
@@ -275,3 +275,13 @@ def test_more_spellings_than_one_request_can_hold_are_not_lost_silently(index, t
     query = "/" + "|".join(f"{letter}[abcd][abcd][abcd]" for letter in "lmnopqrstuvwxyz") + "/"
     assert len(index.search(query)) == 1
     assert "may be missing" in index.search(query, **INDEX_ALONE).warnings[0]
+
+
+def test_a_broad_pattern_does_not_read_all_its_equal_hits(index, tmp_path):
+    """It has more spellings than the dictionary lists."""
+    words = ["con" + "".join(letters) for letters in itertools.permutations("abdefghi", 3)]
+    index.add(write_pages(tmp_path / "letters", {"1": words}))
+    found, scanned = (index.search("con*", strategy=strategy, limit=5) for strategy in ("index", "scan"))
+    assert [(hit.line, hit.score) for hit in found] == [(hit.line, hit.score) for hit in scanned]
+    assert "  con* expands to 300 words, the commonest only" in found.plan
+    assert any("on the 6 lines read" in step for step in found.plan)
