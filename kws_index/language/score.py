@@ -19,10 +19,13 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 FAINTEST = 1e-5
-"""A place of a pattern or a phrase that scores less is left out."""
+"""Places from a pattern's pass, or from a phrase's join, are pruned below this score."""
 
-FAINTEST_ESTIMATE, FAINTEST_AMONG_OTHERS = 1e-4, 1e-7
-"""So is a word's estimate. Beside other words that a query needs, a fainter one still helps to rank."""
+FAINTEST_ESTIMATE = 1e-4
+"""The same for a word's estimates."""
+
+FAINTEST_AMONG_OTHERS = 1e-7
+"""A query of several words keeps fainter ones, since these still rank the units that hold its other words."""
 
 FAINTEST_SPELLING = 1e-3
 """A pattern's pass drops a spelling that would score less by itself."""
@@ -42,14 +45,13 @@ LIKELY = 0.5
 SHORT_OF_ONE = math.nextafter(1, 0)
 """For many likely places, which would else round to a certain one."""
 
-_FOR_EACH_TERM = 0.1  # a long query is seldom matched well in all its words
 _SPREAD = 4  # keeps the highest log-odds apart in floating point
 _DIGITS = 12  # equal probabilities must tie, in whatever order they were summed
 _MOST_LOG_WEIGHT = 40  # no word of under 44 letters gets here; beyond, its weight would magnify mere rounding
 _MOST_LOG_ODDS = 30  # a higher score would round to certainty
 _LETTERS = (3, 6, 12)  # the fewest and the most that calibration was fitted to, and between them the usual
 _PATTERN_LETTERS = 4  # a pattern that spells out fewer is so broad that asking for it says nothing
-_SURE = 3.0  # log-odds from which on the slope is 1, since a flatter one would magnify a posterior's rounding
+_LINEAR_FROM = 3.0  # log-odds from which the slope is 1; a flatter one would magnify a posterior's rounding
 _LEAST_COUNT = 1e-9  # bounds the gain of a word that the model finds all but impossible
 
 
@@ -94,7 +96,7 @@ class Curve(NamedTuple):
     """A score's log-odds are the sum of four terms. These defaults leave a posterior as it is, but for the asking."""
 
     slope: float = 1.0
-    """Times the posterior's log-odds, up to `_SURE`."""
+    """Times the posterior's log-odds, up to `_LINEAR_FROM`."""
     bias: float = 0.0
     asking: float = 1.0
     """Times the logarithm of `Weighting.of_asking`. For a known word it is negative: one that was seen once is
@@ -157,7 +159,7 @@ class Scale(NamedTuple):
 
     def log_odds(self, posterior: float) -> float:
         given = math.log(max(posterior, 1e-300) / max(1 - posterior, 1e-16))
-        return given + (self.slope - 1) * min(given, _SURE) + self.bias
+        return given + (self.slope - 1) * min(given, _LINEAR_FROM) + self.bias
 
     def score(self, posterior: float) -> float:
         """What is certain stays so."""
@@ -168,12 +170,8 @@ class Scale(NamedTuple):
     def posterior_at(self, score: float) -> float:
         """The inverse."""
         mapped = math.log(score / (1 - score)) - self.bias
-        return _logistic(mapped / self.slope if mapped < self.slope * _SURE else mapped + (1 - self.slope) * _SURE)
-
-
-def faintest_unit(terms: int) -> float:
-    """A unit is no hit if its terms give less, taken as independent. So not all of them can be very faint."""
-    return FAINTEST_AMONG_OTHERS * _FOR_EACH_TERM ** max(terms - 2, 0)
+        is_linear = mapped >= self.slope * _LINEAR_FROM
+        return _logistic(mapped + (1 - self.slope) * _LINEAR_FROM if is_linear else mapped / self.slope)
 
 
 def hit_score(probability: float, anchor_log_odds: float | None = None) -> float:

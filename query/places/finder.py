@@ -99,12 +99,13 @@ class Finder:
 
 
 def _word_readings(span: Place, words: list[dict[int, list[Place]]]) -> tuple[tuple[Place, ...], ...]:
-    """The readings of each word of a match, in turn."""
+    """For each word of a match, from left to right, the first place that is likely enough for it, with its rivals."""
     needs, done = [], span.start
     for by_line in words:
         nearby = [word for line in range(span.line, span.last_line + 1) for word in by_line.get(line, ())]
         inside = sorted((word for word in nearby if word.overlaps(span) and word.end > done), key=lambda word: word.end)
-        first = next((word for word in inside if word.posterior >= span.posterior / len(inside) / 2), None)
+        likely_enough = span.posterior / max(len(inside), 1) / 2  # half of an even share
+        first = next((word for word in inside if word.posterior >= likely_enough), None)
         if first and (readings := readings_of_best([word for word in inside if word.overlaps(first)])):
             needs.append(readings)
             done = max(word.end for word in readings)

@@ -50,9 +50,8 @@ class Passage:
         numbers = np.empty(len(self.lines), np.int64)
         for number, (line, run) in enumerate(zip(self.lines, np.cumsum(~self.follows).tolist(), strict=True)):
             volume, _, aside, is_empty, _ = line.standing
-            numbers[number] = texts.setdefault(
-                number if is_empty else (run, volume, aside, aside and line.page), len(texts)
-            )
+            text = number if is_empty else (run, volume, aside, aside and line.page)  # an aside ends with its page
+            numbers[number] = texts.setdefault(text, len(texts))
         order = np.argsort(numbers, kind="stable")
         return order, np.diff(numbers[order], prepend=-1) == 0
 

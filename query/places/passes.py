@@ -35,7 +35,7 @@ class Passes:
     def __init__(self, passage: Passage) -> None:
         self._passage, self._context = passage, passage.context
 
-    def estimates(self, word: str, scale: Scale, lines: Bools, faintest: float) -> list[Place]:
+    def estimates(self, word: str, scale: Scale, lines: Bools, least_score: float) -> list[Place]:
         """A word's best place on each of some lines. These have no posting for it, so it stays below any posting."""
         order, _ = self._passage.flow
         wanted = (lines & self._passage.are_recognised)[order]
@@ -45,8 +45,8 @@ class Passes:
         estimator = self._weighted.estimator
         within, broken = estimator.estimate(word, self._context.models.words.weight(word))
         total = within + BROKEN_ODDS * broken
-        posteriors = total * WORD_FLOOR / (total + WORD_FLOOR)
-        rows = np.flatnonzero(wanted & (posteriors > scale.posterior_at(faintest)))
+        posteriors = total * WORD_FLOOR / (total + WORD_FLOOR)  # about `total` if that is small
+        rows = np.flatnonzero(wanted & (posteriors > scale.posterior_at(least_score)))
         is_broken = BROKEN_ODDS * broken[rows] > within[rows]
         columns = (order[rows], posteriors[rows], is_broken, *estimator.locate(word, rows))
         places = []

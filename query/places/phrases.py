@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from kws_index.core.deadline import check_time
 from kws_index.core.limits import MAX_MATCH_LINES
 from kws_index.core.posted_words import words_between
-from kws_index.language.score import FAINTEST, FAINTEST_ESTIMATE, SURELY_WRITTEN
+from kws_index.language.score import FAINTEST, SURELY_WRITTEN
 from kws_index.query.places.passage import Passage
 from kws_index.query.places.place import Extent, Join, Origin, Place
 from kws_index.query.syntax.tree import PhraseStep, Term
@@ -17,8 +17,7 @@ def phrase_places(phrase: Term, words: Mapping[Term, list[Place]], passage: Pass
     """Each is joined from a place of the phrase's beginning and one of its next word."""
     reached: dict[int, list[Place]] = defaultdict(list)
     for step in phrase.steps:
-        # Only some queries have fainter places, and a phrase must be the same in all.
-        places = [place for place in words[step.word] if place.score >= FAINTEST_ESTIMATE]
+        places = [place for place in words[step.word] if not place.is_faint]
         longer = places if step.first == 0 else _extended(reached[step.first], places, step, passage)
         reached[step.past] = _merged(reached[step.past], longer) if reached[step.past] else longer
     return reached[phrase.steps[-1].past]

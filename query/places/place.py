@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+from kws_index.language.score import FAINTEST_ESTIMATE
+
 FRAME_BITS = 16  # a position is a line's number in its passage and a frame, in one integer
 
 
@@ -71,8 +73,13 @@ class Place:
         """Of its first line and of its last."""
         return self.start % 2**FRAME_BITS, self.end % 2**FRAME_BITS
 
+    @property
+    def is_faint(self) -> bool:
+        """Whether it is an estimate that only a query of several words keeps."""
+        return self.score < FAINTEST_ESTIMATE and self.origin is Origin.ESTIMATE
+
     def with_score(self, score: float) -> "Place":
-        """A copy of a single word's place, with another score."""
+        """As `dataclasses.replace`, but several times as fast, and only for a place that depends on no other."""
         where = self.start, self.end, self.head_end, self.tail_start
         return Place(score, self.posterior, *where, self.extent, self.origin, self.word, self.is_broken)
 

@@ -54,7 +54,7 @@ class PassagePostings:
         return [place for line, posted in lines.items() for place in self._scored(line, posted, scales, Extent.FIELD)]
 
     def bridges(self, places: Iterable[Place]) -> list[Place]:
-        """Words that nobody asked for, and that are rivals of two of these at once.
+        """Words that nobody asked for, and that overlap two of these places which do not overlap each other.
 
         Where `today` is the one other reading of `to day`, the two words happen together or not at all.
         """
@@ -66,11 +66,9 @@ class PassagePostings:
                 continue
             frames = [place.frames for place in asked]
             for word, probability, start, end, _ in self._passage.lines[line].reading.network.candidates:
-                rivals = (
-                    []
-                    if word in spellings
-                    else [(first, past) for first, past in frames if first < end and start < past]
-                )
+                if word in spellings:
+                    continue
+                rivals = [(first, past) for first, past in frames if first < end and start < past]
                 if rivals and min(past for _, past in rivals) <= max(first for first, _ in rivals):
                     found.append(self._place(line, PostedWord(word, probability, start, end), probability))
         return found

@@ -60,25 +60,30 @@ class WordFinder:
         return found
 
     def _from_postings_first(self, patterns: list[Term], named: list[Term], faint: FaintWords) -> Found:
-        """A named word has its postings, and an estimate on other lines. A pattern has a pass for the rest."""
+        # 1. The postings of every spelling that some term matches.
         names = {word.word for word in named}
         unnamed = {term: self._unnamed_spellings(term, names) for term in patterns if not term.is_spelled_out}
         scales = {term: self._context.scale_of(term) for term in unnamed}
-        offered: dict[str, list[Scale]] = {word: [] for word in names}
+        pattern_scales: dict[str, list[Scale]] = {word: [] for word in names}
         for term, spellings in unnamed.items():
             for word in spellings:
-                offered.setdefault(word, []).append(scales[term])
-        posted = self._postings.places({word: self._scales(word, word in names, offered[word]) for word in offered})
-        estimated = {word.word: self._estimates(word, posted[word.word], faint) for word in named}
+                pattern_scales.setdefault(word, []).append(scales[term])
+        posted = self._postings.places(
+            {word: self._scales(word, word in names, pattern_scales[word]) for word in pattern_scales}
+        )
 
+        # 2. Estimates for the named words, on the lines that have no posting for them.
+        estimated = {word.word: self._estimates(word, posted[word.word], faint) for word in named}
         found: Found = {}
         for term in (*named, *patterns):
             found[term] = [place for word in self._named_by(term) for place in posted[word.word] + estimated[word.word]]
-        others = {term: self._as_written(term, (posted[word] for word in unnamed[term])) for term in unnamed}
+        matched = {term: self._as_written(term, (posted[word] for word in unnamed[term])) for term in unnamed}
         for term in unnamed:
-            found[term] += others[term] + [place for word in unnamed[term] for place in estimated.get(word, ())]
+            found[term] += matched[term] + [place for word in unnamed[term] for place in estimated.get(word, ())]
+
+        # 3. One pass over the matrices for each disjoint set of the remaining spellings.
         for pattern, terms in self._disjoint({term: term.named for term in unnamed}):
-            taken = by_first_line(set.intersection(*(set(others[term]) for term in terms)))
+            taken = by_first_line(set.intersection(*(set(matched[term]) for term in terms)))
             unposted = self._passes.unposted(pattern, _highest(scales[term] for term in terms))
             places = [place for place in unposted if not coinciding(place, taken)]
             for term in terms:

@@ -25,7 +25,7 @@ from kws_index.query.syntax.tree import Query, Term
 from kws_index.store.protocol import Selected
 
 _DEEPENING = 4  # each round reads this many times as far, so the earlier ones add a third to the last at most
-_ALL = 2**30
+_WHOLE_LIST = 2**30
 
 
 class Outcome(NamedTuple):
@@ -64,7 +64,7 @@ def search_index(
     limit = _first_limit(scorer.query, alternatives, options)
     budget = context.lines // _DEEPENING if scan_threshold == 0 else MOST_LINES_READ + options.rescore
     longest_list = (
-        _ALL if budget >= context.lines else budget // (search.surroundings.lines_for_each * len(alternatives))
+        _WHOLE_LIST if budget >= context.lines else budget // (search.surroundings.lines_for_each * len(alternatives))
     )
     search.begin(limit)
     while search.open_readers and search.could_gain() and limit < longest_list:
@@ -79,7 +79,7 @@ def _first_limit(query: Query, alternatives: Sequence[Alternative], options: Sea
     """Each round costs requests, so it is only short where every line that is listed will probably be a hit."""
     is_rare = any(anchor.is_open and anchor.lines < options.depth * _DEEPENING for _, anchor in alternatives)
     is_one_word = options.scope == Scope.LINE and isinstance(query, Term) and not query.most_words
-    return min(max(options.depth + 1, 0 if is_one_word and not is_rare else 2 * options.rescore), _ALL)
+    return min(max(options.depth + 1, 0 if is_one_word and not is_rare else 2 * options.rescore), _WHOLE_LIST)
 
 
 class _Search:
@@ -126,7 +126,10 @@ class _Search:
         return hit_score(min(total, 1.0 if may_be_certain else SHORT_OF_ONE), log_odds)
 
     def could_gain(self) -> bool:
-        """Lines with equal postings are listed in reading order, which is also the order of equal hits."""
+        """Whether an unread line could still enter the results.
+
+        On a tie, only an earlier line can. Equal postings are listed in reading order, as equal hits are.
+        """
         unseen, last = self.unseen(), self._last
         if last is None:
             return unseen > 0 and unseen >= self._context.options.threshold

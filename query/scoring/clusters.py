@@ -55,7 +55,7 @@ def clusters_of(places: Iterable[Place]) -> list[list[Place]]:
 
 def chain_of(cluster: Sequence[Place], terms: Mapping[Place, int]) -> list[Link]:
     """Whatever can happen together comes in the order of its ends, as an ordered query must see it."""
-    places = sorted(cluster, key=_turn)
+    places = sorted(cluster, key=_chain_order)
     bits = {place: 1 << number for number, place in enumerate(places)}
 
     def links(chosen: Iterable[Place]) -> int:
@@ -100,7 +100,11 @@ def _after(link: Link, states: dict[int, float]) -> dict[int, float]:
 
 
 def _with_share(link: Link, share: float, needs: list[int], states: dict[int, float]) -> Link:
-    """The link with the chance by which it happens in that share of all readings."""
+    """Sets the link's conditional probability so that its marginal one is `share`.
+
+    That is `share` over the mass of the states in which no rival happened, and the words that it needs did. A need that
+    would leave too little mass is ignored, unless the place is a phrase.
+    """
     allowing = {happened: weight for happened, weight in states.items() if not happened & link.rivals}
     total, kept = sum(states.values()), []
     for need in needs:
@@ -146,8 +150,11 @@ def _is_simple(place: Place) -> bool:
     return place.extent is Extent.WORD and place.line == place.last_line
 
 
-def _turn(place: Place) -> tuple[int, bool, bool, bool, int]:
-    """Sorts simple words by their starts, and any other place after all that it is made of."""
+def _chain_order(place: Place) -> tuple[int, bool, bool, bool, int]:
+    """A topological order: simple words by their starts, and any other place by its end, after all its parts.
+
+    Among equal ends, those without parts come first, then the unbroken ones, then the shorter.
+    """
     if _is_simple(place):
         return place.start, True, False, False, place.end
     last = max([place.end, *(word.end for readings in place.needs for word in readings)])

@@ -1,4 +1,4 @@
-"""A query as a condition that is worn down, place by place, until it is true or false.
+"""A query as a Boolean formula that is partly evaluated after each place, until it is true or false.
 
 A set of terms is an integer with a bit for each. A term that is given twice needs two places, and AND distributes over
 OR, so `a (a OR b)` is `(a a) OR (a b)`. A condition is a balanced tree whose nodes know the terms below them, so a step
@@ -21,12 +21,13 @@ FIRST_TERM = 2
 _IN_A_CLUSTER = 1  # no term's bit; it marks the conditions that hold a `free_from`
 
 
-class Needs(NamedTuple):
+class Steps(NamedTuple):
     """One place for each step, in turn, each starting where the one before has ended or later."""
 
     terms: int
     steps: tuple[int, ...]
     free_from: int
+    """The earliest start of the next step's place, within the cluster that is being read."""
 
 
 class Connective(NamedTuple):
@@ -43,7 +44,7 @@ class Negation(NamedTuple):
     part: "Condition"
 
 
-Condition = Needs | Connective | Negation | bool
+Condition = Steps | Connective | Negation | bool
 
 
 @lru_cache(maxsize=1024)
@@ -55,7 +56,7 @@ def needing(steps: Iterable[int], free_from: int = 0) -> Condition:
     listed = tuple(steps)
     if not listed or not all(listed):
         return not listed
-    return Needs(reduce(or_, listed, _IN_A_CLUSTER if free_from else 0), listed, free_from)
+    return Steps(reduce(or_, listed, _IN_A_CLUSTER if free_from else 0), listed, free_from)
 
 
 @lru_cache(maxsize=1024)
@@ -92,7 +93,7 @@ def after_place(condition: Condition, terms: int, start: int, end: int) -> Condi
     """What is left once something has been read that matches all of `terms`."""
     if isinstance(condition, bool) or not condition.terms & terms:
         return condition
-    if isinstance(condition, Needs):
+    if isinstance(condition, Steps):
         is_next = start >= condition.free_from and condition.steps[0] & terms
         return needing(condition.steps[1:], end) if is_next else condition
     if isinstance(condition, Negation):
@@ -106,7 +107,7 @@ def after_cluster(condition: Condition, finished: int) -> Condition:
     """What is left once nothing to come overlaps what has been read, and the `finished` terms will not occur again."""
     if isinstance(condition, bool) or not condition.terms & (finished | _IN_A_CLUSTER):
         return condition
-    if isinstance(condition, Needs):
+    if isinstance(condition, Steps):
         return needing(step & ~finished for step in condition.steps)
     if isinstance(condition, Negation):
         return _negated(after_cluster(condition.part, finished))
@@ -115,14 +116,14 @@ def after_cluster(condition: Condition, finished: int) -> Condition:
     )
 
 
-def most_probable(condition: Condition, masses: Mapping[int, Floats], both: np.ufunc = np.minimum) -> Floats | float:
-    """A bound for each unit, given one for each term in it. `both` gives that for two events at once."""
-    if isinstance(condition, Needs):
+def most_probable(condition: Condition, masses: Mapping[int, Floats]) -> Floats | float:
+    """An upper bound for each unit, given one for each term in it."""
+    if isinstance(condition, Steps):
         steps = [np.sum([mass for bit, mass in masses.items() if bit & step], axis=0) for step in condition.steps]
-        return both.reduce(np.minimum(steps, 1.0))
+        return np.min(steps, axis=0)
     if isinstance(condition, Connective):
-        left, right = (most_probable(part, masses, both) for part in (condition.left, condition.right))
-        return np.minimum(left + right, 1.0) if condition.is_or else both(left, right)
+        combine = np.add if condition.is_or else np.minimum
+        return combine(most_probable(condition.left, masses), most_probable(condition.right, masses))
     return 1.0
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from kws_index.core.deadline import check_time
 from kws_index.core.parallel import in_parallel
-from kws_index.language.score import ALL_BUT_CERTAIN, SHORT_OF_ONE, Scale, faintest_unit, hit_score
+from kws_index.language.score import ALL_BUT_CERTAIN, SHORT_OF_ONE, Scale, hit_score
 from kws_index.query.context import Context
 from kws_index.query.places.finder import Finder
 from kws_index.query.places.passage import Passage
@@ -21,7 +21,7 @@ from kws_index.query.scoring.conditions import Condition, condition_of, most_pro
 from kws_index.query.scoring.matches import Match, depth_before_merging
 from kws_index.query.scoring.unit_places import MARGIN, UnitPlaces
 from kws_index.query.scoring.units import Units, units_of
-from kws_index.query.syntax.tree import Query, terms_of
+from kws_index.query.syntax.tree import Query
 
 QUERIES_A_TASK = 16
 
@@ -59,7 +59,7 @@ class Scorer:
         by_term = {bits[term]: places for term, places in finder.places(self.query).items()}
         unit_places = UnitPlaces(by_term, finder.postings, units)
         condition, depth = condition_of(self.query, options.ordered), depth_before_merging(options)
-        score_of = self._final_map(finder.postings, units) if context.is_calibrated else _as_it_is
+        score_of = self._final_map(finder.postings, units) if context.is_calibrated else lambda _, score: score
         bounds = {unit: score_of(unit, bound) for unit, bound in self._bounds(condition, unit_places, context).items()}
         matches, best = [], list[tuple[float, int]]()  # a heap of scores, in which a later unit counts as lower
         for unit in sorted(bounds, key=bounds.__getitem__, reverse=True):
@@ -78,13 +78,12 @@ class Scorer:
         return matches
 
     def _bounds(self, condition: Condition, unit_places: UnitPlaces, context: Context) -> dict[int, float]:
-        """The units that are worth a sum, each with the most that its probability can be."""
-        masses = unit_places.masses()
-        bounds = np.asarray(most_probable(condition, masses))
+        """An upper bound for each unit that may be a hit. Faint estimates alone make none."""
+        bounds = np.minimum(most_probable(condition, unit_places.masses()), 1.0)
         if context.is_calibrated:
-            bounds = np.where(unit_places.have_certain_place(), bounds, np.minimum(bounds, SHORT_OF_ONE))
-            if_independent = most_probable(condition, masses, both=np.multiply)
-            bounds *= if_independent >= faintest_unit(len(terms_of(self.query, wanted=True)))
+            may_be_certain = unit_places.holding(lambda place: place.score == 1)
+            bounds = np.where(may_be_certain, bounds, np.minimum(bounds, SHORT_OF_ONE))
+            bounds *= unit_places.holding(lambda place: not place.is_faint)
         possible = np.flatnonzero(bounds)
         return dict(zip(possible.tolist(), bounds[possible].tolist(), strict=True))
 
@@ -101,10 +100,6 @@ class Scorer:
             return hit_score(probability)
 
         return score_of
-
-
-def _as_it_is(unit: int, probability: float) -> float:
-    return probability
 
 
 def find_matches(scorers: Sequence[Scorer], passage: Passage) -> list[list[Match]]:

@@ -2,7 +2,7 @@
 
 import heapq
 from bisect import bisect_left
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from itertools import chain
 from operator import attrgetter
 
@@ -34,8 +34,9 @@ class UnitPlaces:
         """For each term and unit, no less than the probability that the term occurs there."""
         return {term: self._mass(places) for term, places in self._by_term.items()}
 
-    def have_certain_place(self) -> Bools:
-        return self._mass([place for place in chain(*self._by_term.values()) if place.score == 1]) > 0
+    def holding(self, is_wanted: Callable[[Place], bool]) -> Bools:
+        """For each unit, whether such a place of some term starts there."""
+        return self._mass(list(filter(is_wanted, chain(*self._by_term.values())))) > 0
 
     def within(self, start: int, end: int, ordered: bool) -> dict[Place, int]:
         """A unit's places, each with the terms that it matches. A phrase's word that lies outside matches none."""

@@ -22,9 +22,6 @@ class Units:
     closed: bool
     """Whether a place must also end on the unit's lines."""
 
-    def __len__(self) -> int:
-        return len(self.starts)
-
     def lines_of(self, unit: int) -> range:
         return range(self.starts[unit] >> FRAME_BITS, (self.ends[unit] - 1 >> FRAME_BITS) + 1)
 

@@ -186,3 +186,24 @@ def test_other_ways_to_widen_a_query(real_store, narrow, wide):
         less, more = line_scores(index, [narrow, wide])
     assert max(less.values()) > 0.3
     assert [line for line, score in less.items() if more.get(line, 0) < score - WITHIN] == []
+
+
+def test_a_faint_word_counts_only_beside_one_that_is_there(demo_store):
+    with Index(demo_store) as index:
+        both, frost, magnolia = (
+            {(hit.page, hit.line) for hit in index.search(query, limit=0, strategy="scan")}
+            for query in ("frost magnolia", "frost", "magnolia")
+        )
+    assert both - (frost & magnolia)
+    assert both <= frost | magnolia
+
+
+def test_the_slots_at_some_frames_are_those_of_the_whole_line(demo_store):
+    chance = random.Random(0)
+    with closing(open_store(demo_store)) as store:
+        for reading in (line.reading for line in store.scan(store.collections()[0])):
+            start, end = sorted(chance.choices(range(reading.frames), k=2))
+            slots = (
+                [word for word in slot if word.start <= end and start <= word.end] for slot in reading.network.by_slot
+            )
+            assert reading.network.slots_at(start, end) == list(filter(None, slots))

@@ -1,6 +1,7 @@
 """What docs/limits.md allows works, and what it does not is refused before any line is read."""
 
 import re
+import sys
 import time
 from collections import Counter
 
@@ -96,6 +97,18 @@ def test_the_work_grows_about_linearly_with_the_words(demo_store, monkeypatch, f
 def test_every_kind_of_search_honours_the_deadline(demo_store, query, strategy):
     with Index(demo_store) as index, pytest.raises(QueryError, match="more than 0 seconds"):
         index.search(query, scope="page", strategy=strategy, seconds=0)
+
+
+@pytest.mark.parametrize("loop", ["chain_of", "_rivals", "_read_chain", "_as_seen", "_extended"])
+def test_the_loops_within_one_unit_look_at_the_deadline(demo_store, monkeypatch, loop):
+    """One dense page can keep each of them busy for long."""
+
+    def reason_to_stop():
+        return "Time is up." if sys._getframe(2).f_code.co_name == loop else ""
+
+    monkeypatch.setattr("kws_index.core.deadline._reason_to_stop", reason_to_stop)
+    with Index(demo_store) as index, pytest.raises(QueryError, match="Time is up"):
+        index.search('"of the" th* *e', scope="page")
 
 
 def test_waiting_for_a_core_is_not_the_querys_time():
