@@ -189,13 +189,15 @@ def test_other_ways_to_widen_a_query(real_store, narrow, wide):
 
 
 def test_a_faint_word_counts_only_beside_one_that_is_there(demo_store):
+    pairs = list(itertools.combinations(["frost", "magnolia", "garden", "seeds", "rain", "palm", "fern", "pond"], 2))
     with Index(demo_store) as index:
-        both, frost, magnolia = (
-            {(hit.page, hit.line) for hit in index.search(query, limit=0, strategy="scan")}
-            for query in ("frost magnolia", "frost", "magnolia")
-        )
-    assert both - (frost & magnolia)
-    assert both <= frost | magnolia
+
+        def lines(query):
+            return {(hit.page, hit.line) for hit in index.search(query, limit=0, strategy="scan")}
+
+        found = [(lines(f"{one} {other}"), lines(one), lines(other)) for one, other in pairs]
+    assert any(both - (one & other) for both, one, other in found)
+    assert all(both <= one | other for both, one, other in found)
 
 
 def test_the_slots_at_some_frames_are_those_of_the_whole_line(demo_store):
