@@ -13,7 +13,7 @@ from kws_index import Hit, Index
 
 OPTIONS = {"min_score": 0.1, "spots": False}
 WORDS = 40
-_SCORING = ("kws_index/automata", "kws_index/decoding", "kws_index/language", "query/scoring")
+_SCORING = ("kws_index/automata", "kws_index/decoding", "kws_index/language", "query/places", "query/scoring")
 
 
 def scanned_hits(index: Index, queries: list[str]) -> dict[str, list[Hit]]:
