@@ -21,11 +21,8 @@ from typing import NamedTuple
 FAINTEST = 1e-5
 """Places from a pattern's pass, or from a phrase's join, are pruned below this score."""
 
-FAINTEST_ESTIMATE = 1e-4
-"""The same for a word's estimates."""
-
 FAINTEST_AMONG_OTHERS = 1e-7
-"""A query of several words keeps fainter ones, since these still rank the units that hold its other words."""
+"""A query of several words keeps estimates down to this, since they still rank the units that hold its other words."""
 
 FAINTEST_SPELLING = 1e-3
 """A pattern's pass drops a spelling that would score less by itself."""
@@ -45,6 +42,8 @@ LIKELY = 0.5
 SHORT_OF_ONE = math.nextafter(1, 0)
 """For many likely places, which would else round to a certain one."""
 
+_FAINTEST_ESTIMATE = 1e-4  # a tenth of it adds under 0.1 to mAP, and makes two to four times as many hits
+_FAINTEST_LETTER = 0.05  # on average, where no calibration was fitted
 _SPREAD = 4  # keeps the highest log-odds apart in floating point
 _DIGITS = 12  # equal probabilities must tie, in whatever order they were summed
 _MOST_LOG_WEIGHT = 40  # no word of under 44 letters gets here; beyond, its weight would magnify mere rounding
@@ -116,6 +115,16 @@ class Calibration:
     unknown: Curve = field(default=Curve())
     """For a term with a word that the model lacks."""
 
+    @property
+    def is_fitted(self) -> bool:
+        return self.unknown != Curve()
+
+    def faintest_estimate(self, word: str) -> float:
+        """The score below which an estimate is pruned. A bare posterior falls with each letter, right or wrong."""
+        if self.is_fitted:
+            return _FAINTEST_ESTIMATE
+        return min(_FAINTEST_ESTIMATE, _FAINTEST_LETTER ** min(len(word), _LETTERS[-1]))
+
     def shifted(self, bias: float) -> "Calibration":
         known, unknown = (curve._replace(bias=curve.bias + bias) for curve in (self.known, self.unknown))
         return replace(self, known=known, unknown=unknown)
@@ -128,7 +137,7 @@ class Calibration:
         """For the unknown words that a pattern matches but does not name. They count as one such word."""
         if letters < _PATTERN_LETTERS:
             return Scale()
-        if self.unknown == Curve():  # nothing was fitted to such a model
+        if not self.is_fitted:
             return self.unknown.scale(asking, letters)
         return PATTERN.scale(asking, letters, STEM_BIAS * is_stem)
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from kws_index.automata.dfa import matches_something, reads_separators
 from kws_index.automata.pattern import ONE_WORD, Pattern
-from kws_index.language.score import FAINTEST_AMONG_OTHERS, FAINTEST_ESTIMATE
 from kws_index.query.options import Scope
 from kws_index.query.places.passage import Passage
 from kws_index.query.places.passes import Passes
@@ -39,7 +38,7 @@ class Finder:
         single = [term for term in terms if not term.field and term not in parts]
         is_line_by_line = self.context.options.scope == Scope.LINE and not any(parts.values())
         lines = self.passage.opens if is_line_by_line else np.ones(len(self.passage.lines), bool)
-        faint = FaintWords(lines, FAINTEST_ESTIMATE if is_choice_of_terms(query) else FAINTEST_AMONG_OTHERS)
+        faint = FaintWords(lines, is_among_others=not is_choice_of_terms(query))
         words = self._words.places(list(dict.fromkeys(chain(single, as_one.values(), *parts.values()))), faint)
         found = words | self._words.field_places([term for term in terms if term.field])
         for term in several:

@@ -17,7 +17,7 @@ from kws_index.core.lazy import lazy
 from kws_index.core.line import WORD_FLOOR
 from kws_index.core.occurrence import OCCURRENCE
 from kws_index.core.posted_words import most_for
-from kws_index.language.score import BROKEN_ODDS, FAINTEST, FAINTEST_SPELLING, Scale
+from kws_index.language.score import BROKEN_ODDS, FAINTEST, FAINTEST_AMONG_OTHERS, FAINTEST_SPELLING, Scale
 from kws_index.query.options import Scoring
 from kws_index.query.places.expansions import only_by_expansion
 from kws_index.query.places.passage import Passage
@@ -35,7 +35,7 @@ class Passes:
     def __init__(self, passage: Passage) -> None:
         self._passage, self._context = passage, passage.context
 
-    def estimates(self, word: str, scale: Scale, lines: Bools, least_score: float) -> list[Place]:
+    def estimates(self, word: str, scale: Scale, lines: Bools, is_among_others: bool) -> list[Place]:
         """A word's best place on each of some lines. These have no posting for it, so it stays below any posting."""
         order, _ = self._passage.flow
         wanted = (lines & self._passage.are_recognised)[order]
@@ -46,6 +46,8 @@ class Passes:
         within, broken = estimator.estimate(word, self._context.models.words.weight(word))
         total = within + BROKEN_ODDS * broken
         posteriors = total * WORD_FLOOR / (total + WORD_FLOOR)  # about `total` if that is small
+        floor = self._context.models.words.calibration.faintest_estimate(word)
+        least_score = min(floor, FAINTEST_AMONG_OTHERS) if is_among_others else floor
         rows = np.flatnonzero(wanted & (posteriors > scale.posterior_at(least_score)))
         is_broken = BROKEN_ODDS * broken[rows] > within[rows]
         columns = (order[rows], posteriors[rows], is_broken, *estimator.locate(word, rows))
@@ -57,7 +59,8 @@ class Passes:
                 start, head_end = self._passage.word_frames(line, -1)
                 tail_start, end = self._passage.word_frames(last_line, 0)
             where = position(line, start), position(last_line, end), head_end, tail_start
-            places.append(Place(scale.score(posterior), posterior, *where, Extent.WORD, Origin.ESTIMATE, word, runs_on))
+            score = scale.score(posterior)
+            places.append(Place(score, posterior, *where, Extent.WORD, Origin.ESTIMATE, word, runs_on, score < floor))
         return places
 
     def unposted(self, pattern: Pattern, scale: Scale) -> list[Place]:

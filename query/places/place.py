@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
-from kws_index.language.score import FAINTEST_ESTIMATE
-
 FRAME_BITS = 16  # a position is a line's number in its passage and a frame, in one integer
 
 
@@ -59,6 +57,8 @@ class Place:
     word: str = ""
     """If it stands for one spelling."""
     is_broken: bool = False
+    is_faint: bool = False
+    """Whether it is an estimate that only a query of several words keeps."""
     joins: tuple[Join, ...] = ()
     needs: tuple[tuple["Place", ...], ...] = ()
     """For a match of several words that a matrix gave: the rival readings of each."""
@@ -73,15 +73,10 @@ class Place:
         """Of its first line and of its last."""
         return self.start % 2**FRAME_BITS, self.end % 2**FRAME_BITS
 
-    @property
-    def is_faint(self) -> bool:
-        """Whether it is an estimate that only a query of several words keeps."""
-        return self.score < FAINTEST_ESTIMATE and self.origin is Origin.ESTIMATE
-
     def with_score(self, score: float) -> "Place":
         """As `dataclasses.replace`, but several times as fast, and only for a place that depends on no other."""
         where = self.start, self.end, self.head_end, self.tail_start
-        return Place(score, self.posterior, *where, self.extent, self.origin, self.word, self.is_broken)
+        return Place(score, self.posterior, *where, self.extent, self.origin, self.word, self.is_broken, self.is_faint)
 
     def overlaps(self, other: "Place") -> bool:
         return self.start < other.end and other.start < self.end

@@ -31,7 +31,8 @@ class FaintWords(NamedTuple):
     """How far a query looks for words that have no posting."""
 
     lines: Bools
-    least_score: float
+    is_among_others: bool
+    """Whether the query needs several words."""
 
 
 class WordFinder:
@@ -123,7 +124,7 @@ class WordFinder:
     def _estimates(self, word: Term, posted: list[Place], faint: FaintWords) -> list[Place]:
         unposted = faint.lines.copy()
         unposted[[place.line for place in posted]] = False
-        return self._passes.estimates(word.word, self._context.scale_of(word), unposted, faint.least_score)
+        return self._passes.estimates(word.word, self._context.scale_of(word), unposted, faint.is_among_others)
 
     def _as_written(self, term: Term, spellings: Iterable[list[Place]]) -> list[Place]:
         """A regex takes no joiner for granted, but does see an expansion."""
