@@ -172,7 +172,11 @@ class Listing(NamedTuple):
         if not rest.startswith(MAGIC):
             reading = Reading.unpack(data)
             return cls([*reading.network.words, *(whole.word for whole in reading.wholes)], reading.hyphen)
-        rest = decompress(rest)
+        return cls.decompressed(decompress(rest))
+
+    @classmethod
+    def decompressed(cls, rest: bytes) -> "Listing":
+        """From what follows the standing."""
         _, hyphen, text_bytes, length, words, signs, points, *types = _SIZES.unpack_from(rest)
         first = _SIZES.size + text_bytes
         listed = rest[_SIZES.size : first].decode()[length + signs :].split()

@@ -4,12 +4,15 @@ import hashlib
 import json
 import zlib
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from pathlib import PurePath
 from typing import Any, NamedTuple, TypeVar
 
 from kws_index.core.alphabet import Alphabet
+from kws_index.core.compression import MAGIC, join_decompressed
 from kws_index.core.errors import DamageError
 from kws_index.core.lazy import lazy
 from kws_index.core.line_reading import Listing, Reading, Standing, split_standing
@@ -94,6 +97,16 @@ class StoredLine:
     @lazy
     def order(self) -> tuple[str, int]:
         return page_key(self.page, *self.standing[:2]), self.number
+
+
+def listings_of(lines: Sequence[StoredLine]) -> list[Listing]:
+    """Each line's `listing`. Decompressed one by one, they would keep a scan's threads waiting for Python's lock."""
+    packed = [line.packed_reading[split_standing(line.packed_reading)[1] :] for line in lines]
+    if all(value.startswith(MAGIC) for value in packed):
+        with suppress(DamageError):  # the slow way names the line
+            data, sizes = join_decompressed(packed)
+            return [Listing.decompressed(data[start:end]) for start, end in pairwise([0, *accumulate(sizes)])]
+    return [line.listing for line in lines]
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from kws_index.core.posted_words import (
     words_in_fields,
     words_within,
 )
+from kws_index.core.stored import listings_of
 from kws_index.language.score import Scale
 from kws_index.query.places.passage import Passage
 from kws_index.query.places.place import Extent, Origin, Place, by_first_line, position, shared_out
@@ -28,9 +29,8 @@ class PassagePostings:
 
     @lazy
     def spellings(self) -> set[str]:
-        lines = self._passage.lines
-        broken = {word.word for number in range(len(lines)) for word in self._broken_at(number)}
-        return broken.union(*(line.listing.words for line in lines))
+        broken = {word.word for number in range(len(self._listings)) for word in self._broken_at(number)}
+        return broken.union(*(words for words, _ in self._listings))
 
     def places(self, scales: Mapping[str, Sequence[Scale]]) -> dict[str, list[Place]]:
         """The places of some spellings. Each spelling is scored by the highest of its scales."""
@@ -115,12 +115,16 @@ class PassagePostings:
     def _last_line(self, line: int, word: PostedWord) -> int:
         return next(islice(self._passage.lines_after(line), word.line_ends - 1, None)) if word.line_ends else line
 
+    @lazy
+    def _listings(self) -> list[tuple[tuple[str, ...], float]]:
+        """Each line's words and hyphen, in plain tuples, which the garbage collector soon stops tracking."""
+        return [(tuple(words), hyphen) for words, hyphen in listings_of(self._passage.lines)]
+
     def _lines_with(self, wanted: set[str]) -> Iterator[int]:
         """Those on which one of the words may start. A wrong yes costs time, and a wrong no loses places."""
         heads = {word[:length] for word in wanted for length in range(1, len(word))}
         has_respellings = bool(self._passage.context.collection.rules.respellings)
-        for number, line in enumerate(self._passage.lines):
-            words, hyphen = line.listing
+        for number, (words, hyphen) in enumerate(self._listings):
             may_be_broken = hyphen >= HYPHEN_FLOOR and (has_respellings or not heads.isdisjoint(words))
             if may_be_broken or not wanted.isdisjoint(words):
                 yield number
@@ -134,8 +138,8 @@ class PassagePostings:
 
     def _broken_at(self, line: int) -> list[PostedWord]:
         """The words that start at the end of a line, and go on."""
-        lines = self._passage.lines
-        if lines[line].listing.hyphen >= HYPHEN_FLOOR and line not in self._broken:
+        lines, (_, hyphen) = self._passage.lines, self._listings[line]
+        if hyphen >= HYPHEN_FLOOR and line not in self._broken:
             check_time()
             later = (lines[after] for after in islice(self._passage.lines_after(line), MAX_MATCH_LINES))
             self._broken[line], _ = broken_words(lines[line], later, self._passage.context.collection.rules)

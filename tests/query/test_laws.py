@@ -13,7 +13,7 @@ import pytest
 
 from benchmarks.widening import kept_by_stems, line_scores, losses, unknown_names
 from kws_index import Index
-from kws_index.core.stored import StoredPage
+from kws_index.core.stored import StoredPage, listings_of
 from kws_index.ingest.sources.reading import true_texts
 from kws_index.language.bundle import Models
 from kws_index.store import open_store
@@ -209,3 +209,10 @@ def test_the_slots_at_some_frames_are_those_of_the_whole_line(demo_store):
                 [word for word in slot if word.start <= end and start <= word.end] for slot in reading.network.by_slot
             )
             assert reading.network.slots_at(start, end) == list(filter(None, slots))
+
+
+def test_listings_unpacked_together_are_those_of_each_line(demo_store):
+    with closing(open_store(demo_store)) as store:
+        lines = list(store.scan(store.collections()[0]))
+    assert listings_of(lines) == [line.listing for line in lines]
+    assert len(lines) > 50
