@@ -17,7 +17,7 @@ from kws_index.query.scoring.matches import Match
 from kws_index.query.scoring.scorer import QUERIES_A_TASK, Scorer
 from kws_index.query.syntax.tree import Query, terms_of
 
-_PATTERN_COST = 5  # of scanning a line, beside that for a plain word
+_PHRASE_COST, _PATTERN_COST = 2, 5  # of scanning a line, beside that for a plain word
 _SCANNED_PER_RESCORED = 50  # a scan of so many lines costs a few times what finding and rescoring one guess does
 _LONG_LIST = 10 * MAX_EXPANSIONS
 
@@ -88,7 +88,7 @@ def _scan_threshold(query: Query, context: Context) -> float:
     """The least score that a missing hit must be able to have, for a scan to be worth its time."""
     if context.lines <= _SCANNED_PER_RESCORED * context.options.rescore:
         return 0.0
-    cost = 1 if all(all(term.words) for term in terms_of(query)) else _PATTERN_COST
+    cost = max(1 if term.word else _PHRASE_COST if all(term.words) else _PATTERN_COST for term in terms_of(query))
     is_quick = context.lines * cost <= context.store.quick_scan_lines
     return LIKELY if is_quick and context.options.strategy == Strategy.AUTO else math.inf
 
