@@ -2,13 +2,12 @@
 
 import string
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from kws_index.automata.dfa import line_dfa, match_dfa, may_overlap
 from kws_index.core.deadline import Deadline
-from kws_index.core.errors import CollectionChangedError, InputError, QueryError
+from kws_index.core.errors import InputError, QueryError
 from kws_index.core.metadata import Metadata
 from kws_index.core.stored import Collection
 from kws_index.language.bundle import Models
@@ -24,9 +23,7 @@ from kws_index.query.scoring.conditions import condition_of
 from kws_index.query.scoring.matches import Match, in_order, ranked_matches
 from kws_index.query.syntax.parser import parse_query
 from kws_index.query.syntax.tree import Query, terms_of
-from kws_index.store.protocol import Store
-
-_RETRIES = 3
+from kws_index.store.protocol import Store, retrying
 
 Shown = TypeVar("Shown")
 
@@ -83,10 +80,7 @@ class Searcher:
                 return show(run)
 
         with deadline.running():
-            for _ in range(_RETRIES):
-                with suppress(CollectionChangedError):  # a rebuild went live meanwhile, or a writer began
-                    return self._five_steps(texts, options, show_in_time)
-            return self._five_steps(texts, options, show_in_time)
+            return retrying(lambda: self._five_steps(texts, options, show_in_time))
 
     def _five_steps(
         self, texts: Sequence[str], options: SearchOptions, show: Callable[[Run], Shown]

@@ -12,7 +12,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
-from kws_index.core.errors import CollectionChangedError, InputError
+from kws_index.core.errors import InputError
 from kws_index.core.geometry import Box
 from kws_index.core.page import Notes
 from kws_index.core.page_names import volume_in
@@ -36,13 +36,11 @@ from kws_index.ingest.indexing.upkeep.renewing import renew_legacy_page
 from kws_index.ingest.sources.correction_folders import mark_corrections
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language.bundle import Models
-from kws_index.store.protocol import Store, find_pages
+from kws_index.store.protocol import Store, find_pages, retrying
 
 Result = TypeVar("Result")
 
 _log = logging.getLogger("kws_index")
-
-_RETRIES = 3
 
 
 class Corrections:
@@ -206,10 +204,7 @@ class Corrections:
             return self._retrying(collection, work)
 
     def _retrying(self, collection: str, work: Callable[[Collection, Ledger], Result]) -> Result:
-        for _ in range(_RETRIES):
-            with suppress(CollectionChangedError):  # a rebuild went live meanwhile
-                return work(*self._opened(collection))
-        return work(*self._opened(collection))
+        return retrying(lambda: work(*self._opened(collection)))
 
     def _opened(self, collection: str) -> tuple[Collection, Ledger]:
         """The live build, and its ledger with all that the folder holds."""

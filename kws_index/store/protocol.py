@@ -4,12 +4,13 @@ Each method that a search calls takes everything of its kind at once, so that a 
 in one round trip.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
-from kws_index.core.errors import DamageError, StoreError
+from kws_index.core.errors import CollectionChangedError, DamageError, StoreError
 from kws_index.core.packing import malformed_matrix, unpack_matrix
 from kws_index.core.progress import Progress
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage, pages_by_name
@@ -23,6 +24,10 @@ LOST_CORRECTIONS = "a record of its corrections is damaged, so pass --corrected 
 
 PageChoice = str | frozenset[str] | None
 """A pattern for names, the names themselves, or all pages."""
+
+Result = TypeVar("Result")
+
+_RETRIES = 3
 
 
 class BusyCollectionError(StoreError):
@@ -210,6 +215,14 @@ def check_version(address: str, found: object) -> None:
             f"{address}: the store has format version {found}, but this kws-index reads up to version "
             f"{FORMAT_VERSION}. Upgrade kws-index, or, if no newer one wrote it, restore this damaged store."
         )
+
+
+def retrying(work: Callable[[], Result]) -> Result:
+    """Starts the work again if a rebuild goes live meanwhile, or a writer begins."""
+    for _ in range(_RETRIES):
+        with suppress(CollectionChangedError):
+            return work()
+    return work()
 
 
 def find_pages(store: Store, collection: Collection, names: Sequence[str]) -> dict[str, PageInfo]:
