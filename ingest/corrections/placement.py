@@ -12,7 +12,14 @@ from kws_index.core.page import Line, Page
 from kws_index.core.stored import PageInfo, source_path
 from kws_index.core.text import compose
 from kws_index.ingest.corrections.alignment import align
-from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, Snapshot, own_box
+from kws_index.ingest.corrections.correction_set import (
+    Basis,
+    Correction,
+    CorrectionSet,
+    Snapshot,
+    own_box,
+    standing_corrections,
+)
 from kws_index.ingest.corrections.destination import Readable
 from kws_index.ingest.corrections.ledger import moment_after
 from kws_index.ingest.corrections.line_pairs import iou, overlapping_boxes
@@ -135,7 +142,7 @@ def _tied(
     correction_set: CorrectionSet, page: Page, snapshot: Snapshot
 ) -> Iterator[tuple[Correction, Correction | None]]:
     """Each correction that stands, and the same on this page, if it has a place there."""
-    standing = tuple(correction for correction in correction_set.corrections if not correction.is_undone)
+    standing = tuple(standing_corrections([correction_set]))
     if not standing:
         return
     pairs, has_same_coordinates = align(replace(correction_set, corrections=standing), snapshot)

@@ -3,6 +3,7 @@
 The kernels are imported late, so that a search which postings can answer never loads the compiler.
 """
 
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
@@ -70,7 +71,7 @@ class Passes:
             return []
         spotter = self._weighted if build_nfa(pattern.body).group_names else self._confused(pattern)
         floor, order = scale.posterior_at(FAINTEST_SPELLING), self._passage.flow[0]
-        with halting(partial(self._passage.batch.halted.fill, True)):
+        with self._halting():
             found = spotter.find_down_to(floor, pattern, from_matrices[order])
         return self._places(self._on_passage_lines(found), scale, is_word=True)
 
@@ -91,8 +92,12 @@ class Passes:
         return only_by_expansion(self._expanded._occurrences(pattern), found, self._passage.lines)
 
     def _occurrences(self, pattern: Pattern, located: bool = True) -> Array:
-        with halting(partial(self._passage.batch.halted.fill, True)):
+        with self._halting():
             return self._on_passage_lines(self._spotter(located).find(pattern))
+
+    def _halting(self) -> AbstractContextManager[None]:
+        """The kernels poll the batch's flag, and return once it is set."""
+        return halting(partial(self._passage.batch.halted.fill, True))
 
     def _on_passage_lines(self, found: Array) -> Array:
         order, _ = self._passage.flow
