@@ -1,6 +1,5 @@
-"""Fits `score.PATTERN` and `score.STEM_BIAS`, by logistic regression on other patterns than `wildcards` asks."""
+"""Fits `score.PATTERN_BIAS` and `score.STEM_BIAS`, by logistic regression on other patterns than `wildcards` asks."""
 
-import math
 import random
 from collections.abc import Iterator
 from itertools import cycle
@@ -45,15 +44,16 @@ def samples(name: str, folder: str) -> Iterator[tuple[list[float], bool]]:
             others = [place for place in places if place.word in named or model.knows(place.word)]
             posterior = min(sum(place.posterior for place in places if place not in others), 0.999)
             if posterior and all(place.score < NEGLIGIBLE for place in others):
-                asking = math.log(model.asking_for_pattern(templates_of(term.parts[0])))
-                row = [math.log(posterior / (1 - posterior)), 1, asking, min(letters, 12) - 6, run.text.endswith("*")]
+                asked = model.asked_pattern(templates_of(term.parts[0]), letters)._replace(lines=match.context.lines)
+                row = [model.calibration.scale(asked).log_odds(posterior), 1, run.text.endswith("*")]
                 yield row, (match.lines[0].page, match.lines[0].id) in true
 
 
 def logistic_regression(rows: np.ndarray, is_right: np.ndarray) -> np.ndarray:
-    weights = np.zeros(rows.shape[1])
+    """The first column is added as it is."""
+    given, rows, weights = rows[:, 0], rows[:, 1:], np.zeros(rows.shape[1] - 1)
     for _ in range(50):
-        scores = 1 / (1 + np.exp(-rows @ weights))
+        scores = 1 / (1 + np.exp(-given - rows @ weights))
         weights += np.linalg.solve(rows.T * (scores * (1 - scores)) @ rows, rows.T @ (is_right - scores))
     return weights
 
@@ -61,4 +61,4 @@ def logistic_regression(rows: np.ndarray, is_right: np.ndarray) -> np.ndarray:
 if __name__ == "__main__":
     columns = zip(*(sample for source in SOURCES for sample in samples(*source)), strict=True)
     fitted = logistic_regression(*(np.array(column, float) for column in columns))
-    print_table(["slope", "bias", "asking", "per letter", "stem"], [[f"{weight:.2f}" for weight in fitted]])
+    print_table(["bias", "stem"], [[f"{weight:.2f}" for weight in fitted]])

@@ -90,19 +90,22 @@ def line_height(true: Page) -> float:
     return np.median([it.geometry.ascent + it.geometry.descent for it in true.lines if it.geometry]) / true.width
 
 
-def search_rows(runs: Sequence[tuple[str, bool, int, int]]) -> Iterator[list[object]]:
+def search_rows(runs: Sequence[tuple[str, bool, int, int]], with_text: bool) -> Iterator[list[object]]:
     for name, with_layouts, taught, tested in runs:
         pages, source = true_pages(name), COLLECTIONS / name
         corrected, test = pages[:taught], pages[-tested:]
         with workplace(name, corrected + test, with_layouts, corrected) as folder, Index(folder / "kws.db") as index:
-            given = {"lm_text": source / "lm-text.txt", "corrected": folder / "corrected" if taught else None}
+            given = {
+                "lm_text": source / "lm-text.txt" if with_text else None,
+                "corrected": folder / "corrected" if taught else None,
+            }
             report = index.add(folder / "scans", collection=name, **given)
             found = {page.name: page for page in found_pages(folder / "scans")}
             true_lines, errors, characters = {}, 0, 0
             for page in test:  # a found line counts as the true one that most of it runs along, or else as the first
                 own, places = found[page.name], range(len(page.lines))
                 places = places if with_layouts else shares_along(own, page, line_height(page)).argmax(1)
-                read = {line.id: line.text for line in index.lines(name, page.name)}
+                read = {line.id: line.best_path for line in index.lines(name, page.name)}
                 texts: dict[int, list[str]] = {place: [] for place in range(len(page.lines))}
                 for line, place in zip(own.lines, places, strict=True):
                     true_lines[page.name, line.id] = page.name, page.lines[place].id
@@ -170,10 +173,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("table", choices=("search", "lines", "speed"))
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(RUNS)), help="of the first table, from 0")
+    parser.add_argument("--lm-text", action="store_true", help="for the first table: give the training text")
     arguments = parser.parse_args()
     if arguments.table == "search":
         header = ["collection", "lines", "corrected", "tested", "CER", "gAP", "mAP", "sure"]
-        print_table(header, search_rows([RUNS[row] for row in arguments.rows]))
+        print_table(header, search_rows([RUNS[row] for row in arguments.rows], arguments.lm_text))
     elif arguments.table == "lines":
         print_table(["collection", "true lines", "found lines", "covered", "as one line"], line_rows())
     else:

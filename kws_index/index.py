@@ -94,6 +94,7 @@ class Index:
         *,
         collection: str | None = None,
         lm_text: PathLike | None = None,
+        language: str | None = None,
         sentences: PathLike | None = None,
         records: PathLike | None = None,
         encoding: str | None = None,
@@ -127,6 +128,7 @@ class Index:
         """
         from kws_index.ingest.describing.spreadsheet import read_spreadsheet
         from kws_index.ingest.indexing.indexer import dry_run_pages, index_pages
+        from kws_index.ingest.indexing.teaching.word_lists import checked_language
         from kws_index.ingest.sources.discovery import discover, folder_name
         from kws_index.tasks.annotators import load_annotators, read_annotators
 
@@ -162,6 +164,7 @@ class Index:
                 script=script,
                 metadata=read_spreadsheet(Path(metadata)) if metadata else None,
                 learn=learn,
+                language=None if language is None else checked_language(language),
                 save_model=optional_path(save_model),
             )
             if dry_run:
@@ -209,7 +212,7 @@ class Index:
 
     def correct(self, query: str, *, collection: str | Sequence[str] | None = None, **settings: Any) -> str | None:
         """What a query may have meant, if that has a likely hit with these fields of `SearchOptions`."""
-        from kws_index.query.results.suggestions import correct
+        from kws_index.query.results.did_you_mean import correct
 
         contexts = self._contexts(collection)
         meant, names = correct(query, contexts), tuple(context.collection.name for context in contexts)
@@ -270,11 +273,7 @@ class Index:
         (context,) = self._contexts(collection)
         found = context.collection
         windows = [Window.on(info, 0) for info in find_pages(self._store, found, [page]).values()]
-        return [
-            line_details(line, found.alphabet, context.models)
-            for run in self._store.windows(found, windows)
-            for line in run
-        ]
+        return [line_details(line, context) for run in self._store.windows(found, windows) for line in run]
 
     @property
     def format_version(self) -> int:

@@ -1,6 +1,7 @@
 """What all parts of one search in one collection share."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from kws_index.automata.pattern import fixed_letters
@@ -11,9 +12,10 @@ from kws_index.core.stored import Collection
 from kws_index.core.text import page_pattern
 from kws_index.core.word_rules import PLAIN
 from kws_index.language.bundle import Models
-from kws_index.language.score import Scale
+from kws_index.language.score import Asked, Scale
 from kws_index.query.filters import PageFilter
 from kws_index.query.options import Scope, Scoring, SearchOptions
+from kws_index.query.recurrence import COUNTED_LINES, Recurrences
 from kws_index.query.syntax.templates import templates_of
 from kws_index.query.syntax.tree import Term
 from kws_index.store.features import FEATURES_VERSION
@@ -102,12 +104,42 @@ class Context:
         if not self.is_calibrated:
             return Scale()
         if any(term.words) or len(term.parts) != 1:
-            return self.models.words.scale_for(term.words)
+            return self.scale_for(term.words)
         templates = tuple(map(self.collection.rules.fold, templates_of(term.parts[0])))
         letters = fixed_letters(term.parts[0])
         if term.is_regex and (rest := tuple(sorted(set(templates) - {word.word for word in term.named}))):
             templates, letters = rest, min(sum(map(str.isalnum, template)) for template in rest)
-        return self.models.words.pattern_scale(templates, letters)
+        model = self.models.words
+        if not model.all_counts:
+            return Scale()
+        asked = model.asked_pattern(templates, letters)._replace(lines=self.collection.lines)
+        return model.calibration.pattern_scale(asked, is_stem=all(template.endswith("*") for template in templates))
+
+    def scale_for(self, words: Iterable[str], is_named: bool = True) -> Scale:
+        """Only for a word that the query names are the postings counted, since a pattern may match thousands."""
+        if not (plain := tuple(filter(None, words))):
+            return Scale()
+        asked = self._asked(plain)
+        if is_named and len(plain) == 1 and self._may_recur_more(asked):
+            asked = asked._replace(repeats=self._recurrences.of(plain[0]))
+        return self.models.words.calibration.scale(asked)
+
+    def prepare(self, words: Iterable[str]) -> None:
+        """Looks up at once what `scale_for` will need for each of these."""
+        if self.is_calibrated and self.collection.has_matrices:
+            self._recurrences.look_up(word for word in words if self._may_recur_more(self._asked((word,))))
+
+    def _asked(self, words: tuple[str, ...]) -> Asked:
+        return self.models.words.asked_words(words)._replace(lines=self.collection.lines)
+
+    def _may_recur_more(self, asked: Asked) -> bool:
+        """Than the word model says, which was learned from a sample, and perhaps before most pages came."""
+        counts = self.collection.has_matrices and self.models.words.calibration.unknown.recurrence
+        return bool(counts) and asked.expected < COUNTED_LINES
+
+    @lazy
+    def _recurrences(self) -> Recurrences:
+        return Recurrences(self.store, self.collection)
 
     def supports(self, scope: Scope | str) -> bool:
         return scope != Scope.SENTENCE or "sentences" in self.collection.recipe

@@ -91,6 +91,9 @@ class SearchOptions:
     where: Mapping[str, str | Sequence[str]] | Sequence[str] = ()
     """Values by column, or texts such as `place=Kew`. Of a column's values any will do."""
 
+    best_path: bool = False
+    """Show the recogniser's own text in place of the likeliest words."""
+
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)

@@ -22,7 +22,7 @@ from kws_index.query.retrieval.strategy import Retrieved, retrieve
 from kws_index.query.scoring.conditions import condition_of
 from kws_index.query.scoring.matches import Match, in_order, ranked_matches
 from kws_index.query.syntax.parser import parse_query
-from kws_index.query.syntax.tree import Query, terms_of
+from kws_index.query.syntax.tree import Query, named_words, terms_of
 from kws_index.store.protocol import Store, retrying
 
 Shown = TypeVar("Shown")
@@ -90,6 +90,7 @@ class Searcher:
         for context in _searchable(runs, contexts):
             # 1. Terms: each is a set of spellings, by this collection's rules for words.
             queries = [_query_for(run, context) for run in runs]
+            context.prepare(word for query in queries for word in named_words(query))
             # 2. Places: where those may stand, on the lines that the index points to or on all.
             # 3. Units: for each line, segment, page or sentence, the sum over the ways to read its places.
             for run, retrieved in zip(runs, retrieve(queries, context), strict=True):

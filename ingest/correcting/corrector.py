@@ -14,9 +14,11 @@ from typing import TypeVar
 
 from kws_index.core.errors import InputError
 from kws_index.core.geometry import Box
+from kws_index.core.packing import unpack_path
 from kws_index.core.page import Notes
 from kws_index.core.page_names import volume_in
 from kws_index.core.stored import Collection, PageInfo
+from kws_index.decoding.lattice.likeliest import likeliest_text
 from kws_index.ingest.correcting.edits import drawn, rewritten, typed_text
 from kws_index.ingest.correcting.folder_writer import FolderWriter
 from kws_index.ingest.corrections.correction_set import Basis, Correction, standing_corrections
@@ -106,19 +108,18 @@ class Corrections:
 
     def save(self, collection: str, page: str, line: str, text: str, *, seen: str | None = None) -> None:
         """Given the text that the corrector had `seen`, raises `EditConflictError` if the line has a third by now."""
-        text = typed_text(text, page)
-        self._edit(collection, page, lambda placement, _: rewritten(placement, line, text, seen))
+        self._rewrite(collection, page, line, typed_text(text, page), seen)
 
     def mark_no_text(self, collection: str, page: str, line: str, *, seen: str | None = None) -> None:
         """For a stain or an ornament that was taken for a line. No search finds it any more."""
-        self._edit(collection, page, lambda placement, _: rewritten(placement, line, "", seen))
+        self._rewrite(collection, page, line, "", seen)
 
     def add_line(self, collection: str, page: str, box: Sequence[int], text: str) -> str:
         """A line that was missed, with its x, y, width and height on the page. Returns its id."""
         text, added = typed_text(text, page), list[Correction]()
 
-        def add(placement: Placement, info: PageInfo) -> list[Correction]:
-            added[:] = [drawn(Box(*map(round, box)), text, (info.width, info.height))]
+        def add(placement: Placement, kept: KeptPage) -> list[Correction]:
+            added[:] = [drawn(Box(*map(round, box)), text, (kept.info.width, kept.info.height))]
             return added
 
         self._edit(collection, page, add)
@@ -127,8 +128,8 @@ class Corrections:
     def undo(self, collection: str, page: str, line: str, *, seen: str | None = None) -> None:
         """Brings back the recogniser's readings. A line that was added goes."""
 
-        def undone(placement: Placement, info: PageInfo) -> list[Correction]:
-            if info.state.has_legacy_corrections:
+        def undone(placement: Placement, kept: KeptPage) -> list[Correction]:
+            if (info := kept.info).state.has_legacy_corrections:
                 raise InputError(
                     f"{info.full_name} was corrected in format 2, which kept no readings of corrected lines, and its "
                     f"files in {info.folder} are changed or gone. Run `kws index --corrected` on them, then undo again."
@@ -167,14 +168,20 @@ class Corrections:
         address = self._store.address
         return shlex.join([*words, "--store", os.path.abspath(address) if os.path.isfile(address) else address])
 
-    def _edit(self, collection: str, page: str, change: Callable[[Placement, PageInfo], list[Correction]]) -> None:
+    def _rewrite(self, collection: str, page: str, line: str, text: str, seen: str | None) -> None:
+        def change(placement: Placement, kept: KeptPage) -> list[Correction]:
+            return rewritten(placement, line, text, _unless_shown(seen, line, kept))
+
+        self._edit(collection, page, change)
+
+    def _edit(self, collection: str, page: str, change: Callable[[Placement, KeptPage], list[Correction]]) -> None:
         """The folder comes first, then the ledger, then the page. After a kill, the next call does what is left."""
 
         def record(build: Collection, ledger: Ledger) -> None:
             kept = self._refreshed_page(build, ledger, page, is_edited=True)
             sets = corrections_on(self._store, build, ledger, kept.info)
             before = WithCorrections(kept, sets).placement(ReadSettings())
-            if not (changed := change(before, kept.info)):
+            if not (changed := change(before, kept)):
                 return
             undone = [
                 replace(correction, number=None)
@@ -268,3 +275,13 @@ class Corrections:
                 stack.callback(os.close, folder := os.open(self._folder.path, os.O_RDONLY))
                 fcntl.flock(folder, fcntl.LOCK_EX)
             yield
+
+
+def _unless_shown(seen: str | None, line: str, page: KeptPage) -> str | None:
+    """None if it is the line's likeliest text, which on a hard hand is too far from the best path to pass for it."""
+    alphabet = page.collection.alphabet
+    for stored in page.lines() if seen else ():
+        if stored.id == line and not stored.is_text:
+            path = unpack_path(stored.packed_matrix, len(alphabet))
+            return None if likeliest_text(stored, path, alphabet).text == seen else seen
+    return seen

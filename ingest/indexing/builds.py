@@ -81,6 +81,7 @@ def _recipe(
         "lm-text": text and text.counts,
         "equivalents": settings.equivalents,
         "hyphens": settings.hyphens,
+        "language": settings.language,
         **of_scans,
     }
     given |= {"text": settings.read.text is TextKind.RECOGNISED or None, "corrected": learns or None}

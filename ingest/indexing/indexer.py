@@ -27,6 +27,7 @@ from kws_index.ingest.indexing.job import Action, IndexReport, IndexSettings
 from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.indexing.page_job import Analysed, PageJob, PageTask, as_built
 from kws_index.ingest.indexing.scan_work import ScanWork
+from kws_index.ingest.indexing.teaching.remarks import growth_remarks
 from kws_index.ingest.indexing.upkeep.reapplying import SetAside, reapply, set_aside_in, write_analysed
 from kws_index.ingest.sources.correction_folders import mark_corrections
 from kws_index.ingest.sources.discovery import Survey
@@ -135,6 +136,7 @@ class _IndexRun:
             report.removed = len(removed)
             self._close_runs(build)
             store.flush(build)
+            self._tell_growth(build)
         self._settle_corrections(ledger, own)
 
     def _sound_pages(self) -> tuple[Collection | None, list[PageInfo], list[Damage]]:
@@ -167,6 +169,10 @@ class _IndexRun:
             else:
                 warning = "Damaged pages that are left out until their own folder is indexed"
                 notes.warn(warning, f"{found.collection}: {found.page}")
+
+    def _tell_growth(self, build: Collection) -> None:
+        if self.report.pages and (live := live_collection(self._store, build.name)):
+            self.report.notes.inferred.update(dict.fromkeys(growth_remarks(self._job(build).models, live.lines), 0))
 
     def _move(self, live: Collection, items: Sequence[Item]) -> None:
         """A page is written under its new name before the old one goes."""

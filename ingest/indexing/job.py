@@ -52,6 +52,8 @@ class IndexSettings:
     metadata: "Spreadsheet | None" = None
     learn: bool = False
     """Learn anew from the corrections, and keep the options that are not given again."""
+    language: str | None = None
+    """The code of the word list, if it was given."""
 
     def takes(self, page: str) -> bool:
         """By the name alone, so that a page keeps its part when others come and go."""

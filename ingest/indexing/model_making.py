@@ -1,8 +1,8 @@
 """The models of a new build, packed, and what the summary says of them."""
 
 import json
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,7 +11,6 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.line import Network
 from kws_index.core.page import Notes, Page
 from kws_index.core.stored import digest_of
-from kws_index.core.text import counted
 from kws_index.core.word_rules import WordRules
 from kws_index.ingest.corrections.placement import WithCorrections
 from kws_index.ingest.indexing.analysis import PageAnalyser, Stencils
@@ -25,15 +24,15 @@ from kws_index.ingest.indexing.teaching.corrected import (
     read_corrected,
     words_of,
 )
+from kws_index.ingest.indexing.teaching.remarks import language_remarks, model_remarks
 from kws_index.ingest.indexing.teaching.stencil_maker import StencilMaker
 from kws_index.ingest.recognition.hands.hand import Hand
 from kws_index.language.bundle import Models, pack_models
-from kws_index.language.error_model import ErrorModel, Tally
+from kws_index.language.error_model import ErrorModel
 from kws_index.language.word_counts import LanguageText, as_counts
 from kws_index.language.word_model import WordModel
 
 _ANNOTATORS = ("sentences", "records")
-_ERRORS_SHOWN = 5
 
 
 class Kept(NamedTuple):
@@ -63,7 +62,8 @@ def make_models(
     old_lessons = Lessons(**(kept and kept.models.fields("lessons")) or {})
     origin = f"{settings.lm_text}, read as {text.kind}" if text else "the collection itself"
     if kept and "lm-text" in kept.recipe and not text:
-        rest = ((word, count - old_lessons.counts.get(word, 0)) for word, count in kept.models.words.counts.items())
+        others = Counter(old_lessons.counts) + Counter(kept.models.fields("own words") or {})
+        rest = ((word, count - others[word]) for word, count in kept.models.words.counts.items())
         text, origin = (
             LanguageText(as_counts((pair for pair in rest if pair[1] > 0.005), rules), ""),
             "the earlier --lm-text",
@@ -71,7 +71,9 @@ def make_models(
         models["bigram"] = kept.models.fields("bigram")
     corrected, hidden = read_corrected(sources, settings.read)
     lessons = _lessons(corrected, rules) if corrected else Lessons() if settings.learn else old_lessons
-    learned = learn(sources, settings.read, text, rules, lessons, hand.alphabet.labels if hand else (), hidden)
+    language = settings.language or (kept.models.fields("language") if kept and "language" in kept.recipe else None)
+    labels = hand.alphabet.labels if hand else ()
+    learned = learn(sources, settings.read, text, rules, lessons, labels, hidden, language)
     stencils = (learned.stencils, learned.stencils.table()) if learned.stencils else None
     if corrected:
         lessons = replace(lessons, bias=_fitted(corrected, learned, stencils))
@@ -80,9 +82,18 @@ def make_models(
         models["errors"] = {"model": stencils[0].errors.to_fields(), "usual_doubt": stencils[0].usual_doubt}
         models["stencils"] = stencils[1].to_fields()
     models |= {"words": words.to_fields(), "lessons": asdict(lessons) if lessons.pages else None}
+    models |= {"language": language, "own words": text and _own_words(words, text, lessons)}
+    models["sample"] = {"lines": learned.lines} if learned.is_recognised else None
     models["hand"] = hand and hand.to_fields()
-    notes.inferred.update(dict.fromkeys(_summary(learned, origin, lessons, text), 0))
+    remarks = [*language_remarks(learned, bool(language)), *model_remarks(learned, origin, lessons, text)]
+    notes.inferred.update(dict.fromkeys(remarks, 0))
     return learned.alphabet, pack_models(**{"bigram": learned.bigram.to_fields()} | models)
+
+
+def _own_words(words: WordModel, text: LanguageText, lessons: Lessons) -> dict[str, float]:
+    """What the pages added to the counts. A later build takes it off again, to get the text's back."""
+    rest = Counter(words.counts) - Counter(text.counts) - Counter(lessons.counts)
+    return {word: round(count, 2) for word, count in rest.items() if count >= 0.005}
 
 
 def stored_stencils(models: Models, alphabet: Alphabet) -> Stencils | None:
@@ -114,28 +125,4 @@ def _fitted(pages: Sequence[CorrectedPage], learned: Learned, stencils: Stencils
     def networks_of(page: Page, model: WordModel) -> list[Network]:
         return [reading.network for reading, matrix in analyser_of(model).readings(page, page.name) if matrix]
 
-    return fit_scores(pages, learned.words, learned.alphabet.rules, networks_of)
-
-
-def _summary(learned: Learned, origin: str, lessons: Lessons, text: LanguageText | None) -> Iterator[str]:
-    if learned.words.counts:
-        yield f"The word model has {counted(len(learned.words.counts), 'word')} from {origin}"
-    if lessons.pages:
-        new = counted(len(lessons.counts.keys() - (text.counts.keys() if text else ())), "word")
-        lines = f"{counted(lessons.lines, 'corrected line')} on {counted(lessons.pages, 'page')}"
-        yield f"{lines} added {new} to the word model"
-    tally = Tally().absorb(lessons.errors.get("matrices", {})).absorb(lessons.errors.get("text", {}))
-    if tally.read:
-        yield f"There the recogniser misread {_described(ErrorModel.of(tally.rate, ' ', tally))}"
-        yield f"Scores are calibrated on them, with their odds times {math.exp(lessons.bias):.2f}"
-    elif learned.stencils:
-        yield f"Judged by its own text, the recogniser misreads about {_described(learned.stencils.errors)}"
-    if learned.stencils and learned.stencils.usual_doubt is not None:
-        yield "The recogniser's confidences say where its errors are likelier"
-    if learned.looks_recognised:
-        yield "This text looks like a machine's. Pass --text recognised to find misread words too"
-
-
-def _described(errors: ErrorModel) -> str:
-    pairs = ", ".join(f"{read} for {meant}" for read, meant in errors.commonest_errors(_ERRORS_SHOWN))
-    return f"{errors.rate:.0%} of the characters" + (f", most often {pairs}" if pairs else "")
+    return fit_scores(pages, learned.words, learned.alphabet.rules, learned.lines, networks_of)

@@ -32,9 +32,9 @@ def demo(
             text, catalogue = DEMO / "lm-text.txt", DEMO / "catalogue.csv"
             report = index.add(DEMO / "pages", collection="demo", lm_text=text, metadata=catalogue, progress=progress)
         say(summary(report))
-        hits = index.search(WORD, collection="demo", min_score=0.1)
+        hits = index.search(WORD, collection="demo", min_score=0.1, best_path=True)
         address = index.address
-    print(f"\n$ kws search {WORD}")
+    print(f"\n$ kws search {WORD} --best-path")
     print_hits(hits)
     missed = sum(not re.search(rf"\b{WORD}\b", hit.text, re.IGNORECASE) for hit in hits)
     print(f"\nSearching the transcript would miss {missed} of these {counted(len(hits), 'line')}. Try next:")

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 TABLE_MIN_SCORE = 0.02
 _CLOSEST = 3
-_SURE = 0.5
 
 Extras = dict[str, Callable[[Hit], str]]
 """Further columns, by their names."""
@@ -46,8 +45,7 @@ def print_results(
             if not results and not with_ids:
                 results = _closest(index, queries[name], options, trimmed)
             print_hits(results, several, extras)
-            sure = options.offset or any(hit.score >= _SURE for hit in results)
-            if not (sure or with_ids) and (meant := index.correct(queries[name], **vars(options))):
+            if not (options.offset or with_ids) and (meant := index.correct(queries[name], **vars(options))):
                 say(f"Did you mean: {meant}")
     elif format == "jsonl":
         for name, results in answers:
@@ -136,7 +134,7 @@ def _readings(hit: Hit) -> str:
 
 
 def _context(hit: Hit) -> "Text":
-    """The lines that have spots, each spot highlighted; in brackets where there is no colour.
+    """The lines that have spots, each spot highlighted; in brackets where there is no colour. Doubtful words are dim.
 
     A line is named unless it is the one that the hit is named by.
     """
@@ -146,12 +144,14 @@ def _context(hit: Hit) -> "Text":
     rows = []
     for key in dict.fromkeys((spot.page, spot.line) for spot in hit.spots):
         spots = sorted((spot for spot in hit.spots if (spot.page, spot.line) == key), key=lambda spot: spot.span)
-        line, row, done = printable(spots[0].line_text), Text(), 0
+        line, row, done = Text(printable(spots[0].line_text)), Text(), 0
+        for span in spots[0].doubtful:
+            line.stylize("dim", *span)
         if key != (hit.page, hit.line):
             row.append(printable(f"{key[1]}: " if key[0] == hit.page else f"{key[0]} {key[1]}: "), "dim")
         for start, end in (spot.span for spot in spots):
             if start >= done:
-                row.append(line[done:start]).append(line[start:end].join(brackets), "bold reverse")
+                row.append(line[done:start]).append(line.plain[start:end].join(brackets), "bold reverse")
                 done = end
         rows.append(row.append(line[done:]))
     return Text("\n").join(rows) if rows else Text(printable(hit.text))

@@ -21,6 +21,9 @@ def index(
     path: options.Source,
     collection: Annotated[str | None, Option(help="The collection's name. By default the folder's.")] = None,
     lm_text: options.LmText = None,
+    language: Annotated[
+        str | None, Option(help="The code of the built-in word list, such as fr, or none. By default it is inferred.")
+    ] = None,
     store: options.StoreAddress = options.DEFAULT_STORE,
     sentences: Annotated[Path | None, Option(help="A sentence model, for --scope sentence.")] = None,
     records: Annotated[Path | None, Option(help="A record model, for queries such as surname:bernard.")] = None,
@@ -36,7 +39,7 @@ def index(
     hyphens: Annotated[str | None, Option(help="Further marks that break a word at a line's end.")] = None,
     prefer_text: Annotated[bool, Option("--prefer-text", help="Use a line's text where it has a matrix too.")] = False,
     rebuild: Annotated[bool, Option("--rebuild", help="Learn the models anew and index every page.")] = False,
-    learn: Annotated[bool, Option("--learn", help="Learn anew from --corrected, and keep other options.")] = False,
+    learn: Annotated[bool, Option("--learn", help="Learn the models anew, and keep other options.")] = False,
     prune: Annotated[bool, Option("--prune", help="Remove pages whose files are gone from this folder.")] = False,
     replace: Annotated[bool, Option("--replace", help="Replace pages of the same name from another folder.")] = False,
     part: Annotated[str | None, Option(help="K/N: index only the K-th of N shares of the pages.")] = None,
@@ -53,6 +56,7 @@ def index(
             path,
             collection=collection,
             lm_text=lm_text,
+            language=language,
             sentences=sentences,
             records=records,
             text=text,

@@ -50,6 +50,9 @@ def search(
     sort: Annotated[Sort, Option(help="By score, in reading order, or by date.")] = Sort.SCORE,
     format: Annotated[Format, Option(help="How to print.")] = Format.TABLE,
     explain: Annotated[bool, Option("--explain", help="Show the plan, and how each score came about.")] = False,
+    best_path: Annotated[
+        bool, Option("--best-path", help="Show the recogniser's own text in place of the likeliest words.")
+    ] = False,
     translate: Annotated[Path | None, Option(help="A translation model; shows each hit's translation.")] = None,
     scoring: Annotated[Scoring, Option(help="What a score means.", rich_help_panel=_RANKING)] = Scoring.POSTERIOR,
     strategy: Annotated[Strategy, Option(help="How lines are found.", rich_help_panel=_RANKING)] = Strategy.AUTO,
@@ -92,6 +95,7 @@ def search(
         merge_segments=not for_scoring,
         spots=format is not Format.RUN,
         explain=explain,
+        best_path=best_path,
         likelihood=likelihood,
         prior=prior,
         normalize=normalize,

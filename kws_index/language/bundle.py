@@ -12,7 +12,7 @@ from kws_index.language.ngram import NGram
 from kws_index.language.word_model import WordModel
 
 
-def pack_models(**models: Mapping[str, Any] | None) -> bytes:
+def pack_models(**models: Mapping[str, Any] | str | None) -> bytes:
     """A zip archive with one JSON file for each model's fields, so that a search unpacks only what it uses."""
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:

@@ -5,10 +5,14 @@ from collections.abc import Mapping, Sequence
 
 from rapidfuzz.distance import OSA
 
+from kws_index.language.error_model import NOTHING, edits_between
 from kws_index.language.ngram import BEGIN, END, NGram
 
-_EDIT_COST = math.log(300)
-_UNKNOWN_COUNT = 1e-6  # a word that the collection lacks may stay, but any near one that it has beats it
+_ANY_EDIT = 1 / 300
+_USUAL_EDIT = 1 / 20  # one vowel for another, or a letter doubled or not
+_VOWELS = set("aeiouаеиоуыэ")
+
+Confusions = Mapping[str, Mapping[str, float]]
 
 
 def has_unseen_trigram(word: str, spelling: NGram) -> bool:
@@ -22,20 +26,33 @@ def context_gain(bigram: NGram, previous: str, word: str) -> float:
     return bigram.probability(word, (previous,)) / bigram.probability(word) if previous in bigram.vocabulary else 1.0
 
 
-def meant_words(typed: Sequence[str], near: Sequence[Mapping[str, float]], bigram: NGram) -> list[str]:
+def meant_words(
+    typed: Sequence[str], near: Sequence[Mapping[str, float]], bigram: NGram, confusions: Confusions
+) -> list[str]:
     """Step 3: Viterbi over step 2's near words, each given with how often the collection holds it."""
     paths: list[tuple[float, list[str]]] = [(0.0, [""])]
     for word, counts in zip(typed, near, strict=True):
+        weights = {option: count * _slip_odds(word, option, confusions) for option, count in counts.items()}
         paths = [
             max(
-                (
-                    score
-                    + math.log(count * context_gain(bigram, path[-1], option))
-                    - _EDIT_COST * OSA.distance(word, option),
-                    [*path, option],
-                )
+                (score + math.log(weight * context_gain(bigram, path[-1], option)), [*path, option])
                 for score, path in paths
             )
-            for option, count in {word: _UNKNOWN_COUNT, **counts}.items()
+            for option, weight in weights.items()
         ]
     return max(paths)[1][1:]
+
+
+def _slip_odds(typed: str, meant: str, confusions: Confusions) -> float:
+    """People try the spellings that writers vary between, and those that they saw in the recogniser's text."""
+    edits = edits_between(typed, meant)
+    if len(edits) > OSA.distance(typed, meant):  # two letters are swapped
+        return _ANY_EDIT ** OSA.distance(typed, meant)
+    odds = 1.0
+    for read, letter, is_missing in edits:
+        if is_missing or letter == NOTHING:
+            odds *= _USUAL_EDIT if 2 * (letter or read) in (meant if is_missing else typed) else _ANY_EDIT
+        else:
+            usual = _USUAL_EDIT if {read, letter} <= _VOWELS else _ANY_EDIT
+            odds *= max(usual, confusions.get(letter, {}).get(read, 0.0))
+    return odds

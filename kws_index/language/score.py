@@ -6,7 +6,8 @@ A score is the probability that the query matches what was written. It comes abo
    `Weighting.of_word`. A place's posterior is the share of all readings' weight that has the word there.
    This is Strauß's Theorem 7.1, and it is what a posting holds.
 2. A logistic map turns the posterior into a place's score. It adds what the word model could not know: that somebody
-   asked for this spelling, and that so long a word seldom fits by chance. That is `Scale`.
+   asked for this spelling, in a collection of this size that holds it so often, and that so long a word seldom fits by
+   chance. That is `Scale`, and `Curve` says how it follows from those.
 3. Places combine by the rules of probability alone: those that share frames exclude each other, and the rest are
    independent. `query.scoring.combination` does the sum.
 4. `hit_score` keeps a recognised hit short of 1.
@@ -15,6 +16,7 @@ A score is the probability that the query matches what was written. It comes abo
 """
 
 import math
+import operator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -42,6 +44,9 @@ LIKELY = 0.5
 SHORT_OF_ONE = math.nextafter(1, 0)
 """For many likely places, which would else round to a certain one."""
 
+LINEAR_FROM = 3.0
+"""The log-odds from which a curve's slope is 1. A flatter one would magnify a posterior's rounding."""
+
 _FAINTEST_ESTIMATE = 1e-4  # a tenth of it adds under 0.1 to mAP, and makes two to four times as many hits
 _FAINTEST_LETTER = 0.05  # on average, where no calibration was fitted
 _SPREAD = 4  # keeps the highest log-odds apart in floating point
@@ -50,8 +55,10 @@ _MOST_LOG_WEIGHT = 40  # no word of under 44 letters gets here; beyond, its weig
 _MOST_LOG_ODDS = 30  # a higher score would round to certainty
 _LETTERS = (3, 6, 12)  # the fewest and the most that calibration was fitted to, and between them the usual
 _PATTERN_LETTERS = 4  # a pattern that spells out fewer is so broad that asking for it says nothing
-_LINEAR_FROM = 3.0  # log-odds from which the slope is 1; a flatter one would magnify a posterior's rounding
 _LEAST_COUNT = 1e-9  # bounds the gain of a word that the model finds all but impossible
+_USUAL_LOG_PRIOR, _LEAST_LOG_PRIOR = -10.0, -60.0
+_FEWEST_LINES, _USUAL_LINES = 10, 2000
+_WORDS_A_LINE = 7
 
 
 @dataclass(frozen=True)
@@ -68,12 +75,19 @@ class Weighting:
     spelling_share: float = 0.2
     """The share of the prior that goes to the character model, and so to unknown words."""
     spelling_order: int = 5
+    spelling_words: int = 0
+    """How many of the commonest words the character model learns from; 0 is all."""
+    blank_offset: float = 0.0
+    """A further reward for each letter and each word's end. It lowers the blank against them, as an offset on its logit
+    would, and leaves the matrix as it is."""
+    any_confusion: float = 0.0
+    any_omission: float = 0.0
+    """The least weights of a letter being read as any other, and as none, so that no letter is impossible."""
 
     def of_word(self, log_prior: float, letters: int) -> float:
         """The factor by which a reading is multiplied for holding a word."""
-        return math.exp(
-            min(self.exponent * log_prior + self.letter_bonus * letters + self.word_bonus, _MOST_LOG_WEIGHT)
-        )
+        bonus = self.letter_bonus * letters + self.word_bonus + self.blank_offset * (letters + 1)
+        return math.exp(min(self.exponent * log_prior + bonus, _MOST_LOG_WEIGHT))
 
     def of_asking(self, count: float) -> float:
         """The factor on the odds of a word, seen so often, that follows from somebody searching for it.
@@ -87,37 +101,83 @@ class Weighting:
 FLAT = Weighting(temperature=1.0, exponent=0.0, letter_bonus=0.0, word_bonus=0.0)
 """Leaves a matrix's own probabilities as they are."""
 
-SELF_TAUGHT = Weighting(spelling_order=4, spelling_share=0.4)
-"""For counts that were estimated from the matrices, which deserve less trust than those of a true text."""
+WITH_WORDS = Weighting(spelling_share=0.1, spelling_words=5000, any_confusion=1e-4, any_omission=3e-4)
+"""For a model that has a word list or a true text."""
+
+SELF_TAUGHT = replace(WITH_WORDS, spelling_order=4, spelling_share=0.4)
+"""For one that has only counts that were estimated from the pages, which deserve less trust."""
+
+
+class Asked(NamedTuple):
+    """What a score depends on besides the posterior: the words that were asked for, and the collection."""
+
+    letters: int
+    log_prior: float
+    """Under the word model."""
+    asking: float
+    """`Weighting.of_asking`."""
+    is_seen: bool
+    """Whether the model has counted them in a text or in the pages."""
+    lines: int = _USUAL_LINES
+    """Of the whole collection, whatever a search is confined to."""
+    repeats: float = 0.0
+    """How many lines their postings say that they are on, less the likeliest, which must not vouch for itself."""
+
+    @property
+    def expected(self) -> float:
+        """How often the collection holds them by the word model alone."""
+        return math.exp(self.log_prior) * _WORDS_A_LINE * self.lines
+
+    def terms(self) -> tuple[float, ...]:
+        """What `Curve` weighs, from its `bias` on."""
+        fewest, usual, most = _LETTERS
+        return (
+            1.0,
+            math.log(self.asking),
+            min(max(self.letters, fewest), most) - usual,
+            _USUAL_LOG_PRIOR - max(self.log_prior, _LEAST_LOG_PRIOR),
+            math.log1p(max(self.expected, self.repeats)),
+            math.log(max(self.lines, _FEWEST_LINES) / _USUAL_LINES),
+        )
 
 
 class Curve(NamedTuple):
-    """A score's log-odds are the sum of four terms. These defaults leave a posterior as it is, but for the asking."""
+    """The weights of a score's log-odds. These defaults leave a posterior as it is, but for the asking.
+
+    The last three put another prior in the word model's place: a word that was asked for is expected once in the
+    collection, and as often again as the model or its own postings say.
+    """
 
     slope: float = 1.0
-    """Times the posterior's log-odds, up to `_LINEAR_FROM`."""
+    """Times the posterior's log-odds, up to `LINEAR_FROM`."""
     bias: float = 0.0
     asking: float = 1.0
-    """Times the logarithm of `Weighting.of_asking`. For a known word it is negative: one that was seen once is
-    rarer than its count says."""
+    """Times the logarithm of `Weighting.of_asking`, in models that have not the last three."""
     per_letter: float = 0.0
     """Times the letters above six."""
+    rarity: float = 0.0
+    """Times the logarithm of how much rarer than a usual word the model takes it for."""
+    recurrence: float = 0.0
+    """Times the logarithm of how often it is expected."""
+    size: float = 0.0
+    """Times the logarithm of the collection's lines, over the usual number."""
 
-    def scale(self, asking: float, letters: int, bias: float = 0.0) -> "Scale":
-        fewest, usual, most = _LETTERS
-        length = min(max(letters, fewest), most) - usual
-        return Scale(self.slope, self.bias + bias + self.asking * math.log(asking) + self.per_letter * length)
+    def scale(self, asked: Asked, bias: float = 0.0) -> "Scale":
+        return Scale(self.slope, bias + sum(map(operator.mul, self[1:], asked.terms())))
+
+    def plus(self, other: "Curve", times: float) -> "Curve":
+        return Curve(*(round(own + times * added, 4) for own, added in zip(self, other, strict=True)))
 
 
 @dataclass(frozen=True)
 class Calibration:
     known: Curve = field(default=Curve())
     unknown: Curve = field(default=Curve())
-    """For a term with a word that the model lacks."""
+    """For a term with a word that the model has not seen."""
 
     @property
     def is_fitted(self) -> bool:
-        return self.unknown != Curve()
+        return self.unknown._replace(bias=0.0) != Curve()
 
     def faintest_estimate(self, word: str) -> float:
         """The score below which an estimate is pruned. A bare posterior falls with each letter, right or wrong."""
@@ -129,35 +189,50 @@ class Calibration:
         known, unknown = (curve._replace(bias=curve.bias + bias) for curve in (self.known, self.unknown))
         return replace(self, known=known, unknown=unknown)
 
-    def scale(self, asking: float, letters: int, is_known: bool) -> "Scale":
-        """For words that have so many `letters`."""
-        return (self.known if is_known else self.unknown).scale(asking, letters)
+    def scale(self, asked: Asked) -> "Scale":
+        return (self.known if asked.is_seen else self.unknown).scale(asked)
 
-    def pattern_scale(self, asking: float, letters: int, is_stem: bool) -> "Scale":
+    def pattern_scale(self, asked: Asked, is_stem: bool) -> "Scale":
         """For the unknown words that a pattern matches but does not name. They count as one such word."""
-        if letters < _PATTERN_LETTERS:
+        if asked.letters < _PATTERN_LETTERS:
             return Scale()
-        if not self.is_fitted:
-            return self.unknown.scale(asking, letters)
-        return PATTERN.scale(asking, letters, STEM_BIAS * is_stem)
+        return self.unknown.scale(asked, (PATTERN_BIAS + STEM_BIAS * is_stem) * self.is_fitted)
 
 
 UNCALIBRATED = Calibration()
 """Where there are too few words for a word model."""
 
 CALIBRATIONS = {
-    ("matrices", "true text"): Calibration(Curve(0.8, 0.8, -2.0, 0.26), Curve(0.7, -0.35, 0.96, 0.2)),
-    ("matrices", "self-taught"): Calibration(Curve(0.85, 0.8, -0.45, 0.18), Curve(0.6, -0.9, 0.7, 0.1)),
-    ("text", "true text"): Calibration(Curve(0.6, 0.95, -3.2, 0.5), Curve(0.4, -1.25, 0.68, 0.39)),
-    ("text", "self-taught"): Calibration(Curve(0.6, 1.05, -1.7, 0.45), Curve(0.35, -1.9, 0.55, 0.23)),
+    ("matrices", "nothing given"): Calibration(
+        Curve(0.71, 0.39, 0.0, 0.23, 0.38, 0.4, -0.41), Curve(0.77, 0.67, 0.0, 0.28, 0.37, 0.56, -0.44)
+    ),
+    ("matrices", "true text"): Calibration(
+        Curve(0.63, -0.04, 0.0, 0.28, 0.0, 0.08, -0.33), Curve(0.77, 0.99, 0.0, 0.27, 0.5, 0.58, -0.45)
+    ),
+    ("text", "nothing given"): Calibration(
+        Curve(0.52, -0.04, 0.0, 0.45, 0.19, 0.42, -0.45), Curve(0.52, 0.14, 0.0, 0.44, 0.23, 0.24, -0.56)
+    ),
+    ("text", "true text"): Calibration(
+        Curve(0.56, -0.05, 0.0, 0.48, -0.19, 0.02, -0.3), Curve(0.59, 0.34, 0.0, 0.49, 0.34, 0.92, -0.66)
+    ),
 }
-"""By what most lines came as, and where the word counts came from. Each is a logistic regression on the hits of
-known, unknown and absent words in two collections; docs/ranking.md has the method."""
+"""By what most lines came as, and whether there is a true text. `benchmarks/calibration.py` fits them."""
 
-PATTERN, STEM_BIAS = Curve(0.65, -0.9, 1.0, 0.2), 1.6
-"""One curve suits all kinds of collection. `benchmarks/pattern_curve.py` fits it, and two changes follow: the bias is
-half a point lower, since the known words that a pattern matches add to its score; and a stem, as in `etrusc*`, gets a
-point more, so that it keeps four in five of a name's sure hits on recognised text too."""
+PER_OFFSET = {"nothing given": Curve(0.08, -0.07, 0.0), "true text": Curve(0.21, 0.08, 0.0)}
+"""What a curve for matrices gains with each unit of the blank's offset. The same script fits it."""
+
+PATTERN_BIAS, STEM_BIAS = -0.55, 1.6
+"""What a pattern's unknown words get beside one unknown word, and what a stem such as `etrusc*` gets on top."""
+
+
+def calibration_key(is_text: bool, has_true_text: bool) -> tuple[str, str]:
+    return "text" if is_text else "matrices", "true text" if has_true_text else "nothing given"
+
+
+def calibration_for(is_text: bool, has_true_text: bool, blank_offset: float) -> Calibration:
+    kind, words = calibration_key(is_text, has_true_text)
+    curves, times = CALIBRATIONS[kind, words], 0.0 if is_text else blank_offset
+    return Calibration(curves.known.plus(PER_OFFSET[words], times), curves.unknown.plus(PER_OFFSET[words], times))
 
 
 class Scale(NamedTuple):
@@ -168,7 +243,7 @@ class Scale(NamedTuple):
 
     def log_odds(self, posterior: float) -> float:
         given = math.log(max(posterior, 1e-300) / max(1 - posterior, 1e-16))
-        return given + (self.slope - 1) * min(given, _LINEAR_FROM) + self.bias
+        return given + (self.slope - 1) * min(given, LINEAR_FROM) + self.bias
 
     def score(self, posterior: float) -> float:
         """What is certain stays so."""
@@ -179,8 +254,8 @@ class Scale(NamedTuple):
     def posterior_at(self, score: float) -> float:
         """The inverse."""
         mapped = math.log(score / (1 - score)) - self.bias
-        is_linear = mapped >= self.slope * _LINEAR_FROM
-        return _logistic(mapped + (1 - self.slope) * _LINEAR_FROM if is_linear else mapped / self.slope)
+        is_linear = mapped >= self.slope * LINEAR_FROM
+        return _logistic(mapped + (1 - self.slope) * LINEAR_FROM if is_linear else mapped / self.slope)
 
 
 def hit_score(probability: float, anchor_log_odds: float | None = None) -> float:

@@ -67,7 +67,7 @@ def _with_columns(model: WordModel, spellings: tuple[tuple[int, ...], ...]) -> A
 
 @lru_cache(maxsize=8)
 def _tables(model: WordModel) -> tuple[Array, dict[str, int]]:
-    frequent = [letter for letter, _ in Counter("".join(sorted(model.counts))).most_common(MAX_LETTERS)]
+    frequent = [letter for letter, _ in Counter("".join(sorted(model.all_counts))).most_common(MAX_LETTERS)]
     column = {token: number for number, token in enumerate([END, UNKNOWN, *frequent])}
     context_next, context_probability, first_context = _context_tables(model.spelling, column)
     parents, columns, depths, counts = _trie(model, column)
@@ -92,8 +92,8 @@ def _tables(model: WordModel) -> tuple[Array, dict[str, int]]:
     next_state[parents[1:], columns[1:]] = np.arange(1, len(parents))
     next_state[:, SEPARATOR_COLUMN] = BOUNDARY
 
-    bonus = np.full(len(column), model.weighting.letter_bonus)
-    bonus[SEPARATOR_COLUMN] = model.weighting.word_bonus
+    bonus = np.full(len(column), model.weighting.letter_bonus + model.weighting.blank_offset)
+    bonus[SEPARATOR_COLUMN] = model.weighting.word_bonus + model.weighting.blank_offset
     weight = probability**model.weighting.exponent * np.exp(bonus)
     weight[BOUNDARY, SEPARATOR_COLUMN] = 1.0
     arcs = np.empty(weight.shape, _ARC)
@@ -123,10 +123,10 @@ def _trie(model: WordModel, column: dict[str, int]) -> tuple[Ints, Ints, Ints, F
     """Each node's parent, the column that leads to it, its depth, and the count of its word."""
     nodes = {"": 0}
     rows = [(0, 0, 0)]
-    for word in sorted(model.counts):
+    for word in sorted(model.all_counts):
         for depth, letter in enumerate(word if all(letter in column for letter in word) else "", 1):
             if word[:depth] not in nodes:
                 nodes[word[:depth]] = len(rows)
                 rows.append((nodes[word[: depth - 1]], column[letter], depth))
     parents, columns, depths = np.array(rows).T
-    return parents, columns, depths, np.array([model.counts.get(prefix, 0.0) for prefix in nodes])
+    return parents, columns, depths, np.array([model.all_counts.get(prefix, 0.0) for prefix in nodes])

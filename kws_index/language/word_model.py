@@ -4,14 +4,15 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property, lru_cache
 from typing import Any
 
 from kws_index.language.ngram import BEGIN, END, History, NGram
-from kws_index.language.score import Calibration, Curve, Scale, Weighting
+from kws_index.language.score import Asked, Calibration, Curve, Weighting
 
 _BEAM = 12
+_ORDINARY_COUNT = 2
 _MOST_TEMPLATES = 20  # of a pattern that has more, a sample is summed
 
 
@@ -20,65 +21,76 @@ class WordModel:
     """Counts of folded words, mixed with a character model of their spellings."""
 
     counts: Mapping[str, float]
+    """In any true text, and as estimated in the collection itself."""
     weighting: Weighting = field(default_factory=Weighting)
     confusions: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """For a folded letter, the share of other letters' probability that may really be its own."""
     omissions: Mapping[str, float] = field(default_factory=dict)
     """For a folded letter, the weight of its being left out."""
     calibration: Calibration = field(default_factory=Calibration)
+    listed: Mapping[str, float] = field(default_factory=dict)
+    """What the language's word list adds to the counts."""
 
     @cached_property
-    def spelling(self) -> NGram:
-        return NGram.train(self.counts, self.weighting.spelling_order)
+    def all_counts(self) -> Mapping[str, float]:
+        own = {word: count + self.listed.get(word, 0.0) for word, count in self.counts.items()}
+        return {**self.listed, **own}
 
     @cached_property
     def total(self) -> float:
-        return sum(self.counts.values())
+        return math.fsum(self.all_counts.values())
+
+    @cached_property
+    def spelling(self) -> NGram:
+        counts, most = self.all_counts, self.weighting.spelling_words
+        words = sorted(sorted(counts), key=counts.__getitem__, reverse=True)[:most] if most else counts
+        return _spelling_model(tuple(words), self.weighting.spelling_order)
 
     @property
     def spelling_share(self) -> float:
-        return self.weighting.spelling_share if self.counts else 1.0
+        return self.weighting.spelling_share if self.all_counts else 1.0
 
     def log_prior(self, word: str) -> float:
         spelled = math.log(self.spelling_share) + self.spelling.log_probability(word)
-        if not self.counts.get(word):
+        if not self.knows(word):
             return spelled
-        return math.log((1 - self.spelling_share) * self.counts[word] / self.total + math.exp(spelled))
+        return math.log((1 - self.spelling_share) * self.all_counts[word] / self.total + math.exp(spelled))
 
     def weight(self, word: str) -> float:
         return self.weighting.of_word(self.log_prior(word), len(word))
 
-    def evidence_of_asking(self, words: Iterable[str]) -> float:
-        """The factor on the odds of some words that follows from somebody searching for them."""
-        factor = 1.0
-        for word in filter(None, words) if self.counts else ():
-            count = self.counts.get(word) or math.exp(self.log_prior(word)) * self.total / (1 - self.spelling_share)
-            factor *= self.weighting.of_asking(count)
-        return factor
-
     def knows(self, word: str) -> bool:
-        return self.counts.get(word, 0) > 0
+        return self.counts.get(word, 0) > 0 or word in self.listed
 
-    def scale_for(self, words: Iterable[str]) -> Scale:
-        """For words that a query spells out."""
-        plain = tuple(filter(None, words))
-        return _scale_for(self, plain) if plain else Scale()
+    def is_ordinary(self, word: str) -> bool:
+        """Whether it is surely a word, and no slip."""
+        return word in self.listed or self.counts.get(word, 0) >= _ORDINARY_COUNT
 
-    def pattern_scale(self, templates: tuple[str, ...], letters: int) -> Scale:
-        """For the other spellings of a pattern, which share what one word would gain by being asked for.
+    def asked_words(self, words: Iterable[str]) -> Asked:
+        """What the model knows of words that a query spells out."""
+        return _asked_words(self, tuple(words))
+
+    def asked_pattern(self, templates: tuple[str, ...], letters: int) -> Asked:
+        """Likewise of the unknown spellings that fit some templates, taken as one word.
 
         In a template, `*` and `?` stand for the parts that are left open.
         """
-        if not self.counts:
-            return Scale()
-        is_stem = all(template.endswith("*") for template in templates)
-        return self.calibration.pattern_scale(_asking_for_pattern(self, templates), letters, is_stem)
+        return _asked_pattern(self, templates, letters)
 
-    def asking_for_pattern(self, templates: tuple[str, ...]) -> float:
-        """As `evidence_of_asking`, for all the spellings that fit some templates."""
+    def _asked_words(self, words: tuple[str, ...]) -> Asked:
+        log_priors = list(map(self.log_prior, words))
+        counts = [self.counts.get(word) or self._count_at(prior) for word, prior in zip(words, log_priors, strict=True)]
+        asking = math.prod(map(self.weighting.of_asking, counts)) if self.all_counts else 1.0
+        is_seen = all(self.counts.get(word) for word in words)
+        return Asked(sum(map(len, words)), sum(log_priors), asking, is_seen)
+
+    def _asked_pattern(self, templates: tuple[str, ...], letters: int) -> Asked:
         step = math.ceil(len(templates) / _MOST_TEMPLATES)
-        share = step * sum(map(self._share_of, templates[::step])) * self.spelling_share
-        return self.weighting.of_asking(share * self.total / (1 - self.spelling_share))
+        log_prior = math.log(max(step * sum(map(self._share_of, templates[::step])) * self.spelling_share, 1e-300))
+        return Asked(letters, log_prior, self.weighting.of_asking(self._count_at(log_prior)), is_seen=False)
+
+    def _count_at(self, log_prior: float) -> float:
+        return math.exp(log_prior) * self.total / max(1 - self.spelling_share, 1e-9)
 
     def _share_of(self, template: str) -> float:
         """Of all spellings, roughly, by a beam search. What follows a `*` may start at any letter of a word."""
@@ -99,21 +111,22 @@ class WordModel:
 
     @cached_property
     def _mean_length(self) -> float:
-        return sum(map(len, self.counts)) / len(self.counts)
-
-    def _scale_for(self, words: tuple[str, ...]) -> Scale:
-        is_known = all(map(self.knows, words))
-        return self.calibration.scale(self.evidence_of_asking(words), sum(map(len, words)), is_known)
+        return sum(map(len, self.all_counts)) / len(self.all_counts)
 
     def to_fields(self) -> dict[str, Any]:
-        return asdict(self)
+        return {
+            **{own.name: getattr(self, own.name) for own in fields(self)},
+            "weighting": asdict(self.weighting),
+            "calibration": asdict(self.calibration),
+        }
 
     @classmethod
-    def from_fields(cls, fields: Mapping[str, Any]) -> "WordModel":
-        stored = fields.get("calibration")
-        calibration = Calibration(Curve(*stored["known"]), Curve(*stored["unknown"])) if stored else Calibration()
-        return cls(**{**fields, "weighting": Weighting(**fields["weighting"]), "calibration": calibration})
+    def from_fields(cls, stored: Mapping[str, Any]) -> "WordModel":
+        curves = stored.get("calibration")
+        calibration = Calibration(Curve(*curves["known"]), Curve(*curves["unknown"])) if curves else Calibration()
+        return cls(**{**stored, "weighting": Weighting(**stored["weighting"]), "calibration": calibration})
 
 
-_scale_for = lru_cache(maxsize=2**14)(WordModel._scale_for)  # a search asks many times
-_asking_for_pattern = lru_cache(maxsize=256)(WordModel.asking_for_pattern)
+_asked_words = lru_cache(maxsize=2**14)(WordModel._asked_words)  # a search asks many times
+_asked_pattern = lru_cache(maxsize=256)(WordModel._asked_pattern)
+_spelling_model = lru_cache(maxsize=4)(NGram.train)  # models that differ only in their weighting share it

@@ -19,7 +19,6 @@ from kws_index.web.site import LONGEST_QUERY, MAX_HITS, CurrentSite, Site, in_tu
 
 router = APIRouter(prefix="/api")
 
-_SURE = 0.5
 _CLOSEST = 5
 _MOST_SUMMED = 20_000
 
@@ -87,7 +86,7 @@ def search(site: CurrentSite, wanted: Annotated[PagedRequest, Query()]) -> Answe
         limit=wanted.limit,
         group=document if wanted.group else None,
     )
-    names, sure = [page for _, page in entries] or [""], any(hit.score >= _SURE for hit in shortlist.hits)
+    names = [page for _, page in entries] or [""]
     closest = [] if passing or wanted.pages else _closest(site, wanted, shortlist)
     return Answer(
         hits,
@@ -98,7 +97,7 @@ def search(site: CurrentSite, wanted: Annotated[PagedRequest, Query()]) -> Answe
         names[0],
         names[-1],
         shortlist.warnings,
-        None if sure or wanted.pages else site.index.correct(wanted.q, **vars(options)),
+        None if wanted.pages else site.index.correct(wanted.q, **vars(options)),
         closest,
         [(document(hit)[1], sizes[document(hit)]) for hit in hits],
         _overview(site, wanted, passing, entries) if wanted.overview else None,

@@ -32,6 +32,7 @@ class SearchRequest(FilterRequest):
     ordered: bool = False
     sort: Sort = Sort.SCORE
     min_score: float = Field(FAINTEST, ge=0, le=1)
+    best_path: bool = Field(False, description="The recogniser's own text in place of the likeliest words.")
 
     def options(self, site: Site) -> SearchOptions:
         """For all hits that the slider can reach."""
@@ -42,6 +43,7 @@ class SearchRequest(FilterRequest):
             collection=self.collection or None,
             limit=MAX_HITS,
             min_score=min(self.min_score, FAINTEST),
+            best_path=self.best_path,
             seconds=site.settings.seconds,
             **self.filters,
         )

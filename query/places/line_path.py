@@ -27,6 +27,7 @@ class LinePath(NamedTuple):
     line: StoredLine
     alphabet: Alphabet
     path: BestPath
+    text: str
     character_frames: list[int]
     width: int
     """The frames of a character, if the line came as text; else 0."""
@@ -36,15 +37,15 @@ class LinePath(NamedTuple):
 
     def words(self, rules: WordRules) -> list[TranscriptWord]:
         """A character of a script with no spaces is a word by itself."""
-        text, frames = self.line.reading.text, self.character_frames
+        text, frames = self.text, self.character_frames
         spans = [(start, end, end - start >= SURELY_WRITTEN) for start, end in rules.word_spans(text)]
         if not text.isascii():
             spans += [(start, start + 1, True) for start, character in enumerate(text) if rules.is_unspaced(character)]
         return [TranscriptWord(frames[start], frames[end - 1], is_firm) for start, end, is_firm in sorted(spans)]
 
     def characters_at(self, first: int, past: int) -> tuple[int, int]:
-        """The part of the best transcript that was read in some frames."""
-        text, frames = self.line.reading.text, self.character_frames
+        """The part of the text that was read in some frames."""
+        text, frames = self.text, self.character_frames
         start, end = bisect_left(frames, first), bisect_left(frames, past)
         since = self.path.by_frame[frames[start - 1] : first + 1].tolist() if start else []
         start -= len(set(since)) == 1  # the label before is still being read
@@ -53,11 +54,13 @@ class LinePath(NamedTuple):
 
 
 def line_path(line: StoredLine, alphabet: Alphabet, models: Models) -> LinePath:
+    """With the recogniser's own text."""
     if line.is_text:
         width = STENCIL_FRAMES if line.packed_matrix else TEXT_FRAMES
-        return LinePath(line, alphabet, matrix_of(line, alphabet, models).path, line.reading.even_frames(), width)
+        path = matrix_of(line, alphabet, models).path
+        return LinePath(line, alphabet, path, line.reading.text, line.reading.even_frames(), width)
     path = unpack_path(line.packed_matrix, len(alphabet))
-    return LinePath(line, alphabet, path, path.character_frames(alphabet), 0)
+    return LinePath(line, alphabet, path, line.reading.text, path.character_frames(alphabet), 0)
 
 
 def matrix_of(line: StoredLine, alphabet: Alphabet, models: Models) -> Matrix:

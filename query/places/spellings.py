@@ -118,8 +118,8 @@ class WordFinder:
         if not self._context.is_calibrated:
             return [Scale()]
         if model.knows(word):
-            return [model.scale_for([word])]
-        return [*of_patterns, model.scale_for([word])] if is_named else of_patterns
+            return [self._context.scale_for([word], is_named)]
+        return [*of_patterns, self._context.scale_for([word])] if is_named else of_patterns
 
     def _estimates(self, word: Term, posted: list[Place], faint: FaintWords) -> list[Place]:
         unposted = faint.lines.copy()

@@ -35,6 +35,7 @@ class ThesisSpotter:
     def __init__(self, batch: Batch, alphabet: Alphabet, model: WordModel, options: SearchOptions) -> None:
         self._model, self._options, self._summed = model, options, options.likelihood == Likelihood.CTC
         self._others = CtcSpotter(batch, alphabet)
+        self._total = max(sum(model.counts.values()), 1.0)
         self._letter_shares = _letter_shares(model)
         symbol_of_label, self._symbol_of = _symbols(batch, alphabet)
         self._rows = _folded_rows(batch, symbol_of_label, len(self._symbol_of) + 1, self._summed)
@@ -76,7 +77,7 @@ class ThesisSpotter:
         """The target prior over the source prior."""
         if self._options.prior == Prior.ABS:
             return 1.0
-        weight = self._model.counts.get(word, _UNSEEN_COUNT) / max(self._model.total, 1.0)
+        weight = self._model.counts.get(word, _UNSEEN_COUNT) / self._total
         for letter in word[:50] if self._options.prior == Prior.DA else "":
             weight /= self._letter_shares.get(letter, 1e-3) ** _DA_EXPONENT
         return weight

@@ -29,6 +29,8 @@ class Spot:
     span: tuple[int, int] = (0, 0)
     """The characters of `line_text` that were read at this place."""
     line_box: Box | None = None
+    doubtful: tuple[tuple[int, int], ...] = ()
+    """The spans of the words in `line_text` that are likelier wrong than right."""
 
     def as_json(self) -> dict[str, Any]:
         fields = {
@@ -50,7 +52,7 @@ class Hit:
     line: str
     score: float
     text: str = ""
-    """The best transcript, with a line break between lines."""
+    """The likeliest words, with a line break between lines."""
     spots: tuple[Spot, ...] = ()
     line_number: int = 0
     explanation: tuple[str, ...] = field(default=(), repr=False)

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 
-from kws_index.core.alphabet import Alphabet
 from kws_index.core.geometry import Box
+from kws_index.core.line import Candidate
 from kws_index.core.stored import StoredLine
-from kws_index.language.bundle import Models
-from kws_index.query.places.line_path import line_path
+from kws_index.query.context import Context
+from kws_index.query.places.line_path import LinePath
 from kws_index.query.places.passage import alphabet_for
+from kws_index.query.results.shown_line import ShownWord, shown_path, shown_words
 
 _ALTERNATIVES = 6  # as many as fit a small menu
+_DIGITS = 4
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,9 @@ class WordReadings:
     box: Box | None
     readings: list[tuple[str, float]]
     span: tuple[int, int] = (0, 0)
-    """Its characters in the line's text."""
+    """Its characters in the line's text. It is empty where a word may stand although the text has none."""
+    probability: float = 0.0
+    """That those characters are the right word."""
 
 
 @dataclass(frozen=True)
@@ -27,17 +31,31 @@ class LineDetails:
     box: Box | None
     words: list[WordReadings]
     is_certain: bool = False
+    best_path: str = ""
+    """The text as the recogniser has it, with no word model."""
 
 
-def line_details(line: StoredLine, alphabet: Alphabet, models: Models) -> LineDetails:
-    reading, path = line.reading, line_path(line, alphabet_for(alphabet, [line]), models)
-    words = [
-        WordReadings(
-            path.box(slot[0].start, slot[0].end),
-            [(word.word, round(word.probability, 4)) for word in slot[:_ALTERNATIVES]],
-            path.characters_at(slot[0].start, slot[0].end),
-        )
-        for slot in reading.network.likely_slots()
-    ]
+def line_details(line: StoredLine, context: Context) -> LineDetails:
+    reading, path = line.reading, shown_path(line, alphabet_for(context.collection.alphabet, [line]), context)
+    shown = shown_words(path)
+    words = [_readings_of(word, path) for word in shown]
+    for slot in reading.network.likely_slots():
+        if not any(word.start < slot[0].end and slot[0].start < word.end for word in shown):
+            place, _ = path.characters_at(slot[0].start, slot[0].end)
+            words.append(WordReadings(path.box(slot[0].start, slot[0].end), _listed(slot), (place, place)))
+    words.sort(key=lambda word: word.span)
     box = reading.geometry.box if reading.geometry else None
-    return LineDetails(line.id, reading.text, box, words, is_certain=not line.packed_matrix)
+    return LineDetails(line.id, path.text, box, words, not line.packed_matrix, reading.text)
+
+
+def _readings_of(word: ShownWord, path: LinePath) -> WordReadings:
+    """Its rivals are the words that cover its middle frame."""
+    middle, candidates = (word.start + word.end - 1) // 2, path.line.reading.network.candidates
+    rivals = [other for other in candidates if other.start <= middle < other.end and other.word != word.word]
+    own = Candidate(word.word, word.probability, word.start, word.end, 0)
+    readings = _listed(sorted([own, *rivals[: _ALTERNATIVES - 1]], key=lambda other: -other.probability))
+    return WordReadings(path.box(word.start, word.end), readings, word.span, round(word.probability, _DIGITS))
+
+
+def _listed(candidates: list[Candidate]) -> list[tuple[str, float]]:
+    return [(word.word, round(word.probability, _DIGITS)) for word in candidates[:_ALTERNATIVES]]

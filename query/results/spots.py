@@ -1,5 +1,6 @@
 """From a match to a hit: the text, the box and the groups of each spot."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
@@ -16,11 +17,12 @@ from kws_index.language.bundle import Models
 from kws_index.language.score import hit_score
 from kws_index.query.options import Scope
 from kws_index.query.places.finder import Finder
-from kws_index.query.places.line_path import LinePath, line_path, matrix_of
+from kws_index.query.places.line_path import LinePath, matrix_of
 from kws_index.query.places.passage import Passage, alphabet_for
 from kws_index.query.places.place import FRAME_BITS, Place
 from kws_index.query.results.explain import explain_score
 from kws_index.query.results.hits import Hit, Spot
+from kws_index.query.results.shown_line import doubtful_spans, shown_path
 from kws_index.query.scoring.matches import Match, Occurrence
 from kws_index.query.syntax.tree import Term
 
@@ -56,7 +58,7 @@ def make_hit(match: Match) -> Hit:
     paths: dict[StoredLine, LinePath] = {}
 
     def path_of(line: StoredLine) -> LinePath:
-        return paths.get(line) or paths.setdefault(line, line_path(line, alphabet, context.models))
+        return paths.get(line) or paths.setdefault(line, shown_path(line, alphabet, context))
 
     for (place, score), number, term in shown:
         if len(shown) == 1 and match.query is term:
@@ -64,7 +66,7 @@ def make_hit(match: Match) -> Hit:
         elif context.is_calibrated:
             score = hit_score(score)
         spots += _spots(_pieces(match, place, path_of), place, score, term, number, context.models)
-    return _hit(match, _text(match), spots, explain_score(match) if context.options.explain else ())
+    return _hit(match, _text(match, path_of), spots, explain_score(match) if context.options.explain else ())
 
 
 def _hit(match: Match, text: str, spots: list[Spot], explanation: tuple[str, ...]) -> Hit:
@@ -72,16 +74,16 @@ def _hit(match: Match, text: str, spots: list[Spot], explanation: tuple[str, ...
     return Hit(name, first.page, first.id, match.score, text, tuple(spots), first.number, explanation, dict(cells))
 
 
-def _text(match: Match) -> str:
+def _text(match: Match, path_of: Callable[[StoredLine], LinePath]) -> str:
     if match.context.options.scope == Scope.LINE:
-        return match.lines[0].reading.text
-    lines = match.lines[: (match.end - 1 >> FRAME_BITS) + 1 - match.first_line]
-    texts = [line.reading.text for line in lines]
+        return path_of(match.lines[0]).text
+    paths = list(map(path_of, match.lines[: (match.end - 1 >> FRAME_BITS) + 1 - match.first_line]))
+    texts = [path.text for path in paths]
     if match.context.options.scope != Scope.SENTENCE:
         return "\n".join(texts)
-    first, last = (dict(lines[it].reading.sentence_ends) for it in (0, -1))
-    texts[-1] = texts[-1][: last.get(match.end % 2**FRAME_BITS or -1)]
-    texts[0] = texts[0][first.get(match.start % 2**FRAME_BITS or -1, 0) :]
+    if end := match.end % 2**FRAME_BITS:
+        texts[-1] = texts[-1][: bisect_left(paths[-1].character_frames, end)]
+    texts[0] = texts[0][bisect_left(paths[0].character_frames, match.start % 2**FRAME_BITS) :]
     return " ".join(" ".join(texts).split())
 
 
@@ -113,7 +115,7 @@ def _pieces(match: Match, place: Place, path_of: Callable[[StoredLine], LinePath
 
 def _spots(pieces: list[_Piece], place: Place, score: float, term: Term, number: int, models: Models) -> list[Spot]:
     spans = [on.characters_at(start, end) for on, start, end in pieces]
-    read = [piece.line.reading.text[first:past] for piece, (first, past) in zip(pieces, spans, strict=True)]
+    read = [piece.on.text[first:past] for piece, (first, past) in zip(pieces, spans, strict=True)]
     runs_on = place.is_broken or (len(read) > 1 and any(map(term.pattern.rules.is_unspaced, read[0][-1:])))
     text, groups = _reading(pieces, ("" if runs_on else " ").join(read), place.word, term, models)
     return [
@@ -127,9 +129,10 @@ def _spots(pieces: list[_Piece], place: Place, score: float, term: Term, number:
             number,
             continues=part > 0,
             line_number=on.line.number,
-            line_text=on.line.reading.text,
+            line_text=on.text,
             span=spans[part],
             line_box=on.line.reading.geometry.box if on.line.reading.geometry else None,
+            doubtful=doubtful_spans(on),
         )
         for part, (on, start, end) in enumerate(pieces)
     ]

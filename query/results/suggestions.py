@@ -1,24 +1,23 @@
-"""Completions and corrections of queries, from the words that a collection probably holds."""
+"""Completions of queries, from the words that a collection probably holds."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
+from kws_index.core.stored import StoredLine
 from kws_index.core.text import compose
 from kws_index.core.word_rules import STANDARD, WordRules
-from kws_index.language.correction import context_gain, has_unseen_trigram, meant_words
+from kws_index.language.correction import context_gain
 from kws_index.query.context import Context
 from kws_index.store.protocol import Clause, Rank, Selection, TermQuery
 
-_CANDIDATES = 24
+CANDIDATES = 24
 _SAMPLED_POSTINGS = 4
 _LIKELY = 0.5
 _UNKNOWN_WORD = 0.25  # a word that the word model lacks is more often a misreading that repeats
-_LONGEST_WORD = 40
-_MOST_WORDS = 8
+LONGEST_WORD = 40
 _EXAMPLE_LINES = 1500
-_OPERATORS = ("AND", "OR", "NOT")
 
 
 class Completion(NamedTuple):
@@ -30,26 +29,32 @@ class Completion(NamedTuple):
     """How many lines are expected to hold the word."""
 
 
+class LikelyWord(NamedTuple):
+    lines: float
+    """How many are expected to hold it."""
+    best_lines: list[StoredLine]
+
+
 def complete(text: str, contexts: Sequence[Context], limit: int) -> list[Completion]:
     """The likeliest continuations of a text: its last word completed or, after a space, the next word."""
-    text, rules = compose(text), _rules(contexts)
+    text, rules = compose(text), rules_of(contexts)
     spans = list(rules.word_spans(text))
     start = spans[-1][0] if spans and spans[-1][1] == len(text) else len(text)
     prefix, previous = rules.fold(text[start:]), "".join(rules.folded_words(text[:start])[-1:])
-    if len(prefix) > _LONGEST_WORD or not (prefix or text.endswith(" ")) or "/" in text:
+    if len(prefix) > LONGEST_WORD or not (prefix or text.endswith(" ")) or "/" in text:
         return []
     counts: dict[str, float] = defaultdict(float)
     scores: dict[str, float] = defaultdict(float)
     for context in contexts:
         bigram = context.models.bigram
-        predicted = [word for word, _ in bigram.likeliest([previous], _CANDIDATES // 2, prefix)]
+        predicted = [word for word, _ in bigram.likeliest([previous], CANDIDATES // 2, prefix)]
         queries = [TermQuery(word=word) for word in predicted] + [TermQuery(f"{prefix}.*", prefix)] * bool(prefix)
         listed = {
             word: lines
-            for it in context.store.terms(context.collection, queries, _CANDIDATES)
+            for it in context.store.terms(context.collection, queries, CANDIDATES)
             for word, lines in it.items()
         }
-        for word, count in _probable_counts(listed, context).items():
+        for word, (count, _) in likely_words(listed, context).items():
             counts[word] += count
             known = 1.0 if word in context.models.words.counts else _UNKNOWN_WORD
             scores[word] += count * known * context_gain(bigram, previous, word)
@@ -60,7 +65,7 @@ def complete(text: str, contexts: Sequence[Context], limit: int) -> list[Complet
 def next_characters(text: str, contexts: Sequence[Context], limit: int) -> list[Completion]:
     """A space stands for the end of the word."""
     by_character: dict[str, list[Completion]] = defaultdict(list)
-    for word in complete(text, contexts, 2 * _CANDIDATES):
+    for word in complete(text, contexts, 2 * CANDIDATES):
         by_character[word.rest[:1] or " "].append(word)
     found = [
         Completion(
@@ -69,35 +74,6 @@ def next_characters(text: str, contexts: Sequence[Context], limit: int) -> list[
         for character, words in by_character.items()
     ]
     return sorted(found, key=lambda completion: -completion.probability)[:limit]
-
-
-def correct(query: str, contexts: Sequence[Context]) -> str | None:
-    """Only plain words are corrected; a query with a pattern in it is left as it is."""
-    query, rules = compose(query), _rules(contexts)
-    spans = [span for span in rules.word_spans(query) if query[slice(*span)] not in _OPERATORS]
-    typed = [rules.fold(query[slice(*span)]) for span in spans]
-    if (
-        set(query) & set("/*?~:")
-        or not contexts
-        or not all(0 < len(it) <= _LONGEST_WORD for it in typed)
-        or len(typed) > _MOST_WORDS
-    ):
-        return None
-    near: list[dict[str, float]] = [defaultdict(float) for _ in typed]
-    for context in contexts:
-        spelling = context.models.words.spelling
-        queries = [
-            TermQuery(word=it, distance=2 if len(it) > 7 or (len(it) > 3 and has_unseen_trigram(it, spelling)) else 1)
-            for it in typed
-        ]
-        for counts, listed in zip(near, context.store.terms(context.collection, queries, _CANDIDATES), strict=True):
-            for word, count in _probable_counts(listed, context).items():
-                counts[word] += count
-    near = [{} if word.isdigit() else counts for word, counts in zip(typed, near, strict=True)]
-    meant = meant_words(typed, near, max(contexts, key=lambda it: it.collection.lines).models.bigram)
-    for (start, end), old, new in reversed(list(zip(spans, typed, meant, strict=True))):
-        query = query if old == new else query[:start] + new + query[end:]
-    return query if meant != typed else None
 
 
 def example_queries(context: Context) -> list[str]:
@@ -120,17 +96,19 @@ def example_queries(context: Context) -> list[str]:
     ]
 
 
-def _rules(contexts: Sequence[Context]) -> WordRules:
+def rules_of(contexts: Sequence[Context]) -> WordRules:
     """Those of the largest collection."""
     return max(contexts, key=lambda context: context.collection.lines).collection.rules if contexts else STANDARD
 
 
-def _probable_counts(listed: Mapping[str, int], context: Context) -> dict[str, float]:
+def likely_words(listed: Mapping[str, int], context: Context) -> dict[str, LikelyWord]:
     """Estimates expected counts from each word's best postings. A word with no likely one is junk."""
     selections = [Selection(Rank.ODDS, (Clause((word,)),), _SAMPLED_POSTINGS) for word in listed]
+    postings = context.store.select(context.collection, selections) if listed else []
     result = {}
-    for (word, lines), found in zip(listed.items(), context.store.select(context.collection, selections), strict=True):
-        best = [it.weight / (1 + it.weight) for it in found]
+    for (word, lines), found in zip(listed.items(), postings, strict=True):
+        best = [selected.weight / (1 + selected.weight) for selected in found]
         if best and best[0] >= _LIKELY:
-            result[word] = sum(best) + max(0, lines - len(best)) * best[-1] * 0.6
+            expected = sum(best) + max(0, lines - len(best)) * best[-1] * 0.6
+            result[word] = LikelyWord(expected, [selected.line for selected in found])
     return result

@@ -138,7 +138,7 @@ def _one_of(term: Term, words: list[Term], context: Context) -> Iterator[tuple[N
     patterns = [word.parts[0] for word in words if not (word.word or word.is_spelled_out)]
     if not patterns:
         is_bounded = len(plain) == 1 and not context.options.match_case
-        scale = context.models.words.scale_for(plain) if is_bounded else None
+        scale = context.scale_for(plain) if is_bounded else None
         grams = () if term.field else tuple(dict.fromkeys(gram for word in plain for gram in features.grams(word)))
         queries = [TermQuery(word=word[: features.LONGEST_FEATURE]) for word in plain]
         yield NeededWord(term, plain, plain, scale=scale, grams=grams), queries
@@ -159,5 +159,5 @@ def _unlisted(word: NeededWord, context: Context) -> float:
         return 0.0
     if word.is_open or (term.is_regex and not word.plain):
         return 1.0
-    scales = [context.models.words.scale_for([plain]) for plain in word.plain] or [context.scale_of(term)]
+    scales = [context.scale_for([plain]) for plain in word.plain] or [context.scale_of(term)]
     return min(sum(scale.score(WORD_FLOOR) for scale in scales), 1.0)

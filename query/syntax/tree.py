@@ -130,3 +130,9 @@ def sequences(query: Query, keep_choices: bool = True) -> list[list[Query]]:
             )
         result = [start + ending for start in result for ending in endings]
     return result
+
+
+def named_words(query: Query) -> list[str]:
+    """The folded words that a query spells out, alone, in a phrase or in a pattern."""
+    terms = [own for term in terms_of(query) for own in (term, *(step.word for step in term.steps))]
+    return [word.word for term in terms for word in (term, *term.named) if word.word]

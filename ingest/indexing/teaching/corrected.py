@@ -86,9 +86,10 @@ def fit_scores(
     pages: Sequence[CorrectedPage],
     model: WordModel,
     rules: WordRules,
+    size: int,
     networks_of: Callable[[Page, WordModel], list[Network]],
 ) -> float:
-    """The bias that makes scores match how often they are right.
+    """The bias that makes scores match how often they are right, in a collection of `size` lines.
 
     Each half of the lines is read with a word model that lacks that half's words. Only known words count, since
     the rest are mostly strings that nobody would search for.
@@ -108,7 +109,9 @@ def fit_scores(
             true_words = set(rules.folded_words(true))
             for word, probability, *_ in (word for network in networks_of(page, others) for word in network.candidates):
                 if len(word) >= _SHORTEST_WORD and others.counts.get(word, 0) >= 1:
-                    log_odds.append(others.scale_for([word]).log_odds(probability))
+                    log_odds.append(
+                        others.calibration.scale(others.asked_words([word])._replace(lines=size)).log_odds(probability)
+                    )
                     is_right.append(word in true_words)
     return _logistic_fit(np.array(log_odds), np.array(is_right, float))
 

@@ -18,12 +18,19 @@ _RARER = 4  # a misreading is so many times rarer than its word, unless it occur
 _MOST_WORDS = 6000  # in a longer text, misreadings would recur and real words crowd together
 _USUAL_RATE, _USUAL_LETTERS = 0.08, 150  # what is assumed of a text too short to tell
 _RATES = (0.02, 0.35)
+_WRITERS_RATE = 0.01  # their own spellings vary by about so much
 
 
 def estimated_rate(words: Iterable[str]) -> float:
     edits, letters = count_variants(words)
     rate = (edits + _USUAL_RATE * _USUAL_LETTERS) / (letters + _USUAL_LETTERS)
     return min(max(rate, _RATES[0]), _RATES[1])
+
+
+def least_rate(words: Iterable[str]) -> float:
+    """A lower bound. A misreading that recurs looks like a word, and the worst lie near none, so most may go unseen."""
+    edits, letters = count_variants(words)
+    return max(0.0, (edits - 2 * edits**0.5) / max(letters, 1) - _WRITERS_RATE)
 
 
 def count_variants(words: Iterable[str]) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kws_index.core.alphabet import BLANK, Alphabet
+from kws_index.core.alphabet import BLANK, Alphabet, Kind
 from kws_index.core.arrays import Floats, Ints
 from kws_index.core.jit import kernel
 from kws_index.core.matrix import COST_SCALE, cost_table
@@ -21,9 +21,10 @@ _BLANKS_IN_A_GAP = 2  # a letter that was left out may take the place of any of 
 def confusion_shares(letters: Sequence[str], alphabet: Alphabet, model: WordModel) -> Floats:
     """For each label and each of some folded letters, the share of the label's cells that may be that letter."""
     shares = np.zeros((len(alphabet), len(letters)), np.float32)
+    shares[alphabet.kinds == Kind.LETTER] = model.weighting.any_confusion
     for column, letter in enumerate(letters):
         for other, share in model.confusions.get(letter, {}).items():
-            shares[alphabet.labels_folding_to.get(other, []), column] = share
+            shares[alphabet.labels_folding_to.get(other, []), column] += share
     return shares
 
 
@@ -32,7 +33,7 @@ def with_confusions(batch: Batch, labels: Sequence[int], alphabet: Alphabet, mod
     letters, temperature = [alphabet.folded[label] for label in labels], model.weighting.temperature
     shares = confusion_shares(letters, alphabet, model)
     shares[BLANK] = [model.omissions.get(letter, 0.0) / _BLANKS_IN_A_GAP for letter in letters]
-    if not shares.any():
+    if shares.max(initial=0.0) < _LEAST_SHARE:
         return batch
     starts, all_labels, costs = _add_cells(batch, np.array(labels), shares, cost_table(temperature), temperature)
     return batch._replace(frame_starts=starts, labels=all_labels, costs=costs)

@@ -54,7 +54,9 @@ class WordEstimator:
         chain.direct[:] = [_DOUBLED if a == b else 1.0 for a, b in zip(word, word[1:] + " ", strict=True)]
         labels = [self._alphabet.labels_folding_to.get(letter, [BLANK])[0] for letter in word]
         chain.joining[0, :-1], chain.joining[1, :-1] = 1.0, _split_weights(self._words, self._words.column_of[labels])
-        chain.omitted[1] = [self._model.omissions.get(letter, 0.0) for letter in word]
+        chain.omitted[1] = [
+            self._model.omissions.get(letter, 0.0) + self._model.weighting.any_omission for letter in word
+        ]
         within, broken = _estimate(self._batch, self._rows(word), chain, self._edges, self._closing)
         weights = np.where(self._batch.weighted, weight, 1.0)
         return within * weights, broken * weights

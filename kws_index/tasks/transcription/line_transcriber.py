@@ -1,6 +1,5 @@
 """From matrices to text (Strauß, section 7.3)."""
 
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from kws_index.automata import pattern
 from kws_index.automata.graph import build_graph
 from kws_index.automata.pattern import SEPARATOR, Group, Node, Repeat, literal
 from kws_index.automata.regex_parser import parse_regex
-from kws_index.core.alphabet import Alphabet, Kind
+from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Floats
 from kws_index.core.limits import MAX_NFA_STATES
 from kws_index.core.line import Candidate
@@ -22,6 +21,7 @@ from kws_index.core.word_rules import PLAIN
 from kws_index.decoding.best_path.regex_decoder import decode_regex
 from kws_index.decoding.best_path.vocabulary_decoder import word_likelihoods
 from kws_index.decoding.lattice.analyser import LineAnalyser, Pruning
+from kws_index.decoding.lattice.likeliest import likeliest_words
 from kws_index.language.ngram import NGram
 from kws_index.language.word_model import WordModel
 from kws_index.tasks.transcription import Transcription
@@ -32,7 +32,6 @@ LINE_STRUCTURE = rf"\W*(?:{_WORD}(?:\W+{_WORD})*\W*)?"
 """Words in lower case, capitalised or in capitals, and numbers with a short suffix, between separators."""
 
 _PRUNING = Pruning(beam=1e-4, prefix_floor=5e-5, word_floor=1e-3)
-_SLOT_WITH_WORD = 0.5
 _FORM_EXPONENT, _UNSEEN_FORM = 1.0, 0.3
 _ALTERNATIVES = 5
 
@@ -91,19 +90,10 @@ class LineTranscriber:
 
     def _by_language_model(self, matrix: Matrix, slots: list[list[Candidate]]) -> Transcript:
         """Choose words from the network; then read their case, and the punctuation between, from the matrix."""
-        labels, starts = matrix.best_path()
-        letters = starts[self._alphabet.kinds[labels] == Kind.LETTER].tolist()
-        options = [
-            word
-            for slot in slots
-            for word in slot
-            if sum(it.probability for it in slot) >= _SLOT_WITH_WORD
-            or sum(word.start <= it < word.end for it in letters) > 1
-        ]
         dense = np.maximum(matrix.dense(len(self._alphabet)).T, CELL_FLOOR / 10).astype(np.float32, order="C")
         words: list[TranscribedWord] = []
         text, done = "", 0
-        for word in _best_cover(options):
+        for word in likeliest_words(slots, matrix.path, self._alphabet):
             form = self._form(word, matrix, dense)
             text += self._separators(matrix, done, word.start, needed=bool(words)) + form
             words.append(_word(form, word.start, word.end, slots))
@@ -147,15 +137,3 @@ def _word(text: str, start: int, end: int, slots: list[list[Candidate]]) -> Tran
     probability = min(1.0, sum(it.probability for it in rivals if it.word == PLAIN.fold(text)))
     others = sorted(((it.word, it.probability) for it in rivals if it.word != PLAIN.fold(text)), key=lambda it: -it[1])
     return TranscribedWord(text, start, end, probability, others[:_ALTERNATIVES])
-
-
-def _best_cover(options: list[Candidate]) -> list[Candidate]:
-    """The words that do not overlap and have the most frames expected to be right."""
-    options = sorted(options, key=lambda word: word.end)
-    ends = [word.end for word in options]
-    best: list[tuple[float, list[Candidate]]] = [(0.0, [])]
-    for word in options:
-        gain, chosen = best[bisect_left(ends, word.start)]
-        taken = gain + word.probability * (word.end - word.start + 1), [*chosen, word]
-        best.append(max(best[-1], taken, key=lambda it: it[0]))
-    return best[-1][1]

@@ -70,15 +70,24 @@ function wholeScan(hit, page) {
 
 function marked(spots) {
   const characters = [...spots[0].line_text]; // spans count code points
+  const stretch = (from, to) => {
+    const pieces = [];
+    for (const [start, end] of spots[0].doubtful.filter(([start, end]) => from <= start && end <= to)) {
+      const doubtful = element("span", { className: "doubtful", title: "A doubtful reading" }, characters.slice(start, end).join(""));
+      pieces.push(characters.slice(from, start).join(""), doubtful);
+      from = end;
+    }
+    return [...pieces, characters.slice(from, to).join("")];
+  };
   const parts = [];
   let done = 0;
   for (const { span: [start, end], text } of spots.toSorted((a, b) => a.span[0] - b.span[0])) {
     if (start < done) continue;
     const mark = element("mark", { title: `Probably “${text}”` }, characters.slice(start, end).join(""));
-    parts.push(characters.slice(done, start).join(""), mark);
+    parts.push(...stretch(done, start), mark);
     done = end;
   }
-  return [...parts, characters.slice(done).join("")];
+  return [...parts, ...stretch(done, characters.length)];
 }
 
 function badge(score) {

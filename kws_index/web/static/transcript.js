@@ -54,9 +54,9 @@ function pieces(line, spots, current, targets) {
     const text = characters.slice(start, end).join("");
     const button = element("button", { type: "button" }, stretch(start, end));
     const target = word.box && mark("word", word.box);
-    button.classList.toggle("doubtful", word.readings[0][1] < 0.5);
+    button.classList.toggle("doubtful", word.probability < 0.5);
     button.onclick = () => {
-      showReadings(line.is_certain ? [[text, 1]] : word.readings, button, target);
+      showReadings(line.is_certain ? [[text, 1]] : word.readings, button, target, line);
       button.scrollIntoView({ block: "nearest" });
       if (word.box) reveal(word.box);
     };
@@ -67,10 +67,11 @@ function pieces(line, spots, current, targets) {
   return [...parts, ...stretch(done, characters.length)];
 }
 
-function showReadings(readings, button, target) {
+function showReadings(readings, button, target, line) {
   document.querySelectorAll("#transcript .chosen, .word.chosen").forEach((node) => node.classList.remove("chosen"));
   [button, target].forEach((node) => node?.classList.add("chosen"));
   const searching = (text) => linkTo({ q: /^[\p{L}\p{M}\p{N}]+$/u.test(text) && !/^(OR|AND|NOT)$/.test(text) ? text : `"${text}"`, document: "", ...RESTART });
   $("readings").replaceChildren(element("h3", {}, "Readings of this word"), element("ul", {}, readings.map(([text, value]) =>
     element("li", {}, element("a", { dir: "auto", title: "Search for it", ...searching(text) }, text), element("meter", { value }), percent(value)))));
+  if (line.best_path !== line.text) $("readings").append(element("p", { className: "quiet" }, "The recogniser alone read this line as ", element("bdi", {}, `“${line.best_path}”`)));
 }

@@ -1,0 +1,157 @@
+"""Fits `score.CALIBRATIONS` and `score.PER_OFFSET`, and judges them on collections that they were not fitted to.
+
+python -m benchmarks.calibration fit      the constants, from all collections
+python -m benchmarks.calibration sizes    how well scores hold from one page up
+
+The first run takes an hour of processor time. Delete build/bench/*.pickle when the posteriors have changed.
+"""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.common import print_table
+from benchmarks.posteriors import Posteriors, posteriors_of
+from benchmarks.readings import Reading, Sample, samples_of
+from kws_index.language import score
+from kws_index.language.score import Calibration, Curve
+
+OWN = [Reading(name) for name in ("hooker", "bronod", "washington")]
+TAUGHT = [Reading("hooker", 10), Reading("bronod", 1), Reading("bronod", 3), Reading("laberinto", 3)]
+UNTAUGHT = [Reading(name, 0) for name in ("washington", "hooker", "bronod", "laberinto")]
+
+_NAME_WEIGHT = 2.0  # people come to look for names
+_BUILT_IN_WEIGHT = 0.3  # the eight readings of the built-in recogniser count about as much as the three others
+_MOST_WORDS = 1500  # a larger sample counts as this many
+_USUAL_LINES = 4  # a commoner word's hits count for less
+_FITTED = (-3.5, 5.0)  # log-odds. Hits beyond are shown to nobody, or are wrong only where the true text is
+_RIDGE = 3.0
+_WEIGHTS = len(Curve._fields) - 1  # all but `asking`
+
+Fit = tuple[dict[tuple[str, str], Calibration], dict[str, Curve]]
+
+
+def training_samples() -> list[Sample]:
+    """Each reading whole and in small parts: as matrices and as text, with and without a text or a word list."""
+    samples = []
+    for reading in (*OWN, *TAUGHT, *UNTAUGHT):
+        whole = len(reading.pages)
+        for as_text in (False,) if reading in UNTAUGHT[1:] else (False, True):
+            for size, count in ((whole, 1), (1, 4), (4, 2 * (whole > 4)), (20, 2 * (whole > 40))):
+                samples += samples_of(reading, size, count, as_text=as_text)
+                samples += samples_of(reading, size, (count + 1) // 2, as_text=as_text, has_text=True)
+            samples += samples_of(reading, whole, 1, as_text=as_text, language="none")
+    return samples
+
+
+@cache
+def fitted(left_out: str = "") -> Fit:
+    """By logistic regression, on every collection but one."""
+    groups = defaultdict(list)
+    for found in posteriors_of(training_samples(), "posteriors"):
+        if found.blank_offset is not None and found.sample.reading.collection != left_out:
+            groups[score.calibration_key(found.sample.as_text, found.sample.has_text)].append(found)
+    calibrations, per_offset = {}, {}
+    for (kind, words), group in sorted(groups.items()):
+        weights = _regression(group).round(2).tolist()
+        unknown, change = _curve(weights[:_WEIGHTS]), _curve(weights[_WEIGHTS : 2 * _WEIGHTS])
+        known = unknown.plus(change, 1)
+        calibrations[kind, words] = Calibration(
+            *(own._replace(recurrence=max(own.recurrence, 0.0)) for own in (known, unknown))
+        )
+        if kind == "matrices":
+            per_offset[words] = Curve(*weights[-2:], asking=0.0)
+    return calibrations, per_offset
+
+
+@contextmanager
+def fitted_without(collection: str) -> Iterator[None]:
+    """What is indexed meanwhile gets curves that have not seen this collection."""
+    calibrations, per_offset = fitted(collection)
+    with mock.patch.dict(score.CALIBRATIONS, calibrations), mock.patch.dict(score.PER_OFFSET, per_offset):
+        yield
+
+
+def _curve(weights: Sequence[float]) -> Curve:
+    return Curve(*weights[:2], 0.0, *weights[2:])
+
+
+def _regression(group: Sequence[Posteriors]) -> np.ndarray:
+    """The weights of an unknown word's curve; what a known word adds to them; and the slope and bias of an offset."""
+    totals: dict[object, float] = defaultdict(float)
+    for found in group:
+        totals[_setting(found.sample)] += sum(query.weight * len(query.lines) ** 0.5 for query in found.queries)
+    parts = [_rows(found, min(1.0, _MOST_WORDS / totals[_setting(found.sample)])) for found in group]
+    rows, rest, is_right, counts = map(np.concatenate, zip(*parts, strict=True))
+    weights = np.zeros(rows.shape[1])
+    weights[:_WEIGHTS] = 0.6, 0.5, 0.4, 0.3, 0.5, -0.5  # near enough to choose the first hits by
+    for step in range(24):
+        log_odds = rows @ weights + rest
+        if step % 8 == 0:
+            chosen = (_FITTED[0] < log_odds) & (log_odds < _FITTED[1])
+        own, scores, count = rows[chosen], 1 / (1 + np.exp(-log_odds[chosen])), counts[chosen]
+        curvature = own.T * (count * scores * (1 - scores)) @ own + _RIDGE * np.eye(len(weights))
+        weights += np.linalg.solve(curvature, own.T @ (count * (is_right[chosen] - scores)) - _RIDGE * weights)
+    return weights
+
+
+def _setting(sample: Sample) -> tuple[object, ...]:
+    return sample.reading, len(sample.pages), sample.language
+
+
+def _rows(found: Posteriors, weight: float) -> tuple[np.ndarray, ...]:
+    """For each hit: what is weighed, the log-odds that are added to that, whether it is right, and its count."""
+    bent = np.minimum(found.log_odds, score.LINEAR_FROM)
+    terms = np.delete([asked.terms() for asked in found.asked], 1, axis=1)[found.query_of]
+    unknown, is_seen = np.column_stack([bent, terms]), np.array([asked.is_seen for asked in found.asked])
+    rows = np.column_stack([unknown, unknown * is_seen[found.query_of, None], unknown[:, :2] * found.blank_offset])
+    counts = [
+        query.weight * (_NAME_WEIGHT if query.is_name else 1) / max(len(query.lines) / _USUAL_LINES, 1) ** 0.5
+        for query in found.queries
+    ]
+    weight *= 1 if found.sample.reading in OWN else _BUILT_IN_WEIGHT
+    return rows, found.log_odds - bent, found.is_right, weight * np.array(counts)[found.query_of]
+
+
+def name_error(group: Sequence[Posteriors]) -> float:
+    """The expected calibration error of the names' hits from 0.1 up, in percent, under the curves that are in force."""
+    scores, errors, counts = [], [], []
+    for found in group:
+        sample, offset = found.sample, found.blank_offset
+        curves = (
+            score.UNCALIBRATED if offset is None else score.calibration_for(sample.as_text, sample.has_text, offset)
+        )
+        scales = list(map(curves.scale, found.asked))
+        for number, log_odds, is_right in zip(found.query_of, found.log_odds, found.is_right, strict=True):
+            if found.queries[number].is_name and (own := scales[number].score(1 / (1 + np.exp(-log_odds)))) >= 0.1:
+                scores.append(own)
+                errors.append(found.queries[number].weight * (own - is_right))
+                counts.append(found.queries[number].weight)
+    return 100 * np.abs(np.bincount(np.minimum(10 * np.array(scores), 9).astype(int), errors)).sum() / sum(counts)
+
+
+def size_rows() -> Iterator[list[object]]:
+    hooker, bronod, washington = OWN
+    wanted = [(hooker, 1, 32), (hooker, 5, 12), (hooker, 20, 4), (hooker, 95, 1), (bronod, 30, 1), (washington, 3, 1)]
+    for reading, size, count in wanted:
+        group = posteriors_of(samples_of(reading, size, count), "posteriors")
+        with fitted_without(reading.collection):
+            held_out = name_error(group)
+        yield [str(reading), size, count, held_out, name_error(group)]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("table", choices=("fit", "sizes"))
+    if parser.parse_args().table == "fit":
+        calibrations, per_offset = fitted()
+        for key, curves in calibrations.items():
+            print(f"{key}: Calibration(Curve{tuple(curves.known)}, Curve{tuple(curves.unknown)}),")
+        print({key: tuple(curve[:2]) for key, curve in per_offset.items()})
+    else:
+        print_table(["collection", "pages", "samples", "OOV ECE, fitted without it", "as shipped"], size_rows())

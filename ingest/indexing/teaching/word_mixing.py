@@ -1,0 +1,62 @@
+"""A collection's word model, from its language's list, any true text, and its own words."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.matrix import Matrix
+from kws_index.core.word_rules import WordRules
+from kws_index.ingest.indexing.teaching.self_tuning import LEAST_COUNT, own_confusions, own_counts, with_blank_offset
+from kws_index.ingest.indexing.teaching.word_lists import word_list
+from kws_index.language.score import FLAT, SELF_TAUGHT, WITH_WORDS, Weighting
+from kws_index.language.word_counts import commonest
+from kws_index.language.word_model import WordModel
+
+_LIST_WEIGHT = 3000  # a list counts as a text of so many words; from 500 to 15,000 it makes little difference
+_FEWEST_WORDS = 200  # fewer say more about chance than about the language
+_ROUNDS = 2
+
+
+class WordSources(NamedTuple):
+    listed: Mapping[str, float]
+    known: Mapping[str, float]
+    """Counts in true text."""
+    has_text: bool
+    """Whether that was given for the purpose, and is not only some corrected or certain lines."""
+    from_text: Mapping[str, float]
+    """Counts that were estimated from recognised text."""
+    matrices: Sequence[Matrix]
+    words_read: int
+
+
+def listed_counts(language: str, rules: WordRules) -> dict[str, float]:
+    return {word: float(f"{_LIST_WEIGHT * share:.3g}") for word, share in word_list(language, rules).items()}
+
+
+def mixed_word_model(sources: WordSources, alphabet: Alphabet) -> tuple[WordModel, bool]:
+    """Also says whether there were enough words for its scores to be calibrated."""
+    counts = _added(sources.known, {word: count for word, count in sources.from_text.items() if count >= LEAST_COUNT})
+    start = WordModel(counts, WITH_WORDS, own_confusions(sources.matrices, alphabet), listed=sources.listed)
+    if sources.listed or (sources.has_text and sum(sources.known.values()) >= _FEWEST_WORDS):
+        tuned = with_blank_offset(start, sources.matrices, alphabet)
+        return replace(tuned, counts=_added(counts, own_counts(sources.matrices, alphabet, tuned))), True
+    if sources.has_text:
+        return WordModel(commonest(dict(sources.known)), Weighting(), start.confusions), False
+    model = _from_own_words(start, sources.matrices, alphabet, sources.words_read)
+    return model, bool(model.counts)
+
+
+def _from_own_words(start: WordModel, matrices: Sequence[Matrix], alphabet: Alphabet, words_read: int) -> WordModel:
+    """From one that has next to nothing. With too few words, it leaves the matrices as they are, but for softening."""
+    model = WordModel({}, replace(FLAT, temperature=SELF_TAUGHT.temperature), start.confusions)
+    for _ in range(_ROUNDS if matrices else 1):
+        counts = _added(start.counts, own_counts(matrices, alphabet, model))
+        is_enough = words_read >= 2 * _FEWEST_WORDS  # a poor recogniser's words seldom recur, but still count
+        if sum(counts.values()) >= _FEWEST_WORDS or (counts and is_enough):
+            model = WordModel(counts, SELF_TAUGHT, start.confusions)
+    return with_blank_offset(model, matrices, alphabet) if model.counts else model
+
+
+def _added(counts: Mapping[str, float], more: Mapping[str, float]) -> dict[str, float]:
+    return commonest({word: round(counts.get(word, 0) + more.get(word, 0), 2) for word in counts.keys() | more.keys()})

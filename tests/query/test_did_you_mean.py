@@ -1,0 +1,33 @@
+import pytest
+
+from kws_index import Index
+from tests.support import kws, shared, write_pages, write_texts
+
+NAMES = [("Müller", "Mueller"), ("Ågård", "Aagaard"), ("Dÿck", "Dijck"), ("Алексѣевъ", "Алексеев"), ("Пётръ", "Петр")]
+
+
+def test_the_spellings_of_a_name_offer_each_other(any_index):
+    any_index.add(shared("cases/name-spellings/pages"))
+    for one, other in NAMES:
+        assert (any_index.correct(one), any_index.correct(other)) == (other, one)
+    assert any_index.correct('"van Dyck" OR Jens') == '"van Dijck" OR Jens'
+
+
+def test_a_word_that_merely_lacks_a_letter_is_no_other_spelling(index, tmp_path):
+    index.add(write_texts(tmp_path / "letters", {"1": ["du que qu due", "Muller and Mueller"]}))
+    assert [index.correct(word) for word in ("due", "que", "du", "Mueller")] == [None] * 4
+
+
+def test_a_far_commoner_spelling_is_offered_beside_a_likely_hit(index, tmp_path):
+    index.add(write_pages(tmp_path / "letters", {"1": ["Bentham"] * 9 + ["Benthum"] + ["Hooker"] * 4 + ["Hocker"]}))
+    assert [index.correct(word) for word in ("Benthum", "Bentham", "Hocker")] == ["bentham", None, None]
+    outcome = kws("search", "Benthum")
+    assert ("[Benthum]" in outcome.out, "Did you mean: bentham" in outcome.err) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"), [("Benthum", "bentham"), ("Dyar", "dyer"), ("Dyer", None), ("hear", None), ("then", None)]
+)
+def test_on_real_letters(real_store, typed, meant):
+    with Index(real_store("hooker")) as index:
+        assert index.correct(typed) == meant
