@@ -27,9 +27,7 @@ UNTAUGHT = [Reading(name, 0) for name in ("washington", "hooker", "bronod", "lab
 
 _NAME_WEIGHT = 2.0  # people come to look for names
 _BUILT_IN_WEIGHT = 0.3  # the eight readings of the built-in recogniser count about as much as the three others
-_MOST_WORDS = 1500  # a larger sample counts as this many
-_USUAL_LINES = 4  # a commoner word's hits count for less
-_FITTED = (-3.5, 5.0)  # log-odds. Hits beyond are shown to nobody, or are wrong only where the true text is
+_FITTED = (-3.5, 8.0)  # log-odds. Hits beyond are shown to nobody, or are wrong only where the true text is
 _RIDGE = 3.0
 _WEIGHTS = len(Curve._fields) - 1  # all but `asking`
 
@@ -60,10 +58,7 @@ def fitted(left_out: str = "") -> Fit:
     for (kind, words), group in sorted(groups.items()):
         weights = _regression(group).round(2).tolist()
         unknown, change = _curve(weights[:_WEIGHTS]), _curve(weights[_WEIGHTS : 2 * _WEIGHTS])
-        known = unknown.plus(change, 1)
-        calibrations[kind, words] = Calibration(
-            *(own._replace(recurrence=max(own.recurrence, 0.0)) for own in (known, unknown))
-        )
+        calibrations[kind, words] = Calibration(unknown.plus(change, 1), unknown)
         if kind == "matrices":
             per_offset[words] = Curve(*weights[-2:], asking=0.0)
     return calibrations, per_offset
@@ -83,11 +78,7 @@ def _curve(weights: Sequence[float]) -> Curve:
 
 def _regression(group: Sequence[Posteriors]) -> np.ndarray:
     """The weights of an unknown word's curve; what a known word adds to them; and the slope and bias of an offset."""
-    totals: dict[object, float] = defaultdict(float)
-    for found in group:
-        totals[_setting(found.sample)] += sum(query.weight * len(query.lines) ** 0.5 for query in found.queries)
-    parts = [_rows(found, min(1.0, _MOST_WORDS / totals[_setting(found.sample)])) for found in group]
-    rows, rest, is_right, counts = map(np.concatenate, zip(*parts, strict=True))
+    rows, rest, is_right, counts = map(np.concatenate, zip(*map(_rows, group), strict=True))
     weights = np.zeros(rows.shape[1])
     weights[:_WEIGHTS] = 0.6, 0.5, 0.4, 0.3, 0.5, -0.5  # near enough to choose the first hits by
     for step in range(24):
@@ -100,21 +91,14 @@ def _regression(group: Sequence[Posteriors]) -> np.ndarray:
     return weights
 
 
-def _setting(sample: Sample) -> tuple[object, ...]:
-    return sample.reading, len(sample.pages), sample.language
-
-
-def _rows(found: Posteriors, weight: float) -> tuple[np.ndarray, ...]:
+def _rows(found: Posteriors) -> tuple[np.ndarray, ...]:
     """For each hit: what is weighed, the log-odds that are added to that, whether it is right, and its count."""
     bent = np.minimum(found.log_odds, score.LINEAR_FROM)
     terms = np.delete([asked.terms() for asked in found.asked], 1, axis=1)[found.query_of]
     unknown, is_seen = np.column_stack([bent, terms]), np.array([asked.is_seen for asked in found.asked])
     rows = np.column_stack([unknown, unknown * is_seen[found.query_of, None], unknown[:, :2] * found.blank_offset])
-    counts = [
-        query.weight * (_NAME_WEIGHT if query.is_name else 1) / max(len(query.lines) / _USUAL_LINES, 1) ** 0.5
-        for query in found.queries
-    ]
-    weight *= 1 if found.sample.reading in OWN else _BUILT_IN_WEIGHT
+    counts = [query.weight * (_NAME_WEIGHT if query.is_name else 1) for query in found.queries]
+    weight = 1 if found.sample.reading in OWN else _BUILT_IN_WEIGHT
     return rows, found.log_odds - bent, found.is_right, weight * np.array(counts)[found.query_of]
 
 

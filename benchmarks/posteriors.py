@@ -21,7 +21,7 @@ from kws_index.query.searcher import Searcher
 from kws_index.store import open_store
 
 _FLAT = Curve(slope=0.42, asking=0.0)  # so flat that no hit is pruned which a fitted curve could lift to 0.02
-_QUERIES, _HITS = 300, 60  # of each kind, and for each
+_QUERIES, _HITS = 1500, 300  # of each kind, and for each. With 300 queries, an ECE is off by up to five points
 
 
 class Posteriors(NamedTuple):

@@ -134,8 +134,8 @@ class Context:
 
     def _may_recur_more(self, asked: Asked) -> bool:
         """Than the word model says, which was learned from a sample, and perhaps before most pages came."""
-        counts = self.collection.has_matrices and self.models.words.calibration.unknown.recurrence
-        return bool(counts) and asked.expected < COUNTED_LINES
+        counts = self.collection.has_matrices and self.models.words.calibration.unknown.size
+        return bool(counts) and max(asked.expected, asked.counted) < COUNTED_LINES
 
     @lazy
     def _recurrences(self) -> Recurrences:

@@ -172,7 +172,7 @@ def test_a_released_hand_reads_the_same(path, index, tmp_path):
     """Its head rules out the letter o, by way of every layer."""
     printed(["the cold garden"]).save(tmp_path / "scan.png")
     index.add(tmp_path / "scan.png", collection="scans", model=path)
-    assert re.fullmatch("the c[^o]?ld garden", index.lines("scans", "scan")[0].text)
+    assert re.fullmatch("the c[^o]?ld garden", index.lines("scans", "scan")[0].best_path)
 
 
 def test_the_current_formats_have_fixtures():

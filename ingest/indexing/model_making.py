@@ -1,7 +1,6 @@
 """The models of a new build, packed, and what the summary says of them."""
 
 import json
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import lru_cache
@@ -62,8 +61,7 @@ def make_models(
     old_lessons = Lessons(**(kept and kept.models.fields("lessons")) or {})
     origin = f"{settings.lm_text}, read as {text.kind}" if text else "the collection itself"
     if kept and "lm-text" in kept.recipe and not text:
-        others = Counter(old_lessons.counts) + Counter(kept.models.fields("own words") or {})
-        rest = ((word, count - others[word]) for word, count in kept.models.words.counts.items())
+        rest = ((word, count - old_lessons.counts.get(word, 0)) for word, count in kept.models.words.counts.items())
         text, origin = (
             LanguageText(as_counts((pair for pair in rest if pair[1] > 0.005), rules), ""),
             "the earlier --lm-text",
@@ -82,18 +80,12 @@ def make_models(
         models["errors"] = {"model": stencils[0].errors.to_fields(), "usual_doubt": stencils[0].usual_doubt}
         models["stencils"] = stencils[1].to_fields()
     models |= {"words": words.to_fields(), "lessons": asdict(lessons) if lessons.pages else None}
-    models |= {"language": language, "own words": text and _own_words(words, text, lessons)}
+    models["language"] = language
     models["sample"] = {"lines": learned.lines} if learned.is_recognised else None
     models["hand"] = hand and hand.to_fields()
     remarks = [*language_remarks(learned, bool(language)), *model_remarks(learned, origin, lessons, text)]
     notes.inferred.update(dict.fromkeys(remarks, 0))
     return learned.alphabet, pack_models(**{"bigram": learned.bigram.to_fields()} | models)
-
-
-def _own_words(words: WordModel, text: LanguageText, lessons: Lessons) -> dict[str, float]:
-    """What the pages added to the counts. A later build takes it off again, to get the text's back."""
-    rest = Counter(words.counts) - Counter(text.counts) - Counter(lessons.counts)
-    return {word: round(count, 2) for word, count in rest.items() if count >= 0.005}
 
 
 def stored_stencils(models: Models, alphabet: Alphabet) -> Stencils | None:

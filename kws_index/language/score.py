@@ -117,27 +117,31 @@ class Asked(NamedTuple):
     asking: float
     """`Weighting.of_asking`."""
     is_seen: bool
-    """Whether the model has counted them in a text or in the pages."""
+    """Whether the model has counted them: in its true text, or if it has none, in the pages."""
     lines: int = _USUAL_LINES
     """Of the whole collection, whatever a search is confined to."""
     repeats: float = 0.0
     """How many lines their postings say that they are on, less the likeliest, which must not vouch for itself."""
+    counted: float = 0.0
+    """How many of those the word model has counted already."""
 
     @property
     def expected(self) -> float:
         """How often the collection holds them by the word model alone."""
-        return math.exp(self.log_prior) * _WORDS_A_LINE * self.lines
+        return math.exp(self.log_prior) * _WORDS_A_LINE * max(self.lines, _FEWEST_LINES)
 
     def terms(self) -> tuple[float, ...]:
         """What `Curve` weighs, from its `bias` on."""
         fewest, usual, most = _LETTERS
+        allowed_for = max(self.expected, self.counted)
+        commoner = (1 + max(self.repeats, allowed_for)) / (1 + allowed_for)
         return (
             1.0,
             math.log(self.asking),
             min(max(self.letters, fewest), most) - usual,
             _USUAL_LOG_PRIOR - max(self.log_prior, _LEAST_LOG_PRIOR),
-            math.log1p(max(self.expected, self.repeats)),
-            math.log(max(self.lines, _FEWEST_LINES) / _USUAL_LINES),
+            math.log1p(self.expected),
+            math.log(max(self.lines, _FEWEST_LINES) / _USUAL_LINES / commoner),
         )
 
 
@@ -158,9 +162,10 @@ class Curve(NamedTuple):
     rarity: float = 0.0
     """Times the logarithm of how much rarer than a usual word the model takes it for."""
     recurrence: float = 0.0
-    """Times the logarithm of how often it is expected."""
+    """Times the logarithm of how often the model expects it."""
     size: float = 0.0
-    """Times the logarithm of the collection's lines, over the usual number."""
+    """Times the logarithm of the collection's lines, over the usual number. A word whose postings show it to be twice
+    as common as the model knows scores as in a collection of half the size."""
 
     def scale(self, asked: Asked, bias: float = 0.0) -> "Scale":
         return Scale(self.slope, bias + sum(map(operator.mul, self[1:], asked.terms())))
@@ -204,21 +209,21 @@ UNCALIBRATED = Calibration()
 
 CALIBRATIONS = {
     ("matrices", "nothing given"): Calibration(
-        Curve(0.71, 0.39, 0.0, 0.23, 0.38, 0.4, -0.41), Curve(0.77, 0.67, 0.0, 0.28, 0.37, 0.56, -0.44)
+        Curve(0.72, 0.42, 0.0, 0.27, 0.35, 0.45, -0.38), Curve(0.72, 0.56, 0.0, 0.26, 0.35, 0.34, -0.36)
     ),
     ("matrices", "true text"): Calibration(
-        Curve(0.63, -0.04, 0.0, 0.28, 0.0, 0.08, -0.33), Curve(0.77, 0.99, 0.0, 0.27, 0.5, 0.58, -0.45)
+        Curve(0.64, 0.13, 0.0, 0.29, -0.05, 0.08, -0.21), Curve(0.69, 0.67, 0.0, 0.22, 0.46, 0.13, -0.38)
     ),
     ("text", "nothing given"): Calibration(
-        Curve(0.52, -0.04, 0.0, 0.45, 0.19, 0.42, -0.45), Curve(0.52, 0.14, 0.0, 0.44, 0.23, 0.24, -0.56)
+        Curve(0.54, -0.06, 0.0, 0.47, 0.08, 0.38, -0.42), Curve(0.51, 0.07, 0.0, 0.42, 0.24, 0.34, -0.55)
     ),
     ("text", "true text"): Calibration(
-        Curve(0.56, -0.05, 0.0, 0.48, -0.19, 0.02, -0.3), Curve(0.59, 0.34, 0.0, 0.49, 0.34, 0.92, -0.66)
+        Curve(0.58, 0.0, 0.0, 0.49, -0.29, -0.03, -0.25), Curve(0.56, 0.26, 0.0, 0.47, 0.32, -0.45, -0.63)
     ),
 }
 """By what most lines came as, and whether there is a true text. `benchmarks/calibration.py` fits them."""
 
-PER_OFFSET = {"nothing given": Curve(0.08, -0.07, 0.0), "true text": Curve(0.21, 0.08, 0.0)}
+PER_OFFSET = {"nothing given": Curve(0.08, 0.11, 0.0), "true text": Curve(0.21, 0.19, 0.0)}
 """What a curve for matrices gains with each unit of the blank's offset. The same script fits it."""
 
 PATTERN_BIAS, STEM_BIAS = -0.55, 1.6

@@ -111,6 +111,8 @@ def _context_tables(spelling: NGram, column: dict[str, int]) -> tuple[Ints, Floa
             shorter = number[context[1:]]
             next_context[row] = next_context[shorter]
             probability[row] = spelling.backoffs[context] * probability[shorter]
+        else:  # a counted word may have a letter that the character model never saw
+            probability[row] = spelling.probability(UNKNOWN)
         for token, value in spelling.probabilities[context].items():
             if token in column:
                 probability[row, column[token]] = value

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property, lru_cache
+from itertools import chain
 from typing import Any
 
 from kws_index.language.ngram import BEGIN, END, History, NGram
@@ -21,7 +22,7 @@ class WordModel:
     """Counts of folded words, mixed with a character model of their spellings."""
 
     counts: Mapping[str, float]
-    """In any true text, and as estimated in the collection itself."""
+    """In the true text; without one, as estimated in the collection itself."""
     weighting: Weighting = field(default_factory=Weighting)
     confusions: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """For a folded letter, the share of other letters' probability that may really be its own."""
@@ -30,11 +31,15 @@ class WordModel:
     calibration: Calibration = field(default_factory=Calibration)
     listed: Mapping[str, float] = field(default_factory=dict)
     """What the language's word list adds to the counts."""
+    own: Mapping[str, float] = field(default_factory=dict)
+    """What the collection itself adds to those of a true text."""
 
     @cached_property
     def all_counts(self) -> Mapping[str, float]:
-        own = {word: count + self.listed.get(word, 0.0) for word, count in self.counts.items()}
-        return {**self.listed, **own}
+        counts = dict(self.listed)
+        for word, count in chain(self.counts.items(), self.own.items()):
+            counts[word] = counts.get(word, 0.0) + count
+        return counts
 
     @cached_property
     def total(self) -> float:
@@ -60,11 +65,11 @@ class WordModel:
         return self.weighting.of_word(self.log_prior(word), len(word))
 
     def knows(self, word: str) -> bool:
-        return self.counts.get(word, 0) > 0 or word in self.listed
+        return self.all_counts.get(word, 0) > 0
 
     def is_ordinary(self, word: str) -> bool:
         """Whether it is surely a word, and no slip."""
-        return word in self.listed or self.counts.get(word, 0) >= _ORDINARY_COUNT
+        return word in self.listed or self.counts.get(word, 0) + self.own.get(word, 0) >= _ORDINARY_COUNT
 
     def asked_words(self, words: Iterable[str]) -> Asked:
         """What the model knows of words that a query spells out."""
@@ -82,7 +87,8 @@ class WordModel:
         counts = [self.counts.get(word) or self._count_at(prior) for word, prior in zip(words, log_priors, strict=True)]
         asking = math.prod(map(self.weighting.of_asking, counts)) if self.all_counts else 1.0
         is_seen = all(self.counts.get(word) for word in words)
-        return Asked(sum(map(len, words)), sum(log_priors), asking, is_seen)
+        counted = (self.own or self.counts).get(words[0], 0.0)
+        return Asked(sum(map(len, words)), sum(log_priors), asking, is_seen, counted=counted)
 
     def _asked_pattern(self, templates: tuple[str, ...], letters: int) -> Asked:
         step = math.ceil(len(templates) / _MOST_TEMPLATES)

@@ -10,7 +10,7 @@ from kws_index.core.word_rules import STANDARD
 from kws_index.ingest.indexing.teaching.error_rate import least_rate
 from kws_index.ingest.indexing.teaching.word_lists import inferred_language
 from kws_index.ingest.sources.reading import true_texts
-from tests.support import kws, scores, shared, write_pages, write_texts
+from tests.support import CHARACTERS, kws, scores, shared, write_pages, write_texts
 
 ENGLISH = [
     "we have been at the house of my brother for a week",
@@ -102,17 +102,17 @@ def test_a_recogniser_that_drops_letters_has_its_blank_lowered(index, tmp_path):
 def test_a_names_prior_follows_the_whole_collection(any_index, tmp_path):
     """Its pages come one folder after another, so that the word model stays as it is."""
 
-    def score_after(name, lines):
+    def odds_after(name, lines):
         any_index.add(write_pages(tmp_path / name, {name: lines}), collection="letters")
         found = [scores(any_index.search("Gilpin", **how))["a/l4"] for how in ({}, {"pages": "a", "limit": 1})]
         assert found[0] == found[1] == scores(any_index.search("Gilpin", strategy="scan"))["a/l4"]
-        return found[0]
+        return found[0] / (1 - found[0])
 
-    alone = score_after("a", [*ENGLISH, "to Gil{b.999 p.001}in"])
-    among_many = score_after("b", ENGLISH * 100)
-    recurring = score_after("c", ["from Gilpin"] * 15)
-    assert among_many < alone - 0.1
-    assert among_many < recurring - 0.1
+    alone = odds_after("a", [*ENGLISH, "to Gil{b.999 p.001}in"])
+    among_many = odds_after("b", ENGLISH * 100)
+    recurring = odds_after("c", ["from Gilpin"] * 15)
+    assert among_many < alone / 3
+    assert among_many < recurring / 2
 
 
 @pytest.mark.parametrize(("name", "true_rate"), [("hooker", 0.168), ("bronod", 0.045), ("washington", 0.039)])
@@ -136,3 +136,11 @@ def test_a_collection_that_has_outgrown_its_models_is_told_so(index, tmp_path):
     assert "learned from 3 lines, and it has 213 now. Pass --learn" in remarks(index.add(pages))
     index.add(pages, learn=True)
     assert "--learn" not in remarks(index.add(write_pages(pages, {"3": ENGLISH})))
+
+
+def test_numbers_and_other_scripts_are_found_beside_a_list(index, tmp_path):
+    pages = write_pages(
+        tmp_path / "letters", {"1": [*ENGLISH, "λογος ωδη λογος", "in 18{6.6 b.4}7"]}, CHARACTERS + "λογςωδη"
+    )
+    assert "English" in remarks(index.add(pages))
+    assert all(index.search(word)[0].score > 0.9 for word in ("λογος", "ωδη", "1867"))

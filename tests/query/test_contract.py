@@ -214,7 +214,7 @@ def test_doubtful_places_do_not_add_up_to_more_than_their_lines_posting(new_addr
 def test_unknown_words_are_guessed_at_further_and_from_two_edits_away(real_store, monkeypatch):
     task = shared("collections/hooker/task")
     queries = read_queries(task / "line-queries.txt")
-    unknown = [queries[name] for name in random.Random(0).sample(sorted(read_ids(task / "line-oov.txt")), 150)]
+    unknown = [queries[name] for name in random.Random(0).sample(sorted(read_ids(task / "line-oov.txt")), 400)]
 
     def found():
         results = index.search_many(unknown, strategy="index", rescore=4, min_score=0.05, spots=False)
@@ -238,8 +238,10 @@ def test_a_word_at_the_start_of_a_line(real_store, rescore):
 def test_a_broken_word_among_many_lines(real_store, tmp_path):
     with Index(shutil.copy(real_store("washington"), tmp_path / "copy.db")) as index:
         index.add(text_pages(tmp_path / "more", {"z": ["other words"] * 400}), collection="washington")
+        best = index.search("acquainted", strategy="scan")[0]
+        assert ([spot.continues for spot in best.spots], best.score > 0.5) == ([False, True], True)
         for how in ({}, {"strategy": "index", "rescore": 9}):
-            assert index.search("acquainted", **how)[0].score > 0.99
+            assert index.search("acquainted", **how)[0] == best
 
 
 @pytest.mark.parametrize("kind", STORES)

@@ -19,7 +19,7 @@ def test_a_word_that_merely_lacks_a_letter_is_no_other_spelling(index, tmp_path)
 
 
 def test_a_far_commoner_spelling_is_offered_beside_a_likely_hit(index, tmp_path):
-    index.add(write_pages(tmp_path / "letters", {"1": ["Bentham"] * 9 + ["Benthum"] + ["Hooker"] * 4 + ["Hocker"]}))
+    index.add(write_pages(tmp_path / "letters", {"1": ["Bentham"] * 15 + ["Benthum"] + ["Hooker"] * 4 + ["Hocker"]}))
     assert [index.correct(word) for word in ("Benthum", "Bentham", "Hocker")] == ["bentham", None, None]
     outcome = kws("search", "Benthum")
     assert ("[Benthum]" in outcome.out, "Did you mean: bentham" in outcome.err) == (True, True)

@@ -15,7 +15,6 @@ from benchmarks.widening import kept_by_stems, line_scores, losses, unknown_name
 from kws_index import Index
 from kws_index.core.stored import StoredPage, listings_of
 from kws_index.ingest.sources.reading import true_texts
-from kws_index.language.bundle import Models
 from kws_index.store import open_store
 from tests.query.oracle import holds, random_query, terms_in, written
 from tests.support import shared
@@ -98,9 +97,9 @@ def by_enumeration(query, slots, ordered):
     return total
 
 
-def asked_for(slot, model):
+def asked_for(slot, context):
     """The probabilities of rival words, once the odds of each have been raised or lowered by its scale."""
-    scores = {word: model.scale_for([word]).score(posterior) for word, posterior in slot.items()}
+    scores = {word: context.scale_for([word]).score(posterior) for word, posterior in slot.items()}
     kept = {word: min(posterior, scores[word]) for word, posterior in slot.items()}
     weights = {word: score / (1 - score) * (1 - kept[word]) for word, score in scores.items()}
     return {word: weight / (sum(weights.values()) + 1 - sum(kept.values())) for word, weight in weights.items()}
@@ -110,7 +109,8 @@ def test_boolean_scores_are_those_of_an_enumeration_of_readings(hooker):
     """The words are two rivals in each of three slots of a line, and stand nowhere else in it."""
     with closing(open_store(hooker.address)) as store:
         (collection,) = store.collections()
-        lines, model = list(store.scan(collection)), Models(store.model(collection)).words
+        lines = list(store.scan(collection))
+    (context,) = hooker._contexts(None)
     chance, uncertain = random.Random(5), 0
     for line in chance.sample([line for line in lines if line.reading.hyphen < 0.01], 60):
         network = line.reading.network
@@ -122,7 +122,7 @@ def test_boolean_scores_are_those_of_an_enumeration_of_readings(hooker):
         query = random_query(chance, methodcaller("choice", [word.word for two in chosen for word in two]))
         slots = [{word.word: word.probability for word in two if word.word in terms_in(query)} for two in chosen]
         ordered = chance.random() < 0.3
-        expected = by_enumeration(query, [asked_for(slot, model) for slot in slots], ordered)
+        expected = by_enumeration(query, [asked_for(slot, context) for slot in slots], ordered)
         hits = hooker.search(written(query), ordered=ordered, pages=line.page, limit=0, spots=False)
         uncertain += 0.05 < expected < 0.95
         assert sum(hit.score for hit in hits if hit.line == line.id) == pytest.approx(expected, abs=WITHIN), query

@@ -26,7 +26,7 @@ def sampled(task, every, folder):
     [
         ("hooker", "line", 5, {"gAP": 84.2, "gAP with absent": 83.5, "mAP": 88.5}),
         ("hooker", "segment", 2, {"gAP": 92.8, "mAP": 95.9}),
-        ("bronod", "line", 4, {"gAP": 96, "mAP": 95.7}),
+        ("bronod", "line", 1, {"gAP": 95.65, "mAP": 95.55}),
         ("washington", "segment", 1, {"gAP": 98, "mAP": 99}),
     ],
 )

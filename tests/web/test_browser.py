@@ -118,7 +118,7 @@ def test_browse_turn_pages_and_search_for_a_reading(page, url):
     page.keyboard.press("Escape")
     expect(page.locator("#shelf a", has_text="journal-4")).to_be_focused()
     page.keyboard.press("Enter")
-    expect(page.locator("#transcript li").first).to_contain_text("June 5.")
+    expect(page.locator("#transcript li").first).to_contain_text("Very hot. Watered the")
     for _ in range(4):
         page.keyboard.press("+")
     page.locator("#transcript li").last.get_by_role("button").last.click()

@@ -18,7 +18,7 @@ _RARER = 4  # a misreading is so many times rarer than its word, unless it occur
 _MOST_WORDS = 6000  # in a longer text, misreadings would recur and real words crowd together
 _USUAL_RATE, _USUAL_LETTERS = 0.08, 150  # what is assumed of a text too short to tell
 _RATES = (0.02, 0.35)
-_WRITERS_RATE = 0.01  # their own spellings vary by about so much
+_WRITERS_RATE = 0.02  # their own spellings vary by about so much
 
 
 def estimated_rate(words: Iterable[str]) -> float:

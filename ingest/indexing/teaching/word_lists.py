@@ -25,11 +25,13 @@ _COMMON_LATIN = """et in de ad est non ut cum quod qui per ex sed que vel ab qua
 esse aut enim autem quia sicut atque ac anno domini die eorum inter super sive quo apud post ita item"""
 """Latin has no list. These, the commonest first, only keep it from being taken for one of its daughters."""
 
+_NUMBERS = {"00": range(10, 100), "000": range(100, 1000), "0000": range(1400, 2000)}  # the last are years
+
 _TELLING_WORDS = 1000  # of each list, the commonest
-_SAMPLE_WORDS = 5000
+_FEWEST_WORDS, _SAMPLE_WORDS = 25, 5000  # the first are different ones
 _CLEAR, _FAINT = 0.3, 0.12  # overlaps. A clean text has 0.35 to 0.65, and one with half its letters wrong 0.13 to 0.2
 _RUNNER_UP = 0.85  # of a faint overlap. For a language with no list, several are about as near
-_FEWEST_SHARED, _SHARED_GROWTH = 8, 0.6  # different words; their number grows with the root of a text's length
+_FEWEST_SHARED, _SHARED_GROWTH = 6, 0.6  # different words; their number grows with the root of a text's length
 
 
 def checked_language(code: str) -> str:
@@ -49,7 +51,7 @@ def language_name(code: str) -> str:
 def inferred_language(words: Iterable[str]) -> str:
     """That whose commonest words overlap clearly most with some folded words, by Bhattacharyya's coefficient."""
     counts = Counter(islice((word for word in words if len(word) > 1 and word.isalpha()), _SAMPLE_WORDS))
-    if len(counts) < _FEWEST_SHARED:
+    if len(counts) < _FEWEST_WORDS:
         return NO_LANGUAGE
     total = counts.total()
 
@@ -67,9 +69,8 @@ def word_list(code: str, rules: WordRules) -> dict[str, float]:
     """Each folded word's share of running text. Empty for a language that has no list."""
     if code in (NO_LANGUAGE, LATIN):
         return {}
-    return _shares(
-        (word, share) for token, share in islice(_entries(code), LISTED_WORDS) for word in _parts(token, rules)
-    )
+    entries = islice(_entries(code), LISTED_WORDS)
+    return _shares((word, share * part) for token, share in entries for word, part in _parts(token, rules))
 
 
 @cache
@@ -89,10 +90,12 @@ def _entries(code: str) -> Iterator[tuple[str, float]]:
         yield from ((token, 10 ** (-number / 100)) for token in tokens)
 
 
-def _parts(token: str, rules: WordRules) -> list[str]:
-    """The lists write every digit of a number as 0, so numbers are left out."""
+def _parts(token: str, rules: WordRules) -> list[tuple[str, float]]:
+    """The folded words of an entry. A list has one entry for all numbers of a length, which share it."""
+    if token in _NUMBERS:
+        return [(str(number), 1 / len(_NUMBERS[token])) for number in _NUMBERS[token]]
     words = [token] if token.isascii() and token.isalpha() and not rules.equivalents else rules.folded_words(token)
-    return [word for word in words if not any(map(str.isdigit, word))]
+    return [(word, 1.0) for word in words if "00" not in word]
 
 
 def _shares(weights: Iterable[tuple[str, float]]) -> dict[str, float]:

@@ -36,11 +36,15 @@ def listed_counts(language: str, rules: WordRules) -> dict[str, float]:
 
 def mixed_word_model(sources: WordSources, alphabet: Alphabet) -> tuple[WordModel, bool]:
     """Also says whether there were enough words for its scores to be calibrated."""
-    counts = _added(sources.known, {word: count for word, count in sources.from_text.items() if count >= LEAST_COUNT})
-    start = WordModel(counts, WITH_WORDS, own_confusions(sources.matrices, alphabet), listed=sources.listed)
+    confusions = own_confusions(sources.matrices, alphabet)
+    from_text = {word: count for word, count in sources.from_text.items() if count >= LEAST_COUNT}
+    start = WordModel(_added(sources.known, from_text), WITH_WORDS, confusions, listed=sources.listed)
     if sources.listed or (sources.has_text and sum(sources.known.values()) >= _FEWEST_WORDS):
         tuned = with_blank_offset(start, sources.matrices, alphabet)
-        return replace(tuned, counts=_added(counts, own_counts(sources.matrices, alphabet, tuned))), True
+        own = _added(from_text, own_counts(sources.matrices, alphabet, tuned))
+        if sources.has_text:
+            return replace(tuned, counts=commonest(dict(sources.known)), own=own), True
+        return replace(tuned, counts=_added(sources.known, own)), True
     if sources.has_text:
         return WordModel(commonest(dict(sources.known)), Weighting(), start.confusions), False
     model = _from_own_words(start, sources.matrices, alphabet, sources.words_read)
