@@ -226,8 +226,10 @@ CALIBRATIONS = {
 PER_OFFSET = {"nothing given": Curve(0.08, 0.11, 0.0), "true text": Curve(0.21, 0.19, 0.0)}
 """What a curve for matrices gains with each unit of the blank's offset. The same script fits it."""
 
-PATTERN_BIAS, STEM_BIAS = -0.55, 1.6
-"""What a pattern's unknown words get beside one unknown word, and what a stem such as `etrusc*` gets on top."""
+PATTERN_BIAS, STEM_BIAS = -1.0, 1.9
+"""What a pattern's unknown words get beside one unknown word, and what a stem such as `etrusc*` gets on top. The
+first keeps hooker's patterns calibrated, and the second keeps four in five of a name's sure hits.
+`benchmarks/pattern_curve.py` fits both without that last condition."""
 
 
 def calibration_key(is_text: bool, has_true_text: bool) -> tuple[str, str]:
