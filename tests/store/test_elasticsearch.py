@@ -84,15 +84,16 @@ REQUESTS = {
     "herbarium": 8,
     "the": 2,
     "bentham": 8,
-    "abide": 8,
+    "abide": 9,
     "of the": 7,
     '"of the"': 7,
-    "rhodo*": 5,
+    "rhodo*": 6,
     r"/18[67]\d/": 13,
     "kew -the": 5,
-    "hooker~1": 9,
+    "hooker~1": 10,
 }
-"""The most for each query. A common word or pattern stops early, which costs a rare one a request or two more."""
+"""The most for each query. A common word or pattern stops early, which costs a rare one a request or two more.
+A rare named word needs another, which counts its postings in the whole collection."""
 
 
 @pytest.mark.parametrize("query", REQUESTS)
