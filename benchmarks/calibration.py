@@ -3,7 +3,7 @@
 python -m benchmarks.calibration fit      the constants, from all collections
 python -m benchmarks.calibration sizes    how well scores hold from one page up
 
-The first run takes an hour of processor time. Delete build/bench/*.pickle when the posteriors have changed.
+The first run takes an hour of processor time. Delete build/bench/posteriors when the posteriors have changed.
 """
 
 import argparse
@@ -51,7 +51,7 @@ def training_samples() -> list[Sample]:
 def fitted(left_out: str = "") -> Fit:
     """By logistic regression, on every collection but one."""
     groups = defaultdict(list)
-    for found in posteriors_of(training_samples(), "posteriors"):
+    for found in posteriors_of(training_samples()):
         if found.blank_offset is not None and found.sample.reading.collection != left_out:
             groups[score.calibration_key(found.sample.as_text, found.sample.has_text)].append(found)
     calibrations, per_offset = {}, {}
@@ -123,7 +123,7 @@ def size_rows() -> Iterator[list[object]]:
     hooker, bronod, washington = OWN
     wanted = [(hooker, 1, 32), (hooker, 5, 12), (hooker, 20, 4), (hooker, 95, 1), (bronod, 30, 1), (washington, 3, 1)]
     for reading, size, count in wanted:
-        group = posteriors_of(samples_of(reading, size, count), "posteriors")
+        group = posteriors_of(samples_of(reading, size, count))
         with fitted_without(reading.collection):
             held_out = name_error(group)
         yield [str(reading), size, count, held_out, name_error(group)]

@@ -126,7 +126,7 @@ class Context:
 
     def prepare(self, words: Iterable[str]) -> None:
         """Looks up at once what `scale_for` will need for each of these."""
-        if self.is_calibrated and self.collection.has_matrices:
+        if self.is_calibrated:
             self._recurrences.look_up(word for word in words if self._may_recur_more(self._asked((word,))))
 
     def _asked(self, words: tuple[str, ...]) -> Asked:

@@ -42,16 +42,11 @@ class Passes:
         wanted = (lines & self._passage.are_recognised)[order]
         if not wanted.any():
             return []
-        check_time()
-        estimator = self._weighted.estimator
-        within, broken = estimator.estimate(word, self._context.models.words.weight(word))
-        total = within + BROKEN_ODDS * broken
-        posteriors = total * WORD_FLOOR / (total + WORD_FLOOR)  # about `total` if that is small
+        posteriors, are_broken = self.estimated_posteriors(word)
         floor = self._context.models.words.calibration.faintest_estimate(word)
         least_score = min(floor, FAINTEST_AMONG_OTHERS) if is_among_others else floor
         rows = np.flatnonzero(wanted & (posteriors > scale.posterior_at(least_score)))
-        is_broken = BROKEN_ODDS * broken[rows] > within[rows]
-        columns = (order[rows], posteriors[rows], is_broken, *estimator.locate(word, rows))
+        columns = (order[rows], posteriors[rows], are_broken[rows], *self._weighted.estimator.locate(word, rows))
         places = []
         for line, posterior, runs_on, start, end in zip(*(column.tolist() for column in columns), strict=True):
             last_line, head_end, tail_start = line, end, start
@@ -63,6 +58,14 @@ class Passes:
             score = scale.score(posterior)
             places.append(Place(score, posterior, *where, Extent.WORD, Origin.ESTIMATE, word, runs_on, score < floor))
         return places
+
+    def estimated_posteriors(self, word: str) -> tuple[Array, Bools]:
+        """For each line in the order of the text, and whether the word more likely runs on into the next."""
+        check_time()
+        within, broken = self._weighted.estimator.estimate(word, self._context.models.words.weight(word))
+        total = within + BROKEN_ODDS * broken
+        posteriors = total * WORD_FLOOR / (total + WORD_FLOOR)  # about `total` if that is small
+        return posteriors, BROKEN_ODDS * broken > within
 
     def unposted(self, pattern: Pattern, scale: Scale) -> list[Place]:
         """A one-word pattern on the recognised lines. As in an estimate, its letters may have been misread."""
