@@ -19,7 +19,7 @@ from benchmarks.common import print_table
 from benchmarks.posteriors import Posteriors, posteriors_of
 from benchmarks.readings import Reading, Sample, samples_of
 from kws_index.language import score
-from kws_index.language.score import Calibration, Curve
+from kws_index.language.score import Basis, Calibration, Curve
 
 OWN = [Reading(name) for name in ("hooker", "bronod", "washington")]
 TAUGHT = [Reading("hooker", 10), Reading("bronod", 1), Reading("bronod", 3), Reading("laberinto", 3)]
@@ -28,6 +28,8 @@ UNTAUGHT = [Reading(name, 0) for name in ("washington", "hooker", "bronod", "lab
 _NAME_WEIGHT = 2.0  # people come to look for names
 _BUILT_IN_WEIGHT = 0.3  # the eight readings of the built-in recogniser count about as much as the three others
 _FITTED = (-3.5, 8.0)  # log-odds. Hits beyond are shown to nobody, or are wrong only where the true text is
+_FIRST_GUESS = 0.6, 0.5, 0.4, 0.3, 0.3, -0.4  # near enough to choose the first hits by
+_FAR_BELOW = -8.0  # log-odds under that guess, from which no fit lifts a hit into that range
 _RIDGE = 3.0
 _WEIGHTS = len(Curve._fields) - 1  # all but `asking`
 
@@ -43,7 +45,8 @@ def training_samples() -> list[Sample]:
             for size, count in ((whole, 1), (1, 4), (4, 2 * (whole > 4)), (20, 2 * (whole > 40))):
                 samples += samples_of(reading, size, count, as_text=as_text)
                 samples += samples_of(reading, size, (count + 1) // 2, as_text=as_text, has_text=True)
-            samples += samples_of(reading, whole, 1, as_text=as_text, language="none")
+            for size, count in ((whole, 1), (1, 2), (2, 1)):
+                samples += samples_of(reading, size, count, as_text=as_text, language="none")
     return samples
 
 
@@ -52,15 +55,15 @@ def fitted(left_out: str = "") -> Fit:
     """By logistic regression, on every collection but one."""
     groups = defaultdict(list)
     for found in posteriors_of(training_samples()):
-        if found.blank_offset is not None and found.sample.reading.collection != left_out:
-            groups[score.calibration_key(found.sample.as_text, found.sample.has_text)].append(found)
+        if found.sample.reading.collection != left_out:
+            groups["text" if found.sample.as_text else "matrices", found.basis.value].append(found)
     calibrations, per_offset = {}, {}
-    for (kind, words), group in sorted(groups.items()):
+    for (kind, basis), group in sorted(groups.items()):
         weights = _regression(group).round(2).tolist()
         unknown, change = _curve(weights[:_WEIGHTS]), _curve(weights[_WEIGHTS : 2 * _WEIGHTS])
-        calibrations[kind, words] = Calibration(unknown.plus(change, 1), unknown)
-        if kind == "matrices":
-            per_offset[words] = Curve(*weights[-2:], asking=0.0)
+        calibrations[kind, basis] = Calibration(unknown.plus(change, 1), unknown)
+        if kind == "matrices" and basis != Basis.NO_WORDS:
+            per_offset[basis] = Curve(*weights[-2:], asking=0.0)
     return calibrations, per_offset
 
 
@@ -80,7 +83,7 @@ def _regression(group: Sequence[Posteriors]) -> np.ndarray:
     """The weights of an unknown word's curve; what a known word adds to them; and the slope and bias of an offset."""
     rows, rest, is_right, counts = map(np.concatenate, zip(*map(_rows, group), strict=True))
     weights = np.zeros(rows.shape[1])
-    weights[:_WEIGHTS] = 0.6, 0.5, 0.4, 0.3, 0.5, -0.5  # near enough to choose the first hits by
+    weights[:_WEIGHTS] = _FIRST_GUESS
     for step in range(24):
         log_odds = rows @ weights + rest
         if step % 8 == 0:
@@ -95,21 +98,27 @@ def _rows(found: Posteriors) -> tuple[np.ndarray, ...]:
     """For each hit: what is weighed, the log-odds that are added to that, whether it is right, and its count."""
     bent = np.minimum(found.log_odds, score.LINEAR_FROM)
     terms = np.delete([asked.terms() for asked in found.asked], 1, axis=1)[found.query_of]
+    if found.basis is Basis.NO_WORDS:
+        terms[:, 2:4] = 0  # rarity and recurrence, which only a word model knows
     unknown, is_seen = np.column_stack([bent, terms]), np.array([asked.is_seen for asked in found.asked])
-    rows = np.column_stack([unknown, unknown * is_seen[found.query_of, None], unknown[:, :2] * found.blank_offset])
+    offset = found.blank_offset or 0.0
+    rows = np.column_stack([unknown, unknown * is_seen[found.query_of, None], unknown[:, :2] * offset])
     counts = [query.weight * (_NAME_WEIGHT if query.is_name else 1) for query in found.queries]
     weight = 1 if found.sample.reading in OWN else _BUILT_IN_WEIGHT
-    return rows, found.log_odds - bent, found.is_right, weight * np.array(counts)[found.query_of]
+    near = unknown @ _FIRST_GUESS > _FAR_BELOW
+    return (
+        rows[near],
+        (found.log_odds - bent)[near],
+        found.is_right[near],
+        weight * np.array(counts)[found.query_of[near]],
+    )
 
 
 def name_error(group: Sequence[Posteriors]) -> float:
     """The expected calibration error of the names' hits from 0.1 up, in percent, under the curves that are in force."""
     scores, errors, counts = [], [], []
     for found in group:
-        sample, offset = found.sample, found.blank_offset
-        curves = (
-            score.UNCALIBRATED if offset is None else score.calibration_for(sample.as_text, sample.has_text, offset)
-        )
+        curves = score.calibration_for(found.sample.as_text, found.basis, found.blank_offset or 0.0)
         scales = list(map(curves.scale, found.asked))
         for number, log_odds, is_right in zip(found.query_of, found.log_odds, found.is_right, strict=True):
             if found.queries[number].is_name and (own := scales[number].score(1 / (1 + np.exp(-log_odds)))) >= 0.1:

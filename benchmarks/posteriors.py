@@ -13,7 +13,7 @@ from benchmarks.readings import Query, Sample
 from kws_index import SearchOptions
 from kws_index.core.line import SUREST
 from kws_index.core.parallel import cores
-from kws_index.language.score import Asked, Scale
+from kws_index.language.score import Asked, Basis, Scale
 from kws_index.query.context import Context
 from kws_index.query.places.passage import Passage
 from kws_index.query.places.passes import Passes
@@ -29,13 +29,19 @@ _FAINTEST = 1e-14  # no curve lifts less to a score that anybody is shown
 class Posteriors(NamedTuple):
     sample: Sample
     blank_offset: float | None
-    """None if the pages had too few words to be calibrated."""
+    """None if the pages had too few words for a word model."""
     queries: list[Query]
     asked: list[Asked]
     query_of: np.ndarray
     log_odds: np.ndarray
     is_right: np.ndarray
     """These three have an entry for each hit."""
+
+    @property
+    def basis(self) -> Basis:
+        if self.blank_offset is None:
+            return Basis.NO_WORDS
+        return Basis.TRUE_TEXT if self.sample.has_text else Basis.NOTHING_GIVEN
 
 
 def posteriors_of(samples: Sequence[Sample]) -> list[Posteriors]:
@@ -76,5 +82,5 @@ def _searched(sample: Sample, context: Context) -> Posteriors:
         rows.append(np.column_stack([np.full(len(best), number), log_odds, is_right]))
         asked.append(model.asked_words([query.word])._replace(lines=len(lines), repeats=recurrences.of(query.word)))
     query_of, log_odds, is_right = np.concatenate(rows).T
-    offset = model.weighting.blank_offset if model.calibration.is_fitted else None
+    offset = model.weighting.blank_offset if model.all_counts else None
     return Posteriors(sample, offset, queries, asked, query_of.astype(np.int32), log_odds.copy(), is_right > 0)

@@ -110,8 +110,6 @@ class Context:
         if term.is_regex and (rest := tuple(sorted(set(templates) - {word.word for word in term.named}))):
             templates, letters = rest, min(sum(map(str.isalnum, template)) for template in rest)
         model = self.models.words
-        if not model.all_counts:
-            return Scale()
         asked = model.asked_pattern(templates, letters)._replace(lines=self.collection.lines)
         return model.calibration.pattern_scale(asked, is_stem=all(template.endswith("*") for template in templates))
 

@@ -34,7 +34,7 @@ class Snapshot:
     @classmethod
     def of(cls, page: Page, scan: str = "") -> "Snapshot":
         def text_of(line: Line) -> str:
-            return compose(line.matrix.best_text(page.alphabet) if line.matrix else line.text or "")
+            return compose(page.transcript_of(line))
 
         lines = tuple(SnapshotLine(line.id, own_box(line), text_of(line)) for line in page.lines)
         return cls(lines, page.width, page.height, scan)

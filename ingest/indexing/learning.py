@@ -2,7 +2,7 @@
 
 import string
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
@@ -79,22 +79,20 @@ def learn(
         alphabet = alphabet.extended(
             {*_characters(sources, settings, sample), *_characters_of(hidden), *rules.stand_ins.values()}
         )
-    texts = list(_texts(sample))
+    texts = [page.transcript_of(line) for page in sample for line in page.lines]
     is_recognised = bool(recognised) or any(line.matrix for page in sample for line in page.lines)
     if not is_recognised:
         language = NO_LANGUAGE  # certain text needs no prior
     language = language or inferred_language(rules.running_words(texts))
-    listed = listed_counts(language, rules)
-    certain = Counter(rules.running_words(line.text or "" for line in lines if not (line.is_recognised or text)))
-    known = Counter(text.counts) + Counter(lessons.counts) if text else certain | Counter(lessons.counts)
+    listed, known = listed_counts(language, rules), _true_counts(text, lines, lessons, rules)
 
     taught = taught_by_text(recognised, alphabet, known + Counter(listed), lessons) if recognised else None
     alphabet = alphabet.extended(taught.errors.frequencies if taught else ())
     matrices = [
         line.matrix.relabelled(page.alphabet, alphabet) for page in sample for line in page.lines if line.matrix
     ]
-    words_read = sum(len(line.split()) for line in texts)
-    words, has_enough = mixed_word_model(
+    words_read = Counter(word for line in texts for word in line.split())
+    words, basis = mixed_word_model(
         WordSources(listed, known, bool(text), taught.counts if taught else {}, matrices, words_read), alphabet
     )
 
@@ -104,8 +102,8 @@ def learn(
         words = with_text_errors(words, stencils)
     else:
         words = with_matrix_errors(words, alphabet, lessons)
-    if has_enough:
-        words = replace(words, calibration=calibration_for(is_mostly_text, bool(text), words.weighting.blank_offset))
+    if basis:
+        words = replace(words, calibration=calibration_for(is_mostly_text, basis, words.weighting.blank_offset))
     given = [line for line in lines if not (line.is_recognised or line.is_corrected)]
     return Learned(
         alphabet,
@@ -118,6 +116,14 @@ def learn(
         is_recognised,
         len(texts) * len(sources) // max(len(sample), 1),
     )
+
+
+def _true_counts(text: LanguageText | None, lines: Sequence[Line], lessons: Lessons, rules: WordRules) -> Counter[str]:
+    """Of the given text, or else of the sample's certain lines; and of the corrections, which those may include."""
+    if text:
+        return Counter(text.counts) + Counter(lessons.counts)
+    certain = Counter(rules.running_words(line.text or "" for line in lines if not line.is_recognised))
+    return certain | Counter(lessons.counts)
 
 
 def _characters(sources: Sequence[Readable], settings: ReadSettings, sample: Sequence[Page]) -> set[str]:
@@ -153,11 +159,6 @@ def _read_sample(sources: Sequence[Readable], settings: ReadSettings, size: int)
 def _joined_alphabet(pages: Iterable[Page]) -> Alphabet:
     """Always with a space, which stands for the end of a line inside a phrase."""
     return reduce(Alphabet.joined, dict.fromkeys(page.alphabet for page in pages), Alphabet(("",))).extended(" ")
-
-
-def _texts(pages: Sequence[Page]) -> Iterator[str]:
-    for page in pages:
-        yield from (line.matrix.best_text(page.alphabet) if line.matrix else line.text or "" for line in page.lines)
 
 
 def _bigram(texts: Sequence[str], words: Sequence[str], rules: WordRules) -> NGram:

@@ -56,11 +56,7 @@ class PageReader:
 
     def transcripts(self) -> dict[tuple[str, str], str]:
         """By page and line: the best path, or else the layout's text."""
-        return {
-            (page.name, it.id): it.matrix.best_text(page.alphabet) if it.matrix else it.text or ""
-            for page in self
-            for it in page.lines
-        }
+        return {(page.name, line.id): page.transcript_of(line) for page in self for line in page.lines}
 
     def whole_matrices(self) -> Iterator[tuple[str, str, Floats, Alphabet]]:
         """Each matrix unpruned, in the order of its file, with its page's name and its key."""

@@ -118,3 +118,7 @@ class Page:
     notes: Notes = field(default_factory=Notes)
     has_found_lines: bool = False
     """Whether the built-in recogniser found its lines, so that no layout vouches for them."""
+
+    def transcript_of(self, line: Line) -> str:
+        """Its matrix's best path, or else its text."""
+        return line.matrix.best_text(self.alphabet) if line.matrix else line.text or ""

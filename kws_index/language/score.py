@@ -18,6 +18,7 @@ A score is the probability that the query matches what was written. It comes abo
 import math
 import operator
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from typing import NamedTuple
 
 FAINTEST = 1e-5
@@ -204,8 +205,15 @@ class Calibration:
         return self.unknown.scale(asked, (PATTERN_BIAS + STEM_BIAS * is_stem) * self.is_fitted)
 
 
-UNCALIBRATED = Calibration()
-"""Where there are too few words for a word model."""
+class Basis(StrEnum):
+    """What a word model rests on."""
+
+    TRUE_TEXT = "true text"
+    NOTHING_GIVEN = "nothing given"
+    """A word list, the pages' own words, or both."""
+    NO_WORDS = "no words"
+    """A few pages with no list, on which too few words recur for a model."""
+
 
 CALIBRATIONS = {
     ("matrices", "nothing given"): Calibration(
@@ -214,6 +222,8 @@ CALIBRATIONS = {
     ("matrices", "true text"): Calibration(
         Curve(0.64, 0.13, 0.0, 0.29, -0.05, 0.08, -0.21), Curve(0.69, 0.67, 0.0, 0.22, 0.46, 0.13, -0.38)
     ),
+    ("matrices", "no words"): Calibration(),
+    ("text", "no words"): Calibration(),
     ("text", "nothing given"): Calibration(
         Curve(0.54, -0.06, 0.0, 0.47, 0.08, 0.38, -0.42), Curve(0.51, 0.07, 0.0, 0.42, 0.24, 0.34, -0.55)
     ),
@@ -221,7 +231,7 @@ CALIBRATIONS = {
         Curve(0.58, 0.0, 0.0, 0.49, -0.29, -0.03, -0.25), Curve(0.56, 0.26, 0.0, 0.47, 0.32, -0.45, -0.63)
     ),
 }
-"""By what most lines came as, and whether there is a true text. `benchmarks/calibration.py` fits them."""
+"""By what most lines came as, and the word model's basis. `benchmarks/calibration.py` fits them."""
 
 PER_OFFSET = {"nothing given": Curve(0.08, 0.11, 0.0), "true text": Curve(0.21, 0.19, 0.0)}
 """What a curve for matrices gains with each unit of the blank's offset. The same script fits it."""
@@ -232,14 +242,11 @@ first keeps hooker's patterns calibrated, and the second keeps four in five of a
 `benchmarks/pattern_curve.py` fits both without that last condition."""
 
 
-def calibration_key(is_text: bool, has_true_text: bool) -> tuple[str, str]:
-    return "text" if is_text else "matrices", "true text" if has_true_text else "nothing given"
-
-
-def calibration_for(is_text: bool, has_true_text: bool, blank_offset: float) -> Calibration:
-    kind, words = calibration_key(is_text, has_true_text)
-    curves, times = CALIBRATIONS[kind, words], 0.0 if is_text else blank_offset
-    return Calibration(curves.known.plus(PER_OFFSET[words], times), curves.unknown.plus(PER_OFFSET[words], times))
+def calibration_for(is_text: bool, basis: Basis, blank_offset: float) -> Calibration:
+    curves = CALIBRATIONS["text" if is_text else "matrices", basis]
+    if is_text or not blank_offset:
+        return curves
+    return Calibration(*(curve.plus(PER_OFFSET[basis], blank_offset) for curve in (curves.known, curves.unknown)))
 
 
 class Scale(NamedTuple):

@@ -93,7 +93,8 @@ class WordModel:
     def _asked_pattern(self, templates: tuple[str, ...], letters: int) -> Asked:
         step = math.ceil(len(templates) / _MOST_TEMPLATES)
         log_prior = math.log(max(step * sum(map(self._share_of, templates[::step])) * self.spelling_share, 1e-300))
-        return Asked(letters, log_prior, self.weighting.of_asking(self._count_at(log_prior)), is_seen=False)
+        asking = self.weighting.of_asking(self._count_at(log_prior)) if self.all_counts else 1.0
+        return Asked(letters, log_prior, asking, is_seen=False)
 
     def _count_at(self, log_prior: float) -> float:
         return math.exp(log_prior) * self.total / max(1 - self.spelling_share, 1e-9)
@@ -117,7 +118,7 @@ class WordModel:
 
     @cached_property
     def _mean_length(self) -> float:
-        return sum(map(len, self.all_counts)) / len(self.all_counts)
+        return sum(map(len, self.all_counts)) / max(len(self.all_counts), 1)
 
     def to_fields(self) -> dict[str, Any]:
         return {

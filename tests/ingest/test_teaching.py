@@ -66,7 +66,7 @@ def test_a_hard_hand_is_named_and_then_taught(tmp_path):
     """The scans are bare, and the corrections have lines of their own, at twice the size."""
     bronod = shared("collections", "bronod")
     for folder, files in {
-        "photos": ["pages/0041.jpg", "pages/0042.jpg", "pages/0044.jpg"],
+        "photos": ["pages/0041.jpg", "pages/0042.jpg", "pages/0044.jpg", "pages/0047.jpg"],
         "other": ["pages/0070.jpg"],
         "corrected": ["transcripts/0041.xml", "transcripts/0042.xml"],
     }.items():
@@ -79,18 +79,24 @@ def test_a_hard_hand_is_named_and_then_taught(tmp_path):
         read = " ".join(line.text for line in Index().lines(collection, page))
         return Levenshtein.normalized_distance(read, " ".join(text for (name, _), text in true.items() if name == page))
 
+    def pages_with_the_name():
+        """The corrections lack it, and teaching must not hide it."""
+        return sorted(hit.page for hit in Index().search("Raynal", min_score=0.3))
+
     assert re.search("too hard.*--corrected", kws("index", "photos").err)
+    assert pages_with_the_name() == ["0044", *["0047"] * 4]
     untaught = error_rate("photos", "0044")
     outcome = kws("index", "photos", "--corrected", "corrected", "--save-model", "hand.model")
     before, after = map(float, re.search(r"misread ([\d.]+)% .* and ([\d.]+)% after", outcome.err).groups())
     assert (outcome.status, "match no line" in outcome.err) == (0, False)
     assert after < 0.7 * before
     assert error_rate("photos", "0044") < 0.7 * untaught
+    assert pages_with_the_name() == ["0044", *["0047"] * 4]
     certain = {(hit.page, hit.line) for hit in Index().search("/.+/", min_score=1, limit=0)}
     assert certain == {name for name in true if name[0] in ("0041", "0042")}
 
-    assert "3 unchanged" in kws("index", "photos", "--corrected", "corrected").err
-    assert "3 unchanged" in kws("index", "photos").err
+    assert "4 unchanged" in kws("index", "photos", "--corrected", "corrected").err
+    assert "4 unchanged" in kws("index", "photos").err
     assert "Reading" not in kws("index", "photos", "--save-model", "again.model").err
     assert (tmp_path / "again.model").read_bytes() == (tmp_path / "hand.model").read_bytes()
     assert kws("index", "other", "--model", "hand.model").status == 0

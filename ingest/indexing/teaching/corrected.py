@@ -74,7 +74,7 @@ def count_errors(pages: Sequence[CorrectedPage], rules: WordRules, is_wanted: Ca
     tally = Tally()
     for page, texts in pages:
         for line, true in zip(page.lines, texts, strict=True):
-            read = rules.fold(line.matrix.best_text(page.alphabet) if line.matrix else line.text or "")
+            read = rules.fold(page.transcript_of(line))
             read, meant = (" ".join(text.split()) for text in (read, rules.fold(true)))
             edits = edits_between(read, meant)
             if is_wanted(line) and len(edits) <= _MOST_ERRORS * len(meant):

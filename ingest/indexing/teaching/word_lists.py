@@ -11,6 +11,7 @@ from kws_index.core.word_rules import STANDARD, WordRules
 
 NO_LANGUAGE, LATIN = "none", "la"
 
+FEWEST_DIFFERENT_WORDS = 25  # less than a page, from which nothing is inferred
 LISTED_WORDS = 30_000  # a third as many lose 0.4 of mAP on recognised text, and more gain next to nothing
 
 _OTHER_CODES = {"no": "nb", "nn": "nb", "bs": "sh", "hr": "sh", "sr": "sh", "tl": "fil"}
@@ -28,9 +29,9 @@ esse aut enim autem quia sicut atque ac anno domini die eorum inter super sive q
 _NUMBERS = {"00": range(10, 100), "000": range(100, 1000), "0000": range(1400, 2000)}  # the last are years
 
 _TELLING_WORDS = 1000  # of each list, the commonest
-_FEWEST_WORDS, _SAMPLE_WORDS = 25, 5000  # the first are different ones
-_CLEAR, _FAINT = 0.3, 0.12  # overlaps. A clean text has 0.35 to 0.65, and one with half its letters wrong 0.13 to 0.2
-_RUNNER_UP = 0.85  # of a faint overlap. For a language with no list, several are about as near
+_SAMPLE_WORDS = 5000
+_CLEAR, _FAINT = 0.3, 0.08  # overlaps. A clean text has 0.35 to 0.65, and one with half its letters wrong 0.05 to 0.2
+_RUNNER_UP, _LEAD = 0.85, 0.02  # for a faint overlap. To a language with no list, several are about as near
 _FEWEST_SHARED, _SHARED_GROWTH = 6, 0.6  # different words; their number grows with the root of a text's length
 
 
@@ -51,7 +52,7 @@ def language_name(code: str) -> str:
 def inferred_language(words: Iterable[str]) -> str:
     """That whose commonest words overlap clearly most with some folded words, by Bhattacharyya's coefficient."""
     counts = Counter(islice((word for word in words if len(word) > 1 and word.isalpha()), _SAMPLE_WORDS))
-    if len(counts) < _FEWEST_WORDS:
+    if len(counts) < FEWEST_DIFFERENT_WORDS:
         return NO_LANGUAGE
     total = counts.total()
 
@@ -59,7 +60,7 @@ def inferred_language(words: Iterable[str]) -> str:
         return sum(math.sqrt(count / total * shares.get(word, 0.0)) for word, count in counts.items())
 
     (best, code), (second, _), *_ = sorted(((overlap(_telling(code)), code) for code in _NAMES), reverse=True)
-    is_ahead = best >= _CLEAR or (best >= _FAINT and second <= _RUNNER_UP * best)
+    is_ahead = best >= _CLEAR or (best >= _FAINT and second <= min(_RUNNER_UP * best, best - _LEAD))
     fewest = _FEWEST_SHARED if code == LATIN else max(_FEWEST_SHARED, _SHARED_GROWTH * math.sqrt(total))
     return code if is_ahead and len(counts.keys() & _telling(code).keys()) >= fewest else NO_LANGUAGE
 

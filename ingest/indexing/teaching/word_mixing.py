@@ -1,5 +1,6 @@
 """A collection's word model, from its language's list, any true text, and its own words."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,8 +9,8 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.matrix import Matrix
 from kws_index.core.word_rules import WordRules
 from kws_index.ingest.indexing.teaching.self_tuning import LEAST_COUNT, own_confusions, own_counts, with_blank_offset
-from kws_index.ingest.indexing.teaching.word_lists import word_list
-from kws_index.language.score import FLAT, SELF_TAUGHT, WITH_WORDS, Weighting
+from kws_index.ingest.indexing.teaching.word_lists import FEWEST_DIFFERENT_WORDS, word_list
+from kws_index.language.score import FLAT, SELF_TAUGHT, WITH_WORDS, Basis, Weighting
 from kws_index.language.word_counts import commonest
 from kws_index.language.word_model import WordModel
 
@@ -27,15 +28,16 @@ class WordSources(NamedTuple):
     from_text: Mapping[str, float]
     """Counts that were estimated from recognised text."""
     matrices: Sequence[Matrix]
-    words_read: int
+    words_read: Counter[str]
+    """In the transcripts."""
 
 
 def listed_counts(language: str, rules: WordRules) -> dict[str, float]:
     return {word: float(f"{_LIST_WEIGHT * share:.3g}") for word, share in word_list(language, rules).items()}
 
 
-def mixed_word_model(sources: WordSources, alphabet: Alphabet) -> tuple[WordModel, bool]:
-    """Also says whether there were enough words for its scores to be calibrated."""
+def mixed_word_model(sources: WordSources, alphabet: Alphabet) -> tuple[WordModel, Basis | None]:
+    """With the basis that its scores are calibrated by, or None if there is too little to go by."""
     confusions = own_confusions(sources.matrices, alphabet)
     from_text = {word: count for word, count in sources.from_text.items() if count >= LEAST_COUNT}
     start = WordModel(_added(sources.known, from_text), WITH_WORDS, confusions, listed=sources.listed)
@@ -43,12 +45,14 @@ def mixed_word_model(sources: WordSources, alphabet: Alphabet) -> tuple[WordMode
         tuned = with_blank_offset(start, sources.matrices, alphabet)
         own = _added(from_text, own_counts(sources.matrices, alphabet, tuned))
         if sources.has_text:
-            return replace(tuned, counts=commonest(dict(sources.known)), own=own), True
-        return replace(tuned, counts=_added(sources.known, own)), True
+            return replace(tuned, counts=commonest(dict(sources.known)), own=own), Basis.TRUE_TEXT
+        return replace(tuned, counts=_added(sources.known, own)), Basis.NOTHING_GIVEN
     if sources.has_text:
-        return WordModel(commonest(dict(sources.known)), Weighting(), start.confusions), False
-    model = _from_own_words(start, sources.matrices, alphabet, sources.words_read)
-    return model, bool(model.counts)
+        return WordModel(commonest(dict(sources.known)), Weighting(), start.confusions), None
+    model = _from_own_words(start, sources.matrices, alphabet, sources.words_read.total())
+    if model.counts:
+        return model, Basis.NOTHING_GIVEN
+    return model, Basis.NO_WORDS if len(sources.words_read) >= FEWEST_DIFFERENT_WORDS else None
 
 
 def _from_own_words(start: WordModel, matrices: Sequence[Matrix], alphabet: Alphabet, words_read: int) -> WordModel:

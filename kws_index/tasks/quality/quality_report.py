@@ -142,7 +142,7 @@ def _texts(
 def _recognised(page: Page) -> Iterator[tuple[LineName, str]]:
     for line in page.lines:
         if line.matrix or line.is_recognised:
-            yield (page.name, line.id), line.matrix.best_text(page.alphabet) if line.matrix else line.text or ""
+            yield (page.name, line.id), page.transcript_of(line)
 
 
 def _search(
