@@ -3,7 +3,7 @@
 python -m benchmarks.calibration fit      the constants, from all collections
 python -m benchmarks.calibration sizes    how well scores hold from one page up
 
-The first run takes an hour of processor time. Delete build/bench/posteriors when the posteriors have changed.
+The first run takes half an hour on two cores. Delete build/bench/posteriors when the posteriors have changed.
 """
 
 import argparse
@@ -25,9 +25,11 @@ OWN = [Reading(name) for name in ("hooker", "bronod", "washington")]
 TAUGHT = [Reading("hooker", 10), Reading("bronod", 1), Reading("bronod", 3), Reading("laberinto", 3)]
 UNTAUGHT = [Reading(name, 0) for name in ("washington", "hooker", "bronod", "laberinto")]
 
-_NAME_WEIGHT = 2.0  # people come to look for names
+_NAME_WEIGHT = 10.0  # people come to look for names
+_USUAL_LINES, _FEWEST_LINES = 1000, 30  # each sample counts as if it had the first, unless it has under the second
+_MISLABELLED = 0.02  # the share of right hits that the true text calls wrong
 _BUILT_IN_WEIGHT = 0.3  # the eight readings of the built-in recogniser count about as much as the three others
-_FITTED = (-3.5, 8.0)  # log-odds. Hits beyond are shown to nobody, or are wrong only where the true text is
+_FITTED = (-2.7, 8.0)  # log-odds. Hits beyond are shown to nobody, or are wrong only where the true text is
 _FIRST_GUESS = 0.6, 0.5, 0.4, 0.3, 0.3, -0.4  # near enough to choose the first hits by
 _FAR_BELOW = -8.0  # log-odds under that guess, from which no fit lifts a hit into that range
 _RIDGE = 3.0
@@ -89,8 +91,10 @@ def _regression(group: Sequence[Posteriors]) -> np.ndarray:
         if step % 8 == 0:
             chosen = (_FITTED[0] < log_odds) & (log_odds < _FITTED[1])
         own, scores, count = rows[chosen], 1 / (1 + np.exp(-log_odds[chosen])), counts[chosen]
-        curvature = own.T * (count * scores * (1 - scores)) @ own + _RIDGE * np.eye(len(weights))
-        weights += np.linalg.solve(curvature, own.T @ (count * (is_right[chosen] - scores)) - _RIDGE * weights)
+        expected = (1 - _MISLABELLED) * scores
+        count = count * (1 - scores) / (1 - expected)
+        curvature = own.T * (count * expected * (1 - scores)) @ own + _RIDGE * np.eye(len(weights))
+        weights += np.linalg.solve(curvature, own.T @ (count * (is_right[chosen] - expected)) - _RIDGE * weights)
     return weights
 
 
@@ -99,12 +103,13 @@ def _rows(found: Posteriors) -> tuple[np.ndarray, ...]:
     bent = np.minimum(found.log_odds, score.LINEAR_FROM)
     terms = np.delete([asked.terms() for asked in found.asked], 1, axis=1)[found.query_of]
     if found.basis is Basis.NO_WORDS:
-        terms[:, 2:4] = 0  # rarity and recurrence, which only a word model knows
+        terms[:, 2:4] = 0  # rarity and expectation, which only a word model knows
     unknown, is_seen = np.column_stack([bent, terms]), np.array([asked.is_seen for asked in found.asked])
     offset = found.blank_offset or 0.0
     rows = np.column_stack([unknown, unknown * is_seen[found.query_of, None], unknown[:, :2] * offset])
     counts = [query.weight * (_NAME_WEIGHT if query.is_name else 1) for query in found.queries]
-    weight = 1 if found.sample.reading in OWN else _BUILT_IN_WEIGHT
+    weight = _USUAL_LINES / max(found.asked[0].lines, _FEWEST_LINES)
+    weight *= 1 if found.sample.reading in OWN else _BUILT_IN_WEIGHT
     near = unknown @ _FIRST_GUESS > _FAR_BELOW
     return (
         rows[near],

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from kws_index.core.choices import chosen
 from kws_index.core.conventions import checked_hyphens, read_equivalents
+from kws_index.core.deadline import Deadline
 from kws_index.core.errors import CollectionChangedError, DamageError, InputError, MissingStoreError, QueryError
 from kws_index.core.metadata import CatalogueEntry
 from kws_index.core.progress import Progress, no_progress
@@ -215,17 +216,11 @@ class Index:
         from kws_index.query.results.did_you_mean import correct
 
         contexts = self._contexts(collection)
-        meant, names = correct(query, contexts), tuple(context.collection.name for context in contexts)
-        settings |= {
-            "collection": names,
-            "min_score": _LIKELY,
-            "limit": 1,
-            "offset": 0,
-            "sort": "score",
-            "spots": False,
-        }
-        with suppress(QueryError):  # it takes too long
-            return meant if meant and next(self.search_many([meant], **settings)) else None
+        names = tuple(context.collection.name for context in contexts)
+        settings |= {"collection": names, "min_score": _LIKELY, "limit": 1, "offset": 0, "sort": "score"}
+        options = SearchOptions(**settings | {"spots": False})
+        with suppress(QueryError), Deadline(options.seconds).running():  # it may take too long
+            return correct(query, contexts, lambda text: bool(next(self.search_many([text], options))))
         return None
 
     def collections(self) -> list[CollectionInfo]:

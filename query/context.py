@@ -131,7 +131,7 @@ class Context:
         return self.models.words.asked_words(words)._replace(lines=self.collection.lines)
 
     def _may_recur_more(self, asked: Asked) -> bool:
-        """Than the word model says, which was learned from a sample, and perhaps before most pages came."""
+        """Whether postings may show a word to be commoner than the model knows, which saw only a sample of pages."""
         counts = self.collection.has_matrices and self.models.words.calibration.unknown.size
         return bool(counts) and max(asked.expected, asked.counted) < COUNTED_LINES
 

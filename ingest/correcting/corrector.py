@@ -134,7 +134,7 @@ class Corrections:
                     f"{info.full_name} was corrected in format 2, which kept no readings of corrected lines, and its "
                     f"files in {info.folder} are changed or gone. Run `kws index --corrected` on them, then undo again."
                 )
-            return rewritten(placement, line, None, seen)
+            return rewritten(placement, line, None, seen, {})
 
         self._edit(collection, page, undone)
 
@@ -170,7 +170,7 @@ class Corrections:
 
     def _rewrite(self, collection: str, page: str, line: str, text: str, seen: str | None) -> None:
         def change(placement: Placement, kept: KeptPage) -> list[Correction]:
-            return rewritten(placement, line, text, _unless_shown(seen, line, kept))
+            return rewritten(placement, line, text, seen, _likeliest_texts(kept) if seen else {})
 
         self._edit(collection, page, change)
 
@@ -277,11 +277,10 @@ class Corrections:
             yield
 
 
-def _unless_shown(seen: str | None, line: str, page: KeptPage) -> str | None:
-    """None if it is the line's likeliest text, which on a hard hand is too far from the best path to pass for it."""
+def _likeliest_texts(page: KeptPage) -> dict[str, str]:
     alphabet = page.collection.alphabet
-    for stored in page.lines() if seen else ():
-        if stored.id == line and not stored.is_text:
-            path = unpack_path(stored.packed_matrix, len(alphabet))
-            return None if likeliest_text(stored, path, alphabet).text == seen else seen
-    return seen
+    return {
+        line.id: likeliest_text(line, unpack_path(line.packed_matrix, len(alphabet)), alphabet).text
+        for line in page.lines()
+        if not line.is_text
+    }

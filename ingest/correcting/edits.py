@@ -1,6 +1,7 @@
 """What a person can do to a line, as the versions of corrections that follow from it."""
 
 import secrets
+from collections.abc import Mapping
 from dataclasses import replace
 
 from kws_index.core.errors import InputError
@@ -35,8 +36,13 @@ def typed_text(text: str, page: str) -> str:
     return text
 
 
-def rewritten(placement: Placement, line: str, text: str | None, seen: str | None) -> list[Correction]:
-    """The line with this text, or as the recogniser read it if that is None."""
+def rewritten(
+    placement: Placement, line: str, text: str | None, seen: str | None, likeliest: Mapping[str, str]
+) -> list[Correction]:
+    """The line with this text, or as the recogniser read it if that is None.
+
+    `likeliest` has the texts that readers are shown for the page's matrices, by their lines' ids.
+    """
     page, now = placement.page, moment_after()
     if not any(other.id == line for other in page.lines):
         raise InputError(f"{page.name} has no line {line!r}. Load the page again.")
@@ -50,8 +56,11 @@ def rewritten(placement: Placement, line: str, text: str | None, seen: str | Non
     number = ids.index(line.removesuffix(SHADOWED) if line not in ids else line)
     if text is None:
         return []
-    if seen is not None and _is_another_line(_tidied(seen), text, number, placement):
-        raise EditConflictError(placement.snapshot.lines[number].text)
+    read = [other.text for other in placement.snapshot.lines]
+    own = [likeliest.get(line, read[number]), read[number]]
+    on_page = [*read, *likeliest.values(), *(correction.line.text or "" for correction in placement.placed)]
+    if seen is not None and _is_another_line(_tidied(seen), text, own, on_page):
+        raise EditConflictError(own[0])
     return [on_line(Correction(secrets.token_hex(8), now, number, Line(line, text)), placement.source, number)]
 
 
@@ -72,15 +81,15 @@ def drawn(box: Box, text: str, size: tuple[int, int]) -> Correction:
     )
 
 
-def _is_another_line(seen: str, typed: str, number: int, placement: Placement) -> bool:
+def _is_another_line(seen: str, typed: str, own: list[str], on_page: list[str]) -> bool:
     """Whether rows or pages have shifted since a text was `seen`. A new reading differs little, or is a better one."""
-    read = [_tidied(line.text) for line in placement.snapshot.lines]
-    if seen == read[number]:
+    own = list(map(_tidied, own))
+    if seen in own:
         return False
-    if seen in (*read, *(_tidied(correction.line.text or "") for correction in placement.placed)):
+    if seen in map(_tidied, on_page):
         return True
-    is_better = text_similarity(typed, read[number]) >= max(SAME_TEXT, text_similarity(typed, seen))
-    return not (is_better or text_similarity(seen, read[number]) >= EDITED)
+    is_better = max(text_similarity(typed, text) for text in own) >= max(SAME_TEXT, text_similarity(typed, seen))
+    return not (is_better or max(text_similarity(seen, text) for text in own) >= EDITED)
 
 
 def _tidied(text: str) -> str:

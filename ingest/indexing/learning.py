@@ -70,8 +70,8 @@ def learn(
 
     `hidden` are the recognised lines under corrections. The models must serve them too, since undo brings them back.
     """
-    has_text = settings.text is TextKind.RECOGNISED or any(source.may_be_recognised for source in sources)
-    sample = _read_sample(sources, settings, _SAMPLE_WITH_TEXT if text and not has_text else _SAMPLE_WITHOUT_TEXT)
+    may_be_text = settings.text is TextKind.RECOGNISED or any(source.may_be_recognised for source in sources)
+    sample = _read_sample(sources, settings, _SAMPLE_WITH_TEXT if text and not may_be_text else _SAMPLE_WITHOUT_TEXT)
     lines = [line for page in sample for line in page.lines if not line.matrix]
     recognised = [line for line in lines if line.is_recognised] or list(hidden)
     alphabet = replace(_joined_alphabet(sample).extended(labels), rules=rules)
@@ -81,8 +81,6 @@ def learn(
         )
     texts = [page.transcript_of(line) for page in sample for line in page.lines]
     is_recognised = bool(recognised) or any(line.matrix for page in sample for line in page.lines)
-    if not is_recognised:
-        language = NO_LANGUAGE  # certain text needs no prior
     language = language or inferred_language(rules.running_words(texts))
     listed, known = listed_counts(language, rules), _true_counts(text, lines, lessons, rules)
 

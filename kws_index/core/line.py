@@ -83,6 +83,7 @@ class SentenceEnd(NamedTuple):
 
     frame: int
     character: int
+    """In the best path. The stored format has it, though a search goes by the frame."""
 
 
 @dataclass(frozen=True)

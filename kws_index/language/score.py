@@ -105,6 +105,9 @@ FLAT = Weighting(temperature=1.0, exponent=0.0, letter_bonus=0.0, word_bonus=0.0
 WITH_WORDS = Weighting(spelling_share=0.1, spelling_words=5000, any_confusion=1e-4, any_omission=3e-4)
 """For a model that has a word list or a true text."""
 
+WITHOUT_WORDS = replace(WITH_WORDS, exponent=0.0, letter_bonus=0.0, word_bonus=0.0)
+"""For one that has no counts. It only softens the matrix."""
+
 SELF_TAUGHT = replace(WITH_WORDS, spelling_order=4, spelling_share=0.4)
 """For one that has only counts that were estimated from the pages, which deserve less trust."""
 
@@ -157,12 +160,12 @@ class Curve(NamedTuple):
     """Times the posterior's log-odds, up to `LINEAR_FROM`."""
     bias: float = 0.0
     asking: float = 1.0
-    """Times the logarithm of `Weighting.of_asking`, in models that have not the last three."""
+    """Times the logarithm of `Weighting.of_asking`. Only the curves of older stores weigh it."""
     per_letter: float = 0.0
     """Times the letters above six."""
     rarity: float = 0.0
     """Times the logarithm of how much rarer than a usual word the model takes it for."""
-    recurrence: float = 0.0
+    expectation: float = 0.0
     """Times the logarithm of how often the model expects it."""
     size: float = 0.0
     """Times the logarithm of the collection's lines, over the usual number. A word whose postings show it to be twice
@@ -202,6 +205,8 @@ class Calibration:
         """For the unknown words that a pattern matches but does not name. They count as one such word."""
         if asked.letters < _PATTERN_LETTERS:
             return Scale()
+        if self.is_fitted and self.unknown.asking:
+            return _OLDER_PATTERN.scale(asked, _OLDER_STEM_BIAS * is_stem)
         return self.unknown.scale(asked, (PATTERN_BIAS + STEM_BIAS * is_stem) * self.is_fitted)
 
 
@@ -240,6 +245,9 @@ PATTERN_BIAS, STEM_BIAS = -1.0, 1.9
 """What a pattern's unknown words get beside one unknown word, and what a stem such as `etrusc*` gets on top. The
 first keeps hooker's patterns calibrated, and the second keeps four in five of a name's sure hits.
 `benchmarks/pattern_curve.py` fits both without that last condition."""
+
+_OLDER_PATTERN, _OLDER_STEM_BIAS = Curve(0.65, -0.9, 1.0, 0.2), 1.6
+"""For older stores, whose curves for unknown words are too flat for a pattern."""
 
 
 def calibration_for(is_text: bool, basis: Basis, blank_offset: float) -> Calibration:

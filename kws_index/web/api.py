@@ -97,7 +97,7 @@ def search(site: CurrentSite, wanted: Annotated[PagedRequest, Query()]) -> Answe
         names[0],
         names[-1],
         shortlist.warnings,
-        None if wanted.pages else site.index.correct(wanted.q, **vars(options)),
+        None if wanted.pages or wanted.offset else site.index.correct(wanted.q, **vars(options)),
         closest,
         [(document(hit)[1], sizes[document(hit)]) for hit in hits],
         _overview(site, wanted, passing, entries) if wanted.overview else None,

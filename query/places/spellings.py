@@ -119,7 +119,7 @@ class WordFinder:
             return [Scale()]
         if model.knows(word):
             own = self._context.scale_for([word], is_named)
-            is_shared = not (is_named or model.counts.get(word))  # only the list has it, and nobody asked for it
+            is_shared = not (is_named or model.counts.get(word))  # `counts` lacks it, and nobody asked for it
             return [min(own, _highest(of_patterns), key=lambda scale: scale.bias) if is_shared else own]
         return [*of_patterns, self._context.scale_for([word])] if is_named else of_patterns
 

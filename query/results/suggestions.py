@@ -56,7 +56,7 @@ def complete(text: str, contexts: Sequence[Context], limit: int) -> list[Complet
         }
         for word, (count, _) in likely_words(listed, context).items():
             counts[word] += count
-            known = 1.0 if word in context.models.words.counts else _UNKNOWN_WORD
+            known = 1.0 if context.models.words.knows(word) else _UNKNOWN_WORD
             scores[word] += count * known * context_gain(bigram, previous, word)
     ranked, total = sorted(scores, key=lambda it: (-scores[it], it))[:limit], sum(scores.values())
     return [Completion(text[:start] + word, word[len(prefix) :], scores[word] / total, counts[word]) for word in ranked]

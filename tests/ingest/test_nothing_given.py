@@ -10,6 +10,8 @@ from kws_index.core.word_rules import STANDARD
 from kws_index.ingest.indexing.teaching.error_rate import least_rate
 from kws_index.ingest.indexing.teaching.word_lists import inferred_language
 from kws_index.ingest.sources.reading import true_texts
+from kws_index.language.score import Asked
+from kws_index.language.word_model import WordModel
 from tests.support import CHARACTERS, kws, scores, shared, write_pages, write_texts
 
 ENGLISH = [
@@ -74,10 +76,19 @@ def test_a_text_stays_the_same_through_later_builds(index, tmp_path):
 
 
 @pytest.mark.parametrize("read", ["Bordentoxn", "Bordenton"])
-def test_no_letter_is_impossible(index, tmp_path, read):
-    index.add(write_pages(tmp_path / "letters", {"1": [*ENGLISH, f"in the {read} Register"]}))
+@pytest.mark.parametrize(("lines", "text"), [(ENGLISH, None), (LATIN, None), (LATIN, "text.txt")])
+def test_no_letter_is_impossible(index, tmp_path, read, lines, text):
+    (tmp_path / "text.txt").write_text(LATIN[0])
+    index.add(write_pages(tmp_path / "letters", {"1": [*lines, f"in the {read} Register"]}), lm_text=text)
     (hit,) = index.search("Bordentown", min_score=0.1)
     assert hit.line == "l4"
+    assert index.correct("Bordentown") is None
+
+
+def test_certain_text_has_its_list_too(index, tmp_path):
+    pages = write_texts(tmp_path / "letters", {"1": [*ENGLISH * 10, "his hat"]})
+    assert "English" in remarks(index.add(pages))
+    assert (index.correct("hat"), index.correct("whatt")) == (None, "what")
 
 
 def test_a_name_is_likely_on_a_single_scan(index, tmp_path):
@@ -120,8 +131,13 @@ def test_the_error_rate_is_given_as_a_lower_bound(name, true_rate):
     read, true = (
         list(true_texts(shared("collections", name, kind)).values()) for kind in ("recognised", "transcripts")
     )
-    assert true_rate / 2 * (name == "hooker") <= least_rate(STANDARD.running_words(read)) < true_rate
+    assert least_rate(STANDARD.running_words(read)) < true_rate
     assert least_rate(STANDARD.running_words(true)) < 0.01
+
+
+def test_the_lower_bound_is_of_use_on_many_pages():
+    read = true_texts(shared("collections/hooker/recognised")).values()
+    assert least_rate(STANDARD.running_words(read)) > 0.168 / 2
 
 
 def test_formulaic_entries_claim_no_error_rate(tmp_path):
@@ -144,3 +160,10 @@ def test_numbers_and_other_scripts_are_found_beside_a_list(index, tmp_path):
     )
     assert "English" in remarks(index.add(pages))
     assert all(index.search(word)[0].score > 0.9 for word in ("λογος", "ωδη", "1867"))
+
+
+def test_an_older_stores_curves_still_lift_a_patterns_faint_hit():
+    curves = {"known": [0.6, 1.05, -1.7, 0.45], "unknown": [0.35, -1.9, 0.55, 0.23]}
+    model = WordModel.from_fields({"counts": {"the": 1.0}, "weighting": {}, "calibration": curves})
+    asked = Asked(letters=6, log_prior=-15.0, asking=40.0, is_seen=False)
+    assert model.calibration.pattern_scale(asked, is_stem=False).score(0.02) > 0.5

@@ -25,6 +25,12 @@ def test_a_far_commoner_spelling_is_offered_beside_a_likely_hit(index, tmp_path)
     assert ("[Benthum]" in outcome.out, "Did you mean: bentham" in outcome.err) == (True, True)
 
 
+def test_a_word_keeps_its_own_count_among_many_commoner_neighbours(index, tmp_path):
+    neighbours = [word for letter in "bcdefghijklmnop" for word in (f"xa{letter}", f"x{letter}t")]
+    index.add(write_texts(tmp_path / "letters", {"1": neighbours * 6 + ["xat"] * 5}))
+    assert index.correct("xat") is None
+
+
 @pytest.mark.parametrize(
     ("typed", "meant"), [("Benthum", "bentham"), ("Dyar", "dyer"), ("Dyer", None), ("hear", None), ("then", None)]
 )

@@ -2,7 +2,7 @@
 
 import pytest
 
-from kws_index import Index
+from kws_index import EditConflictError, Index
 from kws_index.evaluation.error_rates import ErrorRates
 from kws_index.ingest.sources.reading import true_texts
 from tests.support import CHARACTERS, kws, shared, write_pages, write_texts
@@ -43,6 +43,10 @@ def test_words_come_from_the_model_and_their_form_from_the_matrix(shown):
         assert [line.text[slice(*word.span)] for word in line.words] == line.text.strip("',!").replace("& ", "").split()
 
 
+def test_a_case_that_the_matrix_is_sure_of_stays(shown):
+    assert shown("VIIIth IIIrd XIXe PhD deWitt")[0].text == "VIIIth IIIrd XIXe PhD deWitt"
+
+
 def test_hits_and_tables_show_them_and_the_best_path_stays_available(shown, index):
     shown("at{_.4}Kew, my dear Dy{a.6 e.4}r")
     (hit,) = index.search("dyer")
@@ -76,6 +80,14 @@ def test_a_correction_may_start_from_the_text_that_was_shown(shown, index, tmp_p
     assert [line.text for line in lines] == ["kew", "kew"]
     index.corrections(tmp_path / "corrected").save("letters", "1", "l1", "Kew!", seen=lines[0].text)
     assert index.lines("letters", "1")[0].text == "Kew!"
+
+
+def test_a_correction_is_refused_if_what_was_shown_is_now_another_lines(shown, index, tmp_path):
+    first, second = "my d{a.6 e.4}ar Dy{a.6 e.4}r at Kew 1", "my dear Dy{a.6 e.4}r at Kew 2"
+    seen = shown(first, second)[0].text
+    shown(second, first)
+    with pytest.raises(EditConflictError, match="my dear Dyer at Kew 2"):
+        index.corrections(tmp_path / "corrected").save("letters", "1", "l1", "My dear Dyer at Kew 1", seen=seen)
 
 
 def test_the_error_rate_of_what_is_shown(real_store):

@@ -14,7 +14,7 @@ NO_LANGUAGE, LATIN = "none", "la"
 FEWEST_DIFFERENT_WORDS = 25  # less than a page, from which nothing is inferred
 LISTED_WORDS = 30_000  # a third as many lose 0.4 of mAP on recognised text, and more gain next to nothing
 
-_OTHER_CODES = {"no": "nb", "nn": "nb", "bs": "sh", "hr": "sh", "sr": "sh", "tl": "fil"}
+_OTHER_CODES = {"no": "nb", "nn": "nb", "bs": "sh", "hr": "sh", "tl": "fil"}
 _CODES_AND_NAMES = """
 ar:Arabic bg:Bulgarian bn:Bengali ca:Catalan cs:Czech da:Danish de:German el:Greek en:English es:Spanish fa:Persian
 fi:Finnish fil:Filipino fr:French he:Hebrew hi:Hindi hu:Hungarian id:Indonesian is:Icelandic it:Italian ko:Korean

@@ -10,7 +10,7 @@ from kws_index.core.matrix import Matrix
 from kws_index.core.word_rules import WordRules
 from kws_index.ingest.indexing.teaching.self_tuning import LEAST_COUNT, own_confusions, own_counts, with_blank_offset
 from kws_index.ingest.indexing.teaching.word_lists import FEWEST_DIFFERENT_WORDS, word_list
-from kws_index.language.score import FLAT, SELF_TAUGHT, WITH_WORDS, Basis, Weighting
+from kws_index.language.score import SELF_TAUGHT, WITH_WORDS, WITHOUT_WORDS, Basis, Weighting
 from kws_index.language.word_counts import commonest
 from kws_index.language.word_model import WordModel
 
@@ -41,7 +41,8 @@ def mixed_word_model(sources: WordSources, alphabet: Alphabet) -> tuple[WordMode
     confusions = own_confusions(sources.matrices, alphabet)
     from_text = {word: count for word, count in sources.from_text.items() if count >= LEAST_COUNT}
     start = WordModel(_added(sources.known, from_text), WITH_WORDS, confusions, listed=sources.listed)
-    if sources.listed or (sources.has_text and sum(sources.known.values()) >= _FEWEST_WORDS):
+    is_a_page = len(sources.words_read) >= FEWEST_DIFFERENT_WORDS
+    if sources.listed or (sources.has_text and (is_a_page or sum(sources.known.values()) >= _FEWEST_WORDS)):
         tuned = with_blank_offset(start, sources.matrices, alphabet)
         own = _added(from_text, own_counts(sources.matrices, alphabet, tuned))
         if sources.has_text:
@@ -52,12 +53,14 @@ def mixed_word_model(sources: WordSources, alphabet: Alphabet) -> tuple[WordMode
     model = _from_own_words(start, sources.matrices, alphabet, sources.words_read.total())
     if model.counts:
         return model, Basis.NOTHING_GIVEN
-    return model, Basis.NO_WORDS if len(sources.words_read) >= FEWEST_DIFFERENT_WORDS else None
+    if is_a_page:
+        return model, Basis.NO_WORDS
+    return replace(model, weighting=replace(model.weighting, any_confusion=0.0, any_omission=0.0)), None
 
 
 def _from_own_words(start: WordModel, matrices: Sequence[Matrix], alphabet: Alphabet, words_read: int) -> WordModel:
     """From one that has next to nothing. With too few words, it leaves the matrices as they are, but for softening."""
-    model = WordModel({}, replace(FLAT, temperature=SELF_TAUGHT.temperature), start.confusions)
+    model = WordModel({}, WITHOUT_WORDS, start.confusions)
     for _ in range(_ROUNDS if matrices else 1):
         counts = _added(start.counts, own_counts(matrices, alphabet, model))
         is_enough = words_read >= 2 * _FEWEST_WORDS  # a poor recogniser's words seldom recur, but still count

@@ -3,6 +3,7 @@
 This runs for every hit that is shown, so it uses no kernel, and unpacks the matrix only where the best path is wrong.
 """
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -11,7 +12,7 @@ from typing import NamedTuple
 from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.lazy import lazy
 from kws_index.core.line import Candidate
-from kws_index.core.matrix import BestPath, Matrix
+from kws_index.core.matrix import COST_SCALE, BestPath, Matrix
 from kws_index.core.packing import unpack_matrix
 from kws_index.core.stored import StoredLine
 from kws_index.core.text import compose
@@ -19,6 +20,7 @@ from kws_index.core.text import compose
 _SLOT_WITH_WORD = 0.5  # a slot that is likelier to be empty gets a word only where the best path has letters
 _STRAY_LETTERS = 1  # so many may be a stain or a stroke of the pen
 _RIVALS = 4  # of a slot's words; a later one is all but never chosen
+_OTHER_CASE = 4 * COST_SCALE  # the further cost at which a letter's other case is still taken: odds of about 1 in 50
 
 _Written = tuple[str, int]
 """A label's text, and the frame at which it starts."""
@@ -58,7 +60,7 @@ def likeliest_text(line: StoredLine, path: BestPath, alphabet: Alphabet) -> Fram
     for word in likeliest_words(line.reading.network.by_slot, path, alphabet):
         first, past = bisect_left(path.peaks, word.start), bisect_left(path.peaks, word.end)
         written += speller.between(done, first) or [(" ", word.start - 1)] * bool(written)
-        written += _in_usual_case(speller.spelled(word, first, past))
+        written += speller.in_usual_case(speller.spelled(word, first, past))
         done = past
     return _framed(written + speller.between(done, len(path.labels)))
 
@@ -95,6 +97,19 @@ class _Speller:
             done, frame = start + len(folded[number]), kept[1]
         return [*written, *self._from_cells(word.word[done:], frame, word.end)]
 
+    def in_usual_case(self, letters: list[_Written]) -> list[_Written]:
+        """As far as the matrix allows it, since some words are written as `PhD` is."""
+        usual = _usual_case([text for text, _ in letters])
+        return [
+            (new if new == old or self._cost(new, frame) <= self._cost(old, frame) + _OTHER_CASE else old, frame)
+            for new, (old, frame) in zip(usual, letters, strict=True)
+        ]
+
+    def _cost(self, text: str, frame: int) -> float:
+        matrix, labels = self._matrix, self._alphabet.labels
+        cells = range(*matrix.frame_starts[frame : frame + 2].tolist())
+        return next((float(matrix.costs[cell]) for cell in cells if labels[matrix.labels[cell]] == text), math.inf)
+
     def _from_cells(self, letters: str, start: int, end: int) -> Iterator[_Written]:
         for letter in letters:
             matrix, labels = self._matrix, self._alphabet.labels_folding_to.get(letter, ())
@@ -123,15 +138,15 @@ def _agreeing(folded: list[str], word: str) -> Iterator[tuple[int, int]]:
         start += len(letters)
 
 
-def _in_usual_case(letters: list[_Written]) -> list[_Written]:
+def _usual_case(letters: list[str]) -> list[str]:
     """Capitals after a word's first letter stay if they are most of it, or one begins a second part, as in McLeod."""
-    word = "".join([text for text, _ in letters])
+    word = "".join(letters)
     if word[1:].islower() or word.isupper() or word == word.lower():
         return letters
     if 2 * sum(map(str.isupper, word)) > len(word) + 1:
-        return [(text.upper(), frame) for text, frame in letters]
+        return list(map(str.upper, letters))
     is_compound = word[0].isupper() and word[-2:].islower() and sum(map(str.isupper, word)) == 2
-    return letters if is_compound else letters[:1] + [(text.lower(), frame) for text, frame in letters[1:]]
+    return letters if is_compound else [letters[0], *map(str.lower, letters[1:])]
 
 
 def _framed(written: Sequence[_Written]) -> FramedText:
