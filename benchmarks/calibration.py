@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -25,17 +26,32 @@ OWN = [Reading(name) for name in ("hooker", "bronod", "washington")]
 TAUGHT = [Reading("hooker", 10), Reading("bronod", 1), Reading("bronod", 3), Reading("laberinto", 3)]
 UNTAUGHT = [Reading(name, 0) for name in ("washington", "hooker", "bronod", "laberinto")]
 
-_NAME_WEIGHT = 10.0  # people come to look for names
-_USUAL_LINES, _FEWEST_LINES = 1000, 30  # each sample counts as if it had the first, unless it has under the second
-_MISLABELLED = 0.02  # the share of right hits that the true text calls wrong
 _BUILT_IN_WEIGHT = 0.3  # the eight readings of the built-in recogniser count about as much as the three others
-_FITTED = (-2.7, 8.0)  # log-odds. Hits beyond are shown to nobody, or are wrong only where the true text is
+_USUAL_LINES = 3000
+_HIGHEST = 8.0  # log-odds. Hits beyond are wrong only where the true text is
 _FIRST_GUESS = 0.6, 0.5, 0.4, 0.3, 0.3, -0.4  # near enough to choose the first hits by
-_FAR_BELOW = -8.0  # log-odds under that guess, from which no fit lifts a hit into that range
+_FAR_BELOW = -8.0  # log-odds under that guess, from which no fit lifts a hit into the fitted range
 _RIDGE = 3.0
 _WEIGHTS = len(Curve._fields) - 1  # all but `asking`
 
 Fit = tuple[dict[tuple[str, str], Calibration], dict[str, Curve]]
+
+
+class Emphasis(NamedTuple):
+    """What a fit attends to."""
+
+    name_weight: float
+    fewest_lines: int
+    """Samples with more lines all count alike."""
+    lowest: float
+    """The log-odds below which hits are left out, since nobody is shown them."""
+    mislabelled: float
+    """The share of right hits that the true text is taken to call wrong."""
+
+
+def emphasis_for(basis: Basis) -> Emphasis:
+    """Somebody who gives no text is likelier to have a few pages, and to look for a name."""
+    return Emphasis(2.0, _USUAL_LINES, -3.5, 0.0) if basis is Basis.TRUE_TEXT else Emphasis(10.0, 30, -2.7, 0.02)
 
 
 def training_samples() -> list[Sample]:
@@ -84,14 +100,14 @@ def _curve(weights: Sequence[float]) -> Curve:
 def _regression(group: Sequence[Posteriors]) -> np.ndarray:
     """The weights of an unknown word's curve; what a known word adds to them; and the slope and bias of an offset."""
     rows, rest, is_right, counts = map(np.concatenate, zip(*map(_rows, group), strict=True))
-    weights = np.zeros(rows.shape[1])
+    emphasis, weights = emphasis_for(group[0].basis), np.zeros(rows.shape[1])
     weights[:_WEIGHTS] = _FIRST_GUESS
     for step in range(24):
         log_odds = rows @ weights + rest
         if step % 8 == 0:
-            chosen = (_FITTED[0] < log_odds) & (log_odds < _FITTED[1])
+            chosen = (emphasis.lowest < log_odds) & (log_odds < _HIGHEST)
         own, scores, count = rows[chosen], 1 / (1 + np.exp(-log_odds[chosen])), counts[chosen]
-        expected = (1 - _MISLABELLED) * scores
+        expected = (1 - emphasis.mislabelled) * scores
         count = count * (1 - scores) / (1 - expected)
         curvature = own.T * (count * expected * (1 - scores)) @ own + _RIDGE * np.eye(len(weights))
         weights += np.linalg.solve(curvature, own.T @ (count * (is_right[chosen] - expected)) - _RIDGE * weights)
@@ -107,8 +123,9 @@ def _rows(found: Posteriors) -> tuple[np.ndarray, ...]:
     unknown, is_seen = np.column_stack([bent, terms]), np.array([asked.is_seen for asked in found.asked])
     offset = found.blank_offset or 0.0
     rows = np.column_stack([unknown, unknown * is_seen[found.query_of, None], unknown[:, :2] * offset])
-    counts = [query.weight * (_NAME_WEIGHT if query.is_name else 1) for query in found.queries]
-    weight = _USUAL_LINES / max(found.asked[0].lines, _FEWEST_LINES)
+    emphasis = emphasis_for(found.basis)
+    counts = [query.weight * (emphasis.name_weight if query.is_name else 1) for query in found.queries]
+    weight = _USUAL_LINES / max(found.asked[0].lines, emphasis.fewest_lines)
     weight *= 1 if found.sample.reading in OWN else _BUILT_IN_WEIGHT
     near = unknown @ _FIRST_GUESS > _FAR_BELOW
     return (

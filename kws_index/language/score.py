@@ -221,24 +221,28 @@ class Basis(StrEnum):
 
 
 CALIBRATIONS = {
+    ("matrices", "no words"): Calibration(
+        Curve(0.64, 4.05, 0.0, 1.13, 0.0, 0.0, -0.32), Curve(0.64, 4.05, 0.0, 1.13, 0.0, 0.0, -0.32)
+    ),
     ("matrices", "nothing given"): Calibration(
-        Curve(0.72, 0.42, 0.0, 0.27, 0.35, 0.45, -0.38), Curve(0.72, 0.56, 0.0, 0.26, 0.35, 0.34, -0.36)
+        Curve(0.76, 0.71, 0.0, 0.29, 0.35, 0.32, -0.45), Curve(0.96, 1.48, 0.0, 0.27, 0.46, 0.5, -0.62)
     ),
     ("matrices", "true text"): Calibration(
-        Curve(0.64, 0.13, 0.0, 0.29, -0.05, 0.08, -0.21), Curve(0.69, 0.67, 0.0, 0.22, 0.46, 0.13, -0.38)
+        Curve(0.61, -0.24, 0.0, 0.27, -0.02, 0.13, -0.28), Curve(0.67, 0.57, 0.0, 0.24, 0.46, 0.04, -0.33)
     ),
-    ("matrices", "no words"): Calibration(),
-    ("text", "no words"): Calibration(),
+    ("text", "no words"): Calibration(
+        Curve(0.63, 1.23, 0.0, 1.0, 0.0, 0.0, -0.86), Curve(0.63, 1.23, 0.0, 1.0, 0.0, 0.0, -0.86)
+    ),
     ("text", "nothing given"): Calibration(
-        Curve(0.54, -0.06, 0.0, 0.47, 0.08, 0.38, -0.42), Curve(0.51, 0.07, 0.0, 0.42, 0.24, 0.34, -0.55)
+        Curve(0.59, 0.19, 0.0, 0.44, 0.21, 0.4, -0.45), Curve(0.59, 0.65, 0.0, 0.48, 0.23, -0.8, -0.64)
     ),
     ("text", "true text"): Calibration(
-        Curve(0.58, 0.0, 0.0, 0.49, -0.29, -0.03, -0.25), Curve(0.56, 0.26, 0.0, 0.47, 0.32, -0.45, -0.63)
+        Curve(0.56, 0.05, 0.0, 0.46, -0.35, -0.16, -0.16), Curve(0.56, 0.39, 0.0, 0.44, 0.32, -0.43, -0.56)
     ),
 }
 """By what most lines came as, and the word model's basis. `benchmarks/calibration.py` fits them."""
 
-PER_OFFSET = {"nothing given": Curve(0.08, 0.11, 0.0), "true text": Curve(0.21, 0.19, 0.0)}
+PER_OFFSET = {"nothing given": Curve(0.08, -0.27, 0.0), "true text": Curve(0.23, 0.32, 0.0)}
 """What a curve for matrices gains with each unit of the blank's offset. The same script fits it."""
 
 PATTERN_BIAS, STEM_BIAS = -1.0, 1.9
