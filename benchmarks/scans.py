@@ -24,6 +24,7 @@ from kws_index import Index, Notes, Pages, ReadSettings
 from kws_index.core.page import Page
 from kws_index.core.progress import no_progress
 from kws_index.core.text import compose
+from kws_index.evaluation.runs import LineName
 from kws_index.ingest.corrections.importing.storeless import corrections_of
 from kws_index.ingest.recognition.cache import Cache
 from kws_index.ingest.recognition.networks import networks
@@ -90,34 +91,41 @@ def line_height(true: Page) -> float:
     return np.median([it.geometry.ascent + it.geometry.descent for it in true.lines if it.geometry]) / true.width
 
 
-def search_rows(runs: Sequence[tuple[str, bool, int, int]], with_text: bool) -> Iterator[list[object]]:
+def search_rows(runs: Sequence[tuple[str, bool, int, int]]) -> Iterator[list[object]]:
+    """Each run with nothing given and with the training text, which share the cache of readings."""
     for name, with_layouts, taught, tested in runs:
-        pages, source = true_pages(name), COLLECTIONS / name
-        corrected, test = pages[:taught], pages[-tested:]
-        with workplace(name, corrected + test, with_layouts, corrected) as folder, Index(folder / "kws.db") as index:
-            given = {
-                "lm_text": source / "lm-text.txt" if with_text else None,
-                "corrected": folder / "corrected" if taught else None,
-            }
-            report = index.add(folder / "scans", collection=name, **given)
-            found = {page.name: page for page in found_pages(folder / "scans")}
-            true_lines, errors, characters = {}, 0, 0
-            for page in test:  # a found line counts as the true one that most of it runs along, or else as the first
-                own, places = found[page.name], range(len(page.lines))
-                places = places if with_layouts else shares_along(own, page, line_height(page)).argmax(1)
-                read = {line.id: line.best_path for line in index.lines(name, page.name)}
-                texts: dict[int, list[str]] = {place: [] for place in range(len(page.lines))}
-                for line, place in zip(own.lines, places, strict=True):
-                    true_lines[page.name, line.id] = page.name, page.lines[place].id
-                    texts[place] += read[line.id].split()
-                for place, words in texts.items():
-                    errors += Levenshtein.distance(" ".join(words), true := compose(page.lines[place].text or ""))
-                    characters += len(true)
-            left_out = {page.name for page in pages[:-tested]}
-            scores = run_task(index, source / "task", "line", left_out, true_lines)
+        pages, source, ranking = true_pages(name), COLLECTIONS / name, []
+        corrected, test, left_out = pages[:taught], pages[-tested:], {page.name for page in pages[:-tested]}
+        with workplace(name, corrected + test, with_layouts, corrected) as folder:
+            for store, text in (("text.db", source / "lm-text.txt"), ("nothing.db", None)):
+                with Index(folder / store) as index:
+                    given = {"lm_text": text, "corrected": folder / "corrected" if taught else None}
+                    report = index.add(folder / "scans", collection=name, **given)
+                    true_lines, error_rate = compared(index, name, folder / "scans", test, with_layouts)
+                    scores = run_task(index, source / "task", "line", left_out, true_lines)
+                ranking.insert(0, f"{scores['gAP']:.1f} / {scores['mAP']:.1f}")
         sure = re.search(r"sure of (\d+)%", " ".join(report.notes.inferred))[1]
-        lines = "given" if with_layouts else "found"
-        yield [name, lines, taught, tested, 100 * errors / characters, scores["gAP"], scores["mAP"], sure]
+        yield [name, "given" if with_layouts else "found", taught, tested, error_rate, sure, *ranking]
+
+
+def compared(
+    index: Index, name: str, scans: Path, test: Sequence[Page], with_layouts: bool
+) -> tuple[dict[LineName, LineName], float]:
+    """The true line that each found one counts as, and the best paths' character error rate in percent."""
+    found = {page.name: page for page in found_pages(scans)}
+    true_lines, errors, characters = {}, 0, 0
+    for page in test:  # a found line counts as the true one that most of it runs along, or else as the first
+        own, places = found[page.name], range(len(page.lines))
+        places = places if with_layouts else shares_along(own, page, line_height(page)).argmax(1)
+        read = {line.id: line.best_path for line in index.lines(name, page.name)}
+        texts: dict[int, list[str]] = {place: [] for place in range(len(page.lines))}
+        for line, place in zip(own.lines, places, strict=True):
+            true_lines[page.name, line.id] = page.name, page.lines[place].id
+            texts[place] += read[line.id].split()
+        for place, words in texts.items():
+            errors += Levenshtein.distance(" ".join(words), true := compose(page.lines[place].text or ""))
+            characters += len(true)
+    return true_lines, 100 * errors / characters
 
 
 def line_rows() -> Iterator[list[object]]:
@@ -173,11 +181,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("table", choices=("search", "lines", "speed"))
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(RUNS)), help="of the first table, from 0")
-    parser.add_argument("--lm-text", action="store_true", help="for the first table: give the training text")
     arguments = parser.parse_args()
     if arguments.table == "search":
-        header = ["collection", "lines", "corrected", "tested", "CER", "gAP", "mAP", "sure"]
-        print_table(header, search_rows([RUNS[row] for row in arguments.rows], arguments.lm_text))
+        header = ["collection", "lines", "corrected", "tested", "CER", "sure", "nothing given", "`--lm-text`"]
+        print_table(header, search_rows([RUNS[row] for row in arguments.rows]))
     elif arguments.table == "lines":
         print_table(["collection", "true lines", "found lines", "covered", "as one line"], line_rows())
     else:
