@@ -50,8 +50,10 @@ class Emphasis(NamedTuple):
 
 
 def emphasis_for(basis: Basis) -> Emphasis:
-    """Somebody who gives no text is likelier to have a few pages, and to look for a name."""
-    return Emphasis(2.0, _USUAL_LINES, -3.5, 0.0) if basis is Basis.TRUE_TEXT else Emphasis(10.0, 30, -2.7, 0.02)
+    """The first is for the bases that somebody has who brings only a few pages, and looks for a name."""
+    if basis in (Basis.WORD_LIST, Basis.NO_WORDS):
+        return Emphasis(10.0, 30, -2.7, 0.02)
+    return Emphasis(2.0, _USUAL_LINES, -3.5, 0.0)
 
 
 def training_samples() -> list[Sample]:
@@ -74,10 +76,13 @@ def fitted(left_out: str = "") -> Fit:
     groups = defaultdict(list)
     for found in posteriors_of(training_samples()):
         if found.sample.reading.collection != left_out:
-            groups["text" if found.sample.as_text else "matrices", found.basis.value].append(found)
+            kind = "text" if found.sample.as_text else "matrices"
+            groups[kind, found.basis.value].append(found)
+            if found.basis is Basis.OWN_WORDS:  # a list may suit old pages so ill that it adds nothing
+                groups[kind, Basis.WORD_LIST.value].append(found)
     calibrations, per_offset = {}, {}
     for (kind, basis), group in sorted(groups.items()):
-        weights = _regression(group).round(2).tolist()
+        weights = _regression(group, emphasis_for(Basis(basis))).round(2).tolist()
         unknown, change = _curve(weights[:_WEIGHTS]), _curve(weights[_WEIGHTS : 2 * _WEIGHTS])
         calibrations[kind, basis] = Calibration(unknown.plus(change, 1), unknown)
         if kind == "matrices" and basis != Basis.NO_WORDS:
@@ -97,10 +102,12 @@ def _curve(weights: Sequence[float]) -> Curve:
     return Curve(*weights[:2], 0.0, *weights[2:])
 
 
-def _regression(group: Sequence[Posteriors]) -> np.ndarray:
+def _regression(group: Sequence[Posteriors], emphasis: Emphasis) -> np.ndarray:
     """The weights of an unknown word's curve; what a known word adds to them; and the slope and bias of an offset."""
-    rows, rest, is_right, counts = map(np.concatenate, zip(*map(_rows, group), strict=True))
-    emphasis, weights = emphasis_for(group[0].basis), np.zeros(rows.shape[1])
+    rows, rest, is_right, counts = map(np.concatenate, zip(*(_rows(own, emphasis) for own in group), strict=True))
+    if all(found.basis is Basis.OWN_WORDS for found in group):
+        rows[:, 2 * _WEIGHTS - 1] = 0  # such a model takes many pages, so these cannot show what size does to its words
+    weights = np.zeros(rows.shape[1])
     weights[:_WEIGHTS] = _FIRST_GUESS
     for step in range(24):
         log_odds = rows @ weights + rest
@@ -114,7 +121,7 @@ def _regression(group: Sequence[Posteriors]) -> np.ndarray:
     return weights
 
 
-def _rows(found: Posteriors) -> tuple[np.ndarray, ...]:
+def _rows(found: Posteriors, emphasis: Emphasis) -> tuple[np.ndarray, ...]:
     """For each hit: what is weighed, the log-odds that are added to that, whether it is right, and its count."""
     bent = np.minimum(found.log_odds, score.LINEAR_FROM)
     terms = np.delete([asked.terms() for asked in found.asked], 1, axis=1)[found.query_of]
@@ -123,7 +130,6 @@ def _rows(found: Posteriors) -> tuple[np.ndarray, ...]:
     unknown, is_seen = np.column_stack([bent, terms]), np.array([asked.is_seen for asked in found.asked])
     offset = found.blank_offset or 0.0
     rows = np.column_stack([unknown, unknown * is_seen[found.query_of, None], unknown[:, :2] * offset])
-    emphasis = emphasis_for(found.basis)
     counts = [query.weight * (emphasis.name_weight if query.is_name else 1) for query in found.queries]
     weight = _USUAL_LINES / max(found.asked[0].lines, emphasis.fewest_lines)
     weight *= 1 if found.sample.reading in OWN else _BUILT_IN_WEIGHT

@@ -13,14 +13,13 @@ from benchmarks.ranking import run_task
 from benchmarks.readings import Reading, Sample, samples_of
 
 THRESHOLD = 0.1
-_NAMES = 400  # of those that are on the pages, and of those that are not
 
 
 def shown(samples: Sequence[Sample], only_names: bool = True) -> str:
     """In percent: the true lines that are hits, and the hits that are false."""
     true = found = false = 0.0
     for sample in samples:
-        queries = [query for query in sample.queries(_NAMES) if query.is_name or not only_names]
+        queries = [query for query in sample.queries() if query.is_name or not only_names]
         with fitted_without(sample.reading.collection), sample.indexed() as index:
             results = index.search_many([query.word for query in queries], limit=0, min_score=THRESHOLD, spots=False)
             for query, hits in zip(queries, results, strict=True):
@@ -31,8 +30,8 @@ def shown(samples: Sequence[Sample], only_names: bool = True) -> str:
     return f"{100 * found / true:.0f} / {100 * false / (found + false):.0f}"
 
 
-def whole(reading: Reading, as_text: bool = False) -> list[Sample]:
-    return [Sample(reading, tuple(reading.pages), as_text)]
+def whole(reading: Reading, **settings: object) -> list[Sample]:
+    return [Sample(reading, tuple(reading.pages), **settings)]
 
 
 def shown_rows() -> Iterator[list[object]]:
@@ -55,6 +54,8 @@ def ranking_rows() -> Iterator[list[object]]:
         "hooker's matrices": whole(hooker),
         "hooker's recognised text": whole(hooker, as_text=True),
         "bronod's matrices": whole(bronod),
+        "hooker's matrices, `--language none`": whole(hooker, language="none"),
+        "bronod's matrices, `--language none`": whole(bronod, language="none"),
         "bronod's last ten scans, untaught": [Sample(untaught, tuple(untaught.pages[-10:]))],
     }
     for title, (sample,) in samples.items():

@@ -41,7 +41,9 @@ class Posteriors(NamedTuple):
     def basis(self) -> Basis:
         if self.blank_offset is None:
             return Basis.NO_WORDS
-        return Basis.TRUE_TEXT if self.sample.has_text else Basis.NOTHING_GIVEN
+        if self.sample.has_text:
+            return Basis.TRUE_TEXT
+        return Basis.OWN_WORDS if self.sample.language == "none" else Basis.WORD_LIST
 
 
 def posteriors_of(samples: Sequence[Sample]) -> list[Posteriors]:

@@ -68,7 +68,7 @@ class PageAnalyser:
         if line.is_recognised and self._stencils:
             if self._alphabet.number_of.keys() >= set(text):
                 return self._from_recognised(line, text, *self._stencils)
-            advice = "Recognised lines with a character that is new to the collection, taken as certain until --rebuild"
+            advice = "Recognised lines with a character that is new to the collection, taken as certain until --learn"
             page.notes.warn(advice, f"{page.name}, {line.id}")
         return _from_text(line, self._alphabet.rules), b""
 

@@ -36,7 +36,8 @@ def correct(query: str, contexts: Sequence[Context], has_likely_hit: Callable[[s
     if meant == typed and (rare := _far_commoner(typed, near, contexts, 0.0)) != typed:
         meant = typed if has_likely_hit(query) else rare
     if meant == typed:
-        meant = [_other_spelling(word, rules, contexts) or own for word, own in zip(written, typed, strict=True)]
+        others = [_other_spelling(word, rules, contexts) for word in written]
+        meant = [new if new and rules.fold(new) not in typed else own for new, own in zip(others, typed, strict=True)]
     for (start, end), old, new in reversed(list(zip(spans, typed, meant, strict=True))):
         query = query if old == new else query[:start] + new + query[end:]
     return query if meant != typed and has_likely_hit(query) else None

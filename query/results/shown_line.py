@@ -29,6 +29,19 @@ def shown_path(line: StoredLine, alphabet: Alphabet, context: Context) -> LinePa
     return path._replace(text=text, character_frames=frames)
 
 
+def with_best_path_at(shown: LinePath, best: LinePath, start: int, end: int) -> LinePath:
+    """With the best path's text in some frames, in place of the likeliest words there."""
+    spans = list(shown.alphabet.rules.word_spans(shown.text))
+    (first, past), (own_first, own_past) = shown.characters_at(start, end), best.characters_at(start, end)
+    if not any(left == first for left, _ in spans) or not any(right == past for _, right in spans):
+        return best  # the two divide the line into words differently
+    frames = shown.character_frames
+    return shown._replace(
+        text=shown.text[:first] + best.text[own_first:own_past] + shown.text[past:],
+        character_frames=frames[:first] + best.character_frames[own_first:own_past] + frames[past:],
+    )
+
+
 def shown_words(path: LinePath) -> list[ShownWord]:
     """A word that is too unlikely to have a posting has the probability 0."""
     rules, network, frames = path.alphabet.rules, path.line.reading.network, path.character_frames

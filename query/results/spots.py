@@ -14,15 +14,15 @@ from kws_index.core.deadline import check_time
 from kws_index.core.matrix import Matrix
 from kws_index.core.stored import StoredLine
 from kws_index.language.bundle import Models
-from kws_index.language.score import hit_score
+from kws_index.language.score import LIKELY, hit_score
 from kws_index.query.options import Scope
 from kws_index.query.places.finder import Finder
-from kws_index.query.places.line_path import LinePath, matrix_of
+from kws_index.query.places.line_path import LinePath, line_path, matrix_of
 from kws_index.query.places.passage import Passage, alphabet_for
 from kws_index.query.places.place import FRAME_BITS, Place
 from kws_index.query.results.explain import explain_score
 from kws_index.query.results.hits import Hit, Spot
-from kws_index.query.results.shown_line import doubtful_spans, shown_path
+from kws_index.query.results.shown_line import doubtful_spans, shown_path, with_best_path_at
 from kws_index.query.scoring.matches import Match, Occurrence
 from kws_index.query.syntax.tree import Term
 
@@ -60,6 +60,9 @@ def make_hit(match: Match) -> Hit:
     def path_of(line: StoredLine) -> LinePath:
         return paths.get(line) or paths.setdefault(line, shown_path(line, alphabet, context))
 
+    for (place, score), _, term in shown:
+        for piece in _pieces(match, place, path_of) if score >= LIKELY and place.line == place.last_line else ():
+            paths[piece.line] = _keeping_match(piece, term, context.models)
     for (place, score), number, term in shown:
         if len(shown) == 1 and match.query is term:
             score = match.score
@@ -67,6 +70,18 @@ def make_hit(match: Match) -> Hit:
             score = hit_score(score)
         spots += _spots(_pieces(match, place, path_of), place, score, term, number, context.models)
     return _hit(match, _text(match, path_of), spots, explain_score(match) if context.options.explain else ())
+
+
+def _keeping_match(piece: _Piece, term: Term, models: Models) -> LinePath:
+    """A name that the recogniser read, and that was asked for, is not shown as the commoner word that it resembles."""
+
+    def is_match(path: LinePath) -> bool:
+        return accepts(term.pattern, path.text[slice(*path.characters_at(piece.start, piece.end))])
+
+    if piece.on.text == piece.line.reading.text or is_match(piece.on):
+        return piece.on
+    best = line_path(piece.line, piece.on.alphabet, models)
+    return with_best_path_at(piece.on, best, piece.start, piece.end) if is_match(best) else piece.on
 
 
 def _hit(match: Match, text: str, spots: list[Spot], explanation: tuple[str, ...]) -> Hit:

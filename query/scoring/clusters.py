@@ -103,10 +103,11 @@ def _with_share(link: Link, share: float, needs: list[int], states: dict[int, fl
     """Sets the link's conditional probability so that its marginal one is `share`.
 
     That is `share` over the mass of the states in which no rival happened, and the words that it needs did. A need that
-    would leave too little mass is ignored, unless the place is a phrase.
+    would leave too little mass is ignored, unless the place is a phrase. What a need leaves it slightly short of comes
+    from the states that lack the need.
     """
     allowing = {happened: weight for happened, weight in states.items() if not happened & link.rivals}
-    total, kept = sum(states.values()), []
+    total, unrivalled, kept = sum(states.values()), sum(allowing.values()), []
     for need in needs:
         narrowed = {happened: weight for happened, weight in allowing.items() if happened & need}
         if link.place.extent is Extent.PHRASE or sum(narrowed.values()) >= _NEEDED * share * total:
@@ -114,7 +115,11 @@ def _with_share(link: Link, share: float, needs: list[int], states: dict[int, fl
             kept.append(need)
     allowed = sum(allowing.values()) / total if link.rivals or kept else 1.0
     most = max(share, SUREST)  # rounding must not make a doubtful cluster certain
-    return link._replace(ways=((tuple(kept), share / allowed if share < most * allowed else most),))
+    ways: list[_Way] = [(tuple(kept), share / allowed if share < most * allowed else most)]
+    short, rest = share - most * allowed, unrivalled / total - allowed
+    if short > 0 and rest > 0 and link.place.extent is not Extent.PHRASE:
+        ways.append(((), min(short / rest, most)))
+    return link._replace(ways=tuple(ways))
 
 
 def _share(place: Place, rivals: list[Place]) -> float:

@@ -61,8 +61,9 @@ def test_a_language_with_no_list_is_indexed_as_with_none(index, tmp_path):
     pages = write_pages(tmp_path / "charters", {"1": [*LATIN, "de t{e.6 o.4}rra"]})
     assert "Latin, which has no word list" in remarks(index.add(pages))
     inferred = scores(index.search("terra"))
-    index.add(pages, language="none")
-    assert scores(index.search("terra")) == inferred
+    for language in ("none", "Latin"):
+        assert "Too few words recur for a word model" in remarks(index.add(pages, language=language))
+        assert scores(index.search("terra")) == inferred
 
 
 def test_a_text_stays_the_same_through_later_builds(index, tmp_path):

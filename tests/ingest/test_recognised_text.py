@@ -54,7 +54,7 @@ def test_a_character_that_is_new_to_the_collection_is_not_lost(index, tmp_path):
     folder = write_pages(tmp_path / "letters", {"1": LINES})
     index.add(folder, text="recognised")
     report = index.add(write_pages(folder, {"2": ["text:Ærø"]}), text="recognised")
-    assert ("until --rebuild" in str(report.notes.describe_warnings()), index.search("aero")[0].page) == (True, "2")
+    assert ("until --learn" in str(report.notes.describe_warnings()), index.search("aero")[0].page) == (True, "2")
 
 
 def reading(text, confidence=None, index=None):

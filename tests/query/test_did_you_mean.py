@@ -11,6 +11,7 @@ def test_the_spellings_of_a_name_offer_each_other(any_index):
     for one, other in NAMES:
         assert (any_index.correct(one), any_index.correct(other)) == (other, one)
     assert any_index.correct('"van Dyck" OR Jens') == '"van Dijck" OR Jens'
+    assert any_index.correct("Müller OR Mueller") is None
 
 
 def test_a_word_that_merely_lacks_a_letter_is_no_other_spelling(index, tmp_path):

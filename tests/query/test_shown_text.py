@@ -58,6 +58,13 @@ def test_hits_and_tables_show_them_and_the_best_path_stays_available(shown, inde
     assert "my dear Dyar" in kws("search", "dyer", "--format", "csv", "--best-path").out
 
 
+def test_a_hit_keeps_a_name_that_the_recogniser_read(shown, index):
+    (line,) = shown("my d{a.6 e.4}ar D{u.98 y.02}er, at Kew")
+    (hit,) = index.search("Duer", min_score=0.5)
+    assert (line.text, hit.text) == ("my dear Dyer, at Kew", "my dear Duer, at Kew")
+    assert hit.text[slice(*hit.spots[0].span)] == "Duer"
+
+
 def test_the_doubt_is_that_of_the_word_that_is_shown(shown, index):
     (line,) = shown("my {b.34 c.33 f.33}{i.5 u.5}x Dy{a.6 e.4}r")
     assert [word.probability > 0.9 for word in line.words] == [True, False, True]

@@ -12,8 +12,8 @@ from kws_index.language.error_model import ErrorModel, Tally
 from kws_index.language.word_counts import LanguageText
 
 _ERRORS_SHOWN = 5
-_GROWTH = 10
-_FEWEST_LINES, _ENOUGH_LINES = 200, 1000  # between these, the models gain most from more
+_GROWTH = 4
+_FEWEST_LINES, _ENOUGH_LINES = 50, 1000  # between these, the models gain most from more
 
 
 def language_remarks(learned: Learned, is_given: bool) -> Iterator[str]:
@@ -32,6 +32,8 @@ def language_remarks(learned: Learned, is_given: bool) -> Iterator[str]:
 def model_remarks(learned: Learned, origin: str, lessons: Lessons, text: LanguageText | None) -> Iterator[str]:
     if counts := text.counts if text else learned.words.counts:
         yield f"The word model has {counted(len(counts), 'word')} from {origin}"
+    elif learned.is_recognised and not learned.words.listed:
+        yield "Too few words recur for a word model. A text like the pages', as --lm-text, would give one"
     if lessons.pages:
         new = counted(len(lessons.counts.keys() - (text.counts.keys() if text else ())), "word")
         lines = f"{counted(lessons.lines, 'corrected line')} on {counted(lessons.pages, 'page')}"

@@ -36,12 +36,12 @@ _FEWEST_SHARED, _SHARED_GROWTH = 6, 0.6  # different words; their number grows w
 
 
 def checked_language(code: str) -> str:
-    """`en-GB` is `en`."""
+    """`en-GB` is `en`, and so is `English`."""
     plain = code.strip().lower().replace("_", "-").partition("-")[0]
-    plain = _OTHER_CODES.get(plain, plain)
+    plain = _OTHER_CODES.get(plain) or next((own for own, name in _NAMES.items() if name.lower() == plain), plain)
     if plain != NO_LANGUAGE and plain not in _NAMES:
-        codes = ", ".join(sorted(_NAMES.keys() - {LATIN}))
-        raise InputError(f"--language: there is no word list for {code!r}. Give {NO_LANGUAGE}, or one of: {codes}.")
+        codes = ", ".join(sorted(_NAMES))
+        raise InputError(f"--language: there is no word list for {code!r}. Give `{NO_LANGUAGE}`, or one of: {codes}.")
     return plain
 
 

@@ -47,12 +47,12 @@ def mixed_word_model(sources: WordSources, alphabet: Alphabet) -> tuple[WordMode
         own = _added(from_text, own_counts(sources.matrices, alphabet, tuned))
         if sources.has_text:
             return replace(tuned, counts=commonest(dict(sources.known)), own=own), Basis.TRUE_TEXT
-        return replace(tuned, counts=_added(sources.known, own)), Basis.NOTHING_GIVEN
+        return replace(tuned, counts=_added(sources.known, own)), Basis.WORD_LIST
     if sources.has_text:
         return WordModel(commonest(dict(sources.known)), Weighting(), start.confusions), None
     model = _from_own_words(start, sources.matrices, alphabet, sources.words_read.total())
     if model.counts:
-        return model, Basis.NOTHING_GIVEN
+        return model, Basis.OWN_WORDS
     if is_a_page:
         return model, Basis.NO_WORDS
     return replace(model, weighting=replace(model.weighting, any_confusion=0.0, any_omission=0.0)), None
