@@ -218,7 +218,7 @@ class Index:
         contexts = self._contexts(collection)
         names = tuple(context.collection.name for context in contexts)
         settings |= {"collection": names, "min_score": _LIKELY, "limit": 1, "offset": 0, "sort": "score"}
-        options = SearchOptions(**settings | {"spots": False})
+        options = dataclasses.replace(SearchOptions(**settings), spots=False)
         with suppress(QueryError), Deadline(options.seconds).running():  # it may take too long
             return correct(query, contexts, lambda text: bool(next(self.search_many([text], options))))
         return None

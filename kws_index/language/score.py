@@ -222,18 +222,34 @@ class Basis(StrEnum):
 
 
 CALIBRATIONS = {
-("matrices", "no words"): Calibration(Curve(0.64, 4.05, 0.0, 1.13, 0.0, 0.0, -0.32), Curve(0.64, 4.05, 0.0, 1.13, 0.0, 0.0, -0.32)),
-("matrices", "own words"): Calibration(Curve(0.75, 0.86, 0.0, 0.28, 0.12, 0.08, -0.22), Curve(0.65, 0.05, 0.0, 0.07, 0.37, -0.05, -0.22)),
-("matrices", "true text"): Calibration(Curve(0.61, -0.24, 0.0, 0.27, -0.02, 0.13, -0.28), Curve(0.67, 0.57, 0.0, 0.24, 0.46, 0.04, -0.33)),
-("matrices", "word list"): Calibration(Curve(0.76, 0.71, 0.0, 0.29, 0.35, 0.32, -0.45), Curve(0.96, 1.48, 0.0, 0.27, 0.46, 0.5, -0.62)),
-("text", "no words"): Calibration(Curve(0.63, 1.23, 0.0, 1.0, 0.0, 0.0, -0.86), Curve(0.63, 1.23, 0.0, 1.0, 0.0, 0.0, -0.86)),
-("text", "own words"): Calibration(Curve(0.54, 0.31, 0.0, 0.41, 0.03, 0.2, -0.26), Curve(0.47, -0.44, 0.0, 0.16, 0.28, -0.32, -0.26)),
-("text", "true text"): Calibration(Curve(0.56, 0.05, 0.0, 0.46, -0.35, -0.16, -0.16), Curve(0.56, 0.39, 0.0, 0.44, 0.32, -0.43, -0.56)),
-("text", "word list"): Calibration(Curve(0.59, 0.19, 0.0, 0.44, 0.21, 0.4, -0.45), Curve(0.59, 0.65, 0.0, 0.48, 0.23, -0.8, -0.64)),
+    ("matrices", "no words"): Calibration(
+        Curve(0.64, 4.05, 0.0, 1.13, 0.0, 0.0, -0.32), Curve(0.64, 4.05, 0.0, 1.13, 0.0, 0.0, -0.32)
+    ),
+    ("matrices", "own words"): Calibration(
+        Curve(0.75, 0.86, 0.0, 0.28, 0.12, 0.08, -0.22), Curve(0.65, 0.05, 0.0, 0.07, 0.37, -0.05, -0.22)
+    ),
+    ("matrices", "true text"): Calibration(
+        Curve(0.61, -0.24, 0.0, 0.27, -0.02, 0.13, -0.28), Curve(0.67, 0.57, 0.0, 0.24, 0.46, 0.04, -0.33)
+    ),
+    ("matrices", "word list"): Calibration(
+        Curve(0.76, 0.71, 0.0, 0.29, 0.35, 0.32, -0.45), Curve(0.96, 1.48, 0.0, 0.27, 0.46, 0.5, -0.62)
+    ),
+    ("text", "no words"): Calibration(
+        Curve(0.63, 1.23, 0.0, 1.0, 0.0, 0.0, -0.86), Curve(0.63, 1.23, 0.0, 1.0, 0.0, 0.0, -0.86)
+    ),
+    ("text", "own words"): Calibration(
+        Curve(0.54, 0.31, 0.0, 0.41, 0.03, 0.2, -0.26), Curve(0.47, -0.44, 0.0, 0.16, 0.28, -0.32, -0.26)
+    ),
+    ("text", "true text"): Calibration(
+        Curve(0.56, 0.05, 0.0, 0.46, -0.35, -0.16, -0.16), Curve(0.56, 0.39, 0.0, 0.44, 0.32, -0.43, -0.56)
+    ),
+    ("text", "word list"): Calibration(
+        Curve(0.59, 0.19, 0.0, 0.44, 0.21, 0.4, -0.45), Curve(0.59, 0.65, 0.0, 0.48, 0.23, -0.8, -0.64)
+    ),
 }
 """By what most lines came as, and the word model's basis. `benchmarks/calibration.py` fits them."""
 
-PER_OFFSET = {"own words": Curve(0.06, 0.19, 0.0), "true text": Curve(0.23, 0.32, 0.0), "word list": Curve(0.08, -0.27, 0.0)}
+PER_OFFSET = {
     "own words": Curve(0.06, 0.19, 0.0),
     "true text": Curve(0.23, 0.32, 0.0),
     "word list": Curve(0.08, -0.27, 0.0),
