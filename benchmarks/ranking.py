@@ -90,7 +90,7 @@ def median_box_overlap(index: Index, task: Path) -> float:
 
 def default_rows() -> Iterator[list[object]]:
     for name in NAMES:
-        for title, with_text in (("default", True), ("no --lm-text", False)):
+        for title, with_text in (("nothing given", False), ("`--lm-text`", True)):
             with indexed(COLLECTIONS / name, with_text) as index:
                 line, segment = (run_task(index, COLLECTIONS / name / "task", scope) for scope in ("line", "segment"))
             figures = [
