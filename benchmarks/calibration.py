@@ -20,7 +20,7 @@ from benchmarks.common import print_table
 from benchmarks.posteriors import Posteriors, posteriors_of
 from benchmarks.readings import Reading, Sample, samples_of
 from kws_index.language import score
-from kws_index.language.score import Basis, Calibration, Curve
+from kws_index.language.score import Calibration, Curve, WordBasis
 
 OWN = [Reading(name) for name in ("hooker", "bronod", "washington")]
 TAUGHT = [Reading("hooker", 10), Reading("bronod", 1), Reading("bronod", 3), Reading("laberinto", 3)]
@@ -49,9 +49,9 @@ class Emphasis(NamedTuple):
     """The share of right hits that the true text is taken to call wrong."""
 
 
-def emphasis_for(basis: Basis) -> Emphasis:
+def emphasis_for(basis: WordBasis) -> Emphasis:
     """The first is for the bases that somebody has who brings only a few pages, and looks for a name."""
-    if basis in (Basis.WORD_LIST, Basis.NO_WORDS):
+    if basis in (WordBasis.WORD_LIST, WordBasis.NO_WORDS):
         return Emphasis(10.0, 30, -2.7, 0.02)
     return Emphasis(2.0, _USUAL_LINES, -3.5, 0.0)
 
@@ -78,14 +78,14 @@ def fitted(left_out: str = "") -> Fit:
         if found.sample.reading.collection != left_out:
             kind = "text" if found.sample.as_text else "matrices"
             groups[kind, found.basis.value].append(found)
-            if found.basis is Basis.OWN_WORDS:  # a list may suit old pages so ill that it adds nothing
-                groups[kind, Basis.WORD_LIST.value].append(found)
+            if found.basis is WordBasis.OWN_WORDS:  # a list may suit old pages so ill that it adds nothing
+                groups[kind, WordBasis.WORD_LIST.value].append(found)
     calibrations, per_offset = {}, {}
     for (kind, basis), group in sorted(groups.items()):
-        weights = _regression(group, emphasis_for(Basis(basis))).round(2).tolist()
+        weights = _regression(group, emphasis_for(WordBasis(basis))).round(2).tolist()
         unknown, change = _curve(weights[:_WEIGHTS]), _curve(weights[_WEIGHTS : 2 * _WEIGHTS])
         calibrations[kind, basis] = Calibration(unknown.plus(change, 1), unknown)
-        if kind == "matrices" and basis != Basis.NO_WORDS:
+        if kind == "matrices" and basis != WordBasis.NO_WORDS:
             per_offset[basis] = Curve(*weights[-2:], asking=0.0)
     return calibrations, per_offset
 
@@ -105,7 +105,7 @@ def _curve(weights: Sequence[float]) -> Curve:
 def _regression(group: Sequence[Posteriors], emphasis: Emphasis) -> np.ndarray:
     """The weights of an unknown word's curve; what a known word adds to them; and the slope and bias of an offset."""
     rows, rest, is_right, counts = map(np.concatenate, zip(*(_rows(own, emphasis) for own in group), strict=True))
-    if all(found.basis is Basis.OWN_WORDS for found in group):
+    if all(found.basis is WordBasis.OWN_WORDS for found in group):
         rows[:, 2 * _WEIGHTS - 1] = 0  # such a model takes many pages, so these cannot show what size does to its words
     weights = np.zeros(rows.shape[1])
     weights[:_WEIGHTS] = _FIRST_GUESS
@@ -125,7 +125,7 @@ def _rows(found: Posteriors, emphasis: Emphasis) -> tuple[np.ndarray, ...]:
     """For each hit: what is weighed, the log-odds that are added to that, whether it is right, and its count."""
     bent = np.minimum(found.log_odds, score.LINEAR_FROM)
     terms = np.delete([asked.terms() for asked in found.asked], 1, axis=1)[found.query_of]
-    if found.basis is Basis.NO_WORDS:
+    if found.basis is WordBasis.NO_WORDS:
         terms[:, 2:4] = 0  # rarity and expectation, which only a word model knows
     unknown, is_seen = np.column_stack([bent, terms]), np.array([asked.is_seen for asked in found.asked])
     offset = found.blank_offset or 0.0

@@ -13,7 +13,7 @@ from benchmarks.readings import Query, Sample
 from kws_index import SearchOptions
 from kws_index.core.line import SUREST
 from kws_index.core.parallel import cores
-from kws_index.language.score import Asked, Basis, Scale
+from kws_index.language.score import Asked, Scale, WordBasis
 from kws_index.query.context import Context
 from kws_index.query.places.passage import Passage
 from kws_index.query.places.passes import Passes
@@ -38,12 +38,12 @@ class Posteriors(NamedTuple):
     """These three have an entry for each hit."""
 
     @property
-    def basis(self) -> Basis:
+    def basis(self) -> WordBasis:
         if self.blank_offset is None:
-            return Basis.NO_WORDS
+            return WordBasis.NO_WORDS
         if self.sample.has_text:
-            return Basis.TRUE_TEXT
-        return Basis.OWN_WORDS if self.sample.language == "none" else Basis.WORD_LIST
+            return WordBasis.TRUE_TEXT
+        return WordBasis.OWN_WORDS if self.sample.language == "none" else WordBasis.WORD_LIST
 
 
 def posteriors_of(samples: Sequence[Sample]) -> list[Posteriors]:

@@ -210,7 +210,7 @@ class Calibration:
         return self.unknown.scale(asked, (PATTERN_BIAS + STEM_BIAS * is_stem) * self.is_fitted)
 
 
-class Basis(StrEnum):
+class WordBasis(StrEnum):
     """What a word model rests on."""
 
     TRUE_TEXT = "true text"
@@ -265,7 +265,7 @@ _OLDER_PATTERN, _OLDER_STEM_BIAS = Curve(0.65, -0.9, 1.0, 0.2), 1.6
 """For older stores, whose curves for unknown words are too flat for a pattern."""
 
 
-def calibration_for(is_text: bool, basis: Basis, blank_offset: float) -> Calibration:
+def calibration_for(is_text: bool, basis: WordBasis, blank_offset: float) -> Calibration:
     curves = CALIBRATIONS["text" if is_text else "matrices", basis]
     if is_text or not blank_offset:
         return curves

@@ -24,7 +24,7 @@ def sampled(task, every, folder):
 @pytest.mark.parametrize(
     ("name", "scope", "every", "least"),
     [
-        ("hooker", "line", 5, {"gAP": 84.2, "gAP with absent": 83.5, "mAP": 88.5}),
+        ("hooker", "line", 1, {"gAP": 87.8, "gAP with absent": 87.2, "mAP": 89.3}),
         ("hooker", "segment", 2, {"gAP": 92.8, "mAP": 95.9}),
         ("bronod", "line", 1, {"gAP": 95.65, "mAP": 95.55}),
         ("washington", "segment", 1, {"gAP": 98, "mAP": 99}),

@@ -10,7 +10,7 @@ from kws_index.core.matrix import Matrix
 from kws_index.core.word_rules import WordRules
 from kws_index.ingest.indexing.teaching.self_tuning import LEAST_COUNT, own_confusions, own_counts, with_blank_offset
 from kws_index.ingest.indexing.teaching.word_lists import FEWEST_DIFFERENT_WORDS, word_list
-from kws_index.language.score import SELF_TAUGHT, WITH_WORDS, WITHOUT_WORDS, Basis, Weighting
+from kws_index.language.score import SELF_TAUGHT, WITH_WORDS, WITHOUT_WORDS, Weighting, WordBasis
 from kws_index.language.word_counts import commonest
 from kws_index.language.word_model import WordModel
 
@@ -36,7 +36,7 @@ def listed_counts(language: str, rules: WordRules) -> dict[str, float]:
     return {word: float(f"{_LIST_WEIGHT * share:.3g}") for word, share in word_list(language, rules).items()}
 
 
-def mixed_word_model(sources: WordSources, alphabet: Alphabet) -> tuple[WordModel, Basis | None]:
+def mixed_word_model(sources: WordSources, alphabet: Alphabet) -> tuple[WordModel, WordBasis | None]:
     """With the basis that its scores are calibrated by, or None if there is too little to go by."""
     confusions = own_confusions(sources.matrices, alphabet)
     from_text = {word: count for word, count in sources.from_text.items() if count >= LEAST_COUNT}
@@ -46,15 +46,15 @@ def mixed_word_model(sources: WordSources, alphabet: Alphabet) -> tuple[WordMode
         tuned = with_blank_offset(start, sources.matrices, alphabet)
         own = _added(from_text, own_counts(sources.matrices, alphabet, tuned))
         if sources.has_text:
-            return replace(tuned, counts=commonest(dict(sources.known)), own=own), Basis.TRUE_TEXT
-        return replace(tuned, counts=_added(sources.known, own)), Basis.WORD_LIST
+            return replace(tuned, counts=commonest(dict(sources.known)), own=own), WordBasis.TRUE_TEXT
+        return replace(tuned, counts=_added(sources.known, own)), WordBasis.WORD_LIST
     if sources.has_text:
         return WordModel(commonest(dict(sources.known)), Weighting(), start.confusions), None
     model = _from_own_words(start, sources.matrices, alphabet, sources.words_read.total())
     if model.counts:
-        return model, Basis.OWN_WORDS
+        return model, WordBasis.OWN_WORDS
     if is_a_page:
-        return model, Basis.NO_WORDS
+        return model, WordBasis.NO_WORDS
     return replace(model, weighting=replace(model.weighting, any_confusion=0.0, any_omission=0.0)), None
 
 
