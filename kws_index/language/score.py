@@ -207,6 +207,7 @@ class Calibration:
             return Scale()
         if self.is_fitted and self.unknown.asking:
             return _OLDER_PATTERN.scale(asked, _OLDER_STEM_BIAS * is_stem)
+        asked = asked._replace(log_prior=min(asked.log_prior, _USUAL_LOG_PRIOR))  # the curve has met no commoner word
         return self.unknown.scale(asked, (PATTERN_BIAS + STEM_BIAS * is_stem) * self.is_fitted)
 
 
