@@ -2,6 +2,7 @@ import itertools
 import shutil
 
 import pytest
+from elasticsearch import Elasticsearch
 from hypothesis import HealthCheck, settings
 
 from kws_index import Index
@@ -12,6 +13,8 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=200, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+_STORE_NUMBERS = itertools.count()
 
 
 @pytest.fixture(autouse=True)
@@ -70,17 +73,36 @@ def elasticsearch():
         yield server
 
 
-@pytest.fixture(scope="session")
-def new_address(request, tmp_path_factory):
-    """Gives the address of a store of either kind that does not exist yet."""
-    numbers = itertools.count()
+def _addresses(request, tmp_path_factory):
+    """Gives the address of a store of either kind that does not exist yet.
+
+    The server holds at most 1,000 shards, so its stores are removed when the fixture's scope ends.
+    """
 
     def make(kind, shards=2):
         if kind == "sqlite":
             return str(tmp_path_factory.mktemp("store") / "kws.db")
-        return f"{request.getfixturevalue('elasticsearch').url}/store-{next(numbers)}?shards={shards}"
+        url, name = request.getfixturevalue("elasticsearch").url, f"store-{next(_STORE_NUMBERS)}"
+        request.addfinalizer(lambda: _remove_store(url, name))
+        return f"{url}/{name}?shards={shards}"
 
     return make
+
+
+def _remove_store(url, name):
+    with Elasticsearch(url, request_timeout=60) as api:
+        if indices := list(api.indices.get(index=f"{name}-kws*", expand_wildcards="all")):
+            api.indices.delete(index=indices)
+
+
+@pytest.fixture
+def new_address(request, tmp_path_factory):
+    return _addresses(request, tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def module_address(request, tmp_path_factory):
+    return _addresses(request, tmp_path_factory)
 
 
 @pytest.fixture(params=STORES)

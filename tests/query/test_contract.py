@@ -37,8 +37,8 @@ def pages_for(address):
 
 
 @pytest.fixture(scope="module", params=STORES)
-def texts(request, new_address, tmp_path_factory):
-    with Index(address := new_address(request.param)) as index:
+def texts(request, module_address, tmp_path_factory):
+    with Index(address := module_address(request.param)) as index:
         index.add(text_pages(tmp_path_factory.mktemp("texts"), pages_for(address)))
         yield index
 

@@ -42,9 +42,9 @@ def by_enumeration(query, lines, ordered):
 
 
 @pytest.fixture(scope="module", params=STORES)
-def doubtful(request, new_address, tmp_path_factory):
+def doubtful(request, module_address, tmp_path_factory):
     """A last line on each page keeps phrases from running into the next."""
-    with Index(new_address(request.param)) as index:
+    with Index(module_address(request.param)) as index:
         pages = {name: [*lines, "end"] for name, lines in PAGES.items()}
         index.add(write_pages(tmp_path_factory.mktemp("doubtful"), pages))
         yield index

@@ -24,9 +24,9 @@ PAGES = {
 
 
 @pytest.fixture(scope="module", params=STORES)
-def store(request, new_address, tmp_path_factory):
+def store(request, module_address, tmp_path_factory):
     folder = tmp_path_factory.mktemp("search")
-    with Index(new_address(request.param)) as index:
+    with Index(module_address(request.param)) as index:
         index.add(write_pages(folder / "letters", PAGES))
         yield index
 

@@ -60,10 +60,10 @@ def queries_in(text):
 
 
 @pytest.fixture(scope="module", params=STORES)
-def collections(request, new_address, tmp_path_factory):
+def collections(request, module_address, tmp_path_factory):
     pages = {f"{number}/page": lines for number, (lines, _, _) in enumerate(ALL.values())}
     characters = sorted(set("".join(line for lines in pages.values() for line in lines)))
-    with Index(new_address(request.param, shards=1)) as index:
+    with Index(module_address(request.param, shards=1)) as index:
         for kind, prefix in (("text", "text:"), ("matrices", "")):
             folder = tmp_path_factory.mktemp(kind)
             for name, lines in pages.items():

@@ -266,6 +266,12 @@ def test_shard_settings_are_sent_only_when_asked_for(elasticsearch, api, tmp_pat
         assert tuple(build["settings"]["index"][key] for key in settings) == expected
 
 
+@pytest.mark.parametrize(("shards", "remedy"), [(1024, "max_shards_per_node"), (1025, "its shards and replicas")])
+def test_too_many_shards_are_refused_with_their_own_remedy(new_address, demo_pages, shards, remedy):
+    with Index(new_address("elasticsearch", shards)) as index, pytest.raises(StoreError, match=remedy):
+        index.add(demo_pages, lm_text=DEMO / "lm-text.txt")
+
+
 def test_a_node_that_is_down_is_passed_over(elasticsearch, hooker):
     assert Index(f"http://127.0.0.1:{free_port()},127.0.0.1:{elasticsearch.port}/{hooker}").search("herbarium")
 

@@ -29,10 +29,10 @@ def original(demo_store):
 
 
 @pytest.fixture(scope="module", params=STORES)
-def filled(request, new_address, original):
+def filled(request, module_address, original):
     """Written out of order, with pages that were then replaced or removed."""
     collection, model, pages, _ = original
-    store = open_store(new_address(request.param), create=True)
+    store = open_store(module_address(request.param), create=True)
     collection = store.create(collection, model)
     store.write(collection, [renamed(pages[1], "journal-1"), renamed(pages[1], "gone"), pages[3]])
     store.write(collection, [pages[2], pages[0]])

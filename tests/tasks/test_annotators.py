@@ -14,9 +14,9 @@ LETTER = {
 
 
 @pytest.fixture(scope="module", params=STORES)
-def structured(request, models, new_address, tmp_path_factory):
+def structured(request, models, module_address, tmp_path_factory):
     folder = tmp_path_factory.mktemp("structured")
-    with Index(new_address(request.param)) as index:
+    with Index(module_address(request.param)) as index:
         index.add(write_pages(folder / "letter", LETTER), sentences=models / "sentences")
         index.add(write_pages(folder / "register", REGISTER), records=models / "records")
         yield index

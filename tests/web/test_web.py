@@ -22,8 +22,8 @@ def client_of(index, **settings):
 
 
 @pytest.fixture(scope="module", params=STORES)
-def client(request, demo_store, new_address):
-    with Index(new_address(request.param)) as index:
+def client(request, demo_store, module_address):
+    with Index(module_address(request.param)) as index:
         Index(demo_store).copy_to(index)
         yield client_of(index, cors_origins=("https://viewer.example",))
 

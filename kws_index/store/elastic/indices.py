@@ -25,6 +25,15 @@ def root_index(store: str) -> str:
     return f"{store}-kws"
 
 
+def _remedy(error: Json) -> str:
+    """For a refusal to make an index."""
+    if "shards open" in error.get("reason", ""):
+        return "Ask for fewer shards or replicas, remove collections, or raise the cluster's max_shards_per_node."
+    if error.get("type") == "mapper_parsing_exception":
+        return "Use Elasticsearch 8.15 or later."
+    return "Check the store's name, its shards and replicas, and any index template that covers it."
+
+
 class Indices:
     def __init__(self, client: Client, create: bool) -> None:
         self._client, self._address, self._name = client, client.address, client.address.name
@@ -107,10 +116,8 @@ class Indices:
         if "error" in made:
             existing = self._existing(index).get(index)
             if existing is None:
-                reason = made["error"].get("reason")
-                raise StoreError(
-                    f"{self._address}: cannot make the index {index} ({reason}). Use Elasticsearch 8.15 or later."
-                )
+                reason, remedy = made["error"].get("reason"), _remedy(made["error"])
+                raise StoreError(f"{self._address}: cannot make the index {index} ({reason}). {remedy}")
             self._check_ours(index, existing)
             self.wait_for_shards(index)
         return index
