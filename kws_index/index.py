@@ -22,6 +22,7 @@ from kws_index.core.textfile import PathLike, legacy_encoding, named_encoding, o
 from kws_index.ingest.indexing.job import IndexReport, IndexSettings
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language import Unit
+from kws_index.language.score import LIKELY
 from kws_index.query.context import Context
 from kws_index.query.options import Scope, SearchOptions
 from kws_index.query.results.hits import Results
@@ -38,8 +39,6 @@ if TYPE_CHECKING:
     from kws_index.query.results.suggestions import Completion
 
 _log = logging.getLogger("kws_index")
-
-_LIKELY = 0.5
 
 
 @dataclass(frozen=True)
@@ -217,7 +216,7 @@ class Index:
 
         contexts = self._contexts(collection)
         names = tuple(context.collection.name for context in contexts)
-        settings |= {"collection": names, "min_score": _LIKELY, "limit": 1, "offset": 0, "sort": "score"}
+        settings |= {"collection": names, "min_score": LIKELY, "limit": 1, "offset": 0, "sort": "score"}
         options = dataclasses.replace(SearchOptions(**settings), spots=False)
         with suppress(QueryError), Deadline(options.seconds).running():  # it may take too long
             return correct(query, contexts, lambda text: bool(next(self.search_many([text], options))))

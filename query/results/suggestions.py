@@ -9,12 +9,12 @@ from kws_index.core.stored import StoredLine
 from kws_index.core.text import compose
 from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.language.correction import context_gain
+from kws_index.language.score import LIKELY
 from kws_index.query.context import Context
 from kws_index.store.protocol import Clause, Rank, Selection, TermQuery
 
 CANDIDATES = 24
 _SAMPLED_POSTINGS = 4
-_LIKELY = 0.5
 _UNKNOWN_WORD = 0.25  # a word that the word model lacks is more often a misreading that repeats
 LONGEST_WORD = 40
 _EXAMPLE_LINES = 1500
@@ -108,7 +108,7 @@ def likely_words(listed: Mapping[str, int], context: Context) -> dict[str, Likel
     result = {}
     for (word, lines), found in zip(listed.items(), postings, strict=True):
         best = [selected.weight / (1 + selected.weight) for selected in found]
-        if best and best[0] >= _LIKELY:
+        if best and best[0] >= LIKELY:
             expected = sum(best) + max(0, lines - len(best)) * best[-1] * 0.6
             result[word] = LikelyWord(expected, [selected.line for selected in found])
     return result

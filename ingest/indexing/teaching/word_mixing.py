@@ -31,6 +31,10 @@ class WordSources(NamedTuple):
     words_read: Counter[str]
     """In the transcripts."""
 
+    @property
+    def fill_a_page(self) -> bool:
+        return len(self.words_read) >= FEWEST_DIFFERENT_WORDS
+
 
 def listed_counts(language: str, rules: WordRules) -> dict[str, float]:
     return {word: float(f"{_LIST_WEIGHT * share:.3g}") for word, share in word_list(language, rules).items()}
@@ -41,32 +45,38 @@ def mixed_word_model(sources: WordSources, alphabet: Alphabet) -> tuple[WordMode
     confusions = own_confusions(sources.matrices, alphabet)
     from_text = {word: count for word, count in sources.from_text.items() if count >= LEAST_COUNT}
     start = WordModel(_added(sources.known, from_text), WITH_WORDS, confusions, listed=sources.listed)
-    is_a_page = len(sources.words_read) >= FEWEST_DIFFERENT_WORDS
-    if sources.listed or (sources.has_text and (is_a_page or sum(sources.known.values()) >= _FEWEST_WORDS)):
-        tuned = with_blank_offset(start, sources.matrices, alphabet)
-        own = _added(from_text, own_counts(sources.matrices, alphabet, tuned))
-        if sources.has_text:
-            return replace(tuned, counts=commonest(dict(sources.known)), own=own), WordBasis.TRUE_TEXT
-        return replace(tuned, counts=_added(sources.known, own)), WordBasis.WORD_LIST
+    has_enough_text = sources.has_text and (sources.fill_a_page or sum(sources.known.values()) >= _FEWEST_WORDS)
+    if sources.listed or has_enough_text:
+        return _from_given_words(start, sources, from_text, alphabet)
     if sources.has_text:
-        return WordModel(commonest(dict(sources.known)), Weighting(), start.confusions), None
-    model = _from_own_words(start, sources.matrices, alphabet, sources.words_read.total())
-    if model.counts:
-        return model, WordBasis.OWN_WORDS
-    if is_a_page:
-        return model, WordBasis.NO_WORDS
-    return replace(model, weighting=replace(model.weighting, any_confusion=0.0, any_omission=0.0)), None
+        return WordModel(commonest(dict(sources.known)), Weighting(), confusions), None
+    return _from_own_words(start, sources, alphabet)
 
 
-def _from_own_words(start: WordModel, matrices: Sequence[Matrix], alphabet: Alphabet, words_read: int) -> WordModel:
-    """From one that has next to nothing. With too few words, it leaves the matrices as they are, but for softening."""
-    model = WordModel({}, WITHOUT_WORDS, start.confusions)
+def _from_given_words(
+    start: WordModel, sources: WordSources, from_text: Mapping[str, float], alphabet: Alphabet
+) -> tuple[WordModel, WordBasis]:
+    """Tuned to the matrices, and with the collection's own words added."""
+    tuned = with_blank_offset(start, sources.matrices, alphabet)
+    own = _added(from_text, own_counts(sources.matrices, alphabet, tuned))
+    if sources.has_text:
+        return replace(tuned, counts=commonest(dict(sources.known)), own=own), WordBasis.TRUE_TEXT
+    return replace(tuned, counts=_added(sources.known, own)), WordBasis.WORD_LIST
+
+
+def _from_own_words(start: WordModel, sources: WordSources, alphabet: Alphabet) -> tuple[WordModel, WordBasis | None]:
+    """From a model that has next to nothing. With too few words, the matrices stay as they are, but for softening."""
+    model, matrices = WordModel({}, WITHOUT_WORDS, start.confusions), sources.matrices
+    is_enough = sources.words_read.total() >= 2 * _FEWEST_WORDS  # a poor recogniser's words seldom recur, but count
     for _ in range(_ROUNDS if matrices else 1):
         counts = _added(start.counts, own_counts(matrices, alphabet, model))
-        is_enough = words_read >= 2 * _FEWEST_WORDS  # a poor recogniser's words seldom recur, but still count
         if sum(counts.values()) >= _FEWEST_WORDS or (counts and is_enough):
             model = WordModel(counts, SELF_TAUGHT, start.confusions)
-    return with_blank_offset(model, matrices, alphabet) if model.counts else model
+    if model.counts:
+        return with_blank_offset(model, matrices, alphabet), WordBasis.OWN_WORDS
+    if sources.fill_a_page:
+        return model, WordBasis.NO_WORDS
+    return replace(model, weighting=replace(model.weighting, any_confusion=0.0, any_omission=0.0)), None
 
 
 def _added(counts: Mapping[str, float], more: Mapping[str, float]) -> dict[str, float]:
