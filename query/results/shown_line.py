@@ -51,14 +51,16 @@ def shown_words(path: LinePath) -> list[ShownWord]:
     words, text = [], rules.shown(path.text)
     for first, past in rules.word_spans(text):
         word, start, end = rules.fold(text[first:past]), frames[first], frames[past - 1] + 1
+        if not word:
+            continue
         here = [place for place in places.get(word, ()) if network.starts[place] < end and start < network.ends[place]]
         probability = min(sum([network.probabilities[place] for place in here]), 1.0)
-        words += [ShownWord(word, (first, past), start, end, probability)] * bool(word)
+        words.append(ShownWord(word, (first, past), start, end, probability))
     return words
 
 
 def doubtful_spans(path: LinePath) -> tuple[tuple[int, int], ...]:
     """Of the words that are likelier wrong than right."""
-    return (
-        tuple(word.span for word in shown_words(path) if word.probability < LIKELY) if path.line.packed_matrix else ()
-    )
+    if not path.line.packed_matrix:
+        return ()
+    return tuple(word.span for word in shown_words(path) if word.probability < LIKELY)
