@@ -184,12 +184,12 @@ class Index:
         self, queries: Iterable[str], options: SearchOptions | None = None, /, **settings: Any
     ) -> Iterator[Results]:
         """The results of each query in turn. Queries share one pass over the lines where that pays."""
-        return self._open().search(list(queries), dataclasses.replace(options or SearchOptions(), **settings))
+        return self._open().search(list(queries), _options(options, settings))
 
     def shortlist(self, query: str, options: SearchOptions | None = None, /, **settings: Any) -> Shortlist:
         """As `search`, for a long list of which only some hits will be shown."""
-        (run,) = self._open().rank([query], dataclasses.replace(options or SearchOptions(), **settings))
-        return Shortlist(run.matches, run.warnings)
+        (run,) = self._open().rank([query], _options(options, settings))
+        return Shortlist(run, run.warnings, whole_from=run.whole_from, count=run.count_from)
 
     def warm_up(self) -> None:
         """Load or compile the kernels now, so that no search has to wait for them."""
@@ -389,6 +389,12 @@ class Index:
                 store = open_store(self._address, create=create, credentials=self._credentials)
                 self._searcher, self._may_create = Searcher(store), create
             return self._searcher
+
+
+def _options(options: SearchOptions | None, settings: dict[str, Any]) -> SearchOptions:
+    if options is None:
+        return SearchOptions(**settings)
+    return dataclasses.replace(options, **settings) if settings else options
 
 
 def _part(text: str | None) -> tuple[int, int]:

@@ -1,15 +1,14 @@
 """What all parts of one search in one collection share."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from kws_index.automata.pattern import fixed_letters
 from kws_index.core.lazy import lazy
 from kws_index.core.limits import MAX_SENTENCE_LINES
 from kws_index.core.metadata import CatalogueEntry, Metadata
-from kws_index.core.stored import Collection
-from kws_index.core.text import page_pattern
+from kws_index.core.stored import Collection, StoredLine
 from kws_index.core.word_rules import PLAIN
 from kws_index.language.bundle import Models
 from kws_index.language.score import Asked, Scale
@@ -19,7 +18,7 @@ from kws_index.query.recurrence import COUNTED_LINES, Recurrences
 from kws_index.query.syntax.templates import templates_of
 from kws_index.query.syntax.tree import Term
 from kws_index.store.features import FEATURES_VERSION
-from kws_index.store.protocol import PageChoice, Store, find_pages, sound_metadata, sound_model
+from kws_index.store.protocol import PageChoice, Store, Window, find_pages, is_chosen, sound_metadata, sound_model
 
 _SENTENCE_LINES = 2 * MAX_SENTENCE_LINES  # a sentence may run on over the end of a page
 
@@ -143,6 +142,7 @@ class Context:
         return scope != Scope.SENTENCE or "sentences" in self.collection.recipe
 
     def admits(self, page: str) -> bool:
-        if isinstance(self.pages, str):
-            return page_pattern(self.pages).match(page) is not None
-        return self.pages is None or page in self.pages
+        return is_chosen(page, self.pages)
+
+    def read(self, windows: Sequence[Window]) -> list[list[StoredLine]]:
+        return self.store.windows(self.collection, windows) if windows else []

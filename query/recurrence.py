@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from kws_index.core.deadline import check_time
 from kws_index.core.line import probability_of_odds
 from kws_index.core.stored import Collection
-from kws_index.store.protocol import Clause, Rank, Selection, Store
+from kws_index.store.protocol import Selection, Store
 
 COUNTED_LINES = 48  # a word's best. Each doubling beyond would add only 0.4 to its log-odds
 _WORDS_A_REQUEST = 100
@@ -26,9 +26,9 @@ class Recurrences:
         for first in range(0, len(missing), _WORDS_A_REQUEST):
             check_time()
             asked = missing[first : first + _WORDS_A_REQUEST]
-            selections = [Selection(Rank.ODDS, (Clause((word,)),), COUNTED_LINES) for word in asked]
-            for word, lines in zip(asked, self._store.select(self._collection, selections), strict=True):
-                self._repeats[word] = repeats_in([probability_of_odds(line.weight) for line in lines])
+            selections = [Selection((word,), COUNTED_LINES, needs_lines=False) for word in asked]
+            for word, found in zip(asked, self._store.select(self._collection, selections), strict=True):
+                self._repeats[word] = repeats_in(list(map(probability_of_odds, found.weights.tolist())))
 
 
 def repeats_in(postings: list[float]) -> float:

@@ -2,7 +2,6 @@
 
 import string
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
 from typing import TypeVar
 
 from kws_index.automata.dfa import line_dfa, match_dfa, may_overlap
@@ -11,48 +10,20 @@ from kws_index.core.errors import InputError, QueryError
 from kws_index.core.metadata import Metadata
 from kws_index.core.stored import Collection
 from kws_index.language.bundle import Models
-from kws_index.language.score import LIKELY
 from kws_index.query.context import Context
 from kws_index.query.options import Scoring, SearchOptions
-from kws_index.query.results.cautions import filtered_out, incomplete, lower_case_or, unwritable
-from kws_index.query.results.explain import describe
+from kws_index.query.results.cautions import unwritable
 from kws_index.query.results.hits import Results
 from kws_index.query.results.spots import make_hit
-from kws_index.query.retrieval.strategy import Retrieved, retrieve
+from kws_index.query.retrieval.strategy import retrieve
+from kws_index.query.run import Run
 from kws_index.query.scoring.conditions import condition_of
-from kws_index.query.scoring.matches import Match, in_order, ranked_matches
+from kws_index.query.scoring.posted_matches import completed
 from kws_index.query.syntax.parser import parse_query
 from kws_index.query.syntax.tree import Query, named_words, terms_of
 from kws_index.store.protocol import Store, retrying
 
 Shown = TypeVar("Shown")
-
-
-@dataclass
-class Run:
-    """One query on its way through the collections."""
-
-    text: str
-    matches: list[Match] = field(default_factory=list)
-    plan: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    unwritable: dict[str, list[str]] = field(default_factory=dict)
-    """Warnings by collection, which matter unless another collection has the answer."""
-
-    @classmethod
-    def of(cls, text: str, options: SearchOptions) -> "Run":
-        return cls(text, plan=[f"query: {describe(parse_query(text, options.match_case), options.ordered)}"])
-
-    def add(self, retrieved: Retrieved, context: Context) -> None:
-        self.matches += retrieved.matches
-        self.plan += retrieved.plan
-        self.warnings += incomplete(context.collection) + retrieved.warnings
-
-    def add_cautions(self, contexts: list[Context]) -> None:
-        """Those that depend on what all collections gave."""
-        answering = {match.context.collection.name for match in self.matches if match.score >= LIKELY}
-        self.warnings += [warning for name, own in self.unwritable.items() if answering <= {name} for warning in own]
-        self.warnings += lower_case_or(self.text) + filtered_out(contexts, bool(self.matches))
 
 
 class Searcher:
@@ -69,7 +40,7 @@ class Searcher:
         return self._answer(texts, options, _with_hits)
 
     def rank(self, texts: Sequence[str], options: SearchOptions) -> list[Run]:
-        """The matches of each query, in their final order, before the work of making hits."""
+        """The matches of each query, before the work of making hits."""
         return list(self._answer(texts, options, lambda run: run))
 
     def _answer(self, texts: Sequence[str], options: SearchOptions, show: Callable[[Run], Shown]) -> Iterator[Shown]:
@@ -97,16 +68,14 @@ class Searcher:
                 run.add(retrieved, context)
         for run in runs:
             run.add_cautions(contexts)
-            # 4. Order: by score, and then by place in the text.
-            ranked = ranked_matches(run.matches, options)
-            run.matches = in_order(ranked, options.sort)[options.offset :][: options.limit or None]
-            run.plan += [f"order: {len(ranked):,} ranked", f"hits: {len(run.matches):,} shown"]
-        # 5. Hits: text and boxes, for those that are shown.
+        # 4. Order: by score, and then by place in the text. A run works that out when it is first asked.
+        # 5. Hits: lines, text and boxes, for those that are shown.
         return map(show, runs)
 
 
 def _with_hits(run: Run) -> Results:
-    return Results(map(make_hit, run.matches), run.plan, run.warnings)
+    hits = list(map(make_hit, completed(run.matches, with_places=run.options.spots)))
+    return Results(hits, [*run.plan, f"order: {run.ranked_count:,} ranked", f"hits: {len(hits):,} shown"], run.warnings)
 
 
 def choose_collections(store: Store, names: str | Sequence[str] | None) -> list[Collection]:
@@ -122,7 +91,7 @@ def _check_models(runs: list[Run], contexts: list[Context]) -> None:
     if contexts and not any(context.supports(context.options.scope) for context in contexts):
         raise InputError("No sentences are known here. Index with --sentences MODEL; `kws sentences train` makes one.")
     for run in runs:
-        for term in terms_of(parse_query(run.text)):
+        for term in terms_of(run.query):
             if term.field and term.field not in (fields := {name for context in contexts for name in context.fields}):
                 remedy = f"Use one of: {', '.join(sorted(fields))}." if fields else "Index with --records MODEL."
                 reason = f"There is no record field {term.field}. {remedy} For plain text, put it in quotes."

@@ -122,9 +122,9 @@ from kws_index import Index
 from kws_index.store.elastic.elastic_store import ElasticStore
 from kws_index.store.sqlite import rows
 
-write, post = ElasticStore.write, rows._post
+write, post = ElasticStore.write, rows.add_derived
 ElasticStore.write = lambda store, build, pages: (write(store, build, pages[:1]), os._exit(9))
-rows._PAGES_AT_ONCE, rows._post = 1, lambda *given: (post(*given), os._exit(9))
+rows._PAGES_AT_ONCE, rows.add_derived = 1, lambda *given: (post(*given), os._exit(9))
 Index(sys.argv[1]).upgrade()
 """
     with Index(address) as index:

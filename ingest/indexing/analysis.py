@@ -155,7 +155,8 @@ def stored_page(page: Page, readings: list[tuple[Reading, bytes]], origin: PageI
     ]
     postings = sum(len(reading.network.words) + sum(map(is_unspaced, reading.signs)) for reading in placed)
     info = replace(origin, image=page.image, width=page.width, height=page.height, lines=len(lines), postings=postings)
-    return StoredPage(info, lines, page_features(lines, rules))
+    unpacked = [line.with_reading(reading) for line, reading in zip(lines, placed, strict=True)]
+    return StoredPage(info, lines, page_features(unpacked, rules))
 
 
 def _standings(page: Page, readings: Sequence[Reading], origin: PageInfo) -> Iterator[Standing]:

@@ -32,6 +32,7 @@ from kws_index.language.word_counts import LanguageText, as_counts
 from kws_index.language.word_model import WordModel
 
 _ANNOTATORS = ("sentences", "records")
+_BIGRAM_DIGITS = 3  # it only orders suggestions
 
 
 class Kept(NamedTuple):
@@ -80,12 +81,12 @@ def make_models(
         models["errors"] = {"model": stencils[0].errors.to_fields(), "usual_doubt": stencils[0].usual_doubt}
         models["stencils"] = stencils[1].to_fields()
     models |= {"words": words.to_fields(), "lessons": asdict(lessons) if lessons.pages else None}
-    models["language"] = language
+    models |= {"spelling": words.spelling.to_tables(), "language": language}
     models["sample"] = {"lines": learned.lines} if learned.is_recognised else None
     models["hand"] = hand and hand.to_fields()
     remarks = [*language_remarks(learned, bool(language)), *model_remarks(learned, origin, lessons, text)]
     notes.inferred.update(dict.fromkeys(remarks, 0))
-    return learned.alphabet, pack_models(**{"bigram": learned.bigram.to_fields()} | models)
+    return learned.alphabet, pack_models(**{"bigram": learned.bigram.to_fields(_BIGRAM_DIGITS)} | models)
 
 
 def stored_stencils(models: Models, alphabet: Alphabet) -> Stencils | None:

@@ -6,7 +6,7 @@ Each gets a posting, with a probability that is worked out from those of its par
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from functools import cache
 
 from kws_index.core.line import WORD_FLOOR, Candidate, Network
 from kws_index.core.matrix import TEXT_FRAMES
@@ -84,19 +84,18 @@ def _joined(words: list[Candidate], share: Share) -> list[Candidate]:
     for word in words:
         starting.setdefault(word.start, []).append(word)
     found: list[Candidate] = []
-    heads, starts, shares = words, sorted(starting), dict[tuple[int, int, bool], float]()
+    heads, starts, share_of = words, sorted(starting), cache(share)
 
-    def share_of(*gap: Any) -> float:
-        if gap not in shares:
-            shares[gap] = share(*gap)
-        return shares[gap]
+    @cache
+    def starts_after(end: int, is_digit: bool) -> list[int]:
+        near = starts[bisect_right(starts, end) : bisect_left(starts, end + _LONGEST_GAP)]
+        return [start for start in near if share_of(end, start, is_digit) >= WORD_FLOOR]
 
     while heads and len(found) < _MOST_WHOLES:
         longer = [
             Candidate(head.word + tail.word, probability, head.start, tail.end, tail.slot)
             for head in heads
-            for start in starts[bisect_right(starts, head.end) : bisect_left(starts, head.end + _LONGEST_GAP)]
-            if share_of(head.end, start, head.word[-1].isdigit()) >= WORD_FLOOR
+            for start in starts_after(head.end, head.word[-1].isdigit())
             for tail in starting[start]
             if (probability := _both(head, tail) * share_of(head.end, start, _is_number(head, tail))) >= WORD_FLOOR
         ]

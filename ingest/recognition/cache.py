@@ -2,16 +2,12 @@
 
 import hashlib
 import io
-import logging
-import os
-import tempfile
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from platformdirs import user_cache_path
-
+from kws_index.core.cache_folder import CacheFolder
 from kws_index.core.files import ARCHIVE_ERRORS
 from kws_index.core.textfile import write_file
 
@@ -20,17 +16,9 @@ _VERSION = 2  # goes up when lines are found, cropped or taught otherwise
 Value = TypeVar("Value")
 
 
-class Cache:
+class Cache(CacheFolder):
     def __init__(self) -> None:
-        self.folder = Path(os.environ.get("KWS_CACHE") or user_cache_path("kws-index", appauthor=False))
-        try:
-            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self.folder).close()
-        except OSError as error:
-            remedy = "Set KWS_CACHE to a folder that can, or a run that is stopped starts anew."
-            logging.getLogger("kws_index").warning(f"{self.folder} cannot be written ({error.strerror}). {remedy}")
-            self._temporary = tempfile.TemporaryDirectory(prefix="kws-index-")
-            self.folder = Path(self._temporary.name)
+        super().__init__("a run that is stopped starts anew")
 
     def path(self, *key: object) -> Path:
         name = hashlib.sha256(repr((_VERSION, key)).encode()).hexdigest()

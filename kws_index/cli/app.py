@@ -1,5 +1,6 @@
 """The `kws` command: its list of commands, and how errors end it."""
 
+import gc
 import io
 import logging
 import os
@@ -67,11 +68,16 @@ class _Notices(logging.Handler):
         say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
+_OBJECTS_A_COLLECTION = 50_000
+"""Lines make many small objects and few cycles. At Python's own 700, looking for those takes a tenth of a run."""
+
+
 def main() -> None:
     options = sys.argv[1 : sys.argv.index("--") if "--" in sys.argv else None]
     arguments = [it for it in options if it != "--debug"] + sys.argv[1 + len(options) :]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     log = logging.getLogger("kws_index")
     log.setLevel(logging.INFO)
     log.handlers = [_Notices()]

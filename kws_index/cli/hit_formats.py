@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 TABLE_MIN_SCORE = 0.02
 _CLOSEST = 3
+_LIKELY = 0.5
+_COUNTED_FURTHER = 100  # counting all might take far longer than the search did
 
 Extras = dict[str, Callable[[Hit], str]]
 """Further columns, by their names."""
@@ -33,7 +35,8 @@ def print_results(
 ) -> None:
     extras: Extras = {"translation": partial(_translation, translator)} if translator else {}
     trimmed = format == "table" and options.min_score is None and options.sort == "score"
-    answers = _answers(index, queries, replace(options, min_score=TABLE_MIN_SCORE) if trimmed else options)
+    wanted = options.min_score or _LIKELY
+    answers = _answers(index, queries, replace(options, min_score=TABLE_MIN_SCORE) if trimmed else options, wanted)
     if format == "table":
         collections = index.collections()
         several = len(collections) > 1
@@ -97,11 +100,14 @@ def _translation(translator: "Translator", hit: Hit) -> str:
     return "\n".join(f"(?) {it.text}" if it.edits else it.text for it in found)
 
 
-def _answers(index: Index, queries: dict[str, str], options: SearchOptions) -> Iterator[tuple[str, Results]]:
+def _answers(
+    index: Index, queries: dict[str, str], options: SearchOptions, wanted: float
+) -> Iterator[tuple[str, Results]]:
+    """From the score that is `wanted` up, hits that the limit cuts off are worth a word."""
     found = index.search_many(queries.values(), options)  # fails here, before a header is printed
 
     def reported() -> Iterator[tuple[str, Results]]:
-        warned = set()
+        warned, full = set(), []
         for name, results in zip(queries, found, strict=True):
             for warning in results.warnings:
                 if warning not in warned:
@@ -112,15 +118,32 @@ def _answers(index: Index, queries: dict[str, str], options: SearchOptions) -> I
                 for hit in results:
                     say("\n  ".join([f"{hit.page} {hit.line}", *hit.explanation]))
             yield name, results
+            if len(results) == options.limit > 0 and (options.sort != "score" or results[-1].score >= wanted):
+                full.append(queries[name])
+        _say_what_was_cut_off(index, full, options, wanted)
 
     return reported()
+
+
+def _say_what_was_cut_off(index: Index, queries: list[str], options: SearchOptions, least: float) -> None:
+    rest = replace(options, offset=options.offset + options.limit, limit=0, spots=False)
+    if options.sort == "score":
+        rest = replace(rest, limit=_COUNTED_FURTHER, min_score=least)
+    further = [sum(hit.score >= least for hit in hits) for hits in index.search_many(queries, rest)] if queries else []
+    if count := sum(further):
+        hits = f"{'at least ' * (rest.limit in further and rest.limit > 0)}{count:,} more hit{'s' * (count > 1)}"
+        say(f"--limit {options.limit} cut off {hits} from {least:g} up. --limit 0 gives all.")
 
 
 def _closest(index: Index, query: str, options: SearchOptions, trimmed: bool) -> Results:
     weak = Results()
     if trimmed and not options.offset:
         (weak,) = index.search_many([query], options, limit=min(options.limit or _CLOSEST, _CLOSEST))
-    say("No likely hit. These come closest; --min-score 0 shows more." if weak else "No hits.")
+    say(
+        "No likely hit. These come closest; --min-score 0 shows more."
+        if weak
+        else f"No hits{' past --offset' * bool(options.offset)}."
+    )
     return weak
 
 

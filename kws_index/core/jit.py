@@ -47,6 +47,11 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An operation of kernels that is written in LLVM's own instructions."""
+    return numba.extending.intrinsic(function)
+
+
 class _CompileNotice(event.Listener):  # type: ignore[misc]
     given = False
 

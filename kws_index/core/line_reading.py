@@ -165,13 +165,16 @@ class Listing(NamedTuple):
     words: list[str]
     """Those of its network, and its wholes."""
     hyphen: float
+    text: str
 
     @classmethod
     def unpack(cls, data: bytes) -> "Listing":
         rest = data[split_standing(data)[1] :]
         if not rest.startswith(MAGIC):
             reading = Reading.unpack(data)
-            return cls([*reading.network.words, *(whole.word for whole in reading.wholes)], reading.hyphen)
+            return cls(
+                [*reading.network.words, *(whole.word for whole in reading.wholes)], reading.hyphen, reading.text
+            )
         return cls.decompressed(decompress(rest))
 
     @classmethod
@@ -179,10 +182,11 @@ class Listing(NamedTuple):
         """From what follows the standing."""
         _, hyphen, text_bytes, length, words, signs, points, *types = _SIZES.unpack_from(rest)
         first = _SIZES.size + text_bytes
-        listed = rest[_SIZES.size : first].decode()[length + signs :].split()
+        texts = rest[_SIZES.size : first].decode()
+        listed = texts[length + signs :].split()
         if b'"wholes"' in (rare := rest[first + _numbers(words, signs, points, *types).size :]):
             listed += [whole[0] for whole in json.loads(rare).get("wholes", ())]
-        return cls(listed, hyphen / 10**HYPHEN_DIGITS)
+        return cls(listed, hyphen / 10**HYPHEN_DIGITS, texts[:length])
 
 
 @lru_cache(maxsize=4096)

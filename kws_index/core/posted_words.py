@@ -71,19 +71,20 @@ def words_in_fields(line: StoredLine) -> dict[tuple[str, str], list[PostedWord]]
 
 
 def broken_words(
-    line: StoredLine, later: Iterable[StoredLine], rules: WordRules
+    line: StoredLine, later: Iterable[StoredLine], rules: WordRules, part_of: str = ""
 ) -> tuple[list[PostedWord], list[PostedWord]]:
     """The words that start at the end of a line and go on in the `later` ones.
 
-    Also gives the beginnings that are still open when those run out, as at the end of a page.
+    Also gives the beginnings that are still open when those run out, as at the end of a page. With `part_of`,
+    only the parts of that word are tried.
     """
     found: list[PostedWord] = []
     heads = [
         PostedWord(word.word, word.probability * share, word.start, word.end, head_end=word.end)
-        for word, share in _before_hyphen(line).items()
+        for word, share in _before_hyphen(line, part_of).items()
     ]
     for following in later if (heads := _likeliest(heads)) else ():
-        tails, goes_on = _line_openers(following, rules), _before_hyphen(following)
+        tails, goes_on = _line_openers(following, rules, part_of), _before_hyphen(following, part_of)
         wholes = [
             (_continued(head, tail, share), tail)
             for tail, share in tails.items()
@@ -100,6 +101,12 @@ def broken_words(
     return _likeliest(found + respelled), heads
 
 
+def may_break_off(line: StoredLine, word: str, rules: WordRules) -> bool:
+    """Whether a word may have a posting that starts at a line's end. A wrong no loses that place."""
+    words, hyphen, _ = line.listing
+    return hyphen >= HYPHEN_FLOOR and (bool(rules.respellings) or any(map(word[:-1].startswith, words)))
+
+
 def _continued(head: PostedWord, tail: Candidate, share: float) -> PostedWord:
     word, probability = head.word + tail.word, head.probability * tail.probability * share
     return PostedWord(word, probability, head.start, tail.end, False, head.line_ends + 1, head.head_end, tail.start)
@@ -114,31 +121,32 @@ def _likeliest(words: Iterable[PostedWord]) -> list[PostedWord]:
     return list(best.values())
 
 
-def _before_hyphen(line: StoredLine) -> dict[Candidate, float]:
+def _before_hyphen(line: StoredLine, part_of: str) -> dict[Candidate, float]:
     """The words that a line may break off in, each with the probability of that if the word is there."""
     reading = line.reading
     if reading.hyphen < HYPHEN_FLOOR:
         return {}
     first = max((word.start for word in _sure_words(line)), default=0)
-    words = [word for word in _all_words(line) if word.end > first]
+    words = [word for word in _all_words(line, part_of) if word.end > first]
     is_last = {end: _nothing_in(line, end, reading.frames) for end in {word.end for word in words}}
     return {word: reading.hyphen * is_last[word.end] for word in words}
 
 
-def _line_openers(line: StoredLine, rules: WordRules) -> dict[Candidate, float]:
+def _line_openers(line: StoredLine, rules: WordRules, part_of: str) -> dict[Candidate, float]:
     """Likewise the words that a line may begin with."""
     if not line.packed_matrix:  # a word does not go on past a bracket or a full stop
         signs = takewhile(lambda character: not rules.is_letter(character), rules.exact(rules.shown(line.reading.text)))
         if not all(sign.isspace() or sign in rules.hyphens or rules.is_joiner(sign) for sign in signs):
             return {}
     last = min((word.end for word in _sure_words(line)), default=line.reading.frames)
-    words = [word for word in _all_words(line) if word.start < last and word.end]
+    words = [word for word in _all_words(line, part_of) if word.start < last and word.end]
     is_first = {start: _nothing_in(line, 0, start) for start in {word.start for word in words}}
     return {word: is_first[word.start] for word in words}
 
 
-def _all_words(line: StoredLine) -> list[Candidate]:
+def _all_words(line: StoredLine, part_of: str) -> list[Candidate]:
     most, words = most_for(line), [*line.reading.network.candidates, *line.reading.wholes]
+    words = [word for word in words if word.word in part_of] if part_of else words
     return [word if word.probability <= most else word._replace(probability=most) for word in words]
 
 

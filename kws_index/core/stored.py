@@ -63,6 +63,17 @@ class StoredLine:
     def listing(self) -> Listing:
         return self._unpacked(Listing.unpack)
 
+    def with_reading(self, reading: Reading) -> "StoredLine":
+        """A copy that need not unpack its own. The line itself stays light, to be sent to another process."""
+        line = StoredLine(self.page, self.number, self.page_lines, self.id, self.packed_reading, self.packed_matrix)
+        vars(line)["reading"] = reading
+        return line
+
+    def forget_unpacked(self) -> None:
+        """That takes several times the memory of the line itself."""
+        for name in ("reading", "listing"):
+            vars(self).pop(name, None)
+
     def _unpacked(self, unpack: Callable[[bytes], _Unpacked]) -> _Unpacked:
         try:
             return unpack(self.packed_reading)
@@ -174,8 +185,8 @@ def moved_line(line: StoredLine, page: PageInfo) -> StoredLine:
 
 class LineFeatures(NamedTuple):
     weights: dict[str, float]
-    slots: dict[str, int]
-    """For each word among them, a bit for every slot in which it may stand."""
+    slots: dict[str, Sequence[int]]
+    """For those that stand for words, as `store.slots` numbers them."""
 
 
 @dataclass(frozen=True)

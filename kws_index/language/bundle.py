@@ -19,7 +19,7 @@ def pack_models(**models: Mapping[str, Any] | str | None) -> bytes:
         for name, model in sorted(models.items()):
             if model is not None:
                 text = json.dumps(model, ensure_ascii=False, sort_keys=True, separators=(",", ":"))
-                archive.writestr(zipfile.ZipInfo(f"{name}.json"), text, zipfile.ZIP_DEFLATED)
+                archive.writestr(zipfile.ZipInfo(f"{name}.json"), text, zipfile.ZIP_DEFLATED, compresslevel=9)
     return data.getvalue()
 
 
@@ -29,7 +29,7 @@ class Models:
 
     @cached_property
     def words(self) -> WordModel:
-        return WordModel.from_fields(self.fields("words"))
+        return WordModel.from_fields(self.fields("words"), self.fields("spelling"))
 
     @cached_property
     def bigram(self) -> NGram:

@@ -15,6 +15,11 @@ BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
 
 History = tuple[str, ...]
 
+_STEPS_A_NAT = 50  # so a stored probability is off by 1% at most
+_ROW_END = "\n"
+_MARK_OF = {BEGIN: "\x01", END: "\x02", UNKNOWN: "\x03"}
+_TOKEN_OF = {mark: token for token, mark in _MARK_OF.items()}
+
 
 @dataclass(frozen=True)
 class NGram:
@@ -102,9 +107,9 @@ class NGram:
             self._rankings[context] = sorted(row.keys() - {END, UNKNOWN}, key=lambda token: (-row[token], token))
         return self._rankings[context]
 
-    def to_fields(self) -> dict[str, Any]:
+    def to_fields(self, digits: int = 5) -> dict[str, Any]:
         def rounded(value: float) -> float:
-            return float(f"{value:.5g}")
+            return float(f"{value:.{digits}g}")
 
         rows = [
             [
@@ -123,12 +128,47 @@ class NGram:
             fields["order"], {context: row for context, _, row in rows}, {context: it for context, it, _ in rows}
         )
 
+    def to_tables(self) -> dict[str, Any]:
+        """Of a model over characters: far smaller than `to_fields`, and quicker to read than to train again."""
+        contexts = sorted(self.probabilities, key=lambda context: context[::-1])
+        rows = [dict(sorted(self.probabilities[context].items())) for context in contexts]
+        return {
+            "order": self.order,
+            "contexts": _ROW_END.join(map(_as_characters, contexts)),
+            "tokens": _ROW_END.join(map(_as_characters, rows)),
+            "backoffs": [_cost_of(self.backoffs[context]) for context in contexts],
+            "costs": [_cost_of(probability) for row in rows for probability in row.values()],
+        }
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, Any]) -> "NGram":
+        contexts, rows = (list(map(_as_tokens, tables[name].split(_ROW_END))) for name in ("contexts", "tokens"))
+        backoffs, values = (
+            iter(np.exp(np.divide(tables[name], -_STEPS_A_NAT)).tolist()) for name in ("backoffs", "costs")
+        )
+        probabilities = {
+            context: dict(zip(row, values, strict=False)) for context, row in zip(contexts, rows, strict=True)
+        }
+        return cls(tables["order"], probabilities, dict(zip(contexts, backoffs, strict=True)))
+
     def log_probability(self, sentence: Sequence[str]) -> float:
         """The natural logarithm of a whole sentence's probability, its end included."""
         tokens = (BEGIN, *sentence, END)
         return sum(
             math.log(self.probability(tokens[i], tokens[max(0, i - self.order) : i])) for i in range(1, len(tokens))
         )
+
+
+def _cost_of(probability: float) -> int:
+    return round(-_STEPS_A_NAT * math.log(max(probability, 1e-300)))
+
+
+def _as_characters(tokens: Iterable[str]) -> str:
+    return "".join([_MARK_OF.get(token, token) for token in tokens])
+
+
+def _as_tokens(characters: str) -> History:
+    return tuple(characters) if characters.isalnum() else tuple(map(_TOKEN_OF.get, characters, characters))
 
 
 def _count(sentences: Iterable[Sequence[str]], order: int, continuations: bool) -> list[dict[History, Counter[str]]]:

@@ -19,7 +19,12 @@ import math
 import operator
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+from kws_index.core.arrays import Array
+from kws_index.core.line import WORD_FLOOR
+
+Mass = TypeVar("Mass", float, Array)
 
 FAINTEST = 1e-5
 """Places from a pattern's pass, or from a phrase's join, are pruned below this score."""
@@ -41,6 +46,13 @@ ALL_BUT_CERTAIN, MOST = 0.998, 0.999
 
 LIKELY = 0.5
 """From this score up, an index may miss no hit without a warning."""
+
+FAINTEST_SOUGHT = 0.1
+"""Sketches are searched for the hits from this score up."""
+
+SKETCH_MARGIN, SURE_SKETCH_MARGIN = 4.5, 7.0
+"""Logarithms of how much likelier than its sketch foretells a word may be. The first holds for nearly all hits, and
+the second, which is used from `LIKELY` up, for all that `benchmarks/sketches.py` has met."""
 
 SHORT_OF_ONE = math.nextafter(1, 0)
 """For many likely places, which would else round to a certain one."""
@@ -294,6 +306,11 @@ class Scale(NamedTuple):
         mapped = math.log(score / (1 - score)) - self.bias
         is_linear = mapped >= self.slope * LINEAR_FROM
         return _logistic(mapped + (1 - self.slope) * LINEAR_FROM if is_linear else mapped / self.slope)
+
+
+def below_postings(mass: Mass) -> Mass:
+    """An estimate's posterior. It is about the word's mass if that is small, and stays below that of any posting."""
+    return mass * WORD_FLOOR / (mass + WORD_FLOOR)
 
 
 def hit_score(probability: float, anchor_log_odds: float | None = None) -> float:

@@ -6,6 +6,7 @@ through the contexts of the character model.
 """
 
 from collections import Counter
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -67,6 +68,35 @@ def _with_columns(model: WordModel, spellings: tuple[tuple[int, ...], ...]) -> A
 
 @lru_cache(maxsize=8)
 def _tables(model: WordModel) -> tuple[Array, dict[str, int]]:
+    plain, column = _without_bonuses(_Prior(model))
+    bonus = np.full(len(column), model.weighting.letter_bonus + model.weighting.blank_offset)
+    bonus[SEPARATOR_COLUMN] = model.weighting.word_bonus + model.weighting.blank_offset
+    arcs = plain.copy()
+    arcs["weight"] *= np.exp(bonus)
+    arcs["weight"][BOUNDARY, SEPARATOR_COLUMN] = 1.0
+    return arcs, column
+
+
+@dataclass(frozen=True)
+class _Prior:
+    """A key that leaves out a model's bonuses, so that the blank offsets that are tried share their tables."""
+
+    model: WordModel
+
+    def __hash__(self) -> int:
+        return len(self.model.all_counts)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Prior) and self._parts() == other._parts()
+
+    def _parts(self) -> tuple[object, ...]:
+        model = self.model
+        return id(model.spelling), model.weighting.exponent, model.spelling_share, model.all_counts
+
+
+@lru_cache(maxsize=1)
+def _without_bonuses(prior: _Prior) -> tuple[Array, dict[str, int]]:
+    model = prior.model
     frequent = [letter for letter, _ in Counter("".join(sorted(model.all_counts))).most_common(MAX_LETTERS)]
     column = {token: number for number, token in enumerate([END, UNKNOWN, *frequent])}
     context_next, context_probability, first_context = _context_tables(model.spelling, column)
@@ -92,12 +122,8 @@ def _tables(model: WordModel) -> tuple[Array, dict[str, int]]:
     next_state[parents[1:], columns[1:]] = np.arange(1, len(parents))
     next_state[:, SEPARATOR_COLUMN] = BOUNDARY
 
-    bonus = np.full(len(column), model.weighting.letter_bonus + model.weighting.blank_offset)
-    bonus[SEPARATOR_COLUMN] = model.weighting.word_bonus + model.weighting.blank_offset
-    weight = probability**model.weighting.exponent * np.exp(bonus)
-    weight[BOUNDARY, SEPARATOR_COLUMN] = 1.0
-    arcs = np.empty(weight.shape, _ARC)
-    arcs["target"], arcs["weight"] = next_state, weight
+    arcs = np.empty(probability.shape, _ARC)
+    arcs["target"], arcs["weight"] = next_state, probability**model.weighting.exponent
     return arcs, column
 
 

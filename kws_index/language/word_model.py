@@ -128,10 +128,14 @@ class WordModel:
         }
 
     @classmethod
-    def from_fields(cls, stored: Mapping[str, Any]) -> "WordModel":
+    def from_fields(cls, stored: Mapping[str, Any], spelling: Mapping[str, Any] | None = None) -> "WordModel":
+        """Without the tables of its `spelling`, as in an earlier format, that is trained again when it is needed."""
         curves = stored.get("calibration")
         calibration = Calibration(Curve(*curves["known"]), Curve(*curves["unknown"])) if curves else Calibration()
-        return cls(**{**stored, "weighting": Weighting(**stored["weighting"]), "calibration": calibration})
+        model = cls(**{**stored, "weighting": Weighting(**stored["weighting"]), "calibration": calibration})
+        if spelling:
+            vars(model)["spelling"] = NGram.from_tables(spelling)
+        return model
 
 
 _asked_words = lru_cache(maxsize=2**14)(WordModel._asked_words)  # a search asks many times

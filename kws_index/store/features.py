@@ -4,11 +4,10 @@ A word is its own feature. The others only point to lines that are worth rescori
 ends with a character that no word holds.
 """
 
-from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from itertools import islice
-from math import frexp
 
 import numpy as np
 
@@ -19,14 +18,15 @@ from kws_index.core.line import LIKELY_SLOT, WORD_FLOOR, odds_code, odds_of, pro
 from kws_index.core.line_reading import Reading
 from kws_index.core.posted_words import PostedWord, broken_words, most_for, posting_of, words_in_fields, words_within
 from kws_index.core.stored import LineFeatures, StoredLine, StoredPage
-from kws_index.core.word_rules import STANDARD, WordRules
+from kws_index.core.word_rules import WordRules
+from kws_index.store.slots import LineSlots, number_slots
 
 FEATURES_VERSION = 3
-"""In earlier ones a word's posting has no slots, and leaves out some of what a line is scored by."""
+"""Earlier ones have no sketches and no slots, and a word's posting leaves out some of what a line is scored by."""
 
 NEAR_LINES = 6
-SLOTS = 16
-"""A line's slots are numbered in a ring of this size."""
+PAGE_END = "!"
+"""On a page's last line. Its slot is the one after all of the running text."""
 UNLISTED = "?"
 """On a line of true text with a word that no feature spells: a very long one, one that is broken over two pages, or one
 in a script with no spaces."""
@@ -36,21 +36,7 @@ DICTIONARY_CODE = int(odds_code(np.array([_DICTIONARY_FLOOR]))[0])
 """A word enters the term dictionary from this probability on."""
 
 _NEAR_CODE = int(odds_code(np.array([LIKELY_SLOT]))[0])
-_TRANSCRIPT_SHARE = 0.5
-_LIKELY = 0.5
-_ROOTS = {power: min(1.0, 2 ** (power / 2 - 0.25)) for power in range(-20, 20)}
-"""For a number just below a power of two, roughly its root. Trigrams need no finer weights."""
 LONGEST_FEATURE = 100
-
-
-@lru_cache(maxsize=2**16)
-def grams(word: str) -> tuple[str, ...]:
-    """Letter trigrams, with `_` for the word's ends."""
-    return inner_grams(f"_{word}_")
-
-
-def inner_grams(text: str) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(["#" + text[start : start + 3] for start in range(len(text) - 2)]))
 
 
 def broken(word: str) -> str:
@@ -72,18 +58,13 @@ def in_field(field: str, word: str) -> str:
     return f"{field}:{word}"
 
 
-def is_gram(feature: str) -> bool:
-    """Trigrams are only ever looked for on the line itself."""
-    return feature[0] == "#"
-
-
 def is_near(codes: Ints) -> Bools:
     """Which postings count for the lines before theirs too. Elasticsearch must repeat these on each of those."""
     return codes >= _NEAR_CODE
 
 
 def is_word(feature: str) -> bool:
-    return feature[0] not in "#!?" and feature[-1] != "-" and ":" not in feature
+    return feature[0] not in "!?" and feature[-1] != "-" and ":" not in feature
 
 
 def strength(codes: Ints) -> Floats:
@@ -103,28 +84,64 @@ def features_of(page: StoredPage, rules: WordRules) -> list[LineFeatures]:
 
 
 def page_features(lines: Sequence[StoredLine], rules: WordRules) -> list[LineFeatures]:
-    """For each line of a page, its features and their probabilities."""
-    next_lines, result = _next_lines([line.reading for line in lines]), []
-
-    def lines_after(number: int) -> Iterator[StoredLine]:
-        while number in next_lines:
-            number = next_lines[number]
-            yield lines[number]
-
-    for number, line in enumerate(lines):
-        words = words_within(line)
-        broken_ones, heads = broken_words(line, islice(lines_after(number), MAX_MATCH_LINES), rules)
-        for word in broken_ones:
-            words.setdefault(word.word, []).append(word)
-        features = {word: posting_of([place.probability for place in places]) for word, places in words.items()}
-        features |= _head_features(heads, features, rules) | other_features(line) | _gram_features(line.reading)
+    """For each line of a page, its features with their probabilities and slots."""
+    readings, result = [line.reading for line in lines], []
+    next_lines, (numbered, running_slots) = _next_lines(readings), number_slots(readings)
+    for number, (line, own) in enumerate(zip(lines, numbered, strict=True)):
+        later = list(islice(_lines_after(number, next_lines), MAX_MATCH_LINES)) if line.reading.hyphen else []
+        broken_ones, heads = broken_words(line, [lines[after] for after in later], rules)
+        spanned = [own, *(numbered[after] for after in later)]
+        features, slots = _word_features(line, broken_ones, spanned)
+        if heads:
+            head_features = _head_features(heads, features, rules)
+            features |= head_features
+            slots |= dict.fromkeys(head_features, range(own.first, spanned[-1].past + 1))
+        features |= other_features(line)
         listed = {name: weight for name, weight in features.items() if len(name) <= LONGEST_FEATURE}
         if not line.packed_matrix and (
             heads or len(listed) < len(features) or any(map(is_unspaced, line.reading.signs))
         ):
-            listed[UNLISTED] = 1.0
-        result.append(LineFeatures(listed, _slots(line.reading, words)))
+            listed[UNLISTED], slots[UNLISTED] = 1.0, range(own.first, spanned[-1].past + 1)
+        if number == len(lines) - 1:
+            listed[PAGE_END], slots[PAGE_END] = 1.0, (running_slots,)
+        result.append(LineFeatures(listed, slots))
     return result
+
+
+def _word_features(line: StoredLine, broken_ones: Sequence[PostedWord], spanned: Sequence[LineSlots]) -> LineFeatures:
+    """Most words have one place, and take their weight and slots straight from the network."""
+    network, most = line.reading.network, most_for(line)
+    weights = dict(zip(network.words, network.probabilities, strict=True))
+    slots = dict(zip(network.words, spanned[0].slots_of(network.starts, network.ends), strict=True))
+    others = {word.word for word in line.reading.wholes} | {word.word for word in broken_ones}
+    if network.words and network.probabilities[0] > most:
+        others.update(word for word, weight in weights.items() if weight > most)
+    if len(weights) < len(network.words):
+        others.update(word for word, places in Counter(network.words).items() if places > 1)
+    if others:
+        words = words_within(line, others)
+        for broken_one in broken_ones:
+            words.setdefault(broken_one.word, []).append(broken_one)
+        for word, places in words.items():
+            weights[word] = posting_of([place.probability for place in places])
+            slots[word] = sorted({slot for place in places for slot in _slots(place, spanned)})
+    return LineFeatures(weights, slots)
+
+
+def _lines_after(number: int, next_lines: Mapping[int, int]) -> Iterator[int]:
+    while number in next_lines:
+        number = next_lines[number]
+        yield number
+
+
+def _slots(place: PostedWord, lines: Sequence[LineSlots]) -> Sequence[int]:
+    """On the line where it starts and those that follow. A place with no frames may be anywhere."""
+    if not place.end:
+        return range(lines[0].first, lines[0].past + 1)
+    if not place.line_ends:
+        return lines[0].slots_of([place.start], [place.end])[0]
+    head, tail = lines[0].slots_of([place.start], [place.head_end]), lines[place.line_ends].slots_of([0], [place.end])
+    return range(head[0][0], tail[0][-1] + 1)
 
 
 def other_features(line: StoredLine) -> dict[str, float]:
@@ -133,19 +150,6 @@ def other_features(line: StoredLine) -> dict[str, float]:
     for (field, word), places in words_in_fields(line).items():
         features[in_field(field, word)] = posting_of([place.probability for place in places])
     return features
-
-
-def _slots(reading: Reading, words: Mapping[str, Sequence[PostedWord]]) -> dict[str, int]:
-    """Only the slots that probably hold a word are counted, so neighbouring words have neighbouring numbers."""
-    likely = (slot for slot in reading.network.by_slot if sum([word.probability for word in slot]) >= _LIKELY)
-    middles = sorted((slot[0].start + slot[0].end) // 2 for slot in likely)
-    slots = dict.fromkeys(words, 0)
-    for word, places in words.items():
-        for place in places:
-            first, past = bisect_left(middles, place.start), bisect_left(middles, place.head_end or place.end)
-            for number in range(first, max(past, first + 1)):
-                slots[word] |= 1 << number % SLOTS
-    return slots
 
 
 def _head_features(heads: Sequence[PostedWord], words: Mapping[str, float], rules: WordRules) -> dict[str, float]:
@@ -170,25 +174,3 @@ def _next_lines(readings: Sequence[Reading]) -> dict[int, int]:
                 result[last[standing.aside]] = number
             last[standing.aside] = number
     return result
-
-
-def _gram_features(reading: Reading) -> dict[str, float]:
-    """A trigram counts by its share of a slot and by the slot's doubt: a sure word hides no other."""
-    squares: dict[str, float] = {}
-    for slot in reading.network.by_slot:
-        doubt = (1 - slot[0].probability) / max(sum([word.probability for word in slot]), LIKELY_SLOT)
-        shares: dict[str, float] = {}
-        for candidate in slot if doubt >= WORD_FLOOR**2 else ():
-            share = candidate.probability * doubt
-            for gram in grams(candidate.word):
-                shares[gram] = shares.get(gram, 0.0) + share
-        for gram, square in shares.items():
-            if squares.get(gram, 0.0) < square:
-                squares[gram] = square
-    surest = dict(zip(reading.network.words[::-1], reading.network.probabilities[::-1], strict=True))
-    for word in STANDARD.folded_words(reading.text):
-        square = _TRANSCRIPT_SHARE * (1 - surest.get(word, 0.0))
-        for gram in grams(word) if square >= WORD_FLOOR**2 else ():
-            if squares.get(gram, 0.0) < square:
-                squares[gram] = square
-    return {gram: _ROOTS[frexp(square)[1]] for gram, square in squares.items() if square >= WORD_FLOOR**2}

@@ -1,4 +1,4 @@
-"""What a store must do. It selects lines by weighted features; all scoring happens in `query`.
+"""What a store must do. It selects lines by weighted features or by their sketches; all scoring happens in `query`.
 
 Each method that a search calls takes everything of its kind at once, so that a remote store can answer
 in one round trip.
@@ -8,16 +8,21 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
+from kws_index.core.arrays import Floats
 from kws_index.core.errors import CollectionChangedError, DamageError, StoreError
 from kws_index.core.packing import malformed_matrix, unpack_matrix
 from kws_index.core.progress import Progress
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage, pages_by_name
+from kws_index.core.text import page_pattern
+
+if TYPE_CHECKING:
+    from kws_index.decoding.sketching.sketch_profile import Profile
 
 FORMAT_VERSION = 3
-"""Format 2 added checksums, metadata and the marks of open runs; format 3 full names, corrections and slots.
-All are read."""
+"""Format 2 added checksums, metadata and the marks of open runs; format 3 full names, corrections, slots and
+sketches. All are read."""
 
 LOST_METADATA = "the checksum of its metadata is wrong, so pass --metadata again"
 LOST_CORRECTIONS = "a record of its corrections is damaged, so pass --corrected again"
@@ -44,36 +49,67 @@ class Reach(Enum):
     """The whole page. Only a page's first line is selected."""
 
 
-class Rank(Enum):
-    ODDS = "odds"
-    """By the exact probability of the one clause, whose reach is the line."""
-    ALL = "all"
-    """By the sum of the clauses' `features.strength`; each clause must be there."""
-    ANY = "any"
-    """The same, but one clause is enough."""
-
-
 @dataclass(frozen=True)
 class Clause:
     """Worth as much as the best of its features."""
 
     features: tuple[str, ...]
     reach: Reach = Reach.LINE
-    slots: tuple[int, ...] = ()
-    """For words of a phrase, in `Rank.ALL`: where on the line one must stand, from a slot that all clauses share."""
 
 
 @dataclass(frozen=True)
-class Selection:
-    rank: Rank
+class Conjunction:
+    """The lines that have every clause, by the sum of their `features.strength`."""
+
     clauses: tuple[Clause, ...]
     limit: int
 
 
-class Selected(NamedTuple):
-    line: StoredLine
-    weight: float
-    """The odds, or the sum of strengths."""
+class Neighbours(NamedTuple):
+    """For a word of a phrase, the features of the words on either side. Those that are empty set no condition."""
+
+    before: tuple[str, ...]
+    after: tuple[str, ...]
+    gap: int
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The lines that have one of some features, by the odds of the best."""
+
+    features: tuple[str, ...]
+    limit: int
+    least: float = 0.0
+    """Lines with a lower probability may be left out."""
+    unless: tuple[str, ...] = ()
+    """Lines with one of these features are left out."""
+    neighbours: Neighbours | None = None
+    """Lines may be left out where one is further off than `slots.most_slots_apart`."""
+    needs_lines: bool = True
+    """Without it, ties may come in any order, and reading the lines may cost a remote store a further request."""
+
+
+@dataclass(frozen=True)
+class Probe:
+    """The lines whose sketches align best with a profile, by the negative of that cost."""
+
+    profile: "Profile"
+    ceiling: int
+    """Lines that cost as much are left out."""
+    limit: int
+    unless: tuple[str, ...] = ()
+    """Lines with one of these features are left out."""
+
+
+class RankedLines(NamedTuple):
+    """Lines, the best first. A store may give more than it was asked for, and reads each only when that is wanted."""
+
+    weights: Floats
+    is_whole: bool
+    """Whether no further line would follow."""
+    lines: Callable[[slice], list[StoredLine]]
+    windows: Callable[[], list["Window"]]
+    """Each line as a window, which costs far less."""
 
 
 class Window(NamedTuple):
@@ -124,6 +160,8 @@ class Store(Protocol):
     """How many lines it likes in one `write`."""
     quick_scan_lines: int
     """How many lines a search can scan for a word in a second or two."""
+    round_lines: int
+    """How many lines a search can score in the time that one more round of requests takes."""
 
     def collections(self) -> list[Collection]:
         """The live collections, by name."""
@@ -159,9 +197,12 @@ class Store(Protocol):
         """All pages, or those of the names that exist, in reading order."""
 
     def select(
-        self, collection: Collection, selections: Sequence[Selection], pages: PageChoice = None
-    ) -> list[list[Selected]]:
-        """The best lines for each selection, ties in reading order, on the pages chosen."""
+        self, collection: Collection, selections: Sequence[Selection | Conjunction], pages: PageChoice = None
+    ) -> list[RankedLines]:
+        """The best lines for each, ties in reading order, on the pages chosen."""
+
+    def scan_sketches(self, collection: Collection, probe: Probe, pages: PageChoice = None) -> RankedLines:
+        """Only recognised lines have sketches, and only from `features.FEATURES_VERSION` 3 on."""
 
     def terms(self, collection: Collection, queries: Sequence[TermQuery], limit: int) -> list[dict[str, int]]:
         """For each query, the commonest dictionary words, with the number of lines that may hold each."""
@@ -207,6 +248,12 @@ class Store(Protocol):
         """In bytes; 0 if this user may not know."""
 
     def close(self) -> None: ...
+
+
+def is_chosen(page: str, pages: PageChoice) -> bool:
+    if isinstance(pages, str):
+        return page_pattern(pages).match(page) is not None
+    return pages is None or page in pages
 
 
 def check_version(address: str, found: object) -> None:

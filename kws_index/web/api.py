@@ -1,7 +1,7 @@
 """The JSON API for searching. With `browsing` and `correcting`, it is all that the search page uses."""
 
 import io
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,22 +13,24 @@ from fastapi.responses import StreamingResponse
 from pydantic import Field
 
 from kws_index import CatalogueEntry, CsvWriter, Hit, QueryError, Shortlist
+from kws_index._front_ends import retrying
+from kws_index.web.all_hits import all_hits
 from kws_index.web.overview import Chart, Facet, PageCount, chart, facets
 from kws_index.web.requests import SearchRequest
-from kws_index.web.site import LONGEST_QUERY, MAX_HITS, CurrentSite, Site, in_turn
+from kws_index.web.site import FIRST_HITS, LONGEST_QUERY, CurrentSite, Site, in_turn
 
 router = APIRouter(prefix="/api")
 
 _CLOSEST = 5
-_MOST_SUMMED = 20_000
 
 Text = Annotated[str, Query(max_length=LONGEST_QUERY)]
-Entries = Mapping[tuple[str, str], CatalogueEntry]
+PageKey = tuple[str, str]
+Entries = Mapping[PageKey, CatalogueEntry]
 
 
 class PagedRequest(SearchRequest):
     limit: int = Field(20, ge=1, le=200)
-    offset: int = Field(0, ge=0, le=MAX_HITS)
+    offset: int = Field(0, ge=0)
     group: bool = Field(False, description="The hits of one document follow each other.")
     overview: bool = Field(False, description="Add the facets and the chart.")
 
@@ -50,9 +52,9 @@ class Answer:
     expected: float
     """How many of those are expected to be right."""
     capped: bool
-    """Whether there may be more hits than the server's limit."""
+    """Whether there are at least so many: the search ran out of time or candidates, or did not look so far down."""
     spread: list[tuple[float, float]]
-    """Each hit, also below `min_score`: its score, and its page's place among those searched from 0 to 1."""
+    """The best thousand, also below `min_score`: each one's score, and its page's place in the search from 0 to 1."""
     first_page: str
     last_page: str
     warnings: list[str]
@@ -70,37 +72,46 @@ class Answer:
 @in_turn
 def search(site: CurrentSite, wanted: Annotated[PagedRequest, Query()]) -> Answer:
     """Boxes are in the layout's pixels; `/api/page` gives the size that they refer to."""
-    options = wanted.options(site)
-    shortlist, entries = site.index.shortlist(wanted.q, options), wanted.catalogue(site)
+    return retrying(lambda: _answer(site, wanted))
 
-    def document(hit: Hit) -> tuple[str, str]:
-        entry = entries.get((hit.collection, hit.page))
-        return hit.collection, (entry and entry.document) or hit.collection
 
-    passing = [hit for hit in shortlist.hits if hit.score >= wanted.min_score]
-    places, sizes = {key: place for place, key in enumerate(entries)}, Counter(map(document, passing))
+def _answer(site: Site, wanted: PagedRequest) -> Answer:
+    (shortlist, is_cut_short, best), entries = all_hits(site, wanted), wanted.catalogue(site)
+
+    def document(collection: str, page: str) -> tuple[str, str]:
+        entry = entries.get((collection, page))
+        return collection, (entry and entry.document) or collection
+
+    by_page: dict[PageKey, list[float]] = defaultdict(list)
+    for collection, page, score in shortlist.scores:
+        if score >= wanted.min_score:
+            by_page[collection, page].append(score)
+    total, sizes = shortlist.count(wanted.min_score), Counter[tuple[str, str]]()
+    for key, scores in by_page.items():
+        sizes[document(*key)] += len(scores)
     hits = shortlist.show(
         min_score=wanted.min_score,
         sort=wanted.sort,
         offset=wanted.offset,
         limit=wanted.limit,
-        group=document if wanted.group else None,
+        group_pages=document if wanted.group else None,
     )
-    names = [page for _, page in entries] or [""]
-    closest = [] if passing or wanted.pages else _closest(site, wanted, shortlist)
+    places, names = {key: place for place, key in enumerate(entries)}, [page for _, page in entries] or [""]
+    closest = [] if total or wanted.pages else _closest(site, wanted, best)
+    documents = [document(hit.collection, hit.page) for hit in hits]
     return Answer(
         hits,
-        len(passing),
-        sum(hit.score for hit in passing),
-        len(passing) == MAX_HITS,
-        [(hit.score, (places.get((hit.collection, hit.page), 0) + 0.5) / len(names)) for hit in shortlist.hits],
+        total,
+        sum(map(sum, by_page.values())),
+        is_cut_short,
+        [(score, (places.get((collection, page), 0) + 0.5) / len(names)) for collection, page, score in best.scores],
         names[0],
         names[-1],
         shortlist.warnings,
-        None if wanted.pages or wanted.offset else site.index.correct(wanted.q, **vars(options)),
+        None if wanted.pages or wanted.offset else site.index.correct(wanted.q, **vars(wanted.options(site))),
         closest,
-        [(document(hit)[1], sizes[document(hit)]) for hit in hits],
-        _overview(site, wanted, passing, entries) if wanted.overview else None,
+        [(own[1], sizes[own]) for own in documents],
+        Overview(*_summed_up(site, wanted, by_page, entries), total, is_cut_short) if wanted.overview else None,
         [_full_name(site, hit, entries) for hit in hits or closest],
     )
 
@@ -113,36 +124,32 @@ def _full_name(site: Site, hit: Hit, entries: Entries) -> str:
 
 
 def _closest(site: Site, wanted: SearchRequest, shortlist: Shortlist) -> list[Hit]:
-    if not shortlist.hits:
+    if not shortlist.count():
         with suppress(QueryError):  # it takes too long
             shortlist = site.index.shortlist(wanted.q, wanted.options(site), min_score=0, limit=_CLOSEST)
     return shortlist.show(limit=_CLOSEST)
 
 
-def _overview(site: Site, wanted: SearchRequest, hits: Sequence[Hit], entries: Entries) -> Overview:
-    """The best thousand would give a common word a false shape, so more are asked for."""
-    limit = MAX_HITS
-    if len(hits) == limit:
-        with suppress(QueryError):  # it takes too long
-            more = {"min_score": wanted.min_score, "limit": _MOST_SUMMED}
-            hits, limit = site.index.shortlist(wanted.q, wanted.options(site), **more).hits, _MOST_SUMMED
-    scores: dict[tuple[str, str], list[float]] = {key: [] for key in entries}
-    for hit in hits:
-        scores.get((hit.collection, hit.page), []).append(hit.score)
-    counts = [PageCount(entries[key], len(own), sum(own)) for key, own in scores.items()]
-    return Overview(facets(counts), chart(counts, *wanted.options(site).days), len(hits), len(hits) == limit)
+def _summed_up(
+    site: Site, wanted: SearchRequest, scores: Mapping[PageKey, Sequence[float]], entries: Entries
+) -> tuple[list[Facet], Chart]:
+    counts = [PageCount(entry, len(own := scores.get(key, ())), sum(own)) for key, entry in entries.items()]
+    return facets(counts), chart(counts, *wanted.options(site).days)
 
 
 @router.get("/search.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 @in_turn
 def export(site: CurrentSite, request: Request, wanted: Annotated[SearchRequest, Query()]) -> Response:
     """Every hit from `min_score` up. The header `X-Warning` says if some may be missing."""
-    shortlist = site.index.shortlist(wanted.q, wanted.options(site))  # the page's own, where that is whole
-    if len(shortlist.hits) == MAX_HITS and shortlist.hits[-1].score >= wanted.min_score:
-        shortlist = site.index.shortlist(wanted.q, wanted.options(site), limit=0, min_score=wanted.min_score)
+    shortlist, is_cut_short, _ = all_hits(site, wanted)
+    warnings = list(shortlist.warnings)
+    if is_cut_short:
+        warnings.insert(
+            0, f"There are at least these {shortlist.count(wanted.min_score):,} hits. Raise min_score, or filter."
+        )
     headers = {"Content-Disposition": 'attachment; filename="hits.csv"'}
-    if shortlist.warnings:
-        headers["X-Warning"] = quote(" ".join(shortlist.warnings), safe=" ,.:")
+    if warnings:
+        headers["X-Warning"] = quote(" ".join(warnings), safe=" ,.:")
     parts = _csv_parts(site, shortlist, wanted, site.url(request))
     return StreamingResponse(parts, media_type="text/csv; charset=utf-8", headers=headers)
 
@@ -151,10 +158,11 @@ def _csv_parts(site: Site, shortlist: Shortlist, wanted: SearchRequest, url: str
     """After a byte-order mark, by which spreadsheets know UTF-8."""
     text, entries = io.StringIO(), wanted.catalogue(site)
     text.write("\ufeff")
-    columns = list(dict.fromkeys(column for hit in shortlist.hits for column in hit.metadata))
+    pages = dict.fromkeys((collection, page) for collection, page, _ in shortlist.scores)
+    columns = list(dict.fromkeys(column for page in pages if page in entries for column in entries[page].metadata))
     writer = CsvWriter(text, [*Hit.COLUMNS, "query", "link", *map(Hit.heading_of, columns)], line_end="\r\n")
-    for offset in range(0, len(shortlist.hits) + 1, MAX_HITS):
-        for hit in shortlist.show(min_score=wanted.min_score, sort=wanted.sort, offset=offset, limit=MAX_HITS):
+    for offset in range(0, shortlist.count(wanted.min_score) + 1, FIRST_HITS):
+        for hit in shortlist.show(min_score=wanted.min_score, sort=wanted.sort, offset=offset, limit=FIRST_HITS):
             first = hit.spots[0] if hit.spots else hit
             place = {"collection": hit.collection, "page": _full_name(site, hit, entries), "line": first.line}
             link = f"{url}?{urlencode(place)}"

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field
 
 from kws_index import CatalogueEntry, Scope, SearchOptions, Sort
-from kws_index.web.site import LONGEST_QUERY, MAX_HITS, Site
+from kws_index.web.site import FIRST_HITS, LONGEST_QUERY, Site
 
 FAINTEST = 0.001
 
@@ -35,13 +35,13 @@ class SearchRequest(FilterRequest):
     best_path: bool = Field(False, description="The recogniser's own text in place of the likeliest words.")
 
     def options(self, site: Site) -> SearchOptions:
-        """For all hits that the slider can reach."""
+        """For the best hits that the slider can reach."""
         return SearchOptions(
             scope=self.scope,
             ordered=self.ordered,
             match_case=self.match_case,
             collection=self.collection or None,
-            limit=MAX_HITS,
+            limit=FIRST_HITS,
             min_score=min(self.min_score, FAINTEST),
             best_path=self.best_path,
             seconds=site.settings.seconds,

@@ -1,7 +1,9 @@
 """What the routes of one server share."""
 
 import asyncio
+import ctypes
 import os
+import sys
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,13 +18,16 @@ from urllib.parse import urlsplit
 from fastapi import Depends, HTTPException, Request
 
 from kws_index import CatalogueEntry, CollectionInfo, Index, InputError, PageInfo, Scans
-from kws_index.web.memory import release_memory
 
 LONGEST_QUERY = 300
-MAX_HITS = 1000
+FIRST_HITS = 1000
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 _CATALOGUE_SECONDS = 60
+_TRIM_SECONDS = 1.0
+
+_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+_last_trim = [0.0]
 
 Result = TypeVar("Result")
 
@@ -114,10 +119,17 @@ def in_turn(route: Callable[..., Result]) -> Callable[..., Awaitable[Result]]:
     @wraps(route)
     async def waiting(site: Site, **given: object) -> Result:
         answer = site.searches.submit(copy_context().run, partial(route, site, **given))
-        answer.add_done_callback(lambda _: release_memory())
+        answer.add_done_callback(lambda _: _release_memory())
         return await asyncio.wrap_future(answer)
 
     return waiting
+
+
+def _release_memory() -> None:
+    """glibc keeps freed memory with each thread, so the server would seem to grow."""
+    if _trim and time.monotonic() > _last_trim[0] + _TRIM_SECONDS:
+        _last_trim[0] = time.monotonic()
+        _trim(0)
 
 
 def _site(request: Request) -> Site:

@@ -15,10 +15,16 @@ from kws_index.automata.pattern import Pattern
 from kws_index.core.arrays import Array, Bools
 from kws_index.core.deadline import check_time, halting
 from kws_index.core.lazy import lazy
-from kws_index.core.line import WORD_FLOOR
 from kws_index.core.occurrence import OCCURRENCE
 from kws_index.core.posted_words import most_for
-from kws_index.language.score import BROKEN_ODDS, FAINTEST, FAINTEST_AMONG_OTHERS, FAINTEST_SPELLING, Scale
+from kws_index.language.score import (
+    BROKEN_ODDS,
+    FAINTEST,
+    FAINTEST_AMONG_OTHERS,
+    FAINTEST_SPELLING,
+    Scale,
+    below_postings,
+)
 from kws_index.query.options import Scoring
 from kws_index.query.places.expansions import only_by_expansion
 from kws_index.query.places.passage import Passage
@@ -63,9 +69,7 @@ class Passes:
         """For each line in the order of the text, and whether the word more likely runs on into the next."""
         check_time()
         within, broken = self._weighted.estimator.estimate(word, self._context.models.words.weight(word))
-        total = within + BROKEN_ODDS * broken
-        posteriors = total * WORD_FLOOR / (total + WORD_FLOOR)  # about `total` if that is small
-        return posteriors, BROKEN_ODDS * broken > within
+        return below_postings(within + BROKEN_ODDS * broken), BROKEN_ODDS * broken > within
 
     def unposted(self, pattern: Pattern, scale: Scale) -> list[Place]:
         """A one-word pattern on the recognised lines. As in an estimate, its letters may have been misread."""

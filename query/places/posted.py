@@ -41,6 +41,16 @@ class PassagePostings:
                 found[word] += self._scored(line, posted, scales[word])
         return found
 
+    def places_on(self, line: int, word: str, scale: Scale) -> list[Place]:
+        """Of one word, which is far quicker than all."""
+        lines, rules = self._passage.lines, self._passage.context.collection.rules
+        posted = words_within(lines[line], (word,)).get(word, [])
+        if line + 1 < len(lines):
+            later = (lines[after] for after in islice(self._passage.lines_after(line), MAX_MATCH_LINES))
+            broken, _ = broken_words(lines[line], later, rules, part_of="" if rules.respellings else word)
+            posted += [own for own in broken if own.word == word]
+        return self._scored(line, posted, [scale]) if posted else []
+
     def in_field(self, field: str) -> dict[str, dict[int, list[PostedWord]]]:
         """The words in one field of the records, by spelling and line."""
         found: dict[str, dict[int, list[PostedWord]]] = {}
@@ -118,7 +128,7 @@ class PassagePostings:
     @lazy
     def _listings(self) -> list[tuple[tuple[str, ...], float]]:
         """Each line's words and hyphen, in plain tuples, which the garbage collector soon stops tracking."""
-        return [(tuple(words), hyphen) for words, hyphen in listings_of(self._passage.lines)]
+        return [(tuple(words), hyphen) for words, hyphen, _ in listings_of(self._passage.lines)]
 
     def _lines_with(self, wanted: set[str]) -> Iterator[int]:
         """Those on which one of the words may start. A wrong yes costs time, and a wrong no loses places."""
@@ -138,8 +148,8 @@ class PassagePostings:
 
     def _broken_at(self, line: int) -> list[PostedWord]:
         """The words that start at the end of a line, and go on."""
-        lines, (_, hyphen) = self._passage.lines, self._listings[line]
-        if hyphen >= HYPHEN_FLOOR and line not in self._broken:
+        lines = self._passage.lines
+        if line + 1 < len(lines) and self._listings[line][1] >= HYPHEN_FLOOR and line not in self._broken:
             check_time()
             later = (lines[after] for after in islice(self._passage.lines_after(line), MAX_MATCH_LINES))
             self._broken[line], _ = broken_words(lines[line], later, self._passage.context.collection.rules)

@@ -87,8 +87,9 @@ def _other_spelling(written: str, rules: WordRules, contexts: Sequence[Context])
         (listed,) = context.store.terms(context.collection, [TermQuery(regex)], CANDIDATES)
         listed.pop(rules.fold(written), None)
         for word, found in likely_words(listed, context).items():
-            alphabet = alphabet_for(context.collection.alphabet, found.best_lines)
-            texts = (shown_path(line, alphabet, context).text for line in found.best_lines)
+            best = found.best.lines(slice(None))
+            alphabet = alphabet_for(context.collection.alphabet, best)
+            texts = (shown_path(line, alphabet, context).text for line in best)
             forms = (text[start:end] for text in texts for start, end in rules.word_spans(text))
             fitting = (form for form in forms if rules.fold(form) == word and usual_spelling(form, rules) == usual)
             if form := next(fitting, None):

@@ -5,13 +5,12 @@ from collections.abc import Mapping, Sequence
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
-from kws_index.core.stored import StoredLine
 from kws_index.core.text import compose
 from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.language.correction import context_gain
 from kws_index.language.score import LIKELY
 from kws_index.query.context import Context
-from kws_index.store.protocol import Clause, Rank, Selection, TermQuery
+from kws_index.store.protocol import RankedLines, Selection, TermQuery
 
 CANDIDATES = 24
 _SAMPLED_POSTINGS = 4
@@ -32,7 +31,7 @@ class Completion(NamedTuple):
 class LikelyWord(NamedTuple):
     lines: float
     """How many are expected to hold it."""
-    best_lines: list[StoredLine]
+    best: RankedLines
 
 
 def complete(text: str, contexts: Sequence[Context], limit: int) -> list[Completion]:
@@ -103,12 +102,12 @@ def rules_of(contexts: Sequence[Context]) -> WordRules:
 
 def likely_words(listed: Mapping[str, int], context: Context) -> dict[str, LikelyWord]:
     """Estimates expected counts from each word's best postings. A word with no likely one is junk."""
-    selections = [Selection(Rank.ODDS, (Clause((word,)),), _SAMPLED_POSTINGS) for word in listed]
+    selections = [Selection((word,), _SAMPLED_POSTINGS, needs_lines=False) for word in listed]
     postings = context.store.select(context.collection, selections) if listed else []
     result = {}
     for (word, lines), found in zip(listed.items(), postings, strict=True):
-        best = [selected.weight / (1 + selected.weight) for selected in found]
+        best = [odds / (1 + odds) for odds in found.weights.tolist()]
         if best and best[0] >= LIKELY:
             expected = sum(best) + max(0, lines - len(best)) * best[-1] * 0.6
-            result[word] = LikelyWord(expected, [selected.line for selected in found])
+            result[word] = LikelyWord(expected, found)
     return result

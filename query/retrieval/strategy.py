@@ -14,17 +14,21 @@ from kws_index.query.retrieval.anchors import MAX_EXPANSIONS, Alternative, alter
 from kws_index.query.retrieval.candidates import search_index
 from kws_index.query.retrieval.scan import scan
 from kws_index.query.scoring.matches import Match
+from kws_index.query.scoring.posted_matches import PostedMatches
 from kws_index.query.scoring.scorer import QUERIES_A_TASK, Scorer
 from kws_index.query.syntax.tree import Query, terms_of
 
 _PHRASE_COST, _PATTERN_COST = 2, 5  # of scanning a line, beside that for a plain word
-_SCANNED_PER_RESCORED = 50  # a scan of so many lines costs a few times what finding and rescoring one guess does
+_SCANNED_PER_RESCORED = 50  # a scan of so many lines costs a few times what finding and rescoring one line does
 _LONG_LIST = 10 * MAX_EXPANSIONS
+_FAINT = 0.05  # below this score, sketches find only some of the hits
 
 
 @dataclass
 class Retrieved:
     matches: list[Match] = field(default_factory=list)
+    posted: PostedMatches | None = None
+    whole_from: float = 0.0
     plan: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -62,7 +66,9 @@ def _try_index(query: Query, context: Context, result: Retrieved, queries: int) 
     result.plan += [f"{context.collection.name}: {how}", *(f"  {step}" for step in steps)]
     if reason:
         return scorer, False
-    matches, unseen, doubt = search_index(scorer, alternatives, context, scan_threshold)
+    outcome = search_index(scorer, alternatives, context, is_small=scan_threshold == 0)
+    unseen, doubt = outcome.unseen, outcome.reason
+    result.plan += [f"  {step}" for step in outcome.steps]
     if unseen and unseen >= scan_threshold:
         result.plan.append(f"  scanned after all, since {doubt}")
         return Scorer(query, scorer.anchors), False
@@ -70,7 +76,8 @@ def _try_index(query: Query, context: Context, result: Retrieved, queries: int) 
         result.warnings.append(
             f"{context.collection.name}: hits may be missing, since {doubt}. --strategy scan finds all."
         )
-    result.matches = matches
+    result.matches, result.posted = outcome.matches, outcome.posted
+    result.whole_from = outcome.whole_from
     return scorer, True
 
 
@@ -105,7 +112,8 @@ def _reason_to_scan(alternatives: list[Alternative], context: Context, is_exact:
     if options.strategy == Strategy.INDEX:
         return ""
     unlisted = max(anchor.unlisted for _, anchor in alternatives)
-    if options.depth > _LONG_LIST and unlisted >= LIKELY:
+    is_sketched = options.threshold >= _FAINT and all(anchor.sought for _, anchor in alternatives)
+    if options.depth > _LONG_LIST and unlisted >= LIKELY and not is_sketched:
         return "since postings cannot fill so long a list"
     has_to_scan = options.depth >= context.lines and unlisted > options.threshold
     return "which costs less than the index here" if is_exact and (has_to_scan or queries > QUERIES_A_TASK) else ""

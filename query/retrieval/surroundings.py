@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from kws_index.core.limits import MAX_MATCH_LINES, MAX_PASSED_LINES
-from kws_index.core.posted_words import HYPHEN_FLOOR
+from kws_index.core.posted_words import may_break_off
 from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
 from kws_index.query.options import Scope
@@ -42,7 +42,7 @@ class Surroundings:
 
     def starts_before(self, lines: Sequence[StoredLine]) -> list[StoredLine]:
         """The earlier lines on which a match may start that reaches these."""
-        runs = self._read([Window.around(line, -1, 0) for line in lines])
+        runs = self._context.read([Window.around(line, -1, 0) for line in lines])
         runs = [run for run in runs if len(run) > 1 and (self._phrase_words or self._goes_on(run[0]))]
         windows = [Window.around(run[-1], -1, 0) for run in runs]
         return [line for run in self._lengthened(windows, runs, backwards=True) for line in run[:-1]]
@@ -59,14 +59,14 @@ class Surroundings:
             for page, following in pairwise(pages)
             if context.admits(page.name) and not context.admits(following.name)
         ]
-        return [line for run in self._read([Window.on(page, page.lines - 1) for page in last]) for line in run]
+        return [line for run in self._context.read([Window.on(page, page.lines - 1) for page in last]) for line in run]
 
     def passage(self, starts: Sequence[StoredLine]) -> Passage:
         """It opens every unit that holds one of these lines, unless an earlier passage did."""
         is_brief = self._stays_in_a_word and self._context.options.scope == Scope.LINE
         alone = {line.key: line for line in starts if is_brief and not self._may_be_broken(line)}
         reaches = _merged(sorted({self._reach(line) for line in starts if line.key not in alone}))
-        runs = self._read([window for window, _ in reaches])
+        runs = self._context.read([window for window, _ in reaches])
         if self._context.options.scope != Scope.SEGMENT:
             runs = self._lengthened([window for window, _ in reaches], runs, backwards=False)
         lines, following, opening = dict(alone), set[LineKey](), set(alone)
@@ -97,7 +97,7 @@ class Surroundings:
             numbers = [number for number, lines in fresh.items() if lines and all(map(self._lets_through, lines))]
             longer = [windows[number].widened(reach * backwards, reach * (not backwards)) for number in numbers]
             fresh = {}
-            for number, run in zip(numbers, self._read(longer), strict=True):
+            for number, run in zip(numbers, self._context.read(longer), strict=True):
                 added = len(run) - len(runs[number])
                 new = run[:added] if backwards else run[len(run) - added :]
                 runs[number] = run
@@ -107,10 +107,10 @@ class Surroundings:
 
     def _may_be_broken(self, line: StoredLine) -> bool:
         """Whether a word may go on from this line, so that the next is needed to score it."""
-        words, hyphen = line.listing
+        words, hyphen, _ = line.listing
         if self._lone_word not in words:
             return hyphen >= _FAINTEST_HYPHEN
-        return hyphen >= HYPHEN_FLOOR and any(self._lone_word[:-1].startswith(word) for word in words)
+        return may_break_off(line, self._lone_word, self._rules)
 
     def _goes_on(self, line: StoredLine) -> bool:
         """Whether a word may run past the end of this line."""
@@ -120,13 +120,13 @@ class Surroundings:
 
     def _lets_through(self, line: StoredLine) -> bool:
         """Whether a match may take in this whole line and go on. A wrong no loses matches."""
-        goes_on, reading = self._goes_on(line), line.reading
-        if not line.standing.is_running or reading.expansions or (goes_on and self._has_regex):
+        goes_on = self._goes_on(line)
+        if not line.standing.is_running or line.standing.has_expansions or (goes_on and self._has_regex):
             return True
         if not (goes_on or self._phrase_words):
             return False
         most = max(self._phrase_words, 1)
-        totals = accumulate(map(self._words_in, reading.text.split()))
+        totals = accumulate(map(self._words_in, line.listing.text.split()))
         return all(total <= most for total in totals)
 
     def _words_in(self, token: str) -> int:
@@ -134,9 +134,6 @@ class Surroundings:
         if token.isascii() and token.isalpha() and not self._rules.equivalents:
             return 1
         return bool(self._rules.folded_words(token)) + sum(map(self._rules.is_unspaced, token))
-
-    def _read(self, windows: Sequence[Window]) -> list[list[StoredLine]]:
-        return self._context.store.windows(self._context.collection, windows) if windows else []
 
 
 def _merged(reaches: list[tuple[Window, int]]) -> list[tuple[Window, int]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar, cast
 
 from kws_index.core.deadline import check_time
 from kws_index.core.metadata import Description
@@ -28,6 +28,22 @@ class Occurrence(NamedTuple):
     """That any of them happens."""
 
 
+class Ranked(Protocol):
+    """What the order of hits goes by."""
+
+    @property
+    def score(self) -> float: ...
+
+    @property
+    def order(self) -> tuple[str, tuple[str, int], int]: ...
+
+    @property
+    def description(self) -> Description: ...
+
+
+AnyMatch = TypeVar("AnyMatch", bound=Ranked)
+
+
 class Match(NamedTuple):
     score: float
     lines: Sequence[StoredLine]
@@ -39,6 +55,10 @@ class Match(NamedTuple):
     """With the terms that each matches, as `term_bits` has them."""
     query: Query
     context: Context
+
+    @property
+    def page(self) -> str:
+        return self.lines[0].page
 
     @property
     def first_line(self) -> int:
@@ -108,17 +128,17 @@ def depth_before_merging(options: SearchOptions) -> int:
     return options.depth * (2 * options.segment_lines if _merges(options) else 1)
 
 
-def best_first(matches: Iterable[Match], options: SearchOptions) -> list[Match]:
+def best_first(matches: Iterable[AnyMatch], options: SearchOptions) -> list[AnyMatch]:
     return sorted(matches, key=lambda match: (-match.score, match.order))[: depth_before_merging(options)]
 
 
-def ranked_matches(matches: Iterable[Match], options: SearchOptions) -> list[Match]:
+def ranked_matches(matches: Iterable[AnyMatch], options: SearchOptions) -> list[AnyMatch]:
     """The best, as many as must be known."""
     ranked = best_first(matches, options)
     return list(islice(_with_new_spots(ranked), options.depth)) if _merges(options) else ranked
 
 
-def in_order(matches: list[Match], sort: Sort | str) -> list[Match]:
+def in_order(matches: list[AnyMatch], sort: Sort | str) -> list[AnyMatch]:
     """By date, the undated come last. By score, the matches stay as they were ranked."""
     if sort == Sort.DATE:
         return sorted(matches, key=lambda match: (not match.description.period, match.description.period, match.order))
@@ -129,10 +149,11 @@ def _merges(options: SearchOptions) -> bool:
     return options.scope == Scope.SEGMENT and options.merge_segments
 
 
-def _with_new_spots(ranked: list[Match]) -> Iterator[Match]:
+def _with_new_spots(ranked: list[AnyMatch]) -> Iterator[AnyMatch]:
     """Leave out a segment whose spots all belong to one better segment."""
     shown_with: dict[object, list[frozenset[object]]] = {}
-    for match in ranked:
+    for segment in ranked:
+        match = cast(Match, segment)  # only a line can be ranked before it is scored
         name = match.context.collection.name
         spots: frozenset[object] = frozenset(
             (name, number, match.lines[place.line - match.first_line].key, place.frames[0])
@@ -141,4 +162,4 @@ def _with_new_spots(ranked: list[Match]) -> Iterator[Match]:
         if not any(spots <= other for spot in spots for other in shown_with.get(spot, ())):
             for spot in spots:
                 shown_with.setdefault(spot, []).append(spots)
-            yield match
+            yield segment

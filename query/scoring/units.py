@@ -63,7 +63,7 @@ def _opens_volume(passage: Passage, number: int) -> bool:
 
 def _neighbours(passage: Passage, windows: list[Window]) -> list[list[StoredLine]]:
     """The lines of windows of two, or none where one volume ends and another begins."""
-    runs = passage.context.store.windows(passage.context.collection, windows) if windows else []
+    runs = passage.context.read(windows)
     return [run if len({line.standing.volume for line in run}) == 1 else [] for run in runs]
 
 

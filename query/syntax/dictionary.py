@@ -8,7 +8,6 @@ from itertools import groupby
 from kws_index.automata.nfa import START, build_nfa
 from kws_index.automata.pattern import Characters, Choice, Group, Near, Node, Repeat, Sequence
 from kws_index.core.alphabet import Alphabet
-from kws_index.store.features import inner_grams
 from kws_index.store.protocol import TermQuery
 
 _LONGEST_CLASS = 24  # a larger one becomes `.`, which only admits more candidates
@@ -53,15 +52,6 @@ def term_query(word: Node, alphabet: Alphabet) -> TermQuery | None:
     runs = "".join(piece if _is_literal(piece) else " " for piece in pieces).split(" ")
     query = TermQuery(regex, runs[0], inside=max(runs, key=len), suffix=runs[-1])
     return query if len(regex) <= _LONGEST_REGEX else None
-
-
-def literal_grams(word: Node, alphabet: Alphabet) -> tuple[str, ...]:
-    """The letter trigrams that every match has; for an edit distance, those of the word itself."""
-    pieces = [
-        alphabet.rules.fold(atom.word) if isinstance(atom, Near) else _regex(atom, alphabet) for atom in _atoms(word)
-    ]
-    text = "".join(piece if _is_literal(piece) else " " for piece in pieces)
-    return tuple(dict.fromkeys(gram for run in f"_{text}_".split() for gram in inner_grams(run)))
 
 
 def _atoms(node: Node) -> Iterator[Node]:

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -112,3 +113,18 @@ def test_the_table_names_the_lines_that_a_hit_is_not_named_by(tmp_path):
     table = kws("search", "kew river richmond", "--scope", "segment").out
     shown = [re.split(r" {2,}", row)[-1] for row in table.splitlines()[2:]]
     assert shown == ["from [kew]", "l3: [river]", "2 l1: to [richmond]"]
+
+
+def test_a_limit_that_cuts_off_likely_hits_is_said():
+    kws(
+        "index",
+        write_pages(Path("letters"), {"1": ["text:Dyer"] * 25 + ["{D.01 B.99}yer"] * 3, "2": ["text:kew"] * 200}),
+    )
+    for arguments, said in (
+        (["Dyer", "--min-score", 0.5, "--format", "csv"], "--limit 20 cut off 5 more hits from 0.5 up"),
+        (["Dyer", "--sort", "order", "--offset", 4], "cut off 1 more hit from 0.5 up"),
+        (["Dyer", "--min-score", 0.001, "--limit", 25], "cut off 3 more hits from 0.001 up"),
+        (["kew", "--format", "jsonl"], "cut off at least 100 more hits"),
+    ):
+        assert said in kws("search", *arguments).err
+    assert "cut off" not in kws("search", "Dyer", "--limit", 25).err + kws("search", "kew", "--limit", 0).err

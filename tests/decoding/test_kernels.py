@@ -190,9 +190,7 @@ def test_rescoring_gives_a_words_expected_count_too(matrix, word):
     found = exact_pass(Pattern.of_word(word), batch)["probability"]
     assert found.sum() == close(expected) or (1.0 in found and found.sum() < expected)
     if not re.search(r"(.)\1", word) and "a" not in word:  # else the estimate is not meant to be exact
-        estimator = WordEstimator(
-            batch, ALPHABET, code_tables(MODEL.weighting.temperature), MODEL, word_automaton(MODEL, ALPHABET)
-        )
+        estimator = WordEstimator(batch, ALPHABET, code_tables(MODEL.weighting.temperature), MODEL)
         assert estimator.estimate(word, MODEL.weight(word))[0][0] == close(expected)
 
 
@@ -218,9 +216,7 @@ def test_matches_over_a_lines_end(first, second, query):
     assert found["probability"][found["line"] < found["last_line"]].sum() == close(expected)
     assert sift(build_sieve(pattern, ALPHABET), batch)[1].all() or expected == 0
     if query == "b1":
-        estimator = WordEstimator(
-            batch, ALPHABET, code_tables(MODEL.weighting.temperature), MODEL, word_automaton(MODEL, ALPHABET)
-        )
+        estimator = WordEstimator(batch, ALPHABET, code_tables(MODEL.weighting.temperature), MODEL)
         assert estimator.estimate(query, MODEL.weight(head) * MODEL.weight(tail))[1][0] == close(expected)
 
 

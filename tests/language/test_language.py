@@ -1,16 +1,20 @@
 """N-gram models, prediction and correction."""
 
 import math
+from contextlib import closing
 
 import kenlm
 import pytest
 from hypothesis import given, strategies as st
 
 from kws_index import Index
-from kws_index.language import Smoothing, Unit
+from kws_index.language import Smoothing, Unit, word_model
 from kws_index.language.arpa import arpa_rows, parse_arpa
+from kws_index.language.bundle import Models
 from kws_index.language.ngram import BEGIN, NGram, mixture_weights
 from kws_index.language.prediction import tokens_of
+from kws_index.language.word_model import WordModel
+from kws_index.store import open_store
 from tests.support import DEMO, ROOT, kws, write_pages
 
 corpora = st.lists(st.text("abc", max_size=6), min_size=1, max_size=8)
@@ -113,3 +117,14 @@ def test_corrections_use_context_and_never_replace_the_query(letters):
     assert found == ['"royal society"', "loyal AND servant", "society", None, None, None]
     outcome = kws("search", "sociaty")
     assert (outcome.out, "Did you mean: society" in outcome.err) == ("", True)
+
+
+def test_a_stored_word_model_has_its_spelling_tables(demo_store, monkeypatch):
+    with closing(open_store(demo_store)) as store:
+        models = Models(store.model(store.collections()[0]))
+    trained = WordModel.from_fields(models.fields("words")).spelling
+    monkeypatch.setattr(word_model, "_spelling_model", None)
+    stored = models.words.spelling
+    assert stored.backoffs == pytest.approx(trained.backoffs, rel=0.0101)
+    for context, row in trained.probabilities.items():
+        assert stored.probabilities[context] == pytest.approx(row, rel=0.0101)

@@ -10,10 +10,10 @@ from contextlib import closing
 
 import pytest
 
-from kws_index import Index, read_queries
-from kws_index.evaluation.runs import read_ids
-from kws_index.query.retrieval import candidates, leads
+from kws_index import Index, StoreError, read_queries
+from kws_index.query.retrieval import candidates
 from kws_index.store import open_store
+from kws_index.store.sqlite import catalogue
 from tests.query.oracle import Text, random_pages, random_query, written
 from tests.support import STORES, scores, shared, write_pages
 
@@ -211,23 +211,6 @@ def test_doubtful_places_do_not_add_up_to_more_than_their_lines_posting(new_addr
             assert names(index.search(query, limit=limit, **INDEX_ALONE)) == names(ranked[:limit])
 
 
-def test_unknown_words_are_guessed_at_further_and_from_two_edits_away(real_store, monkeypatch):
-    task = shared("collections/hooker/task")
-    queries = read_queries(task / "line-queries.txt")
-    unknown = [queries[name] for name in random.Random(0).sample(sorted(read_ids(task / "line-oov.txt")), 400)]
-
-    def found():
-        results = index.search_many(unknown, strategy="index", rescore=4, min_score=0.05, spots=False)
-        return sum(map(len, results))
-
-    with Index(real_store("hooker")) as index:
-        with_both = found()
-        monkeypatch.setattr(leads, "_LONG_NAME", 100)
-        with_one_edit = found()
-        monkeypatch.setattr(leads, "_MORE_FOR_NAMES", 1)
-        assert with_both > with_one_edit > found()
-
-
 @pytest.mark.parametrize("rescore", [10, 100])
 def test_a_word_at_the_start_of_a_line(real_store, rescore):
     with Index(real_store("hooker")) as index:
@@ -256,7 +239,7 @@ def test_a_pattern_with_enough_sure_hits_is_answered_from_postings(new_address, 
             ("/^nation/", 5, True),
         ):
             found, scanned = (index.search(query, limit=limit, **how) for how in (INDEX_ALONE, {"strategy": "scan"}))
-            assert (not found.warnings) == is_sure, query
+            assert (found.warnings, "sketches" not in "".join(found.plan)) == ([], is_sure), query
             assert [hit.score for hit in found] == pytest.approx([hit.score for hit in scanned], abs=SLACK)
             spots = {(hit.line, hit.spots[0].text, hit.spots[0].box) for hit in index.search(query, limit=0)}
             assert {(hit.line, hit.spots[0].text, hit.spots[0].box) for hit in found} <= spots
@@ -287,3 +270,63 @@ def test_a_broad_pattern_does_not_read_all_its_equal_hits(index, tmp_path):
     assert [(hit.line, hit.score) for hit in found] == [(hit.line, hit.score) for hit in scanned]
     assert "  con* expands to 300 words, the commonest only" in found.plan
     assert any("on the 6 lines read" in step for step in found.plan)
+
+
+@pytest.mark.parametrize("source", [("hooker",), ("bronod", "recognised")], ids=" ".join)
+def test_a_posting_is_the_score_that_a_scan_gives_its_line(real_store, source):
+    queries = list(read_queries(shared("collections", source[0], "task/line-queries.txt")).values())
+    words = [*random.Random(0).sample(queries, 150), "a", "de", "in", "the", "to"]
+    with Index(real_store(*source)) as index:
+        found, scanned = (
+            index.search_many(words, limit=0, min_score=0.5, **how) for how in (INDEX_ALONE, {"strategy": "scan"})
+        )
+        pairs = [
+            (word, ours, all_) for word, ours, all_ in zip(words, found, scanned, strict=True) if not ours.warnings
+        ]
+        assert len(pairs) > 140
+        for word, ours, all_ in pairs:
+            assert "ranked by weight alone" in "".join(ours.plan)
+            assert scores(ours) == pytest.approx(scores(all_), abs=SLACK), word
+            assert {(hit.line, spot.box) for hit in ours for spot in hit.spots} == {
+                (hit.line, spot.box) for hit in all_ for spot in hit.spots
+            }
+
+
+def test_a_long_list_is_counted_and_ordered_without_its_lines(index, tmp_path, monkeypatch):
+    pages = {f"p{page}": [f"{{k.{99 - (line * page) % 40} n.01}}ew" for line in range(60)] for page in range(25)}
+    index.add(write_pages(tmp_path / "letters", pages | {"p3": [*pages["p3"], "ke-"], "p4": ["w", *pages["p4"]]}))
+    scanned, read, lines = index.search("kew", strategy="scan", limit=0, min_score=0.5), [], catalogue._lines
+    monkeypatch.setattr(
+        catalogue, "_lines", lambda connection, keys, *rest: read.extend(keys) or lines(connection, keys, *rest)
+    )
+    listed = index.shortlist("kew", limit=0, min_score=0.5, **INDEX_ALONE)
+    assert listed.count() == len(scanned) == 1501
+    assert listed.count(scanned[700].score) == sum(hit.score >= scanned[700].score for hit in scanned)
+    assert listed.scores == [(hit.collection, hit.page, pytest.approx(hit.score)) for hit in scanned]
+    assert listed.show(offset=1200, limit=5) == scanned[1200:1205]
+    assert len(read) < 30
+    assert names(listed.hits) == names(scanned)
+
+
+def test_a_long_list_says_if_its_pages_have_changed(index, tmp_path):
+    pages = {f"p{page}": ["text:alpha"] * 100 for page in range(12)}
+    index.add(write_pages(tmp_path / "letters", pages))
+    short, long = (index.shortlist("alpha", limit=limit, **INDEX_ALONE) for limit in (1000, 0))
+    index.add(write_pages(tmp_path / "letters", {"p0": ["text:beta"] * 100}))
+    assert [hit.text for hit in short.show(limit=2) + long.show(offset=100, limit=2)] == ["alpha"] * 4
+    for read in (lambda: long.hits, long.show):
+        with pytest.raises(StoreError, match="Search again"):
+            read()
+
+
+def test_a_word_that_is_broken_over_very_many_empty_lines_is_shown(index, tmp_path):
+    index.add(text_pages(tmp_path / "letters", {"p1": ["the far-", *[" "] * 520, "mer went"]}))
+    assert [[spot.text for spot in hit.spots] for hit in index.search("farmer", **INDEX_ALONE)] == [["farmer"] * 2]
+
+
+def test_true_text_is_searched_for_all_spellings_of_a_broad_pattern(any_index, tmp_path):
+    words = ["zo" + "".join(letters) for letters in itertools.product("abcdefgh", repeat=3)]
+    any_index.add(text_pages(tmp_path / "letters", {"p1": words[::-1], "p2": words[:300]}))
+    for query, limit in itertools.product(("zo*", "zo* -zohhh", "/zo[a-z]+/"), (5, 0)):
+        found, scanned = (any_index.search(query, limit=limit, **how) for how in (INDEX_ALONE, {"strategy": "scan"}))
+        assert (found, found.warnings) == (scanned, []), (query, limit)

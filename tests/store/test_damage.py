@@ -69,8 +69,12 @@ def test_random_damage_is_named_or_harmless_and_is_mended(demo_store, tmp_path):
         ("UPDATE chunks SET data = substr(data, 2)", []),
         ("DELETE FROM segments", []),
         ("UPDATE segments SET first_line = first_line + 1", []),
-        ("UPDATE segments SET bounds = substr(bounds, 2)", []),
-        ("DELETE FROM terms WHERE term = 'kew'", []),
+        ("UPDATE segments SET gone_words = x'00'", []),
+        ("DELETE FROM chunks WHERE id = (SELECT max(id) FROM chunks)", []),
+        ("DELETE FROM chunks WHERE id = (SELECT max(id) - 1 FROM chunks)", []),
+        ("DELETE FROM sketches", []),
+        ("UPDATE sketches SET lines = lines - 1", []),
+        ("UPDATE sketches SET data = zeroblob(length(data))", []),
     ],
 )
 def test_check_names_the_bad_pages_and_index_mends_just_those(index, tmp_path, change, bad_pages):

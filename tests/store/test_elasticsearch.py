@@ -87,13 +87,14 @@ REQUESTS = {
     "abide": 9,
     "of the": 7,
     '"of the"': 7,
-    "rhodo*": 6,
+    "rhodo*": 11,
     r"/18[67]\d/": 13,
     "kew -the": 5,
     "hooker~1": 10,
 }
 """The most for each query. A common word or pattern stops early, which costs a rare one a request or two more.
-A rare named word needs another, which counts its postings in the whole collection."""
+A rare named word needs another, which counts its postings in the whole collection. Each scan of the sketches
+needs two, and those for the lines around its candidates."""
 
 
 @pytest.mark.parametrize("query", REQUESTS)

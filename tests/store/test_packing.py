@@ -49,7 +49,7 @@ readings = st.builds(
 def test_a_reading_comes_back(reading):
     assert Reading.unpack(reading.pack()) == reading
     words = [*reading.network.words, *(whole.word for whole in reading.wholes)]
-    assert Listing.unpack(reading.pack()) == (words, reading.hyphen)
+    assert Listing.unpack(reading.pack()) == (words, reading.hyphen, reading.text)
 
 
 @pytest.mark.parametrize("alphabet", [ALPHABET, WIDE], ids=["narrow", "wide"])

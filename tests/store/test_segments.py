@@ -13,8 +13,8 @@ from kws_index.core.line import odds_code, odds_of
 from kws_index.core.stored import StoredPage
 from kws_index.core.word_rules import STANDARD
 from kws_index.store import features, open_store
-from kws_index.store.protocol import Clause, Rank, Selection, TermQuery
-from kws_index.store.sqlite import segments
+from kws_index.store.protocol import Selection, TermQuery
+from kws_index.store.sqlite.inverted import merging, segments
 
 
 @pytest.fixture
@@ -27,8 +27,10 @@ def demo(demo_store):
 
 @pytest.fixture(autouse=True)
 def _small_limits(monkeypatch):
-    for name, value in {"CHUNK_POSTINGS": 16, "_CHUNKS_AT_ONCE": 5, "_MOST_POSTINGS": 6000}.items():
-        monkeypatch.setattr(segments, name, value)
+    monkeypatch.setattr(segments, "CHUNK_POSTINGS", 16)
+    monkeypatch.setattr(segments, "_CHUNKS_AT_ONCE", 5)
+    monkeypatch.setattr(merging, "_FEATURES_AT_ONCE", 20)
+    monkeypatch.setattr(merging, "_MOST_POSTINGS", 6000)
 
 
 def named(page, name):
@@ -79,11 +81,16 @@ def test_any_history_gives_the_lists_of_the_pages_that_are_left(demo, tmp_path, 
                 expected = [
                     (key, float(odds_of(np.array(code)))) for key, code in sorted(expected, key=lambda pair: -pair[1])
                 ]
-                (found,) = store.select(collection, [Selection(Rank.ODDS, (Clause(tuple(wanted)),), limit)], pattern)
-                assert [(own.line.key, own.weight) for own in found] == expected[:limit]
+                (found,) = store.select(collection, [Selection(tuple(wanted), limit)], pattern)
+                keys = [line.key for line in found.lines(slice(None))]
+                assert list(zip(keys, found.weights.tolist(), strict=True)) == expected[:limit]
+                assert [(window.page, window.first) for window in found.windows()] == keys
+                assert found.is_whole == (len(expected) <= limit) or len(expected) == limit
 
         likely = (name for own in codes.values() for name, code in own.items() if code >= features.DICTIONARY_CODE)
-        assert store.terms(collection, [TermQuery(".+")], 10**6) == [Counter(filter(features.is_word, likely))]
+        counts = sorted(Counter(filter(features.is_word, likely)).items(), key=lambda entry: (-entry[1], entry[0]))
+        for limit in (3, 30, 10**6):
+            assert list(store.terms(collection, [TermQuery(".+")], limit)[0].items()) == counts[:limit]
         assert store.check() == []
 
 
@@ -99,4 +106,7 @@ def test_segments_are_merged_up_to_their_limit_and_give_back_what_is_removed(dem
         assert len(sizes) <= sum(sizes) // 3000 + 2 < 20
         store.remove_pages(collection, [f"p{number}" for number in range(40)])
         store.flush(collection)
-        assert rows_of(path, "SELECT id FROM segments UNION ALL SELECT id FROM chunks") == []
+        assert (
+            rows_of(path, "SELECT id FROM segments UNION ALL SELECT id FROM chunks UNION ALL SELECT id FROM sketches")
+            == []
+        )

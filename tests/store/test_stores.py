@@ -2,6 +2,7 @@
 
 import subprocess
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from kws_index.core.line import odds_code, odds_of
 from kws_index.core.stored import StoredPage
 from kws_index.core.word_rules import STANDARD
 from kws_index.store import features, open_store
-from kws_index.store.protocol import Clause, Rank, Reach, Selection, TermQuery, Window
+from kws_index.store.protocol import Clause, Conjunction, Neighbours, Reach, Selection, TermQuery, Window
 from tests.support import KWS, STORES, kws, write_pages
 
 WORDS = ["the", "and", "in", "house", "palm", "frost", "magnolia", "of", "nowhere", "$"]
@@ -71,20 +72,42 @@ def test_what_was_written_comes_back_in_reading_order(filled, original):
     assert store.size() > sum(len(line.packed_matrix) for line in lines) or store.address.startswith("http")
 
 
-clauses = st.builds(Clause, st.lists(st.sampled_from(WORDS), min_size=1, max_size=2).map(tuple), st.sampled_from(Reach))
+some_words = st.lists(st.sampled_from(WORDS), min_size=1, max_size=2).map(tuple)
+page_patterns = st.sampled_from([None, "*-2", "journal-?", "[j]*"])
 
 
-@settings(max_examples=80)
+def is_chosen(page, pattern):
+    return {"*-2": page == "journal-2", "[j]*": False}.get(pattern, True)
+
+
+def listed(ranking):
+    keys = [line.key for line in ranking.lines(slice(None))]
+    assert [(window.page, window.first) for window in ranking.windows()] == keys
+    return [(key, pytest.approx(weight, rel=1e-6)) for key, weight in zip(keys, ranking.weights, strict=True)]
+
+
+@settings(max_examples=50)
+@given(some_words, st.just(()) | some_words, st.sampled_from([0, 0.3, 0.99]), st.integers(1, 30), page_patterns)
+def test_a_selection_against_a_plain_ranking(filled, original, wanted, unless, least, limit, pattern):
+    expected = []
+    for key, codes in codes_by_line(original[2]).items():
+        best = max((codes[name][0] for name in wanted if name in codes), default=0)
+        if best >= odds_code(np.array(least)) and codes.keys().isdisjoint(unless) and is_chosen(key[0], pattern):
+            expected.append((key, odds_of(np.array(best))))
+    store, collection = filled
+    (found,) = store.select(collection, [Selection(wanted, limit, least, unless)], pattern)
+    assert listed(found) == sorted(expected, key=lambda it: -it[1])[:limit]
+    assert found.is_whole == (len(expected) <= limit) or len(expected) == limit
+
+
+@settings(max_examples=50)
 @given(
-    st.sampled_from(Rank),
-    st.lists(clauses, min_size=1, max_size=3),
+    st.lists(st.builds(Clause, some_words, st.sampled_from(Reach)), min_size=1, max_size=3),
     st.integers(1, 30),
-    st.sampled_from([None, "*-2", "journal-?", "[j]*"]),
+    page_patterns,
 )
-def test_select_against_a_plain_ranking(filled, original, rank, wanted, limit, pattern):
-    if rank is not Rank.ALL:
-        wanted = [replace(clause, reach=Reach.LINE) for clause in wanted[: 1 if rank is Rank.ODDS else None]]
-    codes, weigh, expected = codes_by_line(original[2]), odds_of if rank is Rank.ODDS else features.strength, []
+def test_a_conjunction_against_a_plain_ranking(filled, original, wanted, limit, pattern):
+    codes, expected = codes_by_line(original[2]), []
     for page, number in codes:
         reaches = {Reach.LINE: 1, Reach.NEAR: 6, Reach.PAGE: 0 if number else 99}
         weights = []
@@ -92,31 +115,35 @@ def test_select_against_a_plain_ranking(filled, original, rank, wanted, limit, p
             lines = [codes.get((page, number + step), {}) for step in range(reaches[clause.reach])]
             found = [line[name] for line in lines for name in clause.features if name in line]
             counted = [code for code in found if clause.reach is not Reach.NEAR or features.is_near(code)]
-            weights.append(max((weigh(code)[0] for code in counted), default=0))
-        if (any if rank is Rank.ANY else all)(weights) and {"*-2": page == "journal-2", "[j]*": False}.get(
-            pattern, True
-        ):
+            weights.append(max((features.strength(code)[0] for code in counted), default=0))
+        if all(weights) and is_chosen(page, pattern):
             expected.append(((page, number), sum(weights)))
     store, collection = filled
-    (found,) = store.select(collection, [Selection(rank, tuple(wanted), limit)], pattern)
-    assert [(it.line.key, pytest.approx(it.weight, rel=1e-6)) for it in found] == sorted(
-        expected, key=lambda it: -it[1]
-    )[:limit]
+    (found,) = store.select(collection, [Conjunction(tuple(wanted), limit)], pattern)
+    assert listed(found) == sorted(expected, key=lambda it: -it[1])[:limit]
 
 
-def test_words_in_a_row_against_the_lines_text(filled, original):
+def test_a_join_keeps_all_neighbours_in_the_text_and_few_others(filled, original):
+    """The last word of a line or a page is the neighbour of the next one's first."""
     store, collection = filled
-    sure = {
-        line.key: [slot[0].word for slot in line.reading.network.by_slot if sum(it.probability for it in slot) >= 0.5]
+    text = [
+        (line.key, slot[0].word)
         for line in original[3]
-    }
-    for key, words in sure.items():
-        for first, gap in [(0, 0), (1, 2), (2, 1)] if len(words) > 4 else ():
-            pair = words[first], words[first + 1 + gap]
-            wanted = [(Clause(pair[:1], slots=(0,)), Clause(pair[1:], slots=slots)) for slots in ((1 + gap,), (9,))]
-            right, wrong = store.select(collection, [Selection(Rank.ALL, clauses, 60) for clauses in wanted])
-            assert key in [found.line.key for found in right]
-            assert key not in [found.line.key for found in wrong] or len(words) > 9 or words.count(pair[1]) > 1
+        for slot in line.reading.network.by_slot
+        if sum(word.probability for word in slot) >= 0.5
+    ]
+
+    def joined(word, before=(), after=()):
+        (found,) = store.select(collection, [Selection((word,), 60, neighbours=Neighbours(before, after, 0))])
+        return [line.key for line in found.lines(slice(None))]
+
+    pairs = list(pairwise(text))
+    at_ends = [pair for pair in pairs if pair[0][0] != pair[1][0]]
+    for (first_line, first), (second_line, second) in at_ends + pairs[::12]:
+        assert first_line in joined(first, after=(second,))
+        assert second_line in joined(second, before=(first,))
+    apart = [(text[place], text[place + 4][1]) for place in range(0, len(text) - 4, 10)]
+    assert sum(line in joined(word, after=(other,)) for (line, word), other in apart) < 0.2 * len(apart)
 
 
 @pytest.mark.parametrize(

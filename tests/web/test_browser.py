@@ -264,3 +264,21 @@ def test_a_hit_in_plain_text_shows_the_whole_scan_and_is_not_certain(page, url):
     hit = page.locator("#hits li").first
     expect(hit.locator("img")).to_have_js_property("naturalHeight", 400)
     expect(hit.locator(".badge")).not_to_have_text("100%")
+
+
+def test_the_count_and_the_pages_of_hits_go_past_a_thousand(page, tmp_path):
+    with Index(tmp_path / "kws.db") as index:
+        index.add(
+            write_pages(tmp_path / "many", {f"p{n}": ["text:kew"] * 100 + ["{k.5 n.5}ew"] * 4 for n in range(12)})
+        )
+    with serving("--store", tmp_path / "kws.db") as address:
+        page.goto(f"{address}?q=kew&offset=1220")
+        expect(page.locator("#count strong")).to_have_text("1,248 hits")
+        expect(page.locator("#pager")).to_contain_text("1221–1240 of 1,248")
+        expect(page.locator("#hits li")).to_have_count(20)
+        page.locator("#threshold").evaluate(
+            "slider => { slider.value = 99; slider.dispatchEvent(new Event('input')); }"
+        )
+        expect(page.locator("#count strong")).to_have_text("At least 1,000 hits")
+        page.locator("#threshold").fill("99")
+        expect(page.locator("#count strong")).to_have_text("1,200 hits")

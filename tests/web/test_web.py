@@ -310,3 +310,47 @@ def test_a_vague_date_does_not_stretch_the_chart_and_case_does_not_split_a_facet
         pytest.approx(0.97),
         [["Kew", 2], ["Ely", 1]],
     )
+
+
+@pytest.mark.parametrize("query", ["kew", "kew OR the"])
+def test_count_list_facets_chart_and_export_agree_past_a_thousand_hits(index, tmp_path, monkeypatch, query):
+    lines = ["text:kew"] * 50 + ["{k.6 n.4}ew"] * 10 + ["{k.03 n.97}ew"] * 5
+    write_pages(tmp_path / "box", {f"p{page}": lines for page in range(21)})
+    rows = [f"p{page},{1860 + page % 4},{'AB'[page % 2]}" for page in range(21)]
+    (tmp_path / "pages.csv").write_text("\n".join(["page,date,hand", *rows]))
+    index.add(tmp_path / "box", metadata=tmp_path / "pages.csv")
+    client = client_of(index)
+
+    def figures(**more):
+        asked = {"q": query} | more
+        answer, export = (
+            client.get(route, params=asked | {"overview": True}) for route in ("/api/search", "/api/search.csv")
+        )
+        answer, total = answer.json(), answer.json()["total"]
+        last = client.get("/api/search", params=asked | {"offset": total - 3, "sort": "date", "group": True}).json()
+        overview = answer["overview"]
+        assert (overview["hits"], overview["capped"], len(last["hits"])) == (total, answer["capped"], 3)
+        assert sum(count for _, count in overview["facets"][0]["counts"]) == len(export.text.splitlines()) - 1 == total
+        assert sum(bar["expected"] for bar in overview["chart"]["bars"]) == pytest.approx(answer["expected"])
+        assert ("at least" in export.headers.get("X-Warning", "")) == answer["capped"]
+        return total, answer["capped"]
+
+    assert figures(min_score=1) == (1050, False)
+    assert figures(min_score=0.001) == (1365, False)
+    shortlist = index.shortlist
+
+    def too_slow(text, options, **settings):
+        return shortlist(text, options, **settings | ({"seconds": 0} if "limit" in settings else {}))
+
+    monkeypatch.setattr(index, "shortlist", too_slow)
+    assert figures(min_score=1) == (1000, True)
+
+
+def test_a_count_below_what_the_index_looks_for_is_at_least_so_many(index, tmp_path):
+    index.add(write_pages(tmp_path / "box", {"p1": ["kew", "{k.01 n.99}ew"], "p2": ["text:other"] * 5100}))
+    answers = [
+        client_of(index).get("/api/search", params={"q": "kew", "min_score": least}).json() for least in (0.5, 0.001)
+    ]
+    scanned = len(index.search("kew", min_score=0.001, strategy="scan"))
+    assert (answers[0]["total"], answers[0]["capped"], scanned) == (1, False, 2)
+    assert answers[1]["capped"] or answers[1]["total"] == scanned

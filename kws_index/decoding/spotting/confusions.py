@@ -4,6 +4,7 @@ A match is then still found where pruning, or a confident misreading, left one o
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,11 +21,16 @@ _BLANKS_IN_A_GAP = 2  # a letter that was left out may take the place of any of 
 
 def confusion_shares(letters: Sequence[str], alphabet: Alphabet, model: WordModel) -> Floats:
     """For each label and each of some folded letters, the share of the label's cells that may be that letter."""
-    shares = np.zeros((len(alphabet), len(letters)), np.float32)
+    columns = [_shares_of(letter, alphabet, model) for letter in letters]
+    return np.array(columns, np.float32).reshape(len(letters), len(alphabet)).T.copy()
+
+
+@lru_cache(maxsize=512)
+def _shares_of(letter: str, alphabet: Alphabet, model: WordModel) -> Floats:
+    shares = np.zeros(len(alphabet), np.float32)
     shares[alphabet.kinds == Kind.LETTER] = model.weighting.any_confusion
-    for column, letter in enumerate(letters):
-        for other, share in model.confusions.get(letter, {}).items():
-            shares[alphabet.labels_folding_to.get(other, []), column] += share
+    for other, share in model.confusions.get(letter, {}).items():
+        shares[alphabet.labels_folding_to.get(other, [])] += share
     return shares
 
 

@@ -65,9 +65,7 @@ class PosteriorSpotter:
 
     @lazy
     def estimator(self) -> WordEstimator:
-        return WordEstimator(
-            self.batch, self.alphabet, self._tables, self.model, _word_automaton(self.model, self.alphabet)
-        )
+        return WordEstimator(self.batch, self.alphabet, self._tables, self.model)
 
 
 class CtcSpotter(PosteriorSpotter):

@@ -6,24 +6,25 @@ letters that this recogniser confuses with it, so a word is still found where pr
 left one of its letters no cell. Where the word model knows how often a letter is left out, that is allowed for too.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from kws_index.core.alphabet import BLANK, Alphabet, Kind
+from kws_index.core.alphabet import Alphabet, Kind
 from kws_index.core.arrays import Bools, Floats, Ints
 from kws_index.core.jit import kernel
 from kws_index.decoding.spotting.batch import Batch, CodeTables
 from kws_index.decoding.spotting.confusions import confusion_shares
-from kws_index.language.word_automaton import BOUNDARY, SEPARATOR_COLUMN, WordAutomaton
 from kws_index.language.word_model import WordModel
 
 _EDGES = 7
-_PAUSE, _ENTER, _LEAVE, _BREAK, _RESUME, _SCALE, _JOIN = range(_EDGES)
+PAUSE, ENTER, LEAVE, BREAK, RESUME, SCALE, JOIN = range(_EDGES)
 _ROWS_AT_ONCE = 4  # their sums stay in registers, however many cells a frame has
 _TINY = 1e-40  # keeps the sums clear of subnormal numbers, which are slow
 _ANYWHERE = 1e-6  # lets a word be placed although one of its letters was left out
 _LEAST_JOINER = 0.1  # fainter ones lie all over a matrix, and would let any two words pass for one
+_MOST_SPLIT = 1e13
 _DOUBLED = 0.02  # a doubled letter needs a blank, unless the two differ in case or accent
 
 
@@ -41,19 +42,16 @@ class _Chain(NamedTuple):
 class WordEstimator:
     """Holds, for one batch, the rows over its frames that all words share."""
 
-    def __init__(
-        self, batch: Batch, alphabet: Alphabet, tables: CodeTables, model: WordModel, words: WordAutomaton
-    ) -> None:
-        self._batch, self._alphabet, self._tables, self._model, self._words = batch, alphabet, tables, model, words
-        self._edges, self._closing = _edge_rows(batch, alphabet.kinds, alphabet.joiners, tables)
+    def __init__(self, batch: Batch, alphabet: Alphabet, tables: CodeTables, model: WordModel) -> None:
+        self._batch, self._alphabet, self._tables, self._model = batch, alphabet, tables, model
+        self._edges, self._closing = edge_rows(batch, alphabet.kinds, alphabet.joiners, tables)
         self._letter_rows: dict[str, Floats] = {}
 
     def estimate(self, word: str, weight: float) -> tuple[Floats, Floats]:
         """For each line: the estimate for the word within it, and for the word broken at its end."""
         chain = _Chain(*np.zeros((3, 2, len(word))))
         chain.direct[:] = [_DOUBLED if a == b else 1.0 for a, b in zip(word, word[1:] + " ", strict=True)]
-        labels = [self._alphabet.labels_folding_to.get(letter, [BLANK])[0] for letter in word]
-        chain.joining[0, :-1], chain.joining[1, :-1] = 1.0, _split_weights(self._words, self._words.column_of[labels])
+        chain.joining[0, :-1], chain.joining[1, :-1] = 1.0, split_weights(word, self._model)
         chain.omitted[1] = [
             self._model.omissions.get(letter, 0.0) + self._model.weighting.any_omission for letter in word
         ]
@@ -76,23 +74,16 @@ class WordEstimator:
         return np.stack([self._letter_rows[letter] for letter in word])
 
 
-@kernel
-def _split_weights(words: WordAutomaton, columns: Ints) -> Floats:
+@lru_cache(maxsize=2**14)
+def split_weights(word: str, model: WordModel) -> tuple[float, ...]:
     """For each cut through a word, the weight of its two parts over that of the whole."""
-    logs = np.zeros(len(columns))
-    for cut in range(1, len(columns) + 1):
-        state = BOUNDARY
-        for place, column in enumerate(columns):
-            logs[cut - 1] += np.log(words.weight[state, column])
-            state = words.next_state[state, column]
-            if place + 1 in (cut, len(columns)):
-                logs[cut - 1] += np.log(words.weight[state, SEPARATOR_COLUMN])
-                state = BOUNDARY
-    return np.exp(np.minimum(logs[:-1] - logs[-1], 30.0))
+    whole = model.weight(word)
+    parts = (model.weight(word[:cut]) * model.weight(word[cut:]) for cut in range(1, len(word)))
+    return tuple(min(weight / whole, _MOST_SPLIT) if whole else 1.0 for weight in parts)
 
 
 @kernel
-def _edge_rows(batch: Batch, kinds: Ints, joiners: Bools, tables: CodeTables) -> tuple[Floats, Floats]:
+def edge_rows(batch: Batch, kinds: Ints, joiners: Bools, tables: CodeTables) -> tuple[Floats, Floats]:
     """By frame: what adds no letter; a new joiner; the mass outside a word that starts, ends, breaks or resumes."""
     line_starts, frame_starts, labels, costs, scales, before, after, weighted_lines, _, _ = batch
     edges, closing = np.empty((line_starts[-1], _EDGES), np.float32), np.ones(len(weighted_lines))
@@ -112,21 +103,21 @@ def _edge_rows(batch: Batch, kinds: Ints, joiners: Bools, tables: CodeTables) ->
                 joiner += value * (joiners[label] and value >= _LEAST_JOINER)
             blank, space, hyphen = sums[Kind.BLANK.value], sums[Kind.SPACE.value], sums[Kind.HYPHEN.value]
             separator, spaces[frame] = space + hyphen + sums[Kind.PUNCTUATION.value] + sums[Kind.UNSPACED.value], space
-            edges[frame, _PAUSE], edges[frame, _JOIN] = (
+            edges[frame, PAUSE], edges[frame, JOIN] = (
                 blank + min(joiner, held) * scale,
                 max(0.0, joiner - held) * scale,
             )
-            edges[frame, _ENTER], edges[frame, _SCALE], held = enter, scale, joiner
-            edges[frame, _BREAK], edges[frame, _RESUME], quiet[frame] = hyphen, resume, blank + space + hyphen
-            edges[frame, _LEAVE] = separator * (tables.masses[after[frame + line + 1]] if weighted else 1.0)
+            edges[frame, ENTER], edges[frame, SCALE], held = enter, scale, joiner
+            edges[frame, BREAK], edges[frame, RESUME], quiet[frame] = hyphen, resume, blank + space + hyphen
+            edges[frame, LEAVE] = separator * (tables.masses[after[frame + line + 1]] if weighted else 1.0)
             enter = enter * blank + separator * (tables.masses[before[frame + line]] if weighted else 1.0)
             resume *= (quiet[frame] + joiner * scale) * (resume > 1e-15)
         if weighted:
             closing[line] = tables.masses[after[line_starts[line + 1] + line]]
         rest, hyphenated = closing[line], 0.0
         for frame in range(line_starts[line + 1] - 1, line_starts[line] - 1, -1):
-            hyphen = edges[frame, _BREAK]
-            edges[frame, _BREAK] = hyphen * rest + spaces[frame] * hyphenated
+            hyphen = edges[frame, BREAK]
+            edges[frame, BREAK] = hyphen * rest + spaces[frame] * hyphenated
             hyphenated = (hyphen * rest + (quiet[frame] - hyphen) * hyphenated) * (rest > 1e-15)
             rest *= quiet[frame] * (rest > 1e-15)
     return edges, closing
@@ -146,7 +137,7 @@ def _letter_rows(batch: Batch, shares: Floats, tables: CodeTables, edges: Floats
                 first, second = first + value * share[label, 0], second + value * share[label, 1]
                 third, fourth = third + value * share[label, 2], fourth + value * share[label, 3]
             for row, total in enumerate((first, second, third, fourth)):
-                rows[row, frame] = total * edges[frame, _SCALE]
+                rows[row, frame] = total * edges[frame, SCALE]
     return rows
 
 
@@ -164,17 +155,17 @@ def _estimate(batch: Batch, letters: Floats, chain: _Chain, edges: Floats, closi
         for resumed in range(2 if follows[line] and waiting.sum() > 1e-9 else 1):
             on_letter[:], on_blank[:], count = 0.0, 0.0, 0.0
             for frame in range(np.uint64(line_starts[line]), np.uint64(line_starts[line + 1])):
-                if edges[frame, _BREAK] > 0 and not resumed:
+                if edges[frame, BREAK] > 0 and not resumed:
                     for letter in range(length):
-                        heads[letter] += (on_letter[letter] + on_blank[letter]) * edges[frame, _BREAK]
-                pause, joiner, resume = edges[frame, _PAUSE], edges[frame, _JOIN], edges[frame, _RESUME] * resumed
-                arriving = 0.0 if resumed else edges[frame, _ENTER]
+                        heads[letter] += (on_letter[letter] + on_blank[letter]) * edges[frame, BREAK]
+                pause, joiner, resume = edges[frame, PAUSE], edges[frame, JOIN], edges[frame, RESUME] * resumed
+                arriving = 0.0 if resumed else edges[frame, ENTER]
                 for letter in range(length):
                     held, paused = on_letter[letter], on_blank[letter]
                     on_letter[letter] = (held + arriving) * letters[letter, frame]
                     on_blank[letter] = (held + paused) * (pause + joiner * joining[letter]) + _TINY
                     arriving = arriving * omitted[letter] + (held * direct[letter] + paused + waiting[letter] * resume)
-                count += arriving * edges[frame, _LEAVE]
+                count += arriving * edges[frame, LEAVE]
             arriving = 0.0
             for letter in range(length):
                 arriving = arriving * omitted[letter] + on_letter[letter] + on_blank[letter]
@@ -190,14 +181,14 @@ def _locate(line_starts: Ints, lines: Ints, letters: Floats, edges: Floats, clos
         best[:], winner, end, first = 0.0, 0.0, 0, line_starts[line]
         for frame in range(first, line_starts[line + 1] + 1):
             at_end = frame == line_starts[line + 1]
-            mass = best[-1] * (closing[line] if at_end else edges[frame, _LEAVE])
+            mass = best[-1] * (closing[line] if at_end else edges[frame, LEAVE])
             if mass > winner:
                 winner, spans[0, number], spans[1, number] = mass, starts[-1], end
             if at_end:
                 break
             for letter in range(len(letters) - 1, -1, -1):
-                value, blank = letters[letter, frame] + _ANYWHERE * edges[frame, _SCALE], edges[frame, _PAUSE]
-                arriving = (best[letter - 1] if letter else edges[frame, _ENTER]) * value
+                value, blank = letters[letter, frame] + _ANYWHERE * edges[frame, SCALE], edges[frame, PAUSE]
+                arriving = (best[letter - 1] if letter else edges[frame, ENTER]) * value
                 best[letter] *= max(value, blank)
                 if letter == len(letters) - 1 and (arriving > best[letter] or value > blank):
                     end = frame + 1 - first

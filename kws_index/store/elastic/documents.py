@@ -1,9 +1,11 @@
 """Lines and pages as Elasticsearch documents. The mapping is part of the store's format."""
 
 import hashlib
+import zlib
 from base64 import b64decode, b64encode
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import compress
+from itertools import chain, compress
 
 import numpy as np
 
@@ -23,25 +25,25 @@ from kws_index.core.stored import (
 )
 from kws_index.core.word_rules import WordRules
 from kws_index.store.elastic.client import Json
-from kws_index.store.features import (
-    DICTIONARY_CODE,
-    NEAR_LINES,
-    SLOTS,
-    features_of,
-    is_gram,
-    is_near,
-    is_word,
-    strength,
-)
-from kws_index.store.protocol import Reach
+from kws_index.store.features import DICTIONARY_CODE, NEAR_LINES, PAGE_END, features_of, is_near, is_word, strength
+from kws_index.store.protocol import Reach, Window
+from kws_index.store.sketches import Block, KeyedSketches
+from kws_index.store.slots import most_slots_apart
 
 UNFINISHED = "unfinished"
 """The kind of a page's document while its lines change."""
 ODDS_FIELD, SLOTS_FIELD = "words", "slots"
 STRENGTH_FIELDS = {Reach.LINE: "in_line", Reach.NEAR: "near_line", Reach.PAGE: "in_page"}
+SLOT_RING = 16
+"""Slots are numbered in a ring of this size, so that a query can list every pair of neighbours."""
+FIRST_SLOTS, LAST_SLOTS = "first", "last"
+"""Of a page. A word there may have its neighbour on another page."""
+BUCKETS = 64
 
+_SKETCH_KEYS = ("page", "lines", "sketch_lines", "sketch_order")
+_NUMBER_DIGITS = 5
 _PAGE_KEYS = ("page", *PAGE_FIELDS[1:])
-_BINARY = ("reading", "matrix", "model")
+_BINARY = ("reading", "matrix", "model", "sketch")
 _VECTORS = (ODDS_FIELD, *STRENGTH_FIELDS.values())
 
 MAPPING: Json = {
@@ -50,7 +52,8 @@ MAPPING: Json = {
     "properties": {
         **{name: {"type": "keyword"} for name in ("kind", "page", "order", "terms")},
         SLOTS_FIELD: {"type": "keyword", "doc_values": False},
-        **{name: {"type": "long", "index": False} for name in ("lines", "postings")},
+        **{name: {"type": "long", "index": False} for name in ("lines", "postings", "sketch_checksum")},
+        **{name: {"type": "integer"} for name in ("bucket", "number", "lines_after")},
         **{name: {"type": "binary", "store": True} for name in _BINARY},
         **{name: {"type": "sparse_vector", "store": False} for name in _VECTORS},
     },
@@ -59,6 +62,8 @@ LINE_FIELDS: Json = {
     "_source": ["page", "number", "page_lines", "line", "checksum"],
     "stored_fields": ["reading", "matrix"],
 }
+PLACE_FIELDS: Json = {"_source": False, "stored_fields": "_none_", "docvalue_fields": ["page"]}
+SKETCH_FIELDS: Json = {"_source": [*_SKETCH_KEYS, "sketch_checksum"], "stored_fields": ["sketch"]}
 
 
 def without_refused(mapping: Json, reason: str) -> Json:
@@ -71,7 +76,14 @@ def without_refused(mapping: Json, reason: str) -> Json:
 
 
 def order_of(page_order: str, number: int) -> str:
-    return f"{page_order}{number:05}"
+    return f"{page_order}{number:0{_NUMBER_DIGITS}}"
+
+
+def window_of(hit: Json) -> Window:
+    """Of a line that was sorted by its order last. That does not tell how many lines follow on its page."""
+    order, page = hit["sort"][1], hit["_source"]["page"] if "_source" in hit else hit["fields"]["page"][0]
+    number = int(order[-_NUMBER_DIGITS:])
+    return Window(page, number + 1, number, number, order[:-_NUMBER_DIGITS])
 
 
 def locator(page: str, number: int | None = None) -> Json:
@@ -95,8 +107,35 @@ def page_of(hit: Json, collection: Collection) -> PageInfo:
     return page_from_fields(values)
 
 
-def in_slot(word: str, slot: int) -> str:
-    return f"{word}@{slot % SLOTS}"
+def sketched_page_document(info: PageInfo, sketches: KeyedSketches | None) -> Json:
+    document = page_document(info, "page")
+    if sketches:
+        data = sketches.pack()
+        document["_source"] |= {
+            "bucket": zlib.crc32(info.name.encode()) % BUCKETS,
+            "sketch": b64encode(data).decode(),
+            "sketch_lines": len(sketches.keys),
+            "sketch_order": info.order,
+        }
+        document["_source"]["sketch_checksum"] = _sketch_checksum(document["_source"], data)
+    return document
+
+
+def sketches_of(hit: Json) -> KeyedSketches:
+    """From a page's document with `SKETCH_FIELDS`."""
+    source, data = hit["_source"], binary(hit, "sketch")
+    if source.get("sketch_checksum") != _sketch_checksum(source, data):
+        raise DamageError(f"the checksum of the sketches of page {source.get('page')} is wrong")
+    return Block.unpack(data, source["sketch_lines"]).keyed_sketches()
+
+
+def _sketch_checksum(source: Json, data: bytes) -> int:
+    return zlib.crc32(data, checksum_of([source.get(key) for key in _SKETCH_KEYS]))
+
+
+def in_slot(word: str, slot: int | str) -> str:
+    """`slot` may be `FIRST_SLOTS` or `LAST_SLOTS` too."""
+    return f"{word}@{slot if isinstance(slot, str) else slot % SLOT_RING}"
 
 
 def line_documents(page: StoredPage, rules: WordRules) -> Iterator[Json]:
@@ -106,18 +145,14 @@ def line_documents(page: StoredPage, rules: WordRules) -> Iterator[Json]:
     strengths = [
         dict(zip(line, strength(own).tolist(), strict=True)) for line, own in zip(features, codes, strict=True)
     ]
-    near = [
-        {name: value for name, value in compress(line.items(), is_near(own).tolist()) if not is_gram(name)}
-        for line, own in zip(strengths, codes, strict=True)
-    ]
-    on_page = {name: value for name, value in _strongest(strengths).items() if not is_gram(name)}
-    for line, names, own_codes in zip(page.lines, features, codes, strict=True):
-        odds = zip(names, odds_of(own_codes).tolist(), strict=True)
+    near = [dict(compress(line.items(), is_near(own).tolist())) for line, own in zip(strengths, codes, strict=True)]
+    for line, names, own_codes, slots in zip(page.lines, features, codes, _slot_terms(listed), strict=False):
         source = {
             "kind": "line",
             "page": line.page,
             "number": line.number,
             "page_lines": line.page_lines,
+            "lines_after": line.page_lines - 1 - line.number,
             "line": line.id,
             "checksum": line.checksum(),
             "text": line.reading.text,
@@ -125,11 +160,11 @@ def line_documents(page: StoredPage, rules: WordRules) -> Iterator[Json]:
             "reading": b64encode(line.packed_reading).decode(),
             "matrix": b64encode(line.packed_matrix).decode(),
             "terms": list(filter(is_word, compress(names, (own_codes >= DICTIONARY_CODE).tolist()))),
-            SLOTS_FIELD: _slot_terms(listed[line.number]),
-            ODDS_FIELD: {name: value for name, value in odds if not is_gram(name)},
+            SLOTS_FIELD: slots,
+            ODDS_FIELD: dict(zip(names, odds_of(own_codes).tolist(), strict=True)),
             STRENGTH_FIELDS[Reach.LINE]: strengths[line.number],
             STRENGTH_FIELDS[Reach.NEAR]: _strongest(near[line.number : line.number + NEAR_LINES]),
-            STRENGTH_FIELDS[Reach.PAGE]: {} if line.number else on_page,
+            STRENGTH_FIELDS[Reach.PAGE]: {} if line.number else _strongest(strengths),
         }
         yield locator(line.page, line.number) | {"_source": source}
 
@@ -151,9 +186,21 @@ def binary(hit: Json, name: str) -> bytes:
     return b64decode(hit.get("fields", {}).get(name, [""])[0])
 
 
-def _slot_terms(line: LineFeatures) -> list[str]:
-    words = [(word, slots) for word, slots in line.slots.items() if word in line.weights]
-    return [in_slot(word, slot) for word, slots in words for slot in range(slots.bit_length()) if slots >> slot & 1]
+def _slot_terms(page: list[LineFeatures]) -> Iterator[list[str]]:
+    """For each line: its words in their slots, with those of other lines that may be their neighbours in a phrase."""
+    own = [
+        [(word, slot) for word in line.slots.keys() & line.weights.keys() - {PAGE_END} for slot in line.slots[word]]
+        for line in page
+    ]
+    by_slot = defaultdict(list)
+    for word, slot in chain(*own):
+        by_slot[slot].append(in_slot(word, slot))
+    apart, (end,) = most_slots_apart(0), page[-1].slots[PAGE_END]
+    for words in own:
+        near = {slot + step for _, slot in words for step in range(-apart, apart + 1)}
+        edges = [in_slot(word, FIRST_SLOTS) for word, slot in words if slot <= apart]
+        edges += [in_slot(word, LAST_SLOTS) for word, slot in words if abs(slot - end) <= apart]
+        yield [term for slot in near for term in by_slot.get(slot, ())] + edges
 
 
 def _strongest(lines: Iterable[dict[str, float]]) -> dict[str, float]:

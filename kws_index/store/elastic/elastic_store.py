@@ -1,7 +1,7 @@
 """The Elasticsearch store. It uses the server's core only: no scripts, plugins or delete-by-query."""
 
 from base64 import b64encode
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -27,23 +27,30 @@ from kws_index.store.elastic.documents import (
     order_of,
     page_document,
     page_of,
+    sketched_page_document,
 )
 from kws_index.store.elastic.indices import DESCRIPTION_ID, Indices, write_alias
-from kws_index.store.elastic.searches import lines_search, selection_search, terms_search
+from kws_index.store.elastic.rankings import Rankings, hits_of
+from kws_index.store.elastic.searches import beyond_search, lines_search, terms_search
+from kws_index.store.elastic.sketch_copies import SketchCopies
 from kws_index.store.elastic.verification import bad_pages
+from kws_index.store.features import FEATURES_VERSION
 from kws_index.store.protocol import (
     FORMAT_VERSION,
     LOST_CORRECTIONS,
     LOST_METADATA,
     BusyCollectionError,
+    Conjunction,
     PageChoice,
-    Selected,
+    Probe,
+    RankedLines,
     Selection,
     TermQuery,
     Window,
     check_version,
     sound_model,
 )
+from kws_index.store.sketches import KeyedSketches, sketch_pages
 
 _MOST_HITS = 10_000
 _RUN, _METADATA = "run", "metadata"
@@ -52,12 +59,15 @@ _RUN, _METADATA = "run", "metadata"
 class ElasticStore:
     batch_lines = 1000
     quick_scan_lines = 20_000
+    round_lines = 100
 
     def __init__(self, address: Address, create: bool = False) -> None:
         self.address, self._name = str(address), address.name
         self._client, self._writer = Client(address), create
         self._indices = Indices(self._client, create)
         self._corrections = CorrectionDocuments(self._client)
+        self._sketches = SketchCopies(self._client)
+        self._written_model = "", b""
         if create:
             self._indices.wait_for_shards(self._name)  # the server may just have been restarted
 
@@ -131,7 +141,7 @@ class ElasticStore:
         alias, infos = write_alias(collection.key), [page.info for page in pages]
         surplus = self._mark_unfinished(collection, infos)
         self._client.bulk(alias, chain(surplus, *(line_documents(page, collection.rules) for page in pages)))
-        self._client.bulk(alias, (page_document(info, "page") for info in infos))
+        self._client.bulk(alias, map(sketched_page_document, infos, self._sketches_for(collection, pages)))
 
     def remove_pages(self, collection: Collection, names: Sequence[str]) -> None:
         alias, emptied = write_alias(collection.key), [replace(it, lines=0) for it in self.pages(collection, names)]
@@ -155,11 +165,13 @@ class ElasticStore:
         return [page_of(hit, collection) for hit in self._client.stream(collection.key, search)]
 
     def select(
-        self, collection: Collection, selections: Sequence[Selection], pages: PageChoice = None
-    ) -> list[list[Selected]]:
-        searches = [selection_search(collection, it, pages) | {"size": it.limit} for it in selections]
-        found = self._hits(collection, searches)
-        return [[Selected(line_of(hit, collection), hit["sort"][0]) for hit in hits] for hits in found]
+        self, collection: Collection, selections: Sequence[Selection | Conjunction], pages: PageChoice = None
+    ) -> list[RankedLines]:
+        return Rankings(self._client, collection, partial(self.windows, collection), pages).select(selections)
+
+    def scan_sketches(self, collection: Collection, probe: Probe, pages: PageChoice = None) -> RankedLines:
+        rankings = Rankings(self._client, collection, partial(self.windows, collection), pages)
+        return rankings.scan(self._sketches, probe)
 
     def terms(self, collection: Collection, queries: Sequence[TermQuery], limit: int) -> list[dict[str, int]]:
         responses = self._client.search_all(collection.key, [terms_search(query, limit) for query in queries])
@@ -174,21 +186,18 @@ class ElasticStore:
         def inside(window: Window) -> range:
             return range(max(0, window.first), min(window.page_lines, window.last + 1))
 
-        def beyond(bound: str, order: str, direction: str, size: int) -> Json:
-            return lines_search(collection, [{"range": {"order": {bound: order}}}], direction) | {"size": size}
-
         orders = sorted({order_of(window.order, number) for window in windows for number in inside(window)})
         chunks = [orders[first : first + PAGE_SIZE] for first in range(0, len(orders), PAGE_SIZE)]
-        before = {it: beyond("lt", order_of(it.order, 0), "desc", -it.first) for it in windows if it.first < 0}
+        before = {it: beyond_search(collection, it.order, it.first) for it in windows if it.first < 0}
         after = {
-            it: beyond("gt", order_of(it.order, MAX_PAGE_LINES), "asc", it.last + 1 - it.page_lines)
+            it: beyond_search(collection, it.order, it.last + 1 - it.page_lines)
             for it in windows
             if it.last >= it.page_lines
         }
         own = [lines_search(collection, [{"terms": {"order": chunk}}]) | {"size": len(chunk)} for chunk in chunks]
         found = (
             [line_of(hit, collection) for hit in hits]
-            for hits in self._hits(collection, [*before.values(), *after.values(), *own])
+            for hits in hits_of(self._client, collection, [*before.values(), *after.values(), *own])
         )
         earlier, later = ({window: next(found) for window in side} for side in (before, after))
         by_key = {line.key: line for lines in found for line in lines}
@@ -277,14 +286,13 @@ class ElasticStore:
     def close(self) -> None:
         self._client.close()
 
-    def _hits(self, collection: Collection, searches: Sequence[Json]) -> Iterator[Iterable[Json]]:
-        """The short searches share one round trip; a long one is paged by itself."""
-        short = iter(self._client.search_all(collection.key, [it for it in searches if it["size"] <= PAGE_SIZE]))
-        for search in searches:
-            is_short = search["size"] <= PAGE_SIZE
-            yield (
-                next(short)["hits"]["hits"] if is_short else self._client.stream(collection.key, search, search["size"])
-            )
+    def _sketches_for(self, collection: Collection, pages: Sequence[StoredPage]) -> Sequence[KeyedSketches | None]:
+        """An index of an earlier format has no fields for them."""
+        if collection.features_version < FEATURES_VERSION or not collection.has_matrices:
+            return [None] * len(pages)
+        if self._written_model[0] != collection.model_digest:
+            self._written_model = collection.model_digest, self.model(collection)
+        return sketch_pages([page.lines for page in pages], collection, self._written_model[1])
 
     def _explain_gap(self, collection: Collection, page: str) -> None:
         """A search saw part of a page. That is no damage if the page is changing, and it is then left out."""

@@ -12,9 +12,17 @@ from typing import NamedTuple
 from kws_index.core.errors import DamageError
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine
 from kws_index.store.elastic.client import Client, Json
-from kws_index.store.elastic.documents import ODDS_FIELD, line_of, locator, order_of, page_of
+from kws_index.store.elastic.documents import (
+    ODDS_FIELD,
+    SKETCH_FIELDS,
+    line_of,
+    locator,
+    order_of,
+    page_of,
+    sketches_of,
+)
 from kws_index.store.elastic.searches import lines_search
-from kws_index.store.features import LONGEST_FEATURE
+from kws_index.store.features import FEATURES_VERSION, LONGEST_FEATURE
 from kws_index.store.protocol import verify_page
 
 _PAGES_A_SEARCH = 10_000
@@ -33,13 +41,23 @@ def bad_pages(client: Client, collection: Collection, names: Sequence[str] | Non
         [names[first : first + _PAGES_A_SEARCH] for first in range(0, len(names), _PAGES_A_SEARCH)] if names else []
     )
     for conditions in [[]] if names is None else [[{"terms": {"page": chunk}}] for chunk in chunks]:
-        search = {"query": {"bool": {"filter": [{"term": {"kind": "page"}}, *conditions]}}, "sort": ["order"]}
-        pages = {hit["_source"]["page"]: hit for hit in client.stream(collection.key, search)}
+        search: Json = {"query": {"bool": {"filter": [{"term": {"kind": "page"}}, *conditions]}}, "sort": ["order"]}
+        search |= {"_source": True, "stored_fields": SKETCH_FIELDS["stored_fields"]}
+        pages = {hit["_source"]["page"]: _with_verdict(hit) for hit in client.stream(collection.key, search)}
         hits = client.stream(collection.key, lines_search(collection, conditions))
         for name, group in groupby(hits, lambda hit: hit["_source"].get("page", "")):
             yield from _checked(client, collection, name, pages.pop(name, None), list(group))
         for name, page in pages.items():
             yield from _checked(client, collection, name, page, [])
+
+
+def _with_verdict(page: Json) -> Json:
+    """With the number of lines that have sound sketches in place of those, which would fill the memory."""
+    try:
+        sketched = len(sketches_of(page).keys) if "bucket" in page["_source"] else 0
+    except DamageError:
+        sketched = -1
+    return {"_source": page["_source"], "sketched": sketched}
 
 
 def _checked(
@@ -52,6 +70,10 @@ def _checked(
         info = page_of(page, collection)
         lines = [line_of(hit, collection) for hit in hits]
         verify_page(collection, info, lines)
+        if collection.features_version == FEATURES_VERSION and page["sketched"] != sum(
+            bool(own.packed_matrix) for own in lines
+        ):
+            raise DamageError("its sketches are damaged")
         _probe_postings(client, collection, lines)
     except DamageError as error:
         if not _is_changing(client, collection, name, page):

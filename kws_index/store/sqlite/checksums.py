@@ -1,15 +1,13 @@
 """How the embedded store knows that it reads what it wrote.
 
-SQLite checks nothing, and damage can hide a row as well as change one. So a row of `lines`, `pages` or `chunks` has a
-checksum, and whatever could be missing is known somewhere else: lines to their page, chunks to their segment, and a
-collection's pages, terms and segments as sums in its own row. Sums can be brought up to date without reading. The
-seal covers the small tables that all else hangs on.
+SQLite checks nothing, and damage can hide a row as well as change one. So a row of `lines`, `pages`, `chunks` or
+`sketches` has a checksum, and whatever could be missing is known somewhere else: lines to their page, chunks to their
+segment, and a collection's pages, segments and sketches as sums in its own row. Sums can be brought up to date without
+reading. The seal covers the small tables that all else hangs on.
 """
 
-import operator
 import sqlite3
-import zlib
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from kws_index.core.errors import DamageError
@@ -63,14 +61,14 @@ class Connection(sqlite3.Connection):
         if self.has_checksums and stored != found:
             raise DamageError(f"the checksum of {what} is wrong")
 
+    def verify_sum(self, collection: int, column: str, found: int, what: str) -> None:
+        if self.has_checksums:
+            query = f"SELECT {column} FROM collections WHERE id = ?"
+            self.verify(self.execute(query, (collection,)).fetchone()[0], found, what)
+
 
 def line_checksum(key: int, line: StoredLine) -> int:
     return (line.checksum() + key) % MODULUS
-
-
-def terms_checksum(counts: Mapping[str, int]) -> int:
-    keys = map(zlib.crc32, map(str.encode, counts))
-    return sum((key | 1) * operator.index(lines) for key, lines in zip(keys, counts.values(), strict=True)) % MODULUS
 
 
 def add_to_checksum(connection: Connection, collection: int, column: str, change: int) -> None:

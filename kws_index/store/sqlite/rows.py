@@ -1,25 +1,17 @@
 """The embedded store's collections, pages and corrections as rows. All work inside the caller's transaction."""
 
 import json
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, compress, repeat
 
-import numpy as np
-
-from kws_index.core.arrays import Ints
 from kws_index.core.errors import DamageError
-from kws_index.core.line import odds_code
-from kws_index.core.stored import Collection, LineFeatures, StoredPage, checksum_of, digest_of, page_fields
-from kws_index.core.word_rules import WordRules
-from kws_index.store.features import DICTIONARY_CODE, FEATURES_VERSION, features_of, is_word, page_features
-from kws_index.store.sqlite.catalogue import PageRow, lines_of_page, page_rows
+from kws_index.core.stored import Collection, StoredPage, checksum_of, digest_of, page_fields
+from kws_index.store.features import FEATURES_VERSION
+from kws_index.store.sqlite.catalogue import BLOCK_BITS, PAGE_GAP, PageRow, lines_of_page, page_rows
 from kws_index.store.sqlite.checksums import Connection, add_to_checksum, line_checksum
-from kws_index.store.sqlite.chunks import Postings, feature_keys
-from kws_index.store.sqlite.postings import BLOCK_BITS, PAGE_GAP
-from kws_index.store.sqlite.segments import AT_REST, add_segment, drop_segments, merge_segments, remove_lines
-from kws_index.store.sqlite.terms import count_terms
+from kws_index.store.sqlite.derived import add_derived, drop_derived, remove_derived
+from kws_index.store.sqlite.inverted.merging import AT_REST, WHILE_WRITING, merge_segments
+from kws_index.store.sqlite.inverted.postings import InvertedIndex
 
 RUN_MARK, PAGE_MARK = "run", "page"
 """The kinds of mark: on a run that has not ended, and on a page that is left out until it is indexed again."""
@@ -49,6 +41,11 @@ def list_collections(connection: Connection, condition: str, *values: object) ->
         )
         result.append(replace(collection, unfinished=pages, open_runs=runs, metadata_digest="".join(digests)))
     return result
+
+
+def inverted_index(connection: Connection, key: int) -> InvertedIndex:
+    (collection,) = connection.remembered(list_collections, "id = ?", key)
+    return InvertedIndex(connection, key, is_legacy=collection.features_version < FEATURES_VERSION)
 
 
 def read_model(connection: Connection, key: int) -> bytes:
@@ -108,8 +105,8 @@ def drop_collection(connection: Connection, collection: Collection | None) -> No
     key = int(collection.key)
     for (block,) in connection.execute("SELECT id FROM blocks WHERE collection = ?", (key,)).fetchall():
         connection.execute("DELETE FROM lines WHERE id >= ? AND id < ?", (block << BLOCK_BITS, block + 1 << BLOCK_BITS))
-    drop_segments(connection, key)
-    for table in ("blocks", "terms", "pages", "models", "metadata", "marks"):
+    drop_derived(connection, key)
+    for table in ("blocks", "pages", "models", "metadata", "marks"):
         connection.execute(f"DELETE FROM {table} WHERE collection = ?", (key,))
     connection.execute("DELETE FROM collections WHERE id = ?", (key,))
 
@@ -123,50 +120,47 @@ def set_marks(connection: Connection, key: int, kind: str, names: Iterable[str],
 
 
 def replace_pages(connection: Connection, key: int, old: Sequence[str], new: Sequence[StoredPage]) -> None:
-    rules = renew_postings(connection, key).rules
-    _remove_pages(connection, key, old, rules)
+    collection = renew_postings(connection, key)
+    _remove_pages(connection, collection, old)
     added = [_add_page(connection, key, page, _take_keys(connection, key, len(page.lines))) for page in new]
     _count_pages(connection, key, added, +1)
-    _post(connection, key, added, [line for page in new for line in features_of(page, rules)])
+    add_derived(connection, collection, read_model(connection, key), added, new)
     set_marks(connection, key, PAGE_MARK, old, False)
 
 
 def renew_postings(connection: Connection, key: int) -> Collection:
-    """Derive a collection's postings and terms from its lines again, if an earlier version made them."""
+    """Derive a collection's postings and sketches from its lines again, if an earlier version made them."""
     (collection,) = list_collections(connection, "id = ?", key)
     if collection.features_version == FEATURES_VERSION:
         return collection
-    renewed = replace(collection, features_version=FEATURES_VERSION)
-    drop_segments(connection, key)
-    connection.execute("DELETE FROM terms WHERE collection = ?", (key,))
+    renewed, model = replace(collection, features_version=FEATURES_VERSION), read_model(connection, key)
+    drop_derived(connection, key)
     connection.execute(
-        "UPDATE collections SET revision = revision + 1, segments_checksum = 0, terms_checksum = 0, description = ? "
-        "WHERE id = ?",
-        (renewed.describe(), key),
+        "UPDATE collections SET revision = revision + 1, description = ? WHERE id = ?", (renewed.describe(), key)
     )
-    pages = list(page_rows(connection, "collection = ? ORDER BY first_line", key))
-    for first in range(0, len(pages), _PAGES_AT_ONCE):
-        batch = pages[first : first + _PAGES_AT_ONCE]
-        _post(connection, key, batch, _stored_features(connection, batch, collection.rules))
+    rows = list(page_rows(connection, "collection = ? ORDER BY first_line", key))
+    for first in range(0, len(rows), _PAGES_AT_ONCE):
+        batch = rows[first : first + _PAGES_AT_ONCE]
+        pages = [StoredPage(row.info, lines_of_page(connection, row)) for row in batch]
+        add_derived(connection, renewed, model, batch, pages)
+        while merge_segments(connection, key, WHILE_WRITING):
+            pass
     while merge_segments(connection, key, AT_REST):
         pass
     return renewed
 
 
-def _remove_pages(connection: Connection, key: int, names: Sequence[str], rules: WordRules) -> None:
-    listed = json.dumps(list(names))
+def _remove_pages(connection: Connection, collection: Collection, names: Sequence[str]) -> None:
+    key, listed = int(collection.key), json.dumps(list(names))
     pages = list(page_rows(connection, _NAMED, key, listed)) if names else []
     if not pages:
         return
-    for first in range(0, len(pages), _PAGES_AT_ONCE):
-        features = _stored_features(connection, pages[first : first + _PAGES_AT_ONCE], rules)
-        count_terms(connection, key, _dictionary_counts(*_listed(features)), -1)
+    remove_derived(connection, collection, pages)
     connection.execute(f"DELETE FROM pages WHERE {_NAMED}", (key, listed))
     connection.executemany(
         "DELETE FROM lines WHERE id >= ? AND id < ?", ((page.keys.start, page.keys.stop) for page in pages)
     )
     _count_pages(connection, key, pages, -1)
-    remove_lines(connection, key, [page.keys for page in pages])
 
 
 def _take_keys(connection: Connection, key: int, lines: int) -> int:
@@ -176,32 +170,6 @@ def _take_keys(connection: Connection, key: int, lines: int) -> int:
         block, used = connection.execute("INSERT INTO blocks VALUES (NULL, ?, 0)", (key,)).lastrowid, 0
     connection.execute("UPDATE blocks SET used = ? WHERE id = ?", (used + PAGE_GAP + lines, block))
     return (block << BLOCK_BITS) + used + PAGE_GAP
-
-
-def _post(connection: Connection, key: int, pages: Sequence[PageRow], features: list[LineFeatures]) -> None:
-    """`features` are those of each line of the pages, whose keys ascend."""
-    if keys := [line for page in pages for line in page.keys]:
-        names, codes = _listed(features)
-        slots = chain.from_iterable(map(line.slots.get, line.weights, repeat(0)) for line in features)
-        lines = np.repeat(keys, [len(line.weights) for line in features])
-        postings = Postings(feature_keys(names), lines, codes, np.fromiter(slots, np.uint16, len(names)))
-        add_segment(connection, key, range(keys[0], keys[-1] + 1), [postings.in_order()])
-        count_terms(connection, key, _dictionary_counts(names, codes), +1)
-
-
-def _stored_features(connection: Connection, pages: Sequence[PageRow], rules: WordRules) -> list[LineFeatures]:
-    return [line for page in pages for line in page_features(lines_of_page(connection, page), rules)]
-
-
-def _listed(features: list[LineFeatures]) -> tuple[list[str], Ints]:
-    names = list(chain.from_iterable(line.weights for line in features))
-    values = np.fromiter(chain.from_iterable(line.weights.values() for line in features), float, len(names))
-    return names, odds_code(values)
-
-
-def _dictionary_counts(names: list[str], codes: Ints) -> dict[str, int]:
-    counts = Counter(compress(names, (codes >= DICTIONARY_CODE).tolist()))
-    return {name: count for name, count in counts.items() if is_word(name)}
 
 
 def _add_page(connection: Connection, key: int, page: StoredPage, first_line: int) -> PageRow:
@@ -224,7 +192,7 @@ def _add_page(connection: Connection, key: int, page: StoredPage, first_line: in
             for number, line in enumerate(page.lines, first_line)
         ],
     )
-    return PageRow(page.info, first_line, checksum_of(row))
+    return PageRow(row, checksum_of(row))
 
 
 def _count_pages(connection: Connection, key: int, pages: Sequence[PageRow], sign: int) -> None:

@@ -15,14 +15,15 @@ from kws_index.core.errors import DamageError
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredPage, digest_of
 from kws_index.core.text import natural_key
 from kws_index.store.protocol import LOST_CORRECTIONS, LOST_METADATA, verify_page
-from kws_index.store.sqlite.catalogue import PageRow, lines_by_key, lines_of_page, page_of_row
+from kws_index.store.sqlite.catalogue import BLOCK_BITS, PageRow, lines_by_key, lines_of_page, page_of_row
 from kws_index.store.sqlite.checksums import Connection, verify_seal
 from kws_index.store.sqlite.database import SqliteFile
-from kws_index.store.sqlite.postings import BLOCK_BITS, verify_postings
+from kws_index.store.sqlite.inverted.merging import AT_REST, merge_segments
 from kws_index.store.sqlite.rows import (
     PAGE_MARK,
     RUN_MARK,
     add_collection,
+    inverted_index,
     list_collections,
     read_metadata,
     read_model,
@@ -31,8 +32,7 @@ from kws_index.store.sqlite.rows import (
     write_correction_rows,
     write_metadata,
 )
-from kws_index.store.sqlite.segments import AT_REST, merge_segments
-from kws_index.store.sqlite.terms import TermDictionary
+from kws_index.store.sqlite.sketch_blocks import verify_sketches
 
 BEYOND_MENDING = "its list of collections cannot be read, and so nothing can be mended"
 
@@ -51,7 +51,7 @@ def find_damage(connection: Connection) -> list[Damage]:
 
 
 def salvage(connection: Connection, target: SqliteFile, damage: Sequence[Damage], batch_lines: int) -> None:
-    """Postings and terms are derived anew. A page that is damaged is left empty, and marked."""
+    """Postings and sketches are derived anew. A page that is damaged is left empty, and marked."""
     with target.writing() as other:
         for name, records in _sound_records(connection)[0].items():
             write_correction_rows(other, name, records)
@@ -107,11 +107,10 @@ def _damage_in(connection: Connection, collection: Collection) -> Iterator[Damag
         )
     for page in pages:
         yield from _failing(name, page.info.name, partial(_verify_lines, connection, collection, page))
-    (terms,) = connection.execute(
-        f"SELECT {connection.checksum_column('terms_checksum')} FROM collections WHERE id = ?", (key,)
-    ).fetchone()
-    yield from _failing(name, "", partial(verify_postings, connection, key))
-    yield from _failing(name, "", partial(TermDictionary, connection, key, terms))
+    index = inverted_index(connection, key)
+    yield from _failing(name, "", index.verify)
+    if not index.is_legacy:
+        yield from _failing(name, "", partial(verify_sketches, connection, key))
 
 
 def _failing(collection: str, page: str, verify: Callable[[], object]) -> Iterator[Damage]:

@@ -62,6 +62,11 @@ _FORMAT_3 = (
     "ALTER TABLE pages ADD full_name TEXT",
     "ALTER TABLE pages ADD state TEXT",
     "CREATE TABLE corrections (collection TEXT, key TEXT, record BLOB NOT NULL, PRIMARY KEY (collection, key))",
+    "ALTER TABLE segments ADD gone_words BLOB",
+    "ALTER TABLE collections ADD sketches_checksum INTEGER NOT NULL DEFAULT 0",
+    "CREATE TABLE sketches (id INTEGER PRIMARY KEY, first_line INTEGER NOT NULL, last_line INTEGER NOT NULL, "
+    "lines INTEGER NOT NULL, columns INTEGER NOT NULL, checksum INTEGER NOT NULL, collection INTEGER NOT NULL, "
+    "data BLOB NOT NULL)",
     "PRAGMA user_version = 3",
 )
 

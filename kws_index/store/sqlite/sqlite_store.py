@@ -2,30 +2,28 @@
 
 import threading
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar, cast
 
-import numpy as np
-
-from kws_index.core.arrays import Bools, Floats, Ints
-from kws_index.core.errors import CollectionChangedError, StoreError
+from kws_index.core.errors import CollectionChangedError, DamageError, StoreError
 from kws_index.core.progress import Progress
 from kws_index.core.stored import Collection, Damage, PageInfo, StoredLine, StoredPage
-from kws_index.core.text import page_pattern
-from kws_index.store.protocol import PageChoice, Reach, Selected, Selection, TermQuery, Window
+from kws_index.store.protocol import Conjunction, PageChoice, Probe, RankedLines, Selection, TermQuery, Window
 from kws_index.store.sqlite.catalogue import Catalogue, PageRow, lines_by_key, lines_of_page
 from kws_index.store.sqlite.checksums import Connection
 from kws_index.store.sqlite.database import SqliteFile
-from kws_index.store.sqlite.postings import BLOCK_BITS, weigh_lines
+from kws_index.store.sqlite.inverted.merging import AT_REST, WHILE_WRITING, merge_segments
+from kws_index.store.sqlite.inverted.term_dictionary import TermDictionary
+from kws_index.store.sqlite.ranking import Ranker
 from kws_index.store.sqlite.rows import (
     RUN_MARK,
     add_collection,
     drop_collection,
     find_collection,
+    inverted_index,
     list_collections,
     read_correction_keys,
     read_correction_rows,
@@ -38,24 +36,20 @@ from kws_index.store.sqlite.rows import (
     write_metadata,
 )
 from kws_index.store.sqlite.salvage import BEYOND_MENDING, find_damage, readable_keys, salvage
-from kws_index.store.sqlite.segments import AT_REST, WHILE_WRITING, merge_segments
-from kws_index.store.sqlite.terms import TermDictionary
-
-Whole = TypeVar("Whole", Catalogue, TermDictionary)
-
-_FEW_TIES = 10
-_CHECKSUMS = {Catalogue: "pages_checksum", TermDictionary: "terms_checksum"}
+from kws_index.store.sqlite.sketch_blocks import BlockCache, block_rows
 
 
 class SqliteStore:
     batch_lines = 8000
     quick_scan_lines = 100_000
+    round_lines = 4
 
     def __init__(self, path: Path, create: bool = False) -> None:
         self.address = str(path)
         self._file = SqliteFile(path, create)
-        self._wholes: dict[tuple[type, str], tuple[object, Any]] = {}
-        self._reading_whole = {kind: threading.Lock() for kind in _CHECKSUMS}
+        self._catalogues: dict[str, tuple[object, Catalogue]] = {}
+        self._reading_catalogue = threading.Lock()
+        self._sketches = BlockCache()
 
     def collections(self) -> list[Collection]:
         return list(self._file.read(lambda connection: connection.remembered(list_collections, "live")))
@@ -101,6 +95,7 @@ class SqliteStore:
         with self._file.writing() as connection:
             for live in (True, False):
                 drop_collection(connection, find_collection(connection, collection.name, live))
+        self._sketches.forget(collection.name)
         self._file.tidy()
 
     def write(self, collection: Collection, pages: Sequence[StoredPage]) -> None:
@@ -122,28 +117,41 @@ class SqliteStore:
         self._file.tidy()
 
     def pages(self, collection: Collection, names: Sequence[str] | None = None) -> list[PageInfo]:
-        catalogue = self._file.read(partial(self._whole, Catalogue, collection))
+        catalogue = self._file.read(partial(self._catalogue, collection))
         if names is None:
             return [page.info for page in catalogue.pages]
         named = (catalogue.by_name[name].info for name in catalogue.by_name.keys() & names)
         return sorted(named, key=lambda page: page.order)
 
     def select(
-        self, collection: Collection, selections: Sequence[Selection], pages: PageChoice = None
-    ) -> list[list[Selected]]:
-        return self._file.read(
-            lambda connection: [self._select(connection, collection, selection, pages) for selection in selections]
-        )
+        self, collection: Collection, selections: Sequence[Selection | Conjunction], pages: PageChoice = None
+    ) -> list[RankedLines]:
+        def read(connection: Connection) -> list[RankedLines]:
+            ranker = self._ranker(connection, collection, pages)
+            return [
+                ranker.select(own) if isinstance(own, Selection) else ranker.select_all_of(own) for own in selections
+            ]
+
+        return self._file.read(read)
+
+    def scan_sketches(self, collection: Collection, probe: Probe, pages: PageChoice = None) -> RankedLines:
+        def read(connection: Connection) -> RankedLines:
+            rows = connection.remembered(block_rows, self._key(connection, collection))
+            blocks = self._sketches.blocks(connection, collection.name, rows)
+            return self._ranker(connection, collection, pages).scan(blocks, probe)
+
+        return self._file.read(read)
 
     def terms(self, collection: Collection, queries: Sequence[TermQuery], limit: int) -> list[dict[str, int]]:
-        if not queries:
-            return []
-        dictionary = self._file.read(partial(self._whole, TermDictionary, collection))
-        return [dictionary.find(query, limit) for query in queries]
+        def read(connection: Connection) -> TermDictionary:
+            return inverted_index(connection, self._key(connection, collection)).dictionary()
+
+        dictionary = self._file.read(read) if queries else None
+        return [dictionary.find(query, limit) for query in queries if dictionary]
 
     def windows(self, collection: Collection, windows: Sequence[Window]) -> list[list[StoredLine]]:
         def read(connection: Connection) -> list[list[StoredLine]]:
-            catalogue = self._whole(Catalogue, collection, connection)
+            catalogue = self._catalogue(collection, connection)
             return [catalogue.window(connection, window) for window in windows]
 
         return self._file.read(read)
@@ -152,10 +160,10 @@ class SqliteStore:
         self, collection: Collection, first: PageInfo | None = None, last: PageInfo | None = None
     ) -> Iterator[StoredLine]:
         def order(page: PageRow) -> str:
-            return page.info.order
+            return page.order
 
         with self._file.reading() as connection:
-            pages = self._whole(Catalogue, collection, connection).filled
+            pages = self._catalogue(collection, connection).filled
             start = bisect_left(pages, first.order, key=order) if first else 0
             end = bisect_right(pages, last.order, key=order) if last else len(pages)
             for page in pages[start:end]:
@@ -216,7 +224,8 @@ class SqliteStore:
         is_due = self.format_version() > 1
         while is_due:
             with self._file.writing() as connection:
-                is_due = merge_segments(connection, self._key(connection, collection), ratio)
+                key = self._key(connection, collection)
+                is_due = not inverted_index(connection, key).is_legacy and merge_segments(connection, key, ratio)
 
     def _key(self, connection: Connection, collection: Collection) -> int:
         if connection.remembered(_name_of, collection.key) != (collection.name,):
@@ -225,64 +234,37 @@ class SqliteStore:
             )
         return int(collection.key)
 
-    def _whole(self, kind: type[Whole], collection: Collection, connection: Connection) -> Whole:
+    def _catalogue(self, collection: Collection, connection: Connection) -> Catalogue:
         """Kept until the collection changes."""
-        key, column = self._key(connection, collection), connection.checksum_column(_CHECKSUMS[kind])
-        state = connection.execute(f"SELECT revision, {column} FROM collections WHERE id = ?", (key,)).fetchone()
-        with self._reading_whole[kind]:  # or each thread that asks meanwhile would read a copy of its own
-            known, whole = self._wholes.get((kind, collection.name), (None, None))
-            if known != (key, state):
-                whole = kind(connection, key, state[1])
-                self._wholes[kind, collection.name] = (key, state), whole
-        return cast(Whole, whole)
+        key = self._key(connection, collection)
+        state = connection.remembered(_state_of_pages, key)
+        with self._reading_catalogue:  # or each thread that asks meanwhile would read a copy of its own
+            kept = self._catalogues.get(collection.name)
+            if not kept or kept[0] != (key, state):
+                kept = self._catalogues[collection.name] = (key, state), Catalogue(connection, key, state[1])
+        return kept[1]
 
-    def _select(
-        self, connection: Connection, collection: Collection, selection: Selection, pages: PageChoice
-    ) -> list[Selected]:
-        catalogue = partial(self._whole, Catalogue, collection, connection)  # a short list of postings needs none
+    def _ranker(self, connection: Connection, collection: Collection, pages: PageChoice) -> Ranker:
+        key = self._key(connection, collection)
+        state = connection.remembered(_state_of_pages, key)
 
-        def page_start(lines: Ints) -> Ints:
-            return catalogue().first_lines[catalogue().places_of(lines)]
+        def read(keys: list[int], later: Connection) -> list[StoredLine]:
+            try:
+                return lines_by_key(later, keys)
+            except DamageError:
+                if _state_of_pages(later, key) == state:
+                    raise
+                raise CollectionChangedError(f"{self.address}: a page changed just now. Try again.") from None
 
-        is_filtered = pages is not None or any(clause.reach is Reach.NEAR for clause in selection.clauses)
-        for lines, weights in weigh_lines(connection, self._key(connection, collection), selection, page_start):
-            if len(lines) and is_filtered:
-                kept = _on_pages(lines, catalogue(), pages)
-                lines, weights = lines[kept], weights[kept]
-            if len(lines) >= selection.limit:
-                break
-        if len(lines) > selection.limit:
-            kept = _best(lines, weights, selection.limit, catalogue)
-            lines, weights = lines[kept], weights[kept]
-        weight_of = dict(zip(lines.tolist(), weights.tolist(), strict=True))
-        keys = sorted(weight_of)
-        selected = map(Selected, lines_by_key(connection, keys), map(weight_of.__getitem__, keys))
-        return sorted(selected, key=lambda found: (-found.weight, found.line.order))[: selection.limit]
-
-
-def _on_pages(lines: Ints, catalogue: Catalogue, pages: PageChoice) -> Bools:
-    """Which of some keys are real lines, on the pages chosen."""
-    places = catalogue.places_of(lines)
-    numbers = lines - catalogue.first_lines[places]
-    kept = (numbers >= 0) & (numbers < catalogue.line_counts[places])
-    if pages is not None:
-        matches = page_pattern(pages).match if isinstance(pages, str) else pages.__contains__
-        kept &= np.isin(
-            places, [place for place in np.unique(places).tolist() if matches(catalogue.filled[place].info.name)]
+        catalogue = partial(self._catalogue, collection, connection)
+        return Ranker(
+            inverted_index(connection, key), catalogue, lambda keys: self._file.read(partial(read, keys)), pages
         )
-    return kept
 
 
-def _best(lines: Ints, weights: Floats, limit: int, catalogue: Callable[[], Catalogue]) -> Bools:
-    """Ties go to the first in reading order. A few are all kept, since their lines tell that order more cheaply."""
-    cut = np.partition(weights, -limit)[-limit]
-    kept, tied = weights > cut, np.flatnonzero(weights == cut)
-    room = limit - np.count_nonzero(kept)
-    if len(tied) > room + _FEW_TIES:
-        places = catalogue().places_of(lines[tied]) << BLOCK_BITS | lines[tied] % 2**BLOCK_BITS
-        tied = tied[np.argpartition(places, room)[:room]]
-    kept[tied] = True
-    return kept
+def _state_of_pages(connection: Connection, key: int) -> tuple[int, int | None]:
+    column = connection.checksum_column("pages_checksum")
+    return connection.execute(f"SELECT revision, {column} FROM collections WHERE id = ?", (key,)).fetchone()
 
 
 def _name_of(connection: Connection, key: str) -> tuple[str] | None:

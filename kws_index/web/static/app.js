@@ -58,7 +58,7 @@ async function showListing(state, signal) {
     document.body.ariaBusy = true;
     const body = await request(isSearch ? "search" : "browse", parameters, { signal });
     const [focused, hadFocus] = [document.activeElement, document.activeElement.closest("main")];
-    shown = { key, answer: isSearch ? body : null };
+    shown = { key, answer: isSearch ? body : null, min: state.min };
     $("notices").replaceChildren();
     if (isSearch) showAnswer(body, state); else showBrowsing(body, state);
     if (hadFocus && !focused.isConnected) refocus(focused);
@@ -85,10 +85,10 @@ function showAnswer(answer, state) {
   showParts({ results: hits.length || answer.total, slider: answer.spread.length, arrangement: answer.total, export: answer.total });
   $("help").open = !hits.length;
   $("export").href = address("search.csv", selection(state));
-  showCount(answer, state.min);
+  showCount(answer, state.min, state.min);
   showHits(hits, answer, state);
-  showFacets(answer.overview.facets, state);
-  showPager(answer.total, state);
+  showFacets(answer.overview.facets, state, answer.capped);
+  showPager(answer.total, state, answer.capped);
 }
 
 function showBrowsing(shelf, state) {
@@ -105,12 +105,12 @@ function showParts(wanted) {
   $("refine").hidden = !wanted.slider && !columnsInView().length;
 }
 
-function showPager(total, state) {
+function showPager(total, state, isOpen = false) {
   const size = pageSize(state);
   const step = (text, offset) => element("a", { className: "button", ...linkTo({ ...RESTART, offset }) }, text);
   $("pager").replaceChildren(...(total <= size && !state.offset ? [] : [
     state.offset ? step("← Previous", Math.max(0, state.offset - size)) : "",
-    `${Math.min(total, state.offset + 1)}–${Math.min(total, state.offset + size)} of ${total.toLocaleString("en")}`,
+    `${Math.min(total, state.offset + 1)}–${Math.min(total, state.offset + size)} of ${isOpen ? "at least " : ""}${total.toLocaleString("en")}`,
     state.offset + size < total ? step("Next →", state.offset + size) : "",
   ]));
 }
@@ -165,7 +165,7 @@ $("dates").onsubmit = (event) => { event.preventDefault(); go({ from: $("from").
 for (const id of FORM.slice(1)) $(id).onchange = submit;
 for (const id of ["sort", "group"]) $(id).onchange = () => go({ [id]: $(id)[property(id)], ...RESTART });
 $("relative").onchange = () => go({ relative: $("relative").checked }, { replace: true });
-$("threshold").oninput = () => showCount(shown.answer, Number($("threshold").value));
+$("threshold").oninput = () => showCount(shown.answer, Number($("threshold").value), shown.min);
 $("threshold").onchange = () => go({ min: Number($("threshold").value), ...RESTART }, { replace: true });
 for (const view of ["lines", "words"]) $(`view-${view}`).onclick = () => go({ view, ...RESTART });
 for (const name of ["popstate", "statechange"]) addEventListener(name, render);

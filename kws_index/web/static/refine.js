@@ -24,14 +24,14 @@ export function showFilters(state) {
     element("a", { className: "chip filter", ariaLabel: `Remove the filter ${text}`, ...linkTo({ ...changes, ...RESTART }) }, `${text} ×`)));
 }
 
-export function showFacets(facets, state) {
+export function showFacets(facets, state, areOpen = false) {
   $("facets").replaceChildren(...facets.flatMap(({ column, counts, further }) => {
     const items = counts.map(([value, count]) => {
       const condition = `${column}=${value}`;
       const isChosen = state.where.includes(condition);
       const where = isChosen ? state.where.filter((it) => it !== condition) : [...state.where, condition];
       return element("li", {}, filterLink(condition, { where }, { ariaCurrent: isChosen },
-        element("bdi", {}, value), element("span", {}, count.toLocaleString("en"))));
+        element("bdi", {}, value), element("span", {}, `${areOpen ? "at least " : ""}${count.toLocaleString("en")}`)));
     });
     const rest = items.splice(FIRST_VALUES);
     return [element("h3", {}, column), element("ul", {}, items), rest.length ? element("details", {},
@@ -62,6 +62,6 @@ export function showChart(overview, state) {
   $("chart-ends").replaceChildren(...[...ends].map((label) => element("span", {}, label)));
   $("chart-note").textContent = [
     left_out >= 0.5 && `Not shown: about ${Math.round(left_out)} ${kind === "dates" ? "on pages with no date or a vague one" : "in other volumes"}.`,
-    overview.capped && `The chart and the counts are of the best ${counted(overview.hits, "hit")}.`,
+    overview.capped && `There are at least so many: the chart has the ${counted(overview.hits, "hit")} that the search got to.`,
   ].filter(Boolean).join(" ");
 }

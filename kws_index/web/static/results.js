@@ -8,13 +8,17 @@ const SCAN_HEIGHT = 240;
 const STRIP_HEIGHT = 64;
 const WORD_MARGIN = 0.2;
 
-export function showCount(answer, min) {
+/** While the slider moves away from the answer's own setting, the best thousand hits stand in for the others. */
+export function showCount(answer, min, answeredMin) {
   const kept = answer.spread.filter(([score]) => score >= minScore(min));
-  const expected = Math.round(kept.reduce((sum, [score]) => sum + score, 0));
+  const isAnswered = min === answeredMin;
+  const count = isAnswered ? answer.total : kept.length;
+  const expected = Math.round(isAnswered ? answer.expected : kept.reduce((sum, [score]) => sum + score, 0));
+  const isOpen = count > 0 && (answer.capped || (!isAnswered && count === 1000));
   $("threshold-value").value = min ? `${min}%` : "0.1%";
-  $("count").replaceChildren(...(kept.length || answer.total ? [
-    element("strong", {}, `${kept.length === 1000 ? "The best " : ""}${counted(kept.length, "hit")}`),
-    kept.length ? `, about ${expected.toLocaleString("en")} expected to be right` : "",
+  $("count").replaceChildren(...(count || answer.total ? [
+    element("strong", {}, `${isOpen ? "At least " : ""}${counted(count, "hit")}`),
+    count ? `, ${isOpen ? "at least" : "about"} ${expected.toLocaleString("en")} expected to be right` : "",
   ] : []));
 }
 
