@@ -12,7 +12,7 @@ from itertools import islice
 
 from elasticsearch import Elasticsearch, helpers
 
-from benchmarks import synthetic
+from benchmarks import recall, synthetic
 from benchmarks.common import (
     HOOKER,
     fresh_path,
@@ -23,6 +23,7 @@ from benchmarks.common import (
     seconds,
     side_by_side_latencies,
 )
+from benchmarks.large import kept_store
 from benchmarks.queries import Queries, sample_queries
 from benchmarks.ranking import run_task
 from benchmarks.scale import transcripts
@@ -161,6 +162,11 @@ if __name__ == "__main__":
         queries = sample_queries(large)
         header = ["top 20, ms", "median", "95%", "on plain text", "95%", "times as long"]
         print_table(header, beside_fuzzy(client, large, queries))
+        with Index(large) as index, Index(kept_store(lines).path) as local:
+            names = {"words with no posting": queries.unindexed}
+            print_table(
+                ["found", *recall.COLUMNS], recall.rows(index, names, recall.scanned_hits(local, queries.unindexed))
+            )
         print_table(["mapping", "lines a second", "bytes a line", "top 20, ms"], mappings(client, large, queries.words))
         print_table(
             ["hooker", "line gAP", "line mAP", "segment gAP", "segment mAP"],

@@ -34,11 +34,11 @@ def finish(process: psutil.Popen) -> None:
     assert process.returncode == 0, errors
 
 
-def kept_store(lines: int) -> Kept:
-    store = WORK / f"large-{lines}-format-{FORMAT_VERSION}.db"
+def kept_store(lines: int, same_hand: bool = False) -> Kept:
+    store = WORK / f"large{'-hooker' * same_hand}-{lines}-format-{FORMAT_VERSION}.db"
     record = store.with_suffix(".json")  # written last, so a build that was cut off does not count
     if not (store.exists() and record.exists()):
-        folder = synthetic.collection(lines)
+        folder = synthetic.collection(lines, same_hand)
         shutil.rmtree(store.with_suffix(".tantivy"), ignore_errors=True)
         process, peak = start_indexing(folder, folder / "lm-text.txt", fresh_path(store.name)), 0
         while process.poll() is None:

@@ -1,6 +1,6 @@
 """Speed and size, each beside a peer in the same run. Prints the tables of docs/performance.md.
 
-python -m benchmarks.speed [--lines 1000000] [indexing] [scanning] [scale] [recall]
+python -m benchmarks.speed [--lines 1000000] [indexing] [scanning] [scale] [recall] [same-hand]
 """
 
 import argparse
@@ -14,6 +14,7 @@ if __name__ == "__main__":
         "scanning": lambda lines: scanning.report(),
         "scale": scale.report,
         "recall": recall.report,
+        "same-hand": lambda lines: recall.report_same_hand(lines // 5),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))

@@ -3,6 +3,8 @@
 Filler words follow Zipf's law. The commonest are real ones; each rarer one is the head of a real word
 joined to the tail of another at a letter boundary, so the vocabulary keeps growing as real text's does.
 Every word is drawn from one of several randomly perturbed copies of the matrices.
+
+Filler in hooker's own hand comes from all but its last pages, and makes a name harder to tell from the other words.
 """
 
 import io
@@ -26,11 +28,14 @@ from kws_index.ingest.sources.settings import ReadSettings
 PAGE_LINES, LINE_WORDS, VOLUME_PAGES = 25, 7, 4000
 COPIES, NOISE, ZIPF = 8, 0.7, 1.2
 SOURCES = ("bronod", "washington")
+HELD_BACK_PAGES = 20
 
 
 class Splicer:
-    def __init__(self) -> None:
-        pages = [page for name in SOURCES for page in PageReader(COLLECTIONS / name / "pages", ReadSettings())]
+    def __init__(self, same_hand: bool = False) -> None:
+        names = ("hooker",) if same_hand else SOURCES
+        pages = [page for name in names for page in PageReader(COLLECTIONS / name / "pages", ReadSettings())]
+        pages = pages[:-HELD_BACK_PAGES] if same_hand else pages
         self.alphabet: Alphabet = pages[0].alphabet.joined(pages[-1].alphabet)
         by_text, self.spaces, blocks, offset = defaultdict(list), [], [], 0
         for matrix in (
@@ -91,17 +96,18 @@ class Splicer:
         )
 
 
-def collection(lines: int) -> Path:
+def collection(lines: int, same_hand: bool = False) -> Path:
     """A folder with hooker's pages and about so many lines of filler. Volumes of filler are made once."""
-    folder, pages = WORK / f"synthetic-{lines}", lines // PAGE_LINES
+    hand = "-hooker" * same_hand
+    folder, pages = WORK / f"synthetic{hand}-{lines}", lines // PAGE_LINES
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     (folder / "hooker").symlink_to(COLLECTIONS / "hooker" / "pages")
     for first in range(0, pages, VOLUME_PAGES):
         last = min(pages, first + VOLUME_PAGES)
-        volume = WORK / "filler" / f"{first}-{last}"
+        volume = WORK / f"filler{hand}" / f"{first}-{last}"
         if not (volume / "syms.txt").exists():
-            _write_volume(volume, range(first, last))
+            _write_volume(volume, range(first, last), _splicer(same_hand))
         (folder / f"volume-{first}").symlink_to(volume)
     (folder / "lm-text.txt").write_text(
         "".join((COLLECTIONS / it / "lm-text.txt").read_text() for it in ("hooker", *SOURCES))
@@ -109,9 +115,8 @@ def collection(lines: int) -> Path:
     return folder
 
 
-def _write_volume(folder: Path, numbers: range) -> None:
+def _write_volume(folder: Path, numbers: range, splicer: Splicer) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    splicer = _splicer()
     for _ in in_parallel(lambda number: splicer.write_page(folder, number), numbers, fork=True, ahead=64):
         pass
     (folder / "syms.txt").write_text(format_symbols(splicer.alphabet.labels[1:]))
