@@ -12,6 +12,7 @@ from contextvars import ContextVar, copy_context
 from kws_index.core.errors import QueryError
 
 _WATCH_SECONDS = 0.02  # how late a kernel may learn that it should stop
+_SHARING_SECONDS = 0.005  # in a sandbox, asking for the CPU time takes a tenth of a quick search
 
 _deadline: ContextVar["Deadline | None"] = ContextVar("deadline", default=None)
 _cancelled: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)
@@ -56,24 +57,28 @@ class _CpuAccount:
     def __init__(self) -> None:
         self._lock = threading.RLock()
         self._searches: list[Deadline] = []
-        self._shared_out = 0.0
+        self._shared_out, self._shared_at = 0.0, 0.0
 
     def share_out(self) -> None:
         with self._lock:
             used = time.process_time()
             for search in self._searches:
                 search.charged += (used - self._shared_out) / len(self._searches)
-            self._shared_out = used
+            self._shared_out, self._shared_at = used, time.monotonic()
 
     def join(self, search: Deadline) -> None:
         with self._lock:
-            self.share_out()
+            self._share_out_if_due()
             self._searches.append(search)
 
     def leave(self, search: Deadline) -> None:
         with self._lock:
-            self.share_out()
+            self._share_out_if_due()
             self._searches.remove(search)
+
+    def _share_out_if_due(self) -> None:
+        if time.monotonic() - self._shared_at >= _SHARING_SECONDS:
+            self.share_out()
 
 
 _cpu = _CpuAccount()

@@ -71,6 +71,8 @@ class Neighbours(NamedTuple):
     before: tuple[str, ...]
     after: tuple[str, ...]
     gap: int
+    likely: float = 0.0
+    """A line whose best neighbour on one side is less probable than this may weigh as little as that neighbour."""
 
 
 @dataclass(frozen=True)

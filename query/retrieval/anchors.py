@@ -24,7 +24,8 @@ MOST_LINES_READ = 30_000  # a few seconds' work, after which the index gives up 
 
 _MOST_SOUGHT = 8  # for one needed word, since each costs a scan of the sketches
 _SKETCHED_LINES = 50  # a scan of the sketches and its candidates cost as much as so many postings
-_JOINED_SHARE = 0.1  # of a word's lines, that have its neighbour in a phrase too
+_JOINED_SHARES = (0.03, 0.1)
+"""What a join leaves of the cost of a phrase's first word, and of a later one, which needs the lines before it too."""
 _MOST_SPELLINGS = 10_000
 _OPEN_LETTERS = 2  # what a `*` is taken to stand for, in guessing a pattern's weight
 _PATTERN_DISCOUNT, _EDITS_DISCOUNT = 2.0, 4.5
@@ -104,7 +105,7 @@ def alternatives_with_anchors(query: Query, context: Context, steps: list[str]) 
     needed = [[word for term in dict.fromkeys(terms) for word in words[term]] for terms in alternatives(query)]
 
     def cost(words: list[NeededWord], word: NeededWord) -> tuple[bool, float]:
-        lines = word.lines * (_JOINED_SHARE if any(posted_neighbours(words, word)) else 1)
+        lines = word.lines * (_JOINED_SHARES[word.looks_back] if any(posted_neighbours(words, word)) else 1)
         lines += _SKETCHED_LINES * (word.unlisted >= LIKELY and bool(word.sought))
         settles = (word.unlisted < LIKELY or word.sought) and lines * 2 * context.unit_lines < MOST_LINES_READ
         return not settles, lines

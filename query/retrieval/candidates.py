@@ -115,9 +115,11 @@ class _Search:
                 self._anchors.append(_Anchor(alternative.anchor, left_out=together[1]))
                 lines += [(line, False) for line in ranking.lines(slice(None))]
             else:
-                word, (neighbours, left_out) = alternative.anchor, slot_join(alternative, context) or (None, 0.0)
+                word = alternative.anchor
+                neighbours, left_out, scales = slot_join(alternative, context) or (None, 0.0, ())
                 selection = Selection(word.features(context)[:MAX_FEATURES], 0, neighbours=neighbours)
-                anchors[word, neighbours] = _Anchor(word, [PostingReader(word, selection, context)], left_out=left_out)
+                reader = PostingReader(word, selection, context, scales)
+                anchors[word, neighbours] = _Anchor(word, [reader], left_out=left_out)
         self._anchors += anchors.values()
         readers = [reader for anchor in anchors.values() for reader in anchor.postings]
         self._score(lines + self._advance(readers, self._first_round()))
@@ -145,7 +147,7 @@ class _Search:
     def read_postings(self, most_in_vain: int) -> None:
         """Until so many lines have been read that gave no hit."""
         each = self._surroundings.lines_for_each
-        while (readers := self.open_readers) and self.could_gain():
+        while (readers := self._worth_reading()) and self.could_gain():
             read, kept = max(reader.read for reader in readers), min(len(self._matches), self._context.options.depth)
             room = (most_in_vain // each + kept) // len(self._alternatives) - read
             if room <= 0:
@@ -156,6 +158,14 @@ class _Search:
                     read + min(max(read * (_DEEPENING - 1), self._context.store.round_lines), room, _LONGEST_ROUND),
                 )
             )
+
+    def _worth_reading(self) -> list[PostingReader]:
+        """Once there are hits enough, a join is closed where the rest is far fainter than what it left out."""
+        for anchor in self._anchors if self._last else ():
+            for reader in anchor.postings:
+                if reader.selection.neighbours and reader.most_probable < min(FAINTEST_SOUGHT, anchor.left_out):
+                    reader.last = None
+        return self.open_readers
 
     def read_words_nearby(self) -> None:
         found = self._select(list(filter(None, (words_nearby(own, self._context) for own in self._alternatives))))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from kws_index.language.score import FAINTEST_SOUGHT, LIKELY
+from kws_index.language.score import FAINTEST_SOUGHT, LIKELY, Scale
 from kws_index.query.context import Context
 from kws_index.query.options import Scope
 from kws_index.query.retrieval.anchors import MAX_FEATURES, Alternative, NeededWord, posted_neighbours
@@ -20,6 +20,8 @@ class SlotJoin(NamedTuple):
     neighbours: Neighbours
     left_out: float
     """The most that a line can score which fails it."""
+    scales: tuple[Scale, ...] = ()
+    """Of the neighbours whose postings may lower a line's weight."""
 
 
 def slot_join(alternative: Alternative, context: Context) -> SlotJoin | None:
@@ -31,7 +33,9 @@ def slot_join(alternative: Alternative, context: Context) -> SlotJoin | None:
         return None
     before, after = (word.features(context) if word else () for word in sides)
     by_chance = 1 - LIKELY_WORD if context.collection.has_matrices else 0.0
-    return SlotJoin(Neighbours(before, after, anchor.term.gap), max(by_chance, unposted))
+    scales = tuple(word.scale for word in sides if word and word.scale)
+    likely = min(scale.posterior_at(LIKELY) for scale in scales) if len(scales) == sum(map(bool, sides)) else 0.0
+    return SlotJoin(Neighbours(before, after, anchor.term.gap, likely), max(by_chance, unposted), scales)
 
 
 def words_together(alternative: Alternative, context: Context) -> tuple[Conjunction, float] | None:

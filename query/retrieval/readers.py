@@ -25,6 +25,7 @@ class PostingReader:
     word: NeededWord
     selection: Selection
     context: Context
+    neighbour_scales: Sequence[Scale] = ()
     ranking: RankedLines | None = None
     read: int = 0
     last: tuple[float, tuple[str, int]] | None = None
@@ -64,9 +65,15 @@ class PostingReader:
         if self.last is None or self.word.scale is None:
             return float(self.last is not None)
         lines = MAX_PAGE_LINES if self.context.options.scope == Scope.PAGE else self.context.unit_lines
-        lines += self.word.term.most_words > 0
-        on_a_line = self.word.scale.score(self.posting)
+        lines += self.word.looks_back
+        on_a_line = max(self.word.scale.score(self.posting), self._most_if_lowered)
         return on_a_line if lines == 1 else 1 - (1 - on_a_line) ** lines
+
+    @property
+    def _most_if_lowered(self) -> float:
+        """For a line that has its neighbour's weight. That word may stand on it, or on the line beside it."""
+        posting = min(self.posting, self.selection.neighbours.likely) if self.selection.neighbours else 0.0
+        return 1 - (1 - max((scale.score(posting) for scale in self.neighbour_scales), default=0.0)) ** 2
 
 
 class SketchReader:

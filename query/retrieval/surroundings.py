@@ -131,7 +131,7 @@ class Surroundings:
 
     def _words_in(self, token: str) -> int:
         """One, however many joiners it has; and one more for each character of a script with no spaces."""
-        if token.isascii() and token.isalpha() and not self._rules.equivalents:
+        if token.isascii() and any(map(str.isalpha, token)) and not self._rules.equivalents:
             return 1
         return bool(self._rules.folded_words(token)) + sum(map(self._rules.is_unspaced, token))
 

@@ -1,8 +1,9 @@
 """A page's features against the places that a search finds, and the slots against the phrases of a scan."""
 
 import random
+from collections import Counter
 from contextlib import closing
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from kws_index.query.places.posted import PassagePostings
 from kws_index.query.searcher import Searcher
 from kws_index.store import features, open_store, slots
 from kws_index.store.protocol import Neighbours, Selection
+from tests.query.test_contract import missed
 from tests.support import shared, write_pages
 
 SOURCES = [("hooker",), ("bronod", "recognised")]
@@ -66,6 +68,36 @@ def test_a_join_on_slots_leaves_out_only_unlikely_phrases(real_store, source, ga
             assert posted <= joined, (first, second)
             checked, ruled_out = checked + len(posted), ruled_out + len(firsts & seconds - joined)
     assert min(checked, ruled_out) > 20
+
+
+def test_a_join_lowers_a_line_to_its_best_neighbour_unless_that_is_likely(index, tmp_path):
+    lines = ["royal {g.9 w.1}ardens", "royal {g.2 w.8}ardens", "{r.05 l.95}oyal {g.2 w.8}ardens", "royal palace of kew"]
+    lines += ["royal {g.2 w.8}ardens and royal gardens", "the royal", "{g.2 w.8}ardens"]
+    index.add(write_pages(tmp_path / "letters", {"p1": lines}))
+    with closing(open_store(index.address)) as store:
+
+        def weights(word, neighbours=None):
+            (found,) = store.select(store.collections()[0], [Selection((word,), 10, neighbours=neighbours)])
+            assert sorted(found.weights, reverse=True) == list(found.weights)
+            return {window.first: weight for window, weight in zip(found.windows(), found.weights, strict=True)}
+
+        own, other = weights("royal"), weights("gardens")
+        joined = weights("royal", Neighbours((), ("gardens",), 0, likely=0.6))
+    assert own[2] < other[2] < own[1]
+    assert joined == {0: own[0], 1: other[1], 2: own[2], 4: own[4], 5: other[6]}
+
+
+@pytest.mark.parametrize("scope", ["line", "segment"])
+def test_the_best_few_hits_of_common_phrases_are_a_scans(real_store, scope):
+    """So few are asked for that the index stops early, by what the neighbours' postings allow."""
+    text = " ".join(true_texts(shared("collections", "hooker", "transcripts")).values()).lower().split()
+    pairs = Counter(pair for pair in pairwise(text) if "".join(pair).isalpha())
+    queries = [f'"{first} {second}"' for (first, second), _ in pairs.most_common(60)]
+    options = {"limit": 3, "scope": scope, "spots": False}
+    with Index(real_store("hooker")) as index:
+        scanned = list(index.search_many(queries, strategy="scan", **options))
+        joined = list(index.search_many(queries, strategy="index", rescore=1, **options))
+    assert [pair for pair in zip(joined, scanned, strict=True) if missed(*pair, 0.25)] == []
 
 
 def test_a_page_with_more_words_than_slots(any_index, tmp_path, monkeypatch):

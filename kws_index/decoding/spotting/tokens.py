@@ -23,7 +23,7 @@ from kws_index.decoding.spotting.token_room import Room, add_token, carry, recor
 from kws_index.language.word_automaton import BOUNDARY, SEPARATOR_COLUMN, WordAutomaton
 
 _BEAM = 1e-4  # about as in indexing, whose boundary masses leave out what lies below it
-_LINES_A_THREAD = 300  # fewer are done before another thread has started
+_LINES_A_THREAD = 30  # fewer are done before another thread has started
 _NO_FRAME = -1
 _QUIET, _HYPHENATED = 0, 1  # the rows of a quiet tail
 _INSIDE_WORD = 1  # the one state besides the boundary, where no word model applies

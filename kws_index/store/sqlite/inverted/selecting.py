@@ -30,7 +30,7 @@ def best_lines(
         postings = postings.at((postings.codes >= max(unread + 1, least)) & ~are_among(postings.lines, unwanted))
         if selection.neighbours and len(postings.lines):
             postings = _with_neighbours(index, postings, selection.neighbours, catalogue())
-        is_one_list = len(selection.features) == 1 and not index.is_legacy
+        is_one_list = len(selection.features) == 1 and not (index.is_legacy or selection.neighbours)
         best = _in_order(postings.at(postings.are_first())) if is_one_list else best_of_each_line(postings)
         most, is_whole = most * _DEEPENING, unread < max(least, 1)
         yield best.lines, odds_of(best.codes), is_whole
@@ -45,16 +45,36 @@ def _with_neighbours(index: InvertedIndex, postings: Postings, wanted: Neighbour
     """A join on slots, which are numbered through the whole collection for it."""
     firsts = index.connection.remembered(_first_slots, index.collection, catalogue)
     steps = np.arange(most_slots_apart(wanted.gap) + 1)
+    likely = int(odds_code(np.array(wanted.likely))) if wanted.likely else 0
 
     def positions(own: Postings) -> Ints:
         return firsts[catalogue.places_of(own.lines)] + own.slots
 
     for features, direction in ((wanted.before, -1), (wanted.after, 1)):
-        if features:
-            reached = positions(postings) + direction * steps[:, None]
-            has_it = np.isin(reached, positions(index.postings(features))).any(0)
-            postings = postings.at(np.isin(postings.lines, postings.lines[has_it]))
+        if features and len(postings.lines):
+            others, reached = index.postings(features), positions(postings) + direction * steps[:, None]
+            beside = _highest_at(reached, positions(others), others.codes).max(0)
+            postings = _lowered(postings, beside, likely)
     return postings
+
+
+def _highest_at(wanted: Ints, positions: Ints, codes: Ints) -> Ints:
+    """The highest code at each of the wanted positions, or 0. Mostly few of those have any."""
+    are_met, highest = np.isin(positions, wanted), np.zeros(wanted.shape, np.int64)
+    met = np.sort(positions[are_met] << 16 | codes[are_met])
+    has_one = np.isin(wanted, met >> 16)
+    highest[has_one] = met[np.searchsorted(met, wanted[has_one] + 1 << 16) - 1] & 0xFFFF
+    return highest
+
+
+def _lowered(postings: Postings, beside: Ints, likely: int) -> Postings:
+    """The lines that have a neighbour `beside` some posting, none above the best of those unless that is `likely`."""
+    lines, line_of = np.unique(postings.lines[beside > 0], return_inverse=True)
+    best = np.zeros(len(lines), np.int64)
+    np.maximum.at(best, line_of, beside[beside > 0])
+    kept = postings.at(np.isin(postings.lines, lines))
+    most = best[np.searchsorted(lines, kept.lines)]
+    return kept._replace(codes=np.where(most < likely, np.minimum(kept.codes, most), kept.codes).astype(np.uint16))
 
 
 def _first_slots(connection: Connection, collection: int, catalogue: Catalogue) -> Ints:
