@@ -59,12 +59,10 @@ def _with_neighbours(index: InvertedIndex, postings: Postings, wanted: Neighbour
 
 
 def _highest_at(wanted: Ints, positions: Ints, codes: Ints) -> Ints:
-    """The highest code at each of the wanted positions, or 0. Mostly few of those have any."""
-    are_met, highest = np.isin(positions, wanted), np.zeros(wanted.shape, np.int64)
-    met = np.sort(positions[are_met] << 16 | codes[are_met])
-    has_one = np.isin(wanted, met >> 16)
-    highest[has_one] = met[np.searchsorted(met, wanted[has_one] + 1 << 16) - 1] & 0xFFFF
-    return highest
+    """The highest code at each of the wanted positions, or 0."""
+    packed = np.sort(np.append(positions << 16 | codes, 0))
+    last = packed[np.searchsorted(packed, (wanted + 1) << 16) - 1]
+    return np.where(last >> 16 == wanted, last & 0xFFFF, 0)
 
 
 def _lowered(postings: Postings, beside: Ints, likely: int) -> Postings:
@@ -72,7 +70,7 @@ def _lowered(postings: Postings, beside: Ints, likely: int) -> Postings:
     lines, line_of = np.unique(postings.lines[beside > 0], return_inverse=True)
     best = np.zeros(len(lines), np.int64)
     np.maximum.at(best, line_of, beside[beside > 0])
-    kept = postings.at(np.isin(postings.lines, lines))
+    kept = postings.at(are_among(postings.lines, lines))
     most = best[np.searchsorted(lines, kept.lines)]
     return kept._replace(codes=np.where(most < likely, np.minimum(kept.codes, most), kept.codes).astype(np.uint16))
 
