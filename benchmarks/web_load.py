@@ -17,6 +17,8 @@ from benchmarks.large import KWS
 from kws_index import Index
 
 CLIENTS, SECONDS, WARM_UP_SECONDS, STEP = 20, 180, 60, 5
+LINES = 400_000
+"""More than the indexer can write in that time."""
 QUERIES = [
     "herbarium",
     "bentham",
@@ -59,7 +61,7 @@ def written_lines(store: str) -> int:
 
 
 def main() -> None:
-    folder = synthetic.collection(150_000)
+    folder = synthetic.collection(LINES)
     with indexed(HOOKER) as index:
         store = ["--store", index.address]
     server = psutil.Popen([*KWS, "serve", "--port", "0", *store], stderr=subprocess.PIPE, text=True)
@@ -76,10 +78,11 @@ def main() -> None:
                 memory.append(server.memory_info().rss / 1e6)
                 time.sleep(STEP)
             answers = [answer for client in clients for answer in client.result()]
-        assert indexer.poll() is None, "the indexer must still be writing"
+        assert indexer.poll() is None, "the indexer must still be writing: raise LINES"
     finally:
         for process in (indexer, server):
-            process.kill()
+            if process.poll() is None:
+                process.kill()
     written = written_lines(store[1])
     errors = Counter(error for error, _ in answers if error)
     median, slow = 1000 * np.percentile([seconds for _, seconds in answers], [50, 95])
