@@ -20,13 +20,12 @@ import numpy as np
 from benchmarks.common import COLLECTIONS, HOOKER, fresh_path, indexed, machine, print_table, seconds
 from kws_index import Index, SearchOptions, read_queries
 from kws_index.automata.dfa import accepted
-from kws_index.core.line import WORD_FLOOR
 from kws_index.core.sketch import MOST_COST, PLANES, STEPS_A_NAT, Sketches, Striped
 from kws_index.decoding.sketching import sketch_scan
 from kws_index.decoding.sketching.sketch_profile import profile_of
 from kws_index.decoding.sketching.sketcher import Merging, Sketcher
 from kws_index.evaluation.runs import read_ids
-from kws_index.language.score import FAINTEST_SOUGHT, LIKELY, SKETCH_MARGIN, SURE_SKETCH_MARGIN
+from kws_index.language.score import FAINTEST_SOUGHT, LIKELY, SKETCH_MARGIN, SURE_SKETCH_MARGIN, mass_of_estimate
 from kws_index.query.places.passage import Passage
 from kws_index.query.places.passes import Passes
 from kws_index.query.retrieval.anchors import alternatives_with_anchors
@@ -77,7 +76,7 @@ class Sample:
         foretold, posteriors = (sought.log_weight - costs / STEPS_A_NAT)[unposted], posteriors[unposted]
         faintest = sought.scale.posterior_at(FAINTEST_SOUGHT)
         if term.word:
-            faintest = 1 / (1 / faintest - 1 / WORD_FLOOR) if faintest < WORD_FLOOR else math.inf
+            faintest = mass_of_estimate(faintest)
         scores = np.array([sought.scale.score(posterior) for posterior in posteriors])
         return scores, posteriors, math.log(faintest) - foretold, np.log(np.maximum(posteriors, 1e-300)) - foretold
 

@@ -1,4 +1,4 @@
-"""Names for the array types in signatures."""
+"""Names for the array types in signatures, and helpers for runs of numbers."""
 
 from typing import Any
 
@@ -18,3 +18,8 @@ def offsets(sizes: Any) -> NDArray[np.int64]:
     result = np.zeros(len(sizes) + 1, np.int64)
     np.add.accumulate(sizes, dtype=np.int64, out=result[1:])
     return result
+
+
+def are_outside(values: Ints, edges: Ints) -> Bools:
+    """Which lie in none of some ranges. `edges` has the first and the end of each, in turn and ascending."""
+    return edges.searchsorted(values, "right") % 2 == 0

@@ -313,6 +313,11 @@ def below_postings(mass: Mass) -> Mass:
     return mass * WORD_FLOOR / (mass + WORD_FLOOR)
 
 
+def mass_of_estimate(posterior: float) -> float:
+    """Undoes `below_postings`. No mass is enough for a posting's posterior."""
+    return 1 / (1 / posterior - 1 / WORD_FLOOR) if posterior < WORD_FLOOR else math.inf
+
+
 def hit_score(probability: float, anchor_log_odds: float | None = None) -> float:
     """Only true text scores 1.
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
+from kws_index.core.line import probability_of_odds
 from kws_index.core.text import compose
 from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.language.correction import context_gain
@@ -106,7 +107,7 @@ def likely_words(listed: Mapping[str, int], context: Context) -> dict[str, Likel
     postings = context.store.select(context.collection, selections) if listed else []
     result = {}
     for (word, lines), found in zip(listed.items(), postings, strict=True):
-        best = [odds / (1 + odds) for odds in found.weights.tolist()]
+        best = list(map(probability_of_odds, found.weights.tolist()))
         if best and best[0] >= LIKELY:
             expected = sum(best) + max(0, lines - len(best)) * best[-1] * 0.6
             result[word] = LikelyWord(expected, found)

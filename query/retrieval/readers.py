@@ -9,7 +9,7 @@ from kws_index.core.limits import MAX_PAGE_LINES
 from kws_index.core.line import WORD_FLOOR, probability_of_odds
 from kws_index.core.sketch import MOST_COST, STEPS_A_NAT
 from kws_index.core.stored import StoredLine
-from kws_index.language.score import SURE_SKETCH_MARGIN, Scale, below_postings
+from kws_index.language.score import SURE_SKETCH_MARGIN, Scale, below_postings, mass_of_estimate
 from kws_index.query.context import Context
 from kws_index.query.options import Scope
 from kws_index.query.retrieval.anchors import NeededWord, Sought
@@ -128,5 +128,5 @@ class SketchReader:
         posterior, most = self._sought.scale.posterior_at(min(max(score, 1e-9), 1 - 1e-9)), self._sought.most_posterior
         if posterior >= (most or WORD_FLOOR):
             return -math.inf
-        mass = posterior if most else 1 / (1 / posterior - 1 / WORD_FLOOR)  # undoes `below_postings`
+        mass = posterior if most else mass_of_estimate(posterior)
         return STEPS_A_NAT * (self._sought.log_weight + margin - math.log(mass))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kws_index.core.arrays import are_outside
 from kws_index.core.errors import DamageError
 from kws_index.core.sketch import PLANES
 from kws_index.store.sketches import Block, KeyedSketches
@@ -98,7 +99,7 @@ def remove_sketches(connection: Connection, collection: int, pages: Sequence[ran
     for row in block_rows(connection, collection):
         if any(keys.start <= row.last_line and row.first_line < keys.stop for keys in pages):
             keys, sketches = _take_block(connection, collection, row)
-            if (kept := edges.searchsorted(keys, "right") % 2 == 0).any():
+            if (kept := are_outside(keys, edges)).any():
                 _write_block(connection, collection, KeyedSketches(keys[kept], sketches.kept(kept)))
 
 

@@ -32,6 +32,10 @@ class Postings(NamedTuple):
     def at(self, places: Array | slice) -> "Postings":
         return Postings(self.lines[places], self.codes[places], self.slots[places])
 
+    def best_first(self) -> "Postings":
+        """Equal ones keep their order."""
+        return self.at(np.argsort(~self.codes, kind="stable"))
+
     def are_first(self) -> Bools:
         """Whether each is on another line than the one before it."""
         firsts = np.ones(len(self.lines), bool)

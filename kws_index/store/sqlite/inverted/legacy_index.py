@@ -14,19 +14,18 @@ from typing import NamedTuple
 import numpy as np
 from ducer import Map
 
-from kws_index.core.arrays import Array, Ints
+from kws_index.core.arrays import Array, Ints, are_outside
 from kws_index.core.compression import decompress
 from kws_index.core.errors import DamageError
 from kws_index.store.sqlite.catalogue import BLOCK_BITS
 from kws_index.store.sqlite.checksums import MODULUS, Connection
 from kws_index.store.sqlite.inverted.chunks import Postings
-from kws_index.store.sqlite.inverted.segments import pack_map, read_chunks, verify_chunks
+from kws_index.store.sqlite.inverted.segments import MALFORMED, pack_map, read_chunks, verify_chunks
 from kws_index.store.sqlite.inverted.term_dictionary import TermDictionary
 
 _FORMAT_1_POSTING = np.dtype([("line", "<u2"), ("code", "<u2")])
 _POSTING = np.dtype([("line", "<u4"), ("code", "<u2")])
 _FEATURE = np.dtype([("step", "<u4"), ("postings", "<u2")])
-_MALFORMED = "a list of postings does not have the form that it was written in"
 
 
 class _Segment(NamedTuple):
@@ -46,7 +45,7 @@ def legacy_postings(connection: Connection, collection: int, features: Sequence[
             first, last = segment.bounds.searchsorted(key), segment.bounds.searchsorted(key, "right")
             for chunk in read_chunks(connection, segment.id, range(first // 2, (last + 1) // 2)):
                 postings = _from_format_2(chunk, key, segment.first_line)
-                parts.append(postings.at(segment.gone.searchsorted(postings.lines, "right") % 2 == 0))
+                parts.append(postings.at(are_outside(postings.lines, segment.gone)))
     return Postings.joined(parts)
 
 
@@ -78,7 +77,7 @@ def _segments(connection: Connection, collection: int) -> list[_Segment]:
             for key, first, _, _, bounds, gone in rows
         ]
     except (TypeError, ValueError):
-        raise DamageError(_MALFORMED) from None
+        raise DamageError(MALFORMED) from None
     connection.verify_sum(collection, "segments_checksum", found, "its postings")
     return segments
 
@@ -91,7 +90,7 @@ def _from_format_1(connection: Connection, collection: int, features: Sequence[s
     ).fetchall()
     size = _FORMAT_1_POSTING.itemsize
     if not all(isinstance(data, bytes) and len(data) % size == 0 for _, data in rows):
-        raise DamageError(_MALFORMED)
+        raise DamageError(MALFORMED)
     postings = np.frombuffer(b"".join(data for _, data in rows), _FORMAT_1_POSTING)
     firsts = np.array([block << BLOCK_BITS for block, _ in rows], np.int64)
     lines = firsts.repeat([len(data) // size for _, data in rows]) + postings["line"]

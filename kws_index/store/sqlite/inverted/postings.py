@@ -60,5 +60,4 @@ def best_of_each_line(postings: Postings) -> Postings:
     if len(postings.lines) < 2:
         return postings
     by_line = postings.at(np.argsort(postings.lines << 16 | ~postings.codes))
-    best = by_line.at(by_line.are_first())
-    return best.at(np.argsort(~best.codes, kind="stable"))
+    return by_line.at(by_line.are_first()).best_first()

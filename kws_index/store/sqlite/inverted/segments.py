@@ -16,7 +16,7 @@ from itertools import chain
 import numpy as np
 from ducer import Map
 
-from kws_index.core.arrays import Bools, Ints, offsets
+from kws_index.core.arrays import Bools, Ints, are_outside, offsets
 from kws_index.core.errors import DamageError
 from kws_index.core.lazy import lazy
 from kws_index.store.features import DICTIONARY_CODE, is_word
@@ -34,6 +34,7 @@ CHUNK_BITS = 24
 LAST_FEATURE = b"\xff"
 """No text has this byte. Its list starts where all others have ended."""
 COMMON_LINES = 4
+MALFORMED = "a list of postings does not have the form that it was written in"
 
 _CHUNKS_AT_ONCE = 256  # that are verified
 
@@ -93,7 +94,7 @@ class Segment:
         return unpack_chunks(chunks, self.first_line, span.start % CHUNK_POSTINGS, len(span))
 
     def has(self, lines: Ints) -> Bools:
-        return self.gone.searchsorted(lines, "right") % 2 == 0
+        return are_outside(lines, self.gone)
 
 
 def segments_of(connection: Connection, collection: int) -> list[Segment]:
@@ -107,7 +108,7 @@ def segments_of(connection: Connection, collection: int) -> list[Segment]:
         ]
         found = sum(segment.checksum for segment in segments) % MODULUS
     except (TypeError, ValueError):
-        raise DamageError("a list of postings does not have the form that it was written in") from None
+        raise DamageError(MALFORMED) from None
     connection.verify_sum(collection, "segments_checksum", found, "its postings")
     return sorted(segments, key=lambda segment: segment.first_line)
 

@@ -31,14 +31,9 @@ def best_lines(
         if selection.neighbours and len(postings.lines):
             postings = _with_neighbours(index, postings, selection.neighbours, catalogue())
         is_one_list = len(selection.features) == 1 and not (index.is_legacy or selection.neighbours)
-        best = _in_order(postings.at(postings.are_first())) if is_one_list else best_of_each_line(postings)
+        best = postings.at(postings.are_first()).best_first() if is_one_list else best_of_each_line(postings)
         most, is_whole = most * _DEEPENING, unread < max(least, 1)
         yield best.lines, odds_of(best.codes), is_whole
-
-
-def _in_order(postings: Postings) -> Postings:
-    """Those of several segments."""
-    return postings.at(np.argsort(~postings.codes, kind="stable"))
 
 
 def _with_neighbours(index: InvertedIndex, postings: Postings, wanted: Neighbours, catalogue: Catalogue) -> Postings:
