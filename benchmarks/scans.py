@@ -27,7 +27,7 @@ from kws_index.core.text import compose
 from kws_index.evaluation.runs import LineName
 from kws_index.ingest.corrections.importing.storeless import corrections_of
 from kws_index.ingest.recognition.cache import Cache
-from kws_index.ingest.recognition.networks import networks
+from kws_index.ingest.recognition.networks.pretrained import networks
 from kws_index.ingest.recognition.scan_page import ScanPage
 from kws_index.ingest.recognition.scan_reader import ScanReader
 from kws_index.ingest.sources.discovery import discover

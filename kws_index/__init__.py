@@ -29,9 +29,9 @@ if TYPE_CHECKING:
     from kws_index.ingest.correcting.corrector import Corrections as Corrections
     from kws_index.ingest.correcting.edits import EditConflictError as EditConflictError
     from kws_index.ingest.indexing.job import IndexReport as IndexReport
-    from kws_index.ingest.recognition.recognizing import recognize as recognize
+    from kws_index.ingest.indexing.scanning.recognizing import recognize as recognize
+    from kws_index.ingest.sources.imaging.scans import MissingScanError as MissingScanError, Scans as Scans
     from kws_index.ingest.sources.pages import LineMatrix as LineMatrix, Pages as Pages, SourceLine as SourceLine
-    from kws_index.ingest.sources.scans import MissingScanError as MissingScanError, Scans as Scans
     from kws_index.ingest.sources.settings import (
         Orientation as Orientation,
         ReadSettings as ReadSettings,
@@ -88,9 +88,9 @@ _EXPORTS = {
     "ingest.correcting.corrector": ["Corrections"],
     "ingest.correcting.edits": ["EditConflictError"],
     "ingest.indexing.job": ["IndexReport"],
-    "ingest.recognition.recognizing": ["recognize"],
+    "ingest.indexing.scanning.recognizing": ["recognize"],
     "ingest.sources.pages": ["LineMatrix", "Pages", "SourceLine"],
-    "ingest.sources.scans": ["MissingScanError", "Scans"],
+    "ingest.sources.imaging.scans": ["MissingScanError", "Scans"],
     "ingest.sources.settings": ["Orientation", "ReadSettings", "TextKind", "Values"],
     "language": ["Smoothing", "Unit"],
     "language.language_model": ["LanguageModel"],

@@ -1,13 +1,60 @@
 """What `cli` and `web` need beyond the public API. It may change in any release."""
 
+import os
+
 from kws_index.core.deadline import cancelled_by
+from kws_index.core.errors import InputError
+from kws_index.core.progress import Progress, announcing_to
 from kws_index.core.stored import PageInfo
 from kws_index.index import Index
 from kws_index.ingest.correcting.citations import Citation, cited_line
+from kws_index.ingest.correcting.corrector import Corrections, main_source
+from kws_index.ingest.correcting.offers import next_offer
+from kws_index.ingest.indexing.job import IndexReport
+from kws_index.ingest.indexing.scanning.bare_scans import read_bare_scans
+from kws_index.ingest.sources.settings import settings_of
 from kws_index.store.protocol import retrying
 
-__all__ = ["Citation", "cancelled_by", "find_cited_line", "retrying"]
+__all__ = [
+    "Citation",
+    "announcing_to",
+    "cancelled_by",
+    "find_cited_line",
+    "learn_from_corrections",
+    "offered_line",
+    "read_bare_scans",
+    "retrying",
+]
 
 
 def find_cited_line(index: Index, collection: str, page: PageInfo, line: str, at: str) -> Citation:
     return cited_line(index._store, collection, page, line, at)
+
+
+def learn_from_corrections(
+    index: Index, corrections: Corrections, collection: str, teach: str | None, progress: Progress
+) -> IndexReport:
+    """Does what `corrections.command` would."""
+    folder, options = main_source(index.pages(collection))
+    if not (os.path.isabs(folder) and os.path.exists(folder)):
+        raise InputError(f"{folder}: the folder of {collection} is gone. Index it where it is now, and try again.")
+    reading, encoding = settings_of(options)
+    return index.add(
+        folder,
+        collection=collection,
+        corrected=corrections._folder.path if corrections.count(collection) else None,
+        learn=True,
+        teach=teach,
+        reading=reading,
+        encoding=encoding,
+        progress=progress,
+    )
+
+
+def offered_line(index: Index, corrections: Corrections, collection: str) -> tuple[str, str] | None:
+    def open_lines(page: PageInfo) -> dict[str, str]:
+        corrected = corrections.of_page(collection, page.name)
+        lines = index.lines(collection, page.name)
+        return {line.id: line.text for line in lines if not (line.is_certain or line.id in corrected)}
+
+    return next_offer([page for page in index.pages(collection) if page.state.is_scan], open_lines)

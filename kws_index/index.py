@@ -19,7 +19,7 @@ from kws_index.core.metadata import CatalogueEntry
 from kws_index.core.progress import Progress, no_progress
 from kws_index.core.stored import Damage, PageInfo
 from kws_index.core.textfile import PathLike, legacy_encoding, named_encoding, optional_path
-from kws_index.ingest.indexing.job import IndexReport, IndexSettings
+from kws_index.ingest.indexing.job import IndexReport, IndexSettings, Teaching
 from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language import Unit
 from kws_index.language.score import LIKELY
@@ -102,6 +102,7 @@ class Index:
         corrected: PathLike | None = None,
         model: PathLike | None = None,
         script: str | None = None,
+        teach: str | None = None,
         save_model: PathLike | None = None,
         equivalents: PathLike | None = None,
         hyphens: str | None = None,
@@ -162,6 +163,7 @@ class Index:
                 corrected=optional_path(corrected),
                 model=optional_path(model),
                 script=script,
+                teach=Teaching.named(teach),
                 metadata=read_spreadsheet(Path(metadata)) if metadata else None,
                 learn=learn,
                 language=None if language is None else checked_language(language),

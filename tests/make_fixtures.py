@@ -18,7 +18,7 @@ from kws_index.core.stored import StoredPage
 from kws_index.ingest.recognition.hands.hand_file import save_hand
 from kws_index.ingest.recognition.hands.head import UNITS, Head
 from kws_index.ingest.recognition.hands.scripts import untaught_hand
-from kws_index.ingest.recognition.networks import FEATURES
+from kws_index.ingest.recognition.networks.recogniser import FEATURES
 from kws_index.store.sqlite.sqlite_store import SqliteStore
 from scripts.elasticsearch_server import Server
 from tests.support import EXAMPLES, ROOT, kws, write_pages

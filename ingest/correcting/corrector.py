@@ -156,11 +156,7 @@ class Corrections:
 
     def command(self, collection: str) -> str:
         """The one that learns from the corrections, also from those on pages of the collection's other folders."""
-        pages = self._store.pages(existing_collection(self._store, collection))
-        sources = Counter((page.folder, page.state.options) for page in pages if page.folder)
-        folder, options = max(
-            sources, key=lambda source: (os.path.exists(source[0]), sources[source]), default=(".", ())
-        )
+        folder, options = main_source(self._store.pages(existing_collection(self._store, collection)))
         words = ["kws", "index", folder, "--collection", collection]
         for name, value in (option for option in options if option[0] != "ignore_text"):  # which has no flag
             words.append(f"--{name.replace('_', '-')}" + (f"={value}" if value else ""))
@@ -275,6 +271,12 @@ class Corrections:
                 stack.callback(os.close, folder := os.open(self._folder.path, os.O_RDONLY))
                 fcntl.flock(folder, fcntl.LOCK_EX)
             yield
+
+
+def main_source(pages: Sequence[PageInfo]) -> tuple[str, tuple[tuple[str, str], ...]]:
+    """The folder that most of the pages came from, and the options that it was read with."""
+    sources = Counter((page.folder, page.state.options) for page in pages if page.folder)
+    return max(sources, key=lambda source: (os.path.exists(source[0]), sources[source]), default=(".", ()))
 
 
 def _likeliest_texts(page: KeptPage) -> dict[str, str]:

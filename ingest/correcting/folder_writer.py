@@ -25,7 +25,7 @@ from kws_index.ingest.corrections.correction_set import (
 from kws_index.ingest.corrections.importing.correction_files import CorrectionFile, with_current_record, write_record
 from kws_index.ingest.corrections.ledger import Ledger
 from kws_index.ingest.corrections.placement import Placement
-from kws_index.ingest.sources.images import SHEET_MARK
+from kws_index.ingest.sources.imaging.images import SHEET_MARK
 from kws_index.ingest.sources.layout.page_output import (
     add_line,
     new_document,

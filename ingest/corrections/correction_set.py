@@ -44,7 +44,10 @@ class Snapshot:
         return digest_of(json.dumps(self.to_fields()).encode())
 
     def scale_to(self, other: "Snapshot") -> tuple[float, float]:
-        """Two layouts may declare different sizes for one scan."""
+        """Two layouts may declare different sizes for one scan. If their boxes are the same, one size is wrong."""
+        boxes = {line.box for line in self.lines if line.box}
+        if boxes and boxes <= {line.box for line in other.lines}:
+            return 1, 1
         across = other.width / self.width if other.width and self.width else 1
         down = other.height / self.height if other.height and self.height else 1
         return across, down

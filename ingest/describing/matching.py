@@ -14,7 +14,7 @@ from kws_index.core.page_names import bare_name, joined_name
 from kws_index.core.stored import PageInfo, pages_by_name
 from kws_index.core.text import compose, page_pattern
 from kws_index.ingest.describing.spreadsheet import Spreadsheet
-from kws_index.ingest.sources.images import SCAN_SUFFIXES
+from kws_index.ingest.sources.imaging.images import SCAN_SUFFIXES
 from kws_index.ingest.sources.layout.reader import LAYOUT_SUFFIXES
 
 _SUFFIXES = (*SCAN_SUFFIXES, *LAYOUT_SUFFIXES, ".txt")

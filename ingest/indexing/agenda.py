@@ -23,7 +23,7 @@ from kws_index.ingest.indexing.planning.found_page import FoundPages
 from kws_index.ingest.indexing.planning.gathering import gather
 from kws_index.ingest.indexing.planning.pairing import Pairing
 from kws_index.ingest.indexing.planning.plan import Step, plan
-from kws_index.ingest.indexing.scan_work import ScanWork, leave_unread
+from kws_index.ingest.indexing.scanning.scan_work import ScanWork, leave_unread
 from kws_index.ingest.indexing.upkeep.elsewhere import SourceFinder, other_collections
 from kws_index.ingest.indexing.upkeep.reapplying import SetAside, is_stale, set_aside_in
 from kws_index.ingest.indexing.upkeep.rescuing import LOST_LEGACY, legacy_corrections, lost_corrections
@@ -134,8 +134,8 @@ class Agenda:
                 item.corrections = corrections.get(item.name, ())
 
     def rebuild(self) -> None:
-        """Every page is written anew. Where corrections may teach the recogniser, other folders' scans are read too."""
-        if any(item.corrections for item in self.staying):
+        """Every page is written anew. Where the recogniser may change, other folders' scans are read too."""
+        if self.settings.teach or self.settings.model or any(item.corrections for item in self.staying):
             scans = [item for item in self.staying if not item.source and item.kept and item.kept.is_scan]
             finder = SourceFinder()
             for item in scans:

@@ -10,7 +10,7 @@ from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.ingest.corrections.placement import WithCorrections
 from kws_index.ingest.indexing.job import IndexSettings
 from kws_index.ingest.indexing.model_making import Kept, make_models, recipe_entry
-from kws_index.ingest.indexing.scan_work import ScanWork
+from kws_index.ingest.indexing.scanning.scan_work import ScanWork
 from kws_index.ingest.sources.settings import TextKind
 from kws_index.language.bundle import Models
 from kws_index.language.word_counts import LanguageText, read_language_text

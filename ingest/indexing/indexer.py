@@ -26,7 +26,7 @@ from kws_index.ingest.indexing.builds import BuildChoice, live_collection
 from kws_index.ingest.indexing.job import Action, IndexReport, IndexSettings
 from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.indexing.page_job import Analysed, PageJob, PageTask, as_built
-from kws_index.ingest.indexing.scan_work import ScanWork
+from kws_index.ingest.indexing.scanning.scan_work import ScanWork
 from kws_index.ingest.indexing.teaching.remarks import growth_remarks
 from kws_index.ingest.indexing.upkeep.reapplying import SetAside, reapply, set_aside_in, write_analysed
 from kws_index.ingest.sources.correction_folders import mark_corrections

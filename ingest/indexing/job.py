@@ -7,6 +7,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from kws_index.core.choices import chosen
 from kws_index.core.page import Notes, Page
 from kws_index.ingest.sources.settings import ReadSettings
 
@@ -17,6 +18,17 @@ if TYPE_CHECKING:
 
 Annotator = Callable[[Page, Sequence["Reading"]], list["Reading"]]
 """Adds what a task's model finds, such as sentence ends, to the readings of a page's lines."""
+
+
+class Teaching(StrEnum):
+    QUICK = "quick"
+    """Trains a head on the frozen network."""
+    THOROUGH = "thorough"
+    """Trains the whole network."""
+
+    @classmethod
+    def named(cls, name: str | None) -> "Teaching | None":
+        return None if name is None else chosen(cls, name, "--teach")
 
 
 @dataclass(frozen=True)
@@ -48,12 +60,14 @@ class IndexSettings:
     model: Path | None = None
     script: str | None = None
     save_model: Path | None = None
-    """These three are for the built-in recogniser."""
+    """These three are for reading scans."""
     metadata: "Spreadsheet | None" = None
     learn: bool = False
     """Learn anew from the corrections, and keep the options that are not given again."""
     language: str | None = None
     """The code of the word list, if it was given."""
+    teach: Teaching | None = None
+    """None keeps the collection's way."""
 
     def takes(self, page: str) -> bool:
         """By the name alone, so that a page keeps its part when others come and go."""

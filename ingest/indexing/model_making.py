@@ -25,7 +25,7 @@ from kws_index.ingest.indexing.teaching.corrected import (
 )
 from kws_index.ingest.indexing.teaching.remarks import language_remarks, model_remarks
 from kws_index.ingest.indexing.teaching.stencil_maker import StencilMaker
-from kws_index.ingest.recognition.hands.hand import Hand
+from kws_index.ingest.recognition.hands.hand_file import AnyHand
 from kws_index.language.bundle import Models, pack_models
 from kws_index.language.error_model import ErrorModel
 from kws_index.language.word_counts import LanguageText, as_counts
@@ -55,7 +55,7 @@ def make_models(
     text: LanguageText | None,
     rules: WordRules,
     kept: Kept | None,
-    hand: Hand | None,
+    hand: AnyHand | None,
     notes: Notes,
 ) -> tuple[Alphabet, bytes]:
     models = {name: kept.models.fields(name) for name in _ANNOTATORS if kept} | dict(settings.annotators)

@@ -1,4 +1,4 @@
-"""Writes what the built-in recogniser read as files that `kws index` and other tools take."""
+"""Writes what a recogniser read as files that `kws index` and other tools take."""
 
 import io
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import InputError
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.textfile import write_file
-from kws_index.ingest.sources.images import open_scan
+from kws_index.ingest.sources.imaging.images import open_scan
 from kws_index.ingest.sources.layout.page_output import new_document, serialised
 from kws_index.ingest.sources.layout.reader import read_layout
 from kws_index.ingest.sources.matrices.numpy_files import packed_npz
@@ -39,12 +39,14 @@ class ReadingWriter:
         reading = source.scan_reading()
         suffix, scan = (source.scan.suffix, source.scan.read()) if source.sheet is None else _sheet(source)
         layout = reading.found_layout or source.file.read(MAX_XML_BYTES)
-        if reading.found_layout or source.place is not None:
+        if reading.found_layout or reading.size or source.place is not None:
             page = read_layout(layout, source.name, str(source)) if reading.found_layout else source.read_layout(layout)
+            width, height = reading.size or (page.width, page.height)
+            page = replace(page, width=width, height=height)
             layout = serialised(new_document(replace(page, image=PurePosixPath(source.name).name + suffix)))
         matrices = {line: it.dense(len(self._whole))[:, self._columns] for line, it in reading.matrices.items()}
         write_file(self._folder / "syms.txt", self._symbols)
-        write_file(self._folder / f"{source.name}.npz", packed_npz(matrices, {}))
+        write_file(self._folder / f"{source.name}.npz", packed_npz(matrices, reading.spans))
         write_file(self._folder / f"{source.name}.xml", layout)
         write_file(self._folder / f"{source.name}{suffix}", scan)
         return len(matrices)

@@ -1,8 +1,11 @@
 """One scan on its way through the networks. Each step is taken when it is first needed."""
 
+import json
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from PIL import Image
 
 from kws_index.core.arrays import Array, Floats
 from kws_index.core.lazy import lazy
@@ -10,16 +13,26 @@ from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Line, Notes, Page
 from kws_index.core.stored import digest_of
 from kws_index.ingest.recognition.cache import Cache
-from kws_index.ingest.recognition.lines.crops import Cropper, Distortion, Track
+from kws_index.ingest.recognition.lines.crops import Cropper, Track
 from kws_index.ingest.recognition.lines.finding import find_lines
-from kws_index.ingest.recognition.networks import IDENTITY, networks
-from kws_index.ingest.sources.images import open_scan
+from kws_index.ingest.recognition.lines.ink import Ink
+from kws_index.ingest.recognition.networks.recogniser import Recogniser
+from kws_index.ingest.sources.imaging.images import open_scan
 from kws_index.ingest.sources.layout.outlines import geometries
 from kws_index.ingest.sources.layout.page_output import new_document, serialised
 from kws_index.ingest.sources.layout.reader import read_layout
 from kws_index.ingest.sources.page_source import PageSource
 
+Size = tuple[int, int]
+
+OFF_THE_INK = "Layouts whose lines do not lie on the writing, and so read as nonsense. Check their scans and page sizes"
+MISSED_INK = "Scans with much ink outside every line, which is not searched. Draw those lines on the search page"
+OTHER_SIZE = "Layouts whose lines lie on the writing only at another page size than they declare, which is used"
+
 _MOST_PIXELS = 40_000_000
+_MUCH_INK = 0.35  # outside every line; the pages of four collections have up to 0.23
+_OFF_INK = 0.3  # a share of lines on ink; those pages have 0.32 and up, and mostly 0.2 at the wrong size
+_FAR_MORE_ON_INK = 0.4
 
 
 class ScanPage:
@@ -29,10 +42,10 @@ class ScanPage:
 
     @lazy
     def key(self) -> tuple[object, ...]:
-        """All that its lines and their features depend on. Its name and its text are not among that."""
+        """All that its lines and their crops depend on. Its name and its text are not among that."""
         own = self._own_layout
         places = own and (own.width, own.height, [(line.id, line.geometry) for line in placed(own.lines)])
-        return IDENTITY, self.source.pixels_digest(), digest_of(repr(places).encode())
+        return self.source.pixels_digest(), digest_of(repr(places).encode())
 
     @lazy
     def found_layout(self) -> bytes:
@@ -41,39 +54,88 @@ class ScanPage:
 
     @lazy
     def layout(self) -> Page:
-        return self._own_layout or read_layout(self.found_layout, self.source.name, str(self.source))
+        if not self._own_layout:
+            return read_layout(self.found_layout, self.source.name, str(self.source))
+        width, height = self.other_size or (self._own_layout.width, self._own_layout.height)
+        return replace(self._own_layout, width=width, height=height)
 
-    def features(self, lines: Sequence[Line]) -> list[Floats]:
-        """For all the lines of the page that have a place, since they are scaled alike. The result is kept."""
-        key = tuple(line.geometry and (line.geometry.box, line.geometry.baseline) for line in lines)
-        if key not in self._features:
-            self._features[key] = self.distorted(lines, dict.fromkeys(range(len(lines)), Distortion()))
-        return self._features[key]
+    @lazy
+    def other_size(self) -> Size | None:
+        """The page size that its layout's points refer to, if that is not the one that it declares."""
+        if not self._own_layout:
+            return None
+        size = json.loads(self._cache.remembered(("size", self.key), lambda: json.dumps(self._fit()).encode()))
+        return size and tuple(size)
 
-    def distorted(self, lines: Sequence[Line], distortions: dict[int, Distortion]) -> list[Floats]:
-        """The features of some of the lines, by their places."""
-        if not distortions:
+    def warnings(self) -> list[str]:
+        tracks = self._tracks(placed(self.layout.lines), self.layout)
+        if self.other_size:
+            return [OTHER_SIZE]
+        if self._ink.share_outside(tracks) < _MUCH_INK:
             return []
-        pixels, size = self._scan
-        declared = (self.layout.width or size[0], self.layout.height or size[1])
-        scale = pixels.shape[1] / declared[0], pixels.shape[0] / declared[1]
-        cropper = Cropper(pixels, [Track.of(line.geometry, scale) for line in lines if line.geometry])
-        crops = (cropper.crop(place, distortion) for place, distortion in distortions.items())
-        return [networks().features(crop).astype(np.float16) for crop in crops]
+        return [OFF_THE_INK if self._own_layout and self._ink.share_on_ink(tracks) < _OFF_INK else MISSED_INK]
+
+    def cropper(self, lines: Sequence[Line]) -> Cropper:
+        """For all the lines of the page that have a place, since they are scaled alike."""
+        return Cropper(self._scan[0], self._tracks(lines, self.layout))
+
+    def features(self, lines: Sequence[Line], recogniser: Recogniser, longest: int = 0) -> list[Floats]:
+        """Of the lines as for `cropper`, or of so many of the `longest`. Those of all are kept."""
+        key = recogniser, *(line.geometry and (line.geometry.box, line.geometry.baseline) for line in lines)
+        if key in self._features or not lines:
+            kept = self._features.get(key, [])
+            return sorted(kept, key=len)[-longest:] if longest else kept
+        cropper, places = self.cropper(lines), list(range(len(lines)))
+        places = sorted(places, key=cropper.frames)[-longest:] if longest else places
+        features = [recogniser.features(cropper.crop(place)).astype(np.float16) for place in places]
+        return features if longest else self._features.setdefault(key, features)
+
+    def image(self) -> Image.Image:
+        """In its own colours."""
+        return open_scan(self.source.scan, self._declared, self.source.sheet, _MOST_PIXELS).image
 
     def forget_pixels(self) -> None:
         vars(self).pop("_scan", None)
+        vars(self).pop("_ink", None)
 
     @lazy
     def _own_layout(self) -> Page | None:
         page = self.source.read_layout(self.source.layout.read(MAX_XML_BYTES)) if self.source.layout else None
         return page if page and placed(page.lines) else None
 
+    @property
+    def _declared(self) -> Size:
+        return (self._own_layout.width, self._own_layout.height) if self._own_layout else (0, 0)
+
     @lazy
-    def _scan(self) -> tuple[Array, tuple[int, int]]:
-        declared = (self._own_layout.width, self._own_layout.height) if self._own_layout else (0, 0)
-        image, size = open_scan(self.source.scan, declared, self.source.sheet, _MOST_PIXELS)
-        return np.asarray(image.convert("L")), size
+    def _scan(self) -> tuple[Array, Size]:
+        image, size = open_scan(self.source.scan, self._declared, self.source.sheet, _MOST_PIXELS, is_grey=True)
+        return np.asarray(image), size
+
+    @lazy
+    def _ink(self) -> Ink:
+        return Ink(self._scan[0])
+
+    def _tracks(self, lines: Sequence[Line], page: Page) -> list[Track]:
+        pixels, (width, height) = self._scan
+        scale = pixels.shape[1] / (page.width or width), pixels.shape[0] / (page.height or height)
+        return [Track.of(line.geometry, scale) for line in lines if line.geometry]
+
+    def _fit(self) -> Size | None:
+        page, (width, height) = self._own_layout, self._declared
+        assert page
+
+        def tracks_at(size: Size) -> list[Track]:
+            return self._tracks(placed(page.lines), replace(page, width=size[0], height=size[1]))
+
+        ink, own = self._ink, tracks_at(self._declared)
+        if ink.share_outside(own) < _MUCH_INK:
+            return None
+        sizes = self._scan[1], (width // 2, height // 2), (2 * width, 2 * height)
+        best = max(sizes, key=lambda size: ink.share_on_ink(tracks_at(size)))
+        gain = ink.share_on_ink(tracks_at(best)) - ink.share_on_ink(own)
+        covers_the_ink = ink.share_outside(tracks_at(best)) < _MUCH_INK  # a layout of part of a page never does
+        return best if gain > (0 if covers_the_ink else _FAR_MORE_ON_INK) else None
 
     def _find(self) -> bytes:
         pixels, size = self._scan

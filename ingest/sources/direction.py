@@ -42,6 +42,10 @@ def in_reading_order(line: Line, alphabet: Alphabet, logical_order: bool) -> Lin
     return replace(line, matrix=matrix, geometry=line.geometry and replace(line.geometry, runs=runs)) if runs else line
 
 
+def is_right_to_left(text: str) -> bool:
+    return _is_backwards("".join(map(_direction, text)))
+
+
 def _is_backwards(directions: str) -> bool:
     return directions.count("R") > directions.count("L")
 

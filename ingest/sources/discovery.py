@@ -16,7 +16,7 @@ from kws_index.core.page import Notes
 from kws_index.core.page_names import FOLDERS_BY_KIND
 from kws_index.core.text import shared_length
 from kws_index.ingest.sources.correction_folders import without_corrections
-from kws_index.ingest.sources.images import IMAGE_SUFFIXES, SCAN_SUFFIXES
+from kws_index.ingest.sources.imaging.images import IMAGE_SUFFIXES, SCAN_SUFFIXES
 from kws_index.ingest.sources.layout.mets import Mets, read_mets
 from kws_index.ingest.sources.layout.page_output import CORRECTIONS_MARK
 from kws_index.ingest.sources.layout.reader import LAYOUT_SUFFIXES, Heads, LayoutFile, heads_of, sniff_layout

@@ -1,7 +1,7 @@
 """The files of one page, and how they become a page."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -23,7 +23,7 @@ from kws_index.core.stored import page_key
 from kws_index.core.textfile import check_size, named_encoding
 from kws_index.ingest.sources.anchoring import anchored, composed_doubts
 from kws_index.ingest.sources.direction import in_reading_order
-from kws_index.ingest.sources.images import IMAGE_SUFFIXES, SHEET_MARK, file_digest, sheet_digest
+from kws_index.ingest.sources.imaging.images import IMAGE_SUFFIXES, SHEET_MARK, file_digest, sheet_digest
 from kws_index.ingest.sources.layout.outlines import geometries
 from kws_index.ingest.sources.layout.plain_text import read_plain_text
 from kws_index.ingest.sources.layout.reader import REPEAT_MARK, checked_lines, read_layout
@@ -237,9 +237,13 @@ class LoadedSource:
             page.notes.warn("Scans on which no writing was found", source.image_name, not page.lines)
         else:
             page = source.read_layout(self.layout)
+        if reading.size:
+            page = replace(page, width=reading.size[0], height=reading.size[1])
         lines = [
-            line if (line.text or "").strip() and not self.settings.ignore_text else replace(line, matrix=matrix)
-            for line, matrix in zip(page.lines, (reading.matrices.get(line.id) for line in page.lines), strict=True)
+            line
+            if (line.text or "").strip() and not self.settings.ignore_text
+            else _spanning(replace(line, matrix=reading.matrices.get(line.id)), reading.spans)
+            for line in page.lines
         ]
         return replace(page, lines=lines, alphabet=reading.alphabet, has_found_lines=bool(reading.found_layout))
 
@@ -316,7 +320,7 @@ def _attach(lines: list[Line], matrices: dict[str, Matrix], source: str, notes: 
     return [replace(line, matrix=by_line.get(line.id)) for line in lines]
 
 
-def _spanning(line: Line, spans: dict[str, tuple[float, float]]) -> Line:
+def _spanning(line: Line, spans: Mapping[str, tuple[float, float]]) -> Line:
     return (
         replace(line, geometry=line.geometry.spanning(*spans[line.id])) if line.geometry and line.id in spans else line
     )

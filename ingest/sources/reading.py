@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -9,7 +10,7 @@ from typing import Self
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Floats
 from kws_index.core.errors import InputError
-from kws_index.core.page import Page
+from kws_index.core.page import Notes, Page
 from kws_index.ingest.sources.discovery import OnlyScansError, Survey, discover
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.settings import ReadSettings
@@ -20,14 +21,21 @@ class PageReader:
 
     def __init__(self, path: Path, settings: ReadSettings, strict: bool = False) -> None:
         self.path, self.settings, self._strict = path, settings, strict
-        try:
-            self.survey = discover(path, settings)
-        except OnlyScansError:  # which `recognize` may yet read
-            self.survey = Survey()
-        self.notes = self.survey.notes
+        self.survey, self.notes = Survey(), Notes()
         self.skipped: list[str] = []
-        for error in self.survey.errors:
-            self.skip(error)
+        with suppress(OnlyScansError):  # which the recogniser may yet read
+            self.adopt(discover(path, settings))
+
+    def adopt(self, survey: Survey) -> None:
+        """Goes by another survey of the same path. What both found amiss is told once."""
+        self.survey = survey
+        self.notes.inferred |= survey.notes.inferred
+        self.notes.warnings |= survey.notes.warnings
+        self.notes.examples |= survey.notes.examples
+        told = set(self.skipped)
+        for error in survey.errors:
+            if str(error) not in told:
+                self.skip(error)
 
     @property
     def sources(self) -> list[PageSource]:

@@ -1,8 +1,10 @@
 """How to read source files, where what they hold should not be left to inference."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
+from typing import Any
 
 from kws_index.core.choices import chosen
 from kws_index.core.textfile import named_encoding, optional_path
@@ -47,6 +49,13 @@ class ReadSettings:
         for name, kind in (("values", Values), ("orientation", Orientation), ("text", TextKind)):
             if given := getattr(self, name):
                 object.__setattr__(self, name, chosen(kind, "recognised" if given == "recognized" else given, name))
+
+
+def settings_of(options: Iterable[tuple[str, str]]) -> tuple[ReadSettings, str | None]:
+    """The inverse of `reading_options`, with the encoding."""
+    given: dict[str, Any] = {name: int(value) if name == "blank" else value or True for name, value in options}
+    encoding = given.pop("encoding", None)
+    return ReadSettings(**given), encoding
 
 
 def reading_options(settings: ReadSettings) -> tuple[tuple[str, str], ...]:

@@ -7,12 +7,12 @@ from kws_index.core.errors import InputError
 from kws_index.core.files import SourceFile
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Notes
-from kws_index.ingest.sources.images import SCAN_SUFFIXES, count_sheets
+from kws_index.ingest.sources.imaging.images import SCAN_SUFFIXES, count_sheets
 from kws_index.ingest.sources.page_source import PageSource, Volume, strip_image_suffix
 
 DERIVED = "Images and PDFs that seem to be other versions or parts of a page, left out"
 
-_OTHER_IMAGES = (".heic", ".heif", ".avif", ".bmp", ".gif", ".djvu", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".jxl")
+_OTHER_IMAGES = (".avif", ".bmp", ".gif", ".djvu", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".jxl")
 _SMALLER = re.compile(r"[._-](thumb|thumbnail|small|preview)$", re.IGNORECASE)
 _VERSIONS = re.compile(r"thumb(nail)?s?|previews?|tiff?|jpeg|png|jp2", re.IGNORECASE)
 _LINE = re.compile(rb"<(?:[\w.-]+:)?TextLine[\s>]")

@@ -29,8 +29,9 @@ def index(
     records: Annotated[Path | None, Option(help="A record model, for queries such as surname:bernard.")] = None,
     text: options.KindOfText = None,
     corrected: options.Corrected = None,
-    model: Annotated[Path | None, Option(help="Read scans with a model that --save-model wrote.")] = None,
+    model: options.ScanModel = None,
     script: options.Script = None,
+    teach: options.Teach = None,
     save_model: options.SaveModel = None,
     metadata: Annotated[
         Path | None, Option(help="A CSV file with the columns page, date, title and any others.")
@@ -63,6 +64,7 @@ def index(
             corrected=corrected,
             model=model,
             script=script,
+            teach=teach,
             save_model=save_model,
             equivalents=equivalents,
             hyphens=hyphens,

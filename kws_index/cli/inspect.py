@@ -7,7 +7,7 @@ from typer import Option
 import kws_index
 from kws_index import ReadSettings
 from kws_index.cli import options
-from kws_index.cli.output import counted, finish, print_json, print_table, printable, say
+from kws_index.cli.output import counted, finish, print_json, print_table, printable, progress_bar, say
 from kws_index.cli.reading import reads_matrices
 
 _TABLE_ROWS = 60
@@ -22,7 +22,11 @@ def inspect(
     reading: ReadSettings,
 ) -> None:
     """Show what would be read from a file or folder, and what was inferred, without indexing."""
+    from kws_index._front_ends import read_bare_scans
+
     source, as_table = kws_index.Pages(path, reading, strict=strict), format is options.RowFormat.TABLE
+    with progress_bar("Reading") as progress:
+        read_bare_scans(source, progress)
     rows: list[list[str]] = []
     pages = lines = matrices = 0
     for page, page_lines in source.inspect():
@@ -41,5 +45,5 @@ def inspect(
         print(f"... and {lines - len(rows):,} more; --format jsonl lists them all.\n" if lines > len(rows) else "")
     tell(f"{counted(pages, 'page')}, {counted(lines, 'line')}, {counted(matrices, 'matrix', 'matrices')}.")
     for inference, count in source.notes.inferred.items():
-        tell(printable(f"{inference} ({count:,})."))
+        tell(printable(f"{inference} ({count:,})." if count else f"{inference}."))
     finish(source)

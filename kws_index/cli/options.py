@@ -44,4 +44,11 @@ KindOfText = Annotated[
 ]
 Corrected = Annotated[Path | None, Option(help="Layout or text files with the true text of some pages, to learn from.")]
 Script = Annotated[str | None, Option(help="Of the scans: latin, greek, han or kana, or several. By default inferred.")]
+Teach = Annotated[
+    str | None,
+    Option(metavar="quick|thorough", help="Train a small head, the default, or the recogniser's whole network."),
+]
+ScanModel = Annotated[
+    Path | None, Option("--model", help="For scans: a file from --save-model, or a Kraken model's file or hub name.")
+]
 SaveModel = Annotated[Path | None, Option(help="Write the recogniser's model to this file, for --model.")]

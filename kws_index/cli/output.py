@@ -99,9 +99,9 @@ def megabytes(size: int) -> str:
 def progress_bar(title: str, shown: bool = True) -> Iterator[Callable[[int, int], None]]:
     """Shown on a terminal only."""
     from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
-    columns = (title, BarColumn(), MofNCompleteColumn(), "pages", TimeRemainingColumn())
+    columns = (title, BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     console = Console(stderr=True)
     with Progress(
         *columns,

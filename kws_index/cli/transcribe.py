@@ -37,7 +37,7 @@ def transcribe(
     *,
     reading: ReadSettings,
 ) -> None:
-    """Turn matrices into text, and give the error rates where the true text is known."""
+    """Turn matrices or scans into text, and give the error rates where the true text is known."""
     pages, rates = kws_index.Pages(path, reading, strict=strict), kws_index.ErrorRates()
     with progress_bar("Transcribing", shown=format is Format.PAGE or not sys.stdout.isatty()) as progress:
         for page in kws_index.transcribe(

@@ -91,6 +91,8 @@ class Notes:
     inferred: Counter[str] = field(default_factory=Counter)
     warnings: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)
+    gains: list[str] = field(default_factory=list)
+    """Of what was inferred, what says how much teaching the recogniser gained."""
 
     def warn(self, warning: str, example: str, count: int = 1) -> None:
         if count:

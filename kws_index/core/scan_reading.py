@@ -1,9 +1,10 @@
-"""What the built-in recogniser made of one scan, and how that is kept in a file."""
+"""What a recogniser made of one scan, and how that is kept in a file."""
 
 import io
 import json
 import zipfile
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,12 +20,18 @@ class ScanReading:
     matrices: dict[str, Matrix]
     scripts: tuple[str, ...] = ()
     """What the longest lines look like to the whole network."""
+    spans: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Where a line's frames start and end, in lengths of its baseline, if they do not span just that."""
+    size: tuple[int, int] | None = None
+    """The page size that the layout's points refer to, if it declares another."""
+    warnings: Sequence[str] = ()
 
     def pack(self) -> bytes:
         data = io.BytesIO()
         with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             archive.writestr("layout", self.found_layout)
             archive.writestr("head", json.dumps([self.alphabet.labels, list(self.matrices), self.scripts]))
+            archive.writestr("places", json.dumps([self.spans, self.size, self.warnings]))
             for place, matrix in enumerate(self.matrices.values()):
                 archive.writestr(f"{place}.starts", matrix.frame_starts.astype("<i8").tobytes())
                 archive.writestr(f"{place}.cells", np.stack([matrix.labels, matrix.costs]).astype("<u2").tobytes())
@@ -41,4 +48,8 @@ class ScanReading:
                 )
                 for place, line in enumerate(lines)
             }
-            return cls(archive.read("layout"), Alphabet(tuple(labels)), matrices, tuple(scripts))
+            spans, size, warnings = json.loads(archive.read("places"))
+            alphabet = Alphabet(tuple(labels))
+            return cls(
+                archive.read("layout"), alphabet, matrices, tuple(scripts), spans, size and tuple(size), warnings
+            )

@@ -11,7 +11,8 @@ from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from kws_index import EditConflictError, Index, KwsError, MissingScanError, QueryError, StoreError, __version__
-from kws_index.web import api, browsing, correcting, iiif, iiif_images
+from kws_index.web import api, browsing, iiif, iiif_images
+from kws_index.web.editing import correcting, teaching
 from kws_index.web.hang_ups import CancelOnHangUp
 from kws_index.web.site import Site, SiteSettings
 
@@ -24,7 +25,8 @@ _HEADERS = {"X-Content-Type-Options": "nosniff", "Referrer-Policy": "same-origin
 def create_app(index: Index, settings: SiteSettings) -> FastAPI:
     app = FastAPI(title="kws-index", version=__version__, docs_url=None, redoc_url=None)  # those load from a CDN
     app.state.site = site = Site(index, settings)
-    for routes in (api, browsing, iiif, iiif_images, *[correcting] * bool(site.corrections)):
+    app.state.teacher = teaching.BackgroundTeacher()
+    for routes in (api, browsing, iiif, iiif_images, *[correcting, teaching] * bool(site.corrections)):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(directory=STATIC))
     headers = _HEADERS | {"Content-Security-Policy": _POLICY + "; frame-ancestors 'self'" * bool(site.corrections)}

@@ -22,7 +22,7 @@ from kws_index.core.textfile import named_encoding
 from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, Snapshot, own_box
 from kws_index.ingest.corrections.line_pairs import iou, overlapping_boxes
 from kws_index.ingest.sources.discovery import Survey, discover_corrections
-from kws_index.ingest.sources.images import file_state
+from kws_index.ingest.sources.imaging.images import file_state
 from kws_index.ingest.sources.layout.page_output import CORRECTIONS_MARK, CREATOR, add, metadata_of, serialised
 from kws_index.ingest.sources.layout.xml import Element, local_name, parse_xml
 from kws_index.ingest.sources.page_source import PageSource

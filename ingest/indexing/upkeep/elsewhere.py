@@ -12,7 +12,7 @@ from kws_index.core.stored import PageInfo
 from kws_index.ingest.corrections.destination import Destination
 from kws_index.ingest.corrections.importing.file_matching import Elsewhere
 from kws_index.ingest.indexing.kept_pages import KeptPage
-from kws_index.ingest.recognition.networks import are_installed
+from kws_index.ingest.recognition.networks.pretrained import are_installed
 from kws_index.ingest.sources.discovery import discover
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.settings import ReadSettings

@@ -13,7 +13,7 @@ from kws_index.ingest.corrections.placement import WithCorrections
 from kws_index.ingest.indexing.job import Annotator, IndexSettings
 from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.indexing.page_job import PageJob, PageTask
-from kws_index.ingest.indexing.scan_work import ScanWork
+from kws_index.ingest.indexing.scanning.scan_work import ScanWork
 from kws_index.ingest.indexing.upkeep.elsewhere import SourceFinder
 from kws_index.ingest.indexing.upkeep.reapplying import corrections_on, write_analysed
 from kws_index.ingest.indexing.upkeep.rescuing import LOST_LEGACY, legacy_corrections

@@ -1,11 +1,11 @@
-"""The recogniser for one collection: the frozen network, cut down to an alphabet, and a taught head if there is one."""
+"""The recogniser for one collection: a network, cut down to an alphabet, and a taught head if there is one."""
 
 import base64
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,20 @@ from kws_index.core.arrays import Floats
 from kws_index.core.matrix import collapse
 from kws_index.core.stored import digest_of
 from kws_index.ingest.recognition.hands.head import Head
-from kws_index.ingest.recognition.networks import IDENTITY, LAST_FEATURES, networks
+from kws_index.ingest.recognition.networks.pretrained import USUAL_NETWORK, networks
+from kws_index.ingest.recognition.networks.recogniser import LAST_FEATURES, LastLayer, Recogniser
 
 _PRETRAINED_WEIGHT = 0.4  # beside a head; at full weight, the head is spent on undoing the network's false certainty
-_UNKNOWN_LOGIT = -6.0  # of a label that the network lacks, before any teaching: below all that it has a doubt of
+
+OWN_NETWORK = "tuned"
+
+
+class Tuned(NamedTuple):
+    """A network that was fine-tuned. It is whole, and so outlasts a change of the pretrained one."""
+
+    recogniser: Recogniser
+    has_corrections: bool
+    """If not, it learned from its own readings alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +36,25 @@ class Hand:
     alphabet: Alphabet
     head: Head | None = None
     """Its last layer has a column for each label."""
-    network: str = IDENTITY
+    network: str = USUAL_NETWORK
+    """The identity of the pretrained recogniser that it is for, or `OWN_NETWORK`."""
+    tuned: Tuned | None = None
+
+    @property
+    def recogniser(self) -> Recogniser:
+        return self.tuned.recogniser if self.tuned else networks().recogniser
+
+    @property
+    def is_taught(self) -> bool:
+        return bool(self.head or self.tuned)
+
+    @property
+    def has_corrections(self) -> bool:
+        return bool(self.head or (self.tuned and self.tuned.has_corrections))
+
+    @property
+    def fits_its_network(self) -> bool:
+        return not self.head or bool(self.tuned) or self.network == networks().identity
 
     def probabilities(self, features: Floats) -> Floats:
         features = features.astype(np.float32)
@@ -57,11 +85,13 @@ class Hand:
             fields |= {"means": _packed(self.head.means), "deviations": _packed(self.head.deviations)}
             fields |= {"unseen": _packed(self.head.unseen)}
             fields |= {"weights": [*map(_packed, self.head.weights)], "biases": [*map(_packed, self.head.biases)]}
+        if self.tuned:
+            fields["tuned"] = _tuned_fields(self.tuned)
         return fields
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "Hand":
-        """Raises ValueError for a head whose parts do not fit."""
+        """Raises ValueError if its parts do not fit."""
         alphabet, head = Alphabet(tuple(fields["labels"])), None
         if "weights" in fields:
             weights, biases = ([*map(_unpacked, fields[name])] for name in ("weights", "biases"))
@@ -73,18 +103,29 @@ class Hand:
                 _unpacked(fields["unseen"]),
             )
             head.check(len(alphabet))
-        return cls(tuple(fields["scripts"]), alphabet, head, fields["network"])
+        tuned = _tuned_from(fields["tuned"]) if "tuned" in fields else None
+        return cls(tuple(fields["scripts"]), alphabet, head, fields["network"], tuned)
 
     def _pretrained_logits(self, features: Floats) -> Floats:
-        weights, biases = self._last_layer
+        _, weights, biases = self._last_layer
         return features[:, :LAST_FEATURES] @ weights + biases
 
     @cached_property
-    def _last_layer(self) -> tuple[Floats, Floats]:
-        labels, weights, biases = networks().last_layer
-        column_of = {label: column for column, label in enumerate(labels)}
-        columns = np.array([column_of.get(label, -1) for label in self.alphabet.labels])
-        return weights[:, columns] * (columns >= 0), np.where(columns >= 0, biases[columns], _UNKNOWN_LOGIT)
+    def _last_layer(self) -> LastLayer:
+        return self.recogniser.last_layer.for_labels(self.alphabet.labels)
+
+
+def _tuned_fields(tuned: Tuned) -> dict[str, Any]:
+    labels, weights, biases = tuned.recogniser.last_layer
+    fields = {"labels": labels, "weights": _packed(weights), "biases": _packed(biases)}
+    return fields | {"onnx": base64.b64encode(tuned.recogniser.trunk).decode(), "corrected": tuned.has_corrections}
+
+
+def _tuned_from(fields: Mapping[str, Any]) -> Tuned:
+    labels, weights, biases = tuple(fields["labels"]), _unpacked(fields["weights"]), _unpacked(fields["biases"])
+    if (weights.shape, biases.shape) != ((LAST_FEATURES, len(labels)), (len(labels),)):
+        raise ValueError("these are not the arrays of a last layer")
+    return Tuned(Recogniser(base64.b64decode(fields["onnx"]), LastLayer(labels, weights, biases)), fields["corrected"])
 
 
 def _softmax(logits: Floats) -> Floats:

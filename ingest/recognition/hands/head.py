@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kws_index.core.arrays import Floats
-from kws_index.ingest.recognition.networks import FEATURES
+from kws_index.ingest.recognition.networks.recogniser import FEATURES
 
 UNITS = 192
 REACHES = (1, 2, 4)

@@ -11,7 +11,7 @@ from kws_index.core.arrays import Floats
 from kws_index.core.errors import InputError
 from kws_index.core.text import compose
 from kws_index.ingest.recognition.hands.hand import Hand
-from kws_index.ingest.recognition.networks import networks
+from kws_index.ingest.recognition.networks.pretrained import networks
 
 _WRITTEN_IN = {
     "latin": regex.compile(r"\p{Latin}"),
@@ -30,7 +30,8 @@ _KANA_SHARE = 0.02
 
 def sure_characters(lines: Iterable[Floats]) -> Counter[str]:
     """From the features of some lines."""
-    return Counter(text for features in lines for text, chance in networks().characters(features) if chance >= _SURE)
+    read = (character for features in lines for character in networks().recogniser.characters(features))
+    return Counter(text for text, chance in read if chance >= _SURE)
 
 
 def scripts_of(seen: Mapping[str, int]) -> tuple[str, ...]:
@@ -53,9 +54,10 @@ def untaught_hand(scripts: tuple[str, ...], seen: Iterable[str]) -> Hand:
     """With all the labels of its scripts, but of Latin letters and of signs only the common ones and those `seen`."""
     labels = {label for label in seen if not label.isspace() and _script_of(label) in ("", *scripts)}
     if set(scripts) != {"latin"}:
-        labels |= {label for label in networks().last_layer.labels if _script_of(label) in set(scripts) - {"latin"}}
+        known = networks().recogniser.last_layer.labels
+        labels |= {label for label in known if _script_of(label) in set(scripts) - {"latin"}}
     common = Alphabet.of(_SIGNS + _LATIN * ("latin" in scripts))
-    return Hand(scripts, common.extended(map(compose, labels)))
+    return Hand(scripts, common.extended(map(compose, labels)), network=networks().identity)
 
 
 def _script_of(label: str) -> str:

@@ -1,4 +1,4 @@
-"""Fits a head to corrected lines, with the CTC loss and AdamW (Loshchilov and Hutter, 2019)."""
+"""`--teach quick`: fits a head to corrected lines, with the CTC loss and AdamW (Loshchilov and Hutter, 2019)."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,10 +9,11 @@ import numpy as np
 
 from kws_index.core.arrays import Floats, Ints
 from kws_index.core.parallel import in_parallel
-from kws_index.core.progress import Progress, no_progress
+from kws_index.core.progress import Progress
 from kws_index.ingest.recognition.hands.ctc_loss import ctc_gradient
 from kws_index.ingest.recognition.hands.hand import Hand
 from kws_index.ingest.recognition.hands.head import REACHES, Dropout, Head
+from kws_index.ingest.recognition.hands.lessons import Lesson
 
 _EPOCHS = 20
 _FEWEST_STEPS = 400  # a few pages get more epochs
@@ -30,7 +31,32 @@ class Example(NamedTuple):
     labels: Ints
 
 
-def trained(hand: Hand, examples: Sequence[Example], progress: Progress = no_progress) -> Hand:
+class CorrectedLine(NamedTuple):
+    looks: Sequence[Floats]
+    text: str
+
+    @property
+    def frames(self) -> int:
+        return len(self.looks[0])
+
+    def read_by(self, hand: Hand) -> str:
+        return hand.read(self.looks[0])
+
+
+def taught_hand(hand: Hand, lines: Sequence[CorrectedLine], progress: Progress) -> tuple[Hand, list[str]]:
+    """The better of the hand as it was and as it is after teaching, and what the summary says of that."""
+    lesson = Lesson(lines)
+    if not lesson.taught:
+        return hand, lesson.remarks
+    pupil = hand.extended(lesson.characters)
+    examples = [
+        Example(looks, np.array([pupil.alphabet.number_of[character] for character in text]))
+        for looks, text in lesson.taught
+    ]
+    return lesson.better_of(hand, _trained(pupil, examples, progress)), lesson.remarks
+
+
+def _trained(hand: Hand, examples: Sequence[Example], progress: Progress) -> Hand:
     """A hand with a head goes on from it."""
     chance = np.random.default_rng(0)
     if hand.head:

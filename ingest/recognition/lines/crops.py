@@ -11,10 +11,12 @@ import numpy as np
 
 from kws_index.core.arrays import Array, Floats
 from kws_index.core.geometry import Geometry, is_upright
-from kws_index.ingest.recognition.networks import CROP_HEIGHT, FRAME_WIDTH
+from kws_index.ingest.recognition.networks.recogniser import CROP_HEIGHT, FRAME_WIDTH
 
 PADDING = 2
 """Frames before and after a line, since a baseline may stop short of its letters."""
+LONGEST_SIDE = 2**15 - 2
+"""Of an image that OpenCV can sample from."""
 
 _CORES = 3.8  # a strip's height, in heights of the small letters; a character then gets two frames or more
 _MIDDLE = 0.53  # of a strip, from its top: where the middle of the small letters goes
@@ -65,10 +67,14 @@ class Distortion(NamedTuple):
         return cls(*chance.uniform((0.85, 0.85, -0.3, -0.05), (1.2, 1.2, 0.3, 0.05)).tolist())
 
 
+_AS_IT_IS = Distortion()
+
+
 class Cropper:
     def __init__(self, pixels: Array, tracks: Sequence[Track]) -> None:
         """For a grey scan with at least one line."""
         shrink = min(1.0, _ROUGH_HEIGHT / max(1.0, float(np.median([track.height for track in tracks]))))
+        shrink = min(shrink, LONGEST_SIDE / max(pixels.shape))
         size = [max(1, round(side * shrink)) for side in pixels.shape[::-1]]
         self._pixels = cv2.resize(pixels, size, interpolation=cv2.INTER_AREA) if shrink < 1 else pixels
         self._tracks = [track._replace(points=track.points * shrink, height=track.height * shrink) for track in tracks]
@@ -82,14 +88,23 @@ class Cropper:
         self._middles = np.clip(middles, middle - core, middle + core) * heights
         self._heights = _CORES * core * heights
 
-    def crop(self, line: int, distortion: Distortion = Distortion()) -> Array:  # noqa: B008 - it is frozen
+    def frames(self, line: int, stretch: float = 1.0) -> int:
+        """Without the padding."""
+        frames = stretch * self._tracks[line].length * CROP_HEIGHT / self._height(line) / FRAME_WIDTH
+        return min(max(1, round(frames)), _MOST_FRAMES)
+
+    def crop(self, line: int, distortion: Distortion = _AS_IT_IS, frames: int = 0) -> Array:
+        """Stretched to so many `frames`, if they are given, and padded."""
         track, (zoom, stretch, slant, lift) = self._tracks[line], distortion
-        height = max(4.0, _UPRIGHT_MARGIN * track.height if track.is_upright else self._heights[line]) / zoom
+        height, frames = self._height(line) / zoom, frames or self.frames(line, zoom * stretch)
         above = height / 2 if track.is_upright else height * _MIDDLE - self._middles[line]
-        frames = min(max(1, round(stretch * track.length * CROP_HEIGHT / height / FRAME_WIDTH)), _MOST_FRAMES)
         columns = np.arange(-PADDING * FRAME_WIDTH, (frames + PADDING) * FRAME_WIDTH) + 0.5
         rows = (np.arange(CROP_HEIGHT) + 0.5) * height / CROP_HEIGHT - above + lift * height
         return self._sampled(track, columns * track.length / (frames * FRAME_WIDTH), rows, slant)
+
+    def _height(self, line: int) -> float:
+        track = self._tracks[line]
+        return max(4.0, _UPRIGHT_MARGIN * track.height if track.is_upright else float(self._heights[line]))
 
     def _core(self, track: Track, height: float) -> tuple[float, float]:
         """The middle and the height of the band of small letters, in which most strokes are crossed."""

@@ -10,7 +10,8 @@ from kws_index.core.page import Points, Shape
 from kws_index.ingest.recognition.lines.bands import Band, bands_in, lying_and_upright, usual_thickness
 from kws_index.ingest.recognition.lines.crops import Cropper, Track
 from kws_index.ingest.recognition.lines.order import columns_of
-from kws_index.ingest.recognition.networks import DETECTOR_STEP, FRAME_WIDTH, networks
+from kws_index.ingest.recognition.networks.pretrained import DETECTOR_STEP, networks
+from kws_index.ingest.recognition.networks.recogniser import FRAME_WIDTH
 
 _MAP_PIXELS, _MOST_MAP_PIXELS = 1_000_000, 6_000_000
 _THRESHOLD, _SURE = 0.3, 0.6  # a blot must reach the second on average, which the grain of blank paper does not
@@ -60,14 +61,14 @@ def _columns(pixels: Array, size: tuple[int, int], mask: Bools, turns: int) -> l
 
 def _legibility(pixels: Array, tracks: Sequence[Track]) -> tuple[float, float]:
     """How many characters the recogniser is sure of in the middle of some lines, as they are and upside down."""
-    cropper = Cropper(pixels, tracks)
+    cropper, recogniser = Cropper(pixels, tracks), networks().recogniser
     sums = [0.0, 0.0]
     for line in range(len(tracks)):
         crop = cropper.crop(line)
         first = max(0, crop.shape[1] // FRAME_WIDTH - _TRIED_FRAMES) // 2 * FRAME_WIDTH
         middle = crop[:, first : first + _TRIED_FRAMES * FRAME_WIDTH]
         for way, image in enumerate((middle, middle[::-1, ::-1])):
-            sums[way] += sum(chance**3 for _, chance in networks().characters(networks().features(image)))
+            sums[way] += sum(chance**3 for _, chance in recogniser.characters(recogniser.features(image)))
     return sums[0], sums[1]
 
 

@@ -5,7 +5,7 @@ This runs for every hit that is shown, so it uses no kernel, and unpacks the mat
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -56,8 +56,15 @@ def likeliest_words(slots: Sequence[Sequence[Candidate]], path: BestPath, alphab
 
 def likeliest_text(line: StoredLine, path: BestPath, alphabet: Alphabet) -> FramedText:
     """Of a line that came as a matrix, and has this best path."""
-    speller, written, done = _Speller(line, path, alphabet), list[_Written](), 0
-    for word in likeliest_words(line.reading.network.by_slot, path, alphabet):
+    words = likeliest_words(line.reading.network.by_slot, path, alphabet)
+    return spelled_text(words, path, lambda: unpack_matrix(line.packed_matrix, len(alphabet)), alphabet)
+
+
+def spelled_text(
+    words: Sequence[Candidate], path: BestPath, matrix: Callable[[], Matrix], alphabet: Alphabet
+) -> FramedText:
+    speller, written, done = _Speller(matrix, path, alphabet), list[_Written](), 0
+    for word in words:
         first, past = bisect_left(path.peaks, word.start), bisect_left(path.peaks, word.end)
         written += speller.between(done, first) or [(" ", word.start - 1)] * bool(written)
         written += speller.in_usual_case(speller.spelled(word, first, past))
@@ -68,8 +75,8 @@ def likeliest_text(line: StoredLine, path: BestPath, alphabet: Alphabet) -> Fram
 class _Speller:
     """Places count the labels that the best path emits."""
 
-    def __init__(self, line: StoredLine, path: BestPath, alphabet: Alphabet) -> None:
-        self._line, self._labels, self._alphabet = line, path.labels, alphabet
+    def __init__(self, matrix: Callable[[], Matrix], path: BestPath, alphabet: Alphabet) -> None:
+        self._unpack, self._labels, self._alphabet = matrix, path.labels, alphabet
         self._read = [(alphabet.labels[label], frame) for label, frame in zip(path.labels, path.peaks, strict=True)]
         self._is_letter = [alphabet.kind_of[label] is Kind.LETTER for label in path.labels]
 
@@ -122,7 +129,7 @@ class _Speller:
 
     @lazy
     def _matrix(self) -> Matrix:
-        return unpack_matrix(self._line.packed_matrix, len(self._alphabet))
+        return self._unpack()
 
 
 def _agreeing(folded: list[str], word: str) -> Iterator[tuple[int, int]]:

@@ -1,13 +1,14 @@
 """The entry point for measuring search on recognised pages whose true text is known."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from kws_index.core.errors import InputError
 from kws_index.core.extras import require
+from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Page
 from kws_index.core.progress import Progress, no_progress
 from kws_index.core.text import counted
@@ -20,12 +21,12 @@ from kws_index.evaluation.runs import LineName, Row
 from kws_index.ingest.corrections.correction_set import CorrectionSet
 from kws_index.ingest.corrections.importing.storeless import corrections_of
 from kws_index.ingest.corrections.ledger import Ledger
-from kws_index.ingest.corrections.placement import WithCorrections
 from kws_index.ingest.indexing.indexer import index_pages
 from kws_index.ingest.indexing.job import IndexSettings
-from kws_index.ingest.sources.discovery import Survey, discover
+from kws_index.ingest.indexing.scanning.bare_scans import read_bare_scans
+from kws_index.ingest.indexing.scanning.true_lines import TrueLine, placed_lines, true_lines
+from kws_index.ingest.sources.discovery import Survey
 from kws_index.ingest.sources.pages import Pages, as_pages
-from kws_index.ingest.sources.reading import true_texts
 from kws_index.ingest.sources.settings import ReadSettings, TextKind
 from kws_index.language.word_counts import read_language_text
 from kws_index.query.options import SearchOptions
@@ -73,8 +74,7 @@ class QualityReport:
         if is_text and not (transcripts or corrected):
             raise InputError(f"{pages.path}: its text is a recogniser's, so pass the true one with --transcripts DIR.")
         pages = pages.preferring(ignore_text=not is_text)
-        survey = discover(pages.path, pages.settings, map(optional_path, (lm_text, corrected, transcripts)))
-        pages.survey = survey
+        read_bare_scans(pages, progress or no_progress, map(optional_path, (lm_text, corrected, transcripts)))
         read, true, taught = _texts(pages, optional_path(transcripts), optional_path(corrected))
         if not true:
             raise InputError(
@@ -82,15 +82,15 @@ class QualityReport:
                 "or two corrected pages or more. For a machine's text, pass --text recognised."
             )
         known = read_language_text(Path(lm_text), STANDARD).counts if lm_text else {}
-        truth, best_paths = lines_by_word(true), lines_by_word({name: read[name] for name in true})
+        truth, best_paths = lines_by_word({name: line.text for name, line in true.items()}), lines_by_word(read)
         queries = choose_queries(truth, known, limit)
         lessons: dict[str, _ByPage] = {_OURS: taught, _UNTAUGHT: {}} if corrected else {_OURS: {}}
         found = {
-            name: _search(survey, own, pages.settings, optional_path(lm_text), queries, progress or no_progress)
+            name: _search(pages.survey, own, pages.settings, optional_path(lm_text), queries, progress or no_progress)
             for name, own in lessons.items()
         }
         runs = {
-            **{name: [row for row in rows if row.item in true] for name, rows in found.items()},
+            **{name: _on_true_lines(rows, true) for name, rows in found.items()},
             "transcript, fuzzy": fuzzy_search(queries, best_paths),
             "transcript, exact": exact_search(queries, best_paths),
         }
@@ -123,20 +123,39 @@ class QualityReport:
 
 def _texts(
     pages: Pages, transcripts: Path | None, corrected: Path | None
-) -> tuple[dict[LineName, str], dict[LineName, str], _ByPage]:
-    """The recogniser's text; the true text of the lines to score; and the corrections to learn from."""
-    read = {name: text for page in pages for name, text in _recognised(page)}
-    if not corrected:
-        true = true_texts(transcripts or pages.path)
-        return read, {name: text for name, text in true.items() if name in read}, {}
-    taught = corrections_of(pages, pages.sources, corrected)
-    true = (
-        {name: text for name, text in true_texts(transcripts).items() if name[0] not in taught} if transcripts else {}
-    )
+) -> tuple[dict[LineName, str], dict[LineName, TrueLine], _ByPage]:
+    """The recogniser's text and the true text of the lines to score; and the corrections to learn from."""
+    recognised = {name: text for page in pages for name, text in _recognised(page)}
+    taught = corrections_of(pages, pages.sources, corrected) if corrected else {}
+    true = true_lines(pages, transcripts) if transcripts else {}
+    if not (transcripts or corrected):
+        true = {name: TrueLine(text, [name[1]]) for name, text in _own_texts(pages)}
+    true = {name: line for name, line in true.items() if name[0] not in taught}
     for source in [] if true else [source for source in pages.sources if source.name in taught][1::2]:
-        page = WithCorrections(source, taught.pop(source.name)).read(pages.settings)
-        true |= {(source.name, line.id): line.text for line in page.lines if line.is_corrected and line.text}
-    return read, {name: text for name, text in true.items() if name in read}, taught
+        true |= placed_lines(pages, source, taught.pop(source.name))
+    read = {
+        (page, name): " ".join(recognised[page, part] for part in line.parts)
+        for (page, name), line in true.items()
+        if all((page, part) in recognised for part in line.parts)
+    }
+    return read, {name: true[name] for name in read}, taught
+
+
+def _on_true_lines(rows: Sequence[Row], true: Mapping[LineName, TrueLine]) -> list[Row]:
+    """A true line that was found in parts has the best of their hits."""
+    wholes: dict[object, LineName] = {(name[0], part): name for name, line in true.items() for part in line.parts}
+    best: dict[tuple[str, LineName], Row] = {}
+    for row in sorted(rows, key=lambda row: -row.score):
+        if whole := wholes.get(row.item):
+            best.setdefault((row.query, whole), Row(row.query, whole, row.score))
+    return list(best.values())
+
+
+def _own_texts(pages: Pages) -> Iterator[tuple[LineName, str]]:
+    for source in pages.sources:
+        with suppress(InputError):  # it is listed as skipped already
+            lines = source.read_layout(source.layout.read(MAX_XML_BYTES)).lines if source.layout else []
+            yield from (((source.name, line.id), line.text) for line in lines if line.text)
 
 
 def _recognised(page: Page) -> Iterator[tuple[LineName, str]]:

@@ -1,5 +1,6 @@
 """The entry point for transcription, with the models that indexing would learn for the pages."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -13,9 +14,11 @@ from kws_index.core.progress import Progress, no_progress
 from kws_index.core.textfile import PathLike, optional_path, write_file
 from kws_index.evaluation.error_rates import ErrorRates
 from kws_index.ingest.indexing.learning import learn
+from kws_index.ingest.indexing.scanning.bare_scans import read_bare_scans
+from kws_index.ingest.indexing.scanning.true_lines import TrueLine, true_lines
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.pages import Pages, as_pages
-from kws_index.ingest.sources.reading import PageReader, check_apart, true_texts
+from kws_index.ingest.sources.reading import PageReader, check_apart
 from kws_index.language.word_counts import read_language_text
 from kws_index.tasks.transcription import Transcription
 from kws_index.tasks.transcription.line_transcriber import LINE_STRUCTURE, LineTranscriber, Transcript
@@ -45,8 +48,9 @@ def transcribe(
     portable: bool = False,
     progress: Progress | None = None,
 ) -> Iterator[TranscribedPage]:
-    """Turn matrices into text, page by page. Given a folder `output`, each is also written there as PAGE-XML.
+    """Turn matrices or scans into text, page by page.
 
+    Given a folder `output`, each is also written there as PAGE-XML.
     `portable` files are for Transkribus and eScriptorium, and have no alternatives.
     """
     pages, method = as_pages(pages), chosen(Transcription, method, "method")
@@ -57,14 +61,18 @@ def transcribe(
     if output:
         for folder in filter(None, (pages.path, transcripts)):
             check_apart(Path(folder), Path(output))
-    true, rates = true_texts(Path(transcripts)) if transcripts else None, ErrorRates()
+    read_bare_scans(pages, progress or no_progress, map(optional_path, (lm_text, transcripts)))
+    true, rates = defaultdict[str, list[TrueLine]](list), ErrorRates()
+    for (name, _), line in true_lines(pages, Path(transcripts)).items() if transcripts else ():
+        true[name].append(line)
     transcribed = transcribe_pages(pages, optional_path(lm_text), method, blank_loop, regex)
     for done, (source, page, found) in enumerate(transcribed, 1):
-        for line in page.lines:
-            if line.id in found and (expected := line.text if true is None else true.get((page.name, line.id))):
-                rates.add(found[line.id].text, expected)
+        own = [TrueLine(line.text, [line.id]) for line in page.lines if line.text]
+        for expected, parts in true[page.name] if transcripts else own:
+            if all(part in found for part in parts):
+                rates.add(" ".join(found[part].text for part in parts), expected)
         if output:
-            layout = source.layout.read() if source.layout else b""
+            layout = source.layout.read() if source.layout and not page.has_found_lines else b""
             write_file(Path(output, f"{page.name}.xml"), with_transcripts(page, layout, found, portable))
         (progress or no_progress)(done, len(pages.sources))
         texts = {line.id: found[line.id].text if line.id in found else line.text or "" for line in page.lines}

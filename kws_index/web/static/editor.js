@@ -5,6 +5,7 @@ import { $, counted, cutting, element, explained, request, site, widened } from 
 import { allDrafts, draftAt, dropDraft, hasUnkeptDrafts, keepDraft, keyOf, settleDrafts, tidied, withoutLine } from "./drafts.js";
 import { startDrawing } from "./drawing.js";
 import { go, opening } from "./state.js";
+import { offeredLine, watchTeaching } from "./teaching.js";
 
 const IMAGE_HEIGHT = 110;
 const ROUTES = { save: "", undo: "/undo", empty: "/no-text", add: "/new-line" };
@@ -139,6 +140,7 @@ function showStatus() {
   const { details, line, done } = shown;
   $("progress").textContent = `${counted(done.total, "line")} done, ${Object.keys(done.lines).length} of ${details.lines.length} on this page.`;
   $("command").textContent = done.command;
+  watchTeaching(shown.scan.collection);
   const undoing = lastEdit ?? (line && correctedText(shown) !== null && { number: numberOf(shown) });
   Object.assign($("undo"), { textContent: undoing ? `Undo ${titleOf(undoing).toLowerCase()}` : "Undo", ariaDisabled: !undoing });
   $("no-text").ariaDisabled = !line || Boolean(line.isDrawn);
@@ -285,10 +287,22 @@ function enter(kind = "save") {
     send({ ...draft, kind: "add" });
     return showLine({ ...shown, line: shown.details.lines.find(({ id }) => id === shown.over), over: undefined });
   }
-  const isLast = draft.number === shown.details.lines.length && !shown.details.next;
+  const isOffering = $("offer").checked && !$("offering").hidden;
+  const isLast = !isOffering && draft.number === shown.details.lines.length && !shown.details.next;
   send({ ...draft, kind, remark: isLast ? "That was the last line. It is saved." : undefined });
   lastEdit = { ...draft, before };
-  if (isLast) showLine(shown, true); else move(1);
+  if (isLast || isOffering) showLine(shown, true); else move(1);
+  if (isOffering) goToOffer();
+}
+
+/** Once the saves that wait are done, since they decide which line is next. The typist may have moved on by then. */
+async function goToOffer() {
+  const from = shown?.line && keyOf(placeOf(shown));
+  const offer = await queue.then(offeredLine).catch(showTrouble);
+  if (!from || !shown?.line || keyOf(placeOf(shown)) !== from) return;
+  if (offer) return go(offer, { replace: true });
+  if (offer === null) remark = "No line is left to correct.";
+  showStatus();
 }
 
 /** The last save goes back to what the line had before; any other line to the recogniser's readings. */
@@ -364,6 +378,7 @@ field.onkeydown = (event) => {
   move(by);
 };
 $("undo").onclick = undo;
+$("offer").onchange = () => $("offer").checked && goToOffer();
 $("no-text").onclick = () => shown?.line && !shown.line.isDrawn && enter("empty");
 $("draw").onclick = () => {
   if (shown) setDrawing(!stopDrawing);
@@ -371,7 +386,7 @@ $("draw").onclick = () => {
 };
 $("viewer").addEventListener("click", (event) => {
   if (haltedAt && event.target.closest("#transcript li")) resume();
-  const isForReading = event.target.closest("#readings, #command, #set-aside");
+  const isForReading = event.target.closest("#readings, #learning, #set-aside");
   if (isEditing() && event.pointerType === "mouse" && !isForReading) field.focus();
 });
 addEventListener("storage", showUnsaved);

@@ -6,21 +6,25 @@ import struct
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from itertools import islice
 from typing import IO, Any, NamedTuple
 
 import numpy as np
-from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
+from PIL import ExifTags, Image, ImageOps, TiffImagePlugin, UnidentifiedImageError
 
 from kws_index.core.errors import InputError
-from kws_index.core.extras import require
+from kws_index.core.extras import install_command, require
 from kws_index.core.files import SourceFile
 from kws_index.core.limits import MAX_SCAN_PIXELS
 from kws_index.core.stored import digest_of
+from kws_index.ingest.sources.imaging.tones import eight_bits
 
-IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".jp2", ".j2k", ".jpx", ".jpf", ".webp")
+_JPEG_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".jfi", ".jif", ".pjpeg", ".pjp", ".mpo")
+_JPEG_2000_SUFFIXES = (".jp2", ".j2k", ".jpx", ".jpf", ".j2c", ".jpc")
+_HEIF_SUFFIXES = (".heic", ".heif", ".hif")
+IMAGE_SUFFIXES = (*_JPEG_SUFFIXES, ".png", ".tif", ".tiff", *_JPEG_2000_SUFFIXES, ".webp", *_HEIF_SUFFIXES)
 SCAN_SUFFIXES = (*IMAGE_SUFFIXES, ".pdf")
 SHEET_MARK = "#page="
 """In a stored page's `image`, before its sheet's number in a file that has several."""
@@ -37,7 +41,12 @@ _TURNS_BACK = {
 _PDF_SCALE, _PDF_SIDES = 300 / 72, (2500, 5000)  # the longer side is bounded, since many tools make up a paper size
 _TELLING_BYTES = 8 * 2**20  # two scans differ well before that, so a master file need not be read whole
 _THUMBNAIL = 600  # pixels; print still shows at that size
-_ERRORS = (OSError, ValueError, SyntaxError, EOFError, TypeError, IndexError, struct.error, MemoryError)
+_ERRORS = (OSError, ValueError, SyntaxError, EOFError, TypeError, IndexError, struct.error, MemoryError, RuntimeError)
+
+_GREY_16 = (1,), 1, (16,), ()
+TiffImagePlugin.OPEN_INFO.setdefault(
+    (b"MM", 0, *_GREY_16), ("I;16B", "I;16B")
+)  # big-endian WhiteIsZero, which it lacks
 
 _pdfium = threading.Lock()  # it is not safe in threads
 
@@ -66,18 +75,22 @@ def count_sheets(file: SourceFile) -> int:
 
 
 def open_scan(
-    file: SourceFile, declared: tuple[int, int] = (0, 0), sheet: int | None = None, most_pixels: int = MAX_SCAN_PIXELS
+    file: SourceFile,
+    declared: tuple[int, int] = (0, 0),
+    sheet: int | None = None,
+    most_pixels: int = MAX_SCAN_PIXELS,
+    is_grey: bool = False,
 ) -> Scan:
     """Grey or in colour, on white, and upright, unless the size that its layout `declared` fits it as it is stored."""
     with _opened(file) as document:
         if not isinstance(document, Image.Image):
             page = document[sheet or 0]
-            image = page.render(scale=_pdf_scale(page)).to_pil().convert("RGB")
+            image = page.render(scale=_pdf_scale(page)).to_pil().convert("L" if is_grey else "RGB")
             return Scan(_shrunk(image, most_pixels), image.size)
         document.seek(_sheet_frames(document)[sheet] if sheet else 0)
         if document.width * document.height > MAX_SCAN_PIXELS:
             raise InputError(f"{file}: it has more than {MAX_SCAN_PIXELS:,} pixels. Save a smaller copy.")
-        return _decoded(document, declared, most_pixels)
+        return _decoded(document, declared, most_pixels, is_grey)
 
 
 def scan_size(file: SourceFile, declared: tuple[int, int], sheet: int | None) -> tuple[int, int]:
@@ -163,10 +176,29 @@ def _opened(file: SourceFile) -> Iterator[Any]:
                 yield from _pdf(file, stream)
             else:
                 with _OWN_PIXEL_LIMIT:
-                    yield Image.open(stream, formats=_FORMATS)
+                    yield Image.open(stream, formats=_formats(file))
         except _ERRORS as error:
-            cause = "not JPEG, PNG, TIFF, JPEG 2000 or WebP" if isinstance(error, UnidentifiedImageError) else error
+            cause = (
+                "not JPEG, PNG, TIFF, JPEG 2000, WebP or HEIC" if isinstance(error, UnidentifiedImageError) else error
+            )
             raise InputError(f"{file}: not a readable image ({cause}). Restore it, or save it again.") from error
+
+
+def _formats(file: SourceFile) -> tuple[str, ...]:
+    """Phones give HEIC files other suffixes too, so any file is tried as one where that can be read."""
+    if file.suffix in _HEIF_SUFFIXES and not _has_heif():
+        raise InputError(f"{file}: HEIC images need pillow-heif. {install_command('scans')}")
+    return (*_FORMATS, "HEIF") if _has_heif() else _FORMATS
+
+
+@cache
+def _has_heif() -> bool:
+    if not find_spec("pillow_heif"):
+        return False
+    import pillow_heif
+
+    pillow_heif.register_heif_opener()
+    return True
 
 
 def _pdf(file: SourceFile, stream: IO[bytes]) -> Iterator[Any]:
@@ -221,7 +253,7 @@ def _sheet_frames(image: Any) -> list[int]:
     return frames
 
 
-def _decoded(image: Image.Image, declared: tuple[int, int], most_pixels: int) -> Scan:
+def _decoded(image: Image.Image, declared: tuple[int, int], most_pixels: int, is_grey: bool) -> Scan:
     turn_back = _TURNS_BACK.get(image.getexif().get(ExifTags.Base.Orientation, 1))
     shorter, longer = sorted(image.size)
     shrink = (most_pixels / (shorter * longer)) ** 0.5
@@ -229,14 +261,10 @@ def _decoded(image: Image.Image, declared: tuple[int, int], most_pixels: int) ->
     ImageOps.exif_transpose(image, in_place=True)
     if turn_back is not None and (declared[0] - declared[1]) * (image.width - image.height) < 0:
         image = image.transpose(turn_back)
-    if image.mode.startswith(("I", "F")):  # more than 8 bits, which `convert` would clip; not all may be in use
-        values = np.asarray(image)
-        white = next((2**bits - 1 for bits in (1, 8, 12, 16) if values.max() < 2**bits), values.max())
-        image = Image.fromarray((values.clip(0) * np.float32(255 / white)).astype(np.uint8))
-    elif image.has_transparency_data:
-        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
     size = (longer, shorter) if image.width > image.height else (shorter, longer)
-    plain = image if image.mode in ("L", "RGB") else image.convert("L" if image.mode == "1" else "RGB")
+    plain = eight_bits(image, is_grey)
+    if plain is not image:
+        image.close()  # frees its pixels
     return Scan(_shrunk(plain, most_pixels), size)
 
 

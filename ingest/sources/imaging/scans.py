@@ -16,7 +16,7 @@ from kws_index.core.files import SourceFile, stays_inside
 from kws_index.core.geometry import Box
 from kws_index.core.stored import PageInfo
 from kws_index.core.textfile import PathLike, optional_path
-from kws_index.ingest.sources.images import IMAGE_SUFFIXES, SCAN_SUFFIXES, SHEET_MARK, open_scan, scan_size
+from kws_index.ingest.sources.imaging.images import IMAGE_SUFFIXES, SCAN_SUFFIXES, SHEET_MARK, open_scan, scan_size
 
 Size = tuple[int, int]
 

@@ -1,7 +1,6 @@
 """From scans to hits, with the real networks."""
 
 import io
-import os
 import shutil
 import subprocess
 import time
@@ -14,29 +13,19 @@ import pytest
 from PIL import Image, ImageDraw, ImageFont
 
 from kws_index import Index, InputError, Pages, Scans
-from kws_index.ingest.recognition import networks
+from kws_index.ingest.recognition.networks import pretrained
+from kws_index.ingest.recognition.networks.recogniser import Recogniser
 from kws_index.ingest.sources.reading import true_texts
 from tests.support import DEMO, KWS, imported_lines, kws, page_xml, printed, scores, write_pages
 
 GARDEN, BOILER, FROST = ["the palm house", "a walled garden"], ["the boiler was mended"], ["frost in the night"]
 
 
-@pytest.fixture(autouse=True)
-def _own_cache(monkeypatch, tmp_path):
-    monkeypatch.setenv("KWS_CACHE", str(tmp_path / "cache"))
-
-
-@pytest.fixture
-def photos(tmp_path):
-    (tmp_path / "photos").mkdir()
-    return tmp_path / "photos"
-
-
 @pytest.fixture
 def crops(monkeypatch):
     """Grows by one whenever the recogniser runs."""
-    seen, features = [], networks.Networks.features
-    monkeypatch.setattr(networks.Networks, "features", lambda *given: seen.append(1) or features(*given))
+    seen, features = [], Recogniser.features
+    monkeypatch.setattr(Recogniser, "features", lambda *given: seen.append(1) or features(*given))
     return seen
 
 
@@ -259,7 +248,7 @@ def test_the_script_is_inferred_and_can_be_given(photos, index):
 def test_recognize_writes_what_index_would_have_read(photos, index, tmp_path):
     printed(GARDEN).save(photos / "a.png")
     printed(BOILER).save(photos / "b.pdf")
-    assert "`kws recognize` reads them" in kws("inspect", photos).err
+    assert "`kws recognize` reads them" in kws("decode", photos).err
     assert kws("recognize", photos, "--output", "read").status == 0
     for layout in Path("read").glob("*.xml"):
         assert not any(imported_lines(layout))
@@ -272,25 +261,10 @@ def test_recognize_writes_what_index_would_have_read(photos, index, tmp_path):
 
 
 def test_without_the_extra_the_error_gives_the_command(photos, index, monkeypatch):
-    monkeypatch.setattr(networks, "find_spec", lambda name: None)
+    monkeypatch.setattr(pretrained, "find_spec", lambda name: None)
     printed(GARDEN).save(photos / "a.png")
     for command in (["index", photos], ["recognize", photos, "--output", "read"]):
         outcome = kws(*command)
         assert (outcome.status, "pip install '.[scans]'" in outcome.err) == (2, True)
     report = index.add(write_pages(photos, {"b": ["a letter"]}))
     assert (report.pages, any("pip install '.[scans]'" in warning for warning in report.notes.warnings)) == (1, True)
-
-
-def test_other_networks_are_refused_and_a_folder_can_give_the_right_ones(photos, tmp_path):
-    (tmp_path / "site/rapidocr/models").mkdir(parents=True)
-    (tmp_path / "site/rapidocr/__init__.py").touch()
-    (tmp_path / "site/rapidocr/models/PP-OCRv6_det_small.onnx").write_bytes(b"another model")
-    printed(GARDEN).save(photos / "a.png")
-    for folder, status, said in (
-        ("", 2, "det_small.onnx: this is not the model"),
-        (tmp_path, 2, "det_small.onnx: there is no such file. Put the one with the SHA-256"),
-        (networks._folder(), 0, ""),
-    ):
-        settings = {"PYTHONPATH": "site", "KWS_NETWORKS": str(folder)}
-        run = subprocess.run([*KWS, "index", photos], env=os.environ | settings, capture_output=True, text=True)
-        assert (run.returncode, said in run.stderr) == (status, True), run.stderr

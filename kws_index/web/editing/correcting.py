@@ -1,4 +1,4 @@
-"""The routes of `kws serve --corrected`. Without that option they do not exist."""
+"""Saving and undoing corrections."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated

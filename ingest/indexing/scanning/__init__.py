@@ -1,0 +1,1 @@
+"""Has scans read, for an index and for the commands that need no store."""

@@ -1,0 +1,157 @@
+"""The part of an indexing run that has scans read. A build has one hand, so another hand means a new build."""
+
+from collections.abc import Container, Mapping, Sequence
+from functools import lru_cache
+
+from kws_index.core.errors import InputError
+from kws_index.core.extras import install_command
+from kws_index.core.page import Notes
+from kws_index.core.progress import Progress
+from kws_index.core.stored import PageInfo
+from kws_index.core.word_rules import STANDARD
+from kws_index.ingest.corrections.correction_set import lesson_digest
+from kws_index.ingest.corrections.placement import WithCorrections
+from kws_index.ingest.indexing.job import IndexSettings, Teaching
+from kws_index.ingest.indexing.model_making import Kept
+from kws_index.ingest.indexing.planning.found_page import place_of
+from kws_index.ingest.indexing.planning.gathering import found_page
+from kws_index.ingest.indexing.scanning.recognition_job import (
+    RecognitionJob,
+    check_built_in,
+    refuse_options,
+    require_teaching,
+)
+from kws_index.ingest.recognition.hands.hand_file import AnyHand, hand_from_fields, save_hand
+from kws_index.ingest.recognition.kraken.kraken_hand import KrakenHand
+from kws_index.ingest.recognition.networks.pretrained import are_installed, require_networks
+from kws_index.ingest.sources.discovery import Survey
+from kws_index.ingest.sources.page_source import PageSource
+from kws_index.language.bundle import Models
+from kws_index.language.word_counts import read_language_text
+
+
+def leave_unread(survey: Survey, stored: Sequence[PageInfo]) -> None:
+    """No scan is read without the recogniser, or into the place of a page that was indexed from better files."""
+    scans = [source for source in survey.pages if source.is_scan]
+    by_place = {place_of(page): page for page in stored} if scans else {}
+    before = [by_place.get(found_page(source).place) for source in scans]
+    were_read = any(page and page.state.is_scan for page in before)
+    if were_read or (scans and len(scans) == len(survey.pages)):
+        require_networks(survey.folder or scans[0])
+    if scans and not are_installed():
+        survey.notes.warn(
+            f"Scans that need the built-in recogniser. {install_command('scans')}", str(scans[0]), len(scans)
+        )
+    for source, page in zip(scans, before, strict=True):
+        is_better = page and page.postings and page.digest and not page.state.is_scan
+        source.is_scan = are_installed() and not is_better
+    survey.pages = [source for source in survey.pages if source.is_scan or not source.is_bare]
+
+
+class ScanWork:
+    def __init__(
+        self,
+        pages: Sequence[WithCorrections],
+        own: Container[str],
+        settings: IndexSettings,
+        notes: Notes,
+        progress: Progress,
+    ) -> None:
+        """`own` are the names of the pages that this part of the run writes."""
+        scans = [(page.content, page.sets) for page in pages if page.is_scan and isinstance(page.content, PageSource)]
+        self._scans, self._own = [source for source, _ in scans], own
+        self._corrections = {source.name: sets for source, sets in scans if sets}
+        self._settings, self._notes = settings, notes
+        self._built_in_options = {
+            "--script": settings.script,
+            "--save-model": settings.save_model,
+            "--teach thorough": settings.teach is Teaching.THOROUGH,
+        }
+        check_built_in(settings.model, self._built_in_options)
+        if settings.teach is Teaching.THOROUGH and self._scans:
+            require_teaching()
+        self._job = RecognitionJob(settings.model, settings.script, notes, progress)
+        self._given = self._job.given
+        if not self._scans and (settings.script or settings.model or settings.teach):
+            notes.inferred["No scan here needs reading, so --model, --script and --teach are not used"] = 0
+
+    def recipe(self, kept: Kept | None, learns: bool) -> dict[str, object]:
+        """What the hand is made from. Corrections count until the build has been taught by some."""
+        if not self._scans:
+            return {}
+        given = {"scans": True, "model": self._given and self._given.digest, "script": self._job.scripts or None}
+        lessons = {name: lesson_digest(sets) for name, sets in self._corrections.items()}
+        given |= {"teach": self._teaching(kept) if self._teaching(kept) is not _teaching_of(kept) else None}
+        return given | {"teaching": lessons if lessons and learns and not self._is_taught(kept) else None}
+
+    def new_hand(self, kept: Kept | None) -> AnyHand | None:
+        """For a new build, which then has all its scans read."""
+        hand, teaching = kept and stored_hand(kept.models), self._teaching(kept)
+        if not self._scans:
+            return hand
+        is_thorough, is_new_model = teaching is Teaching.THOROUGH, self._is_new_model(kept)
+        has_lessons = bool(self._corrections) or is_thorough
+        is_anew = teaching is not _teaching_of(kept) or (has_lessons and (self._settings.learn or is_new_model))
+        if is_new_model or (is_anew and (self._given or not (kept and "model" in kept.recipe))):
+            hand = self._given
+        if isinstance(hand, KrakenHand):
+            refuse_options(hand.hub_name or hand.path, self._built_in_options)
+        teaches = has_lessons and (is_anew or bool(self._corrections and not self._is_taught(kept)))
+        if teaches and is_thorough and self._settings.part != (1, 1):
+            raise InputError(
+                "With --part, each part would teach a network of its own. Run --teach thorough on some of the pages "
+                "with --save-model, and pass that file to the parts with --model."
+            )
+        hand = self._job.suited(hand, self._scans)
+        if teaches:
+            hand = self._job.taught(hand, self._scans, self._corrections, teaching, lambda: self._words(kept))
+        self._job.read([it for it in self._scans if it.name in self._corrections or it.name in self._own], hand)
+        return hand
+
+    def finish(self, models: Models, wanted: Container[str]) -> None:
+        """Reads the scans of the pages that are `wanted`, by name, unless that has been done."""
+        hand, path = stored_hand(models), self._settings.save_model
+        if isinstance(hand, KrakenHand):
+            refuse_options(hand.hub_name or hand.path, self._built_in_options)
+            hand = self._given if isinstance(self._given, KrakenHand) else hand  # its file may have moved
+        elif path:
+            if not hand:
+                raise InputError(f"{path}: no scan is read, so there is no model. Leave out --save-model.")
+            save_hand(hand, path)
+            if not hand.is_taught:
+                self._notes.inferred[f"{path} holds the untaught recogniser"] = 0
+        if hand:
+            self._job.read([source for source in self._scans if source.name in wanted and not source.reading], hand)
+
+    def _teaching(self, kept: Kept | None) -> Teaching:
+        """A collection keeps its way of teaching until it gets another model."""
+        return self._settings.teach or (Teaching.QUICK if self._is_new_model(kept) else _teaching_of(kept))
+
+    def _words(self, kept: Kept | None) -> tuple[str | None, Mapping[str, float]]:
+        """As `GivenWords`."""
+        language, text = self._settings.language, self._settings.lm_text
+        if kept and "language" in kept.recipe:
+            language = language or kept.models.fields("language")
+        if text:
+            return language, read_language_text(text, STANDARD).counts
+        return language, kept.models.words.counts if kept and "lm-text" in kept.recipe else {}
+
+    def _is_new_model(self, kept: Kept | None) -> bool:
+        return bool(self._given and not (kept and kept.has("model", self._given.digest)))
+
+    def _is_taught(self, kept: Kept | None) -> bool:
+        """By the collection's own corrections. Kraken's models need none."""
+        hand = kept and stored_hand(kept.models)
+        if not (kept and hand) or self._is_new_model(kept):
+            return False
+        return isinstance(hand, KrakenHand) or (hand.has_corrections and not kept.has("model", hand.digest))
+
+
+def _teaching_of(kept: Kept | None) -> Teaching:
+    return Teaching.THOROUGH if kept and kept.has("teach", Teaching.THOROUGH) else Teaching.QUICK
+
+
+@lru_cache(maxsize=1)
+def stored_hand(models: Models) -> AnyHand | None:
+    fields = models.fields("hand")
+    return hand_from_fields(fields) if fields else None

@@ -1,0 +1,1 @@
+"""Fine-tuning the whole recogniser. Only this package needs PyTorch."""

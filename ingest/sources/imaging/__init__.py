@@ -1,0 +1,1 @@
+"""Scans as files and as pixels."""

@@ -1,0 +1,1 @@
+"""The routes of `kws serve --corrected`. Without that option they do not exist."""
