@@ -1,8 +1,8 @@
 """The built-in recogniser.
 
-python -m benchmarks.scans search    error rates and ranking, untaught and taught
+python -m benchmarks.scans search    error rates and ranking, untaught and with a head
 python -m benchmarks.scans lines     the true lines that are found on bare scans
-python -m benchmarks.scans speed     reading beside the networks' own time, and teaching beside reading
+python -m benchmarks.scans speed     reading beside the networks' own time
 """
 
 import argparse
@@ -18,18 +18,17 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from benchmarks.common import COLLECTIONS, NAMES, machine, print_table, seconds
+from benchmarks.common import COLLECTIONS, NAMES, machine, print_table
 from benchmarks.ranking import run_task
-from kws_index import Index, Notes, Pages, ReadSettings
+from kws_index import Index, Notes, ReadSettings
 from kws_index.core.page import Page
 from kws_index.core.progress import no_progress
 from kws_index.core.text import compose
 from kws_index.evaluation.runs import LineName
-from kws_index.ingest.corrections.importing.storeless import corrections_of
+from kws_index.ingest.indexing.scanning.recognition_job import RecognitionJob
 from kws_index.ingest.recognition.cache import Cache
 from kws_index.ingest.recognition.networks.pretrained import networks
 from kws_index.ingest.recognition.scan_page import ScanPage
-from kws_index.ingest.recognition.scan_reader import ScanReader
 from kws_index.ingest.sources.discovery import discover
 from kws_index.ingest.sources.reading import text_pages
 
@@ -54,16 +53,24 @@ def true_pages(name: str) -> list[Page]:
 def workplace(name: str, pages: Sequence[Page], with_layouts: bool, corrected: Sequence[Page] = ()) -> Iterator[Path]:
     """A folder with `scans`, `corrected` and an empty cache."""
     with TemporaryDirectory() as temporary:
-        folder, suffixes = Path(temporary), [".jpg", ".xml"] if with_layouts else [".jpg"]
+        folder, source = Path(temporary), COLLECTIONS / name
         os.environ["KWS_CACHE"] = str(folder / "cache")
-        for target, source, files in (
-            ("scans", "pages", [page.name + suffix for page in pages for suffix in suffixes]),
-            ("corrected", "transcripts", [f"{page.name}.xml" for page in corrected]),
-        ):
+        for target in ("scans", "corrected"):
             (folder / target).mkdir()
-            for file in files:
-                shutil.copy(COLLECTIONS / name / source / file, folder / target)
+        for page in pages:
+            shutil.copy(source / "pages" / f"{page.name}.jpg", folder / "scans")
+            if with_layouts:
+                (folder / "scans" / f"{page.name}.xml").write_bytes(layout_without_text(source, page.name))
+        for page in corrected:
+            shutil.copy(source / "transcripts" / f"{page.name}.xml", folder / "corrected")
         yield folder
+
+
+def layout_without_text(collection: Path, page: str) -> bytes:
+    """A collection that has none has its transcripts in ALTO."""
+    if (layout := collection / "pages" / f"{page}.xml").exists():
+        return layout.read_bytes()
+    return re.sub(rb'CONTENT="[^"]*"', b'CONTENT=""', (collection / "transcripts" / f"{page}.xml").read_bytes())
 
 
 def found_pages(folder: Path) -> Iterator[Page]:
@@ -144,6 +151,9 @@ class TimedSession:
     def __init__(self, session) -> None:
         self._session, self.times = session, []
 
+    def get_inputs(self):
+        return self._session.get_inputs()
+
     def run(self, *arguments):
         started = time.thread_time()
         outputs = self._session.run(*arguments)
@@ -153,28 +163,19 @@ class TimedSession:
 
 def speed_rows() -> Iterator[list[object]]:
     """On each collection's first ten pages."""
-    sessions = networks()._detector, networks()._recogniser = [
-        TimedSession(session) for session in (networks()._detector, networks()._recogniser)
+    pretrained = networks()
+    sessions = pretrained._detector, pretrained.recogniser._session = [
+        TimedSession(session) for session in (pretrained._detector, pretrained.recogniser._session)
     ]
     for name in NAMES:
-        pages, times = true_pages(name)[:10], {}
-        for work in ("bare", "reading", "teaching"):
-            with workplace(name, pages, work != "bare", pages) as folder:
-                survey = discover(folder / "scans", ReadSettings(), with_scans=True)
-                lessons = corrections_of(Pages(folder / "scans"), survey.pages, folder / "corrected")
-                reader = ScanReader(Notes(), no_progress)
-
-                def run(reader=reader, sources=survey.pages, lessons=lessons, work=work) -> None:
-                    hand = reader.suited(None, sources, ())
-                    reader.taught(hand, sources, lessons) if work == "teaching" else reader.read(sources, hand)
-
-                started, before = time.process_time(), sum(sum(session.times) for session in sessions)
-                times[work] = seconds(run)
-                if work == "bare":
-                    whole = time.process_time() - started
-                    own = sum(sum(session.times) for session in sessions) - before
-        page_times = [whole / len(pages), own / len(pages), f"{whole / own:.2f}"]
-        yield [name, len(pages), *page_times, times["reading"], times["teaching"], times["teaching"] / times["reading"]]
+        pages = true_pages(name)[:10]
+        with workplace(name, pages, False) as folder:
+            sources = discover(folder / "scans", ReadSettings(), with_scans=True).pages
+            job = RecognitionJob(None, None, Notes(), no_progress)
+            started, before = time.process_time(), sum(sum(session.times) for session in sessions)
+            job.read(sources, job.suited(None, sources))
+            whole, own = time.process_time() - started, sum(sum(session.times) for session in sessions) - before
+        yield [name, len(pages), whole / len(pages), own / len(pages), f"{whole / own:.2f}"]
 
 
 if __name__ == "__main__":
@@ -189,5 +190,4 @@ if __name__ == "__main__":
         print_table(["collection", "true lines", "found lines", "covered", "as one line"], line_rows())
     else:
         print(machine())
-        header = ["collection", "pages", "CPU s a bare page", "the networks'", "ratio", "reading, s", "teaching, s"]
-        print_table([*header, "ratio"], speed_rows())
+        print_table(["collection", "pages", "CPU s a bare page", "the networks'", "ratio"], speed_rows())

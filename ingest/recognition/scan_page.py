@@ -8,6 +8,7 @@ import numpy as np
 from PIL import Image
 
 from kws_index.core.arrays import Array, Floats
+from kws_index.core.geometry import Box
 from kws_index.core.lazy import lazy
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Line, Notes, Page
@@ -32,7 +33,8 @@ OTHER_SIZE = "Layouts whose lines lie on the writing only at another page size t
 _MOST_PIXELS = 40_000_000
 _MUCH_INK = 0.35  # outside every line; the pages of four collections have up to 0.23
 _OFF_INK = 0.3  # a share of lines on ink; those pages have 0.32 and up, and mostly 0.2 at the wrong size
-_FAR_MORE_ON_INK = 0.4
+_LEEWAY = 1.05  # lines may reach so far, in sides of their page
+_FAR_MORE_ON_INK, _MOST_INK = 0.4, 0.85  # for a layout of part of a page, which chance could fit too
 
 
 class ScanPage:
@@ -129,13 +131,17 @@ class ScanPage:
             return self._tracks(placed(page.lines), replace(page, width=size[0], height=size[1]))
 
         ink, own = self._ink, tracks_at(self._declared)
-        if ink.share_outside(own) < _MUCH_INK:
+        outside, on_ink = ink.share_outside(own), ink.share_on_ink(own)
+        if outside < _MUCH_INK and on_ink >= _OFF_INK:
             return None
-        sizes = self._scan[1], (width // 2, height // 2), (2 * width, 2 * height)
-        best = max(sizes, key=lambda size: ink.share_on_ink(tracks_at(size)))
-        gain = ink.share_on_ink(tracks_at(best)) - ink.share_on_ink(own)
-        covers_the_ink = ink.share_outside(tracks_at(best)) < _MUCH_INK  # a layout of part of a page never does
-        return best if gain > (0 if covers_the_ink else _FAR_MORE_ON_INK) else None
+        extent = Box.around([line.geometry.box for line in page.lines if line.geometry])
+        sizes = [self._scan[1], (width // 2, height // 2), (2 * width, 2 * height)]
+        sizes = [size for size in sizes if max(extent.right / _LEEWAY - size[0], extent.bottom / _LEEWAY - size[1]) < 0]
+        best = max(sizes, key=lambda size: ink.share_on_ink(tracks_at(size)), default=self._declared)
+        gain, left_out = ink.share_on_ink(tracks_at(best)) - on_ink, ink.share_outside(tracks_at(best))
+        fits_the_page = gain > 0 and left_out < _MUCH_INK
+        fits_a_part = gain > _FAR_MORE_ON_INK and left_out < _MOST_INK
+        return best if fits_the_page or fits_a_part else None
 
     def _find(self) -> bytes:
         pixels, size = self._scan

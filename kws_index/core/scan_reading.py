@@ -48,7 +48,8 @@ class ScanReading:
                 )
                 for place, line in enumerate(lines)
             }
-            spans, size, warnings = json.loads(archive.read("places"))
+            ends, size, warnings = json.loads(archive.read("places"))
+            spans = {line: (start, end) for line, (start, end) in ends.items()}
             alphabet = Alphabet(tuple(labels))
             return cls(
                 archive.read("layout"), alphabet, matrices, tuple(scripts), spans, size and tuple(size), warnings

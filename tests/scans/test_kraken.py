@@ -172,11 +172,13 @@ def model_that_reads(photos, texts, path):
     net.init_weights()
     net.use_legacy_polygons = False
     optimiser = torch.optim.Adam(net.nn.parameters(), 3e-3)
-    for line, text in list(zip(lines, texts, strict=True)) * 100:
+    schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.0, 1600)
+    for line, text in list(zip(lines, texts, strict=True)) * 200:
         frames = net.nn(line)[0][0, :, 0].T.log_softmax(1)
         labels = torch.tensor([codec[letter][0] for letter in text])
         optimiser.zero_grad()
         torch.nn.functional.ctc_loss(frames, labels, (len(frames),), (len(labels),)).backward()
         optimiser.step()
+        schedule.step()
     write_safetensors([net], path)
     return path

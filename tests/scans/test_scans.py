@@ -248,7 +248,7 @@ def test_the_script_is_inferred_and_can_be_given(photos, index):
 def test_recognize_writes_what_index_would_have_read(photos, index, tmp_path):
     printed(GARDEN).save(photos / "a.png")
     printed(BOILER).save(photos / "b.pdf")
-    assert "`kws recognize` reads them" in kws("decode", photos).err
+    assert "`kws recognize` reads them" in kws("decode", photos, "--regex", "a").err
     assert kws("recognize", photos, "--output", "read").status == 0
     for layout in Path("read").glob("*.xml"):
         assert not any(imported_lines(layout))

@@ -113,13 +113,13 @@ def test_a_run_that_is_stopped_goes_on_and_forgets_no_character(long_s, any_inde
     options, steps = {"corrected": "a.txt", "teach": "thorough"}, []
 
     def stop_late(done, total):
-        if (done, total) == (55, 60):
+        if (done, total) == (85, 90):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         any_index.add("photos", **options, progress=stop_late)
-    any_index.add("photos", **options, progress=lambda done, total: steps.extend([done] * (total == 60)))
-    assert 1 < steps[0] <= 56 < steps[-1]
+    any_index.add("photos", **options, progress=lambda done, total: steps.extend([done] * (total == 90)))
+    assert 1 < steps[0] <= 86 < steps[-1]
     assert re.search(r"Teaching is \d+% done, with .* left", caplog.text)
     assert [line.best_path for line in any_index.lines("photos", "b")] == ["Quincy paid 1784", "thoſe ſhrubſ"]
     assert max(path.stat().st_size for path in tmp_path.glob("cache/*/*")) < 10**7, "the checkpoint is left"

@@ -32,7 +32,8 @@ def find_lines(pixels: Array, size: tuple[int, int]) -> list[Column]:
     if not bands or (thickness := usual_thickness(bands)) < _THIN:
         wanted = _MAP_PIXELS * (_GOOD_THICKNESS / (thickness if bands else _THIN)) ** 2
         if min(wanted, pixels.size) > 1.5 * mask.size:
-            lying, upright = lying_and_upright(_text_mask(pixels, min(wanted, _MOST_MAP_PIXELS)))
+            finer = _text_mask(pixels, min(wanted, _MOST_MAP_PIXELS))
+            lying, upright = lying_and_upright(finer) if finer.any() else (lying, upright)
     parts = sorted([(lying, 0), (upright, 1)], key=lambda part: -part[0].sum())
     return [column for part, turns in parts for column in _columns(pixels, size, part, turns)]
 

@@ -7,7 +7,7 @@ checkpoint there.
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
@@ -22,13 +22,15 @@ from kws_index.core.text import counted
 from kws_index.ingest.recognition.cache import Cache
 from kws_index.ingest.recognition.hands.hand import OWN_NETWORK, Hand, Tuned
 from kws_index.ingest.recognition.hands.lessons import NO_BETTER, Lesson, hold_out
+from kws_index.ingest.recognition.tuning.averaging import averaged_hand
 from kws_index.ingest.recognition.tuning.examples import BATCH_LINES, ExampleLine, line_batches
 from kws_index.ingest.recognition.tuning.time_left import TimeLeft
 
-_EPOCHS = 8  # twenty read no better
-_FEWEST_STEPS, _MOST_EPOCHS = 300, 20  # a few pages get more epochs
+_EPOCHS = 8  # of ten pages, twenty read no better
+_FEWEST_STEPS, _MOST_EPOCHS = 480, 30  # a few pages get more epochs
 _ROUNDS, _ROUNDS_AFTER_CORRECTIONS, _ROUND_EPOCHS = 3, 2, 2
 _KEPT_SHARE = 0.8
+_TEMPERATURE = 1.2  # a network knows its corrected lines by heart, and is too sure of others
 _FEWEST_OTHERS, _MOST_OTHERS = 40, 1000  # uncorrected lines
 _USUAL_OTHERS, _OTHERS_FOR_EACH = 450, 2  # beside corrected lines, so that the time goes with the number of those
 _LINES_READ_A_STEP = 7  # that take as long as a step of training
@@ -74,17 +76,18 @@ class Course:
         rounds = _ROUNDS_AFTER_CORRECTIONS if others else 0
         clock = self._start(steps + rounds * _round_work(others))
         pupil = self._trained(hand.extended(lesson.characters), lesson.taught, steps, True, clock)
-        pupil = self._after_rounds(pupil, lesson.taught, others, rounds, clock)
-        return lesson.better_of(hand, pupil), lesson.remarks
+        stages = [pupil, *self._rounds(pupil, lesson.taught, others, rounds, clock)]
+        return lesson.better_of(hand, averaged_hand(stages, _TEMPERATURE)), lesson.remarks
 
     def _self_taught(self, hand: Hand, lines: Sequence[ExampleLine]) -> tuple[Hand, list[str]]:
         refusal = "The recogniser cannot learn from its own readings, since"
         if len(lines) < _FEWEST_OTHERS:
             return hand, [f"{refusal} that needs {_FEWEST_OTHERS} lines and has {len(lines)}"]
         taught, held_out = hold_out(lines)
-        pupil = self._after_rounds(hand, (), taught, _ROUNDS, self._start(_ROUNDS * _round_work(taught)))
-        if pupil is hand:
+        stages = list(self._rounds(hand, (), taught, _ROUNDS, self._start(_ROUNDS * _round_work(taught))))
+        if not stages:
             return hand, [f"{refusal} it has no words to go by. Pass --language or --lm-text, or correct some pages"]
+        pupil = averaged_hand(stages, 1.0)
         before, after = (
             self._labeller.legibility([line.matrix(own) for line in held_out], own.alphabet) for own in (hand, pupil)
         )
@@ -101,16 +104,16 @@ class Course:
         announce(f"Teaching the whole network on the {device}. If this is stopped, the same command goes on with it.")
         return TimeLeft(steps, self._progress)
 
-    def _after_rounds(
+    def _rounds(
         self, hand: Hand, corrected: Sequence[ExampleLine], others: Sequence[ExampleLine], rounds: int, clock: TimeLeft
-    ) -> Hand:
+    ) -> Iterator[Hand]:
         for _ in range(rounds):
             if not (labelled := self._pseudo_labelled(hand, others, corrected, clock)):
                 break
             repeats = max(1, round(len(labelled) / max(1, 2 * len(corrected))))  # so that they are about a third
             lines = [*labelled, *[*corrected] * repeats]
             hand = self._trained(hand, lines, _round_steps(others), hand.has_corrections, clock)
-        return hand
+            yield hand
 
     def _pseudo_labelled(
         self, hand: Hand, lines: Sequence[ExampleLine], corrected: Sequence[ExampleLine], clock: TimeLeft

@@ -5,7 +5,6 @@ in scale, and a step that suits one wrecks another. Each convolution therefore l
 its inputs and outputs had zero mean and unit variance on the collection's own lines.
 """
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import Module, ModuleList, Parameter, ParameterList
@@ -56,10 +55,7 @@ class Pupil(Module):
         ]
 
     def recogniser(self) -> Recogniser:
-        """Rounded, as it will be when it is stored."""
-        weights, biases = (
-            array.detach().cpu().numpy().astype(np.float16).astype(np.float32) for array in self.last_layer
-        )
+        weights, biases = (array.detach().cpu().numpy() for array in self.last_layer)
         return Recogniser(stored_graph(self._graph.to_onnx(self._weights())), LastLayer(self._labels, weights, biases))
 
     def _weights(self) -> dict[str, Tensor]:

@@ -45,7 +45,9 @@ class TorchGraph:
         self.statistics = {name for step in steps if step.operator == "BatchNormalization" for name in step.inputs[3:]}
         """The weights that are means and variances, and not to be trained."""
         self.convolutions = [
-            Convolution._make([*step.inputs, step.output]) for step in steps if step.operator == "Conv" and step.inputs[2:]
+            Convolution._make([*step.inputs, step.output])
+            for step in steps
+            if step.operator == "Conv" and step.inputs[2:]
         ]
         """Those that have biases."""
 
