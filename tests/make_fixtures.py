@@ -11,14 +11,18 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import onnx.parser
 from elastic_transport import Transport
 
 from kws_index import Index
+from kws_index.core.alphabet import Alphabet
 from kws_index.core.stored import StoredPage
+from kws_index.ingest.recognition.hands.hand import OWN_NETWORK, Hand, Tuned
 from kws_index.ingest.recognition.hands.hand_file import save_hand
 from kws_index.ingest.recognition.hands.head import UNITS, Head
 from kws_index.ingest.recognition.hands.scripts import untaught_hand
-from kws_index.ingest.recognition.networks.recogniser import FEATURES
+from kws_index.ingest.recognition.networks.graph import stored_graph
+from kws_index.ingest.recognition.networks.recogniser import FEATURES, LastLayer, Recogniser
 from kws_index.store.sqlite.sqlite_store import SqliteStore
 from scripts.elasticsearch_server import Server
 from tests.support import EXAMPLES, ROOT, kws, write_pages
@@ -50,6 +54,25 @@ def write_hand(folder):
         head.weights[layer][UNITS + layer - 1, layer] = 1
     head.weights[-1][len(head.weights) - 2, hand.alphabet.number_of["o"]] = -50
     save_hand(replace(hand, head=head), folder / "scans.model")
+
+
+def write_tuned_hand(folder):
+    """A network of two layers, so that it is small. It reads an x wherever there is ink."""
+    graph = onnx.parser.parse_model("""
+        <ir_version: 8, opset_import: ["": 11]>
+        tuned (float[1, 3, 48, width] x) => (float[1, frames, 120] last, float[1, 384, 3, columns] unpooled) {
+            cells = AveragePool<kernel_shape = [16, 4], strides = [16, 4]>(x)
+            unpooled = Conv(cells, first)
+            pooled = AveragePool<kernel_shape = [3, 2], strides = [3, 2]>(unpooled)
+            mixed = Conv(pooled, second)
+            squeezed = Squeeze<axes = [2]>(mixed)
+            last = Transpose<perm = [0, 2, 1]>(squeezed)
+        }""")
+    for name, shape in {"first": (384, 3, 1, 1), "second": (120, 384, 1, 1)}.items():
+        graph.graph.initializer.append(onnx.numpy_helper.from_array(np.full(shape, 1 / shape[1], np.float32), name))
+    last_layer = LastLayer(("", "x"), np.tile([0.0, -1.0], (120, 1)), np.array([0.0, 90.0]))
+    tuned = Tuned(Recogniser(stored_graph(graph), last_layer), has_corrections=True)
+    save_hand(Hand(("latin",), Alphabet(last_layer.labels), network=OWN_NETWORK, tuned=tuned), folder / "tuned.model")
 
 
 def write_store(folder):

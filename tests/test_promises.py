@@ -175,6 +175,14 @@ def test_a_released_hand_reads_the_same(path, index, tmp_path):
     assert re.fullmatch("the c[^o]?ld garden", index.lines("scans", "scan")[0].best_path)
 
 
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*/tuned.model")), ids=lambda path: path.parent.name)
+def test_a_released_network_reads_the_same(path, index, tmp_path):
+    """It reads an x for each run of ink."""
+    printed(["mum    mum    mum"]).save(tmp_path / "scan.png")
+    index.add(tmp_path / "scan.png", collection="scans", model=path)
+    assert index.lines("scans", "scan")[0].best_path == "xxx"
+
+
 def test_the_current_formats_have_fixtures():
     assert FIXTURES / f"v{max(protocol.FORMAT_VERSION, model_file.MODEL_VERSION)}" in VERSIONS
 
