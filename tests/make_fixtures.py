@@ -110,5 +110,5 @@ def write_requests(folder):
 
 if __name__ == "__main__":
     (target := ROOT / "tests" / "fixtures" / sys.argv[1]).mkdir(parents=True)
-    for write in (write_models, write_hand, write_store, write_requests):
+    for write in (write_models, write_hand, write_tuned_hand, write_store, write_requests):
         write(target)
