@@ -1,19 +1,26 @@
 """What `cli` and `web` need beyond the public API. It may change in any release."""
 
 import os
+from dataclasses import replace
+from pathlib import Path
 
 from kws_index.core.deadline import cancelled_by
 from kws_index.core.errors import InputError
+from kws_index.core.page_names import bare_name
 from kws_index.core.progress import Progress, announcing_to
 from kws_index.core.stored import PageInfo
+from kws_index.core.textfile import legacy_encoding
 from kws_index.index import Index
 from kws_index.ingest.correcting.citations import Citation, cited_line
 from kws_index.ingest.correcting.corrector import Corrections, main_source
 from kws_index.ingest.correcting.offers import next_offer
-from kws_index.ingest.indexing.job import IndexReport
+from kws_index.ingest.indexing.indexer import index_pages
+from kws_index.ingest.indexing.job import IndexReport, IndexSettings, Teaching
 from kws_index.ingest.indexing.scanning.bare_scans import read_bare_scans
+from kws_index.ingest.sources.discovery import discover
 from kws_index.ingest.sources.settings import settings_of
 from kws_index.store.protocol import retrying
+from kws_index.tasks.annotators import load_annotators
 
 __all__ = [
     "Citation",
@@ -34,21 +41,19 @@ def find_cited_line(index: Index, collection: str, page: PageInfo, line: str, at
 def learn_from_corrections(
     index: Index, corrections: Corrections, collection: str, teach: str | None, progress: Progress
 ) -> IndexReport:
-    """Does what `corrections.command` would."""
-    folder, options = main_source(index.pages(collection))
+    """Does what `corrections.command` would, but takes in no file that is not a page of the collection yet."""
+    pages = index.pages(collection)
+    folder, options = main_source(pages)
     if not (os.path.isabs(folder) and os.path.exists(folder)):
         raise InputError(f"{folder}: the folder of {collection} is gone. Index it where it is now, and try again.")
-    reading, encoding = settings_of(options)
-    return index.add(
-        folder,
-        collection=collection,
-        corrected=corrections._folder.path if corrections.count(collection) else None,
-        learn=True,
-        teach=teach,
-        reading=reading,
-        encoding=encoding,
-        progress=progress,
-    )
+    (reading, encoding), names = settings_of(options), {bare_name(page.name) for page in pages}
+    corrected = corrections._folder.path if corrections.count(collection) else None
+    settings = IndexSettings(collection, reading, load_annotators=load_annotators, is_text_given=False)
+    settings = replace(settings, corrected=corrected, learn=True, teach=Teaching.named(teach))
+    with legacy_encoding(encoding):
+        survey = discover(Path(folder), reading, [corrected], with_scans=True)
+        survey.pages = [source for source in survey.pages if bare_name(source.name) in names]
+        return index_pages(index._open(create=True).store, survey, settings, progress)
 
 
 def offered_line(index: Index, corrections: Corrections, collection: str) -> tuple[str, str] | None:

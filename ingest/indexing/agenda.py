@@ -135,7 +135,8 @@ class Agenda:
 
     def rebuild(self) -> None:
         """Every page is written anew. Where the recogniser may change, other folders' scans are read too."""
-        if self.settings.teach or self.settings.model or any(item.corrections for item in self.staying):
+        settings = self.settings
+        if settings.teach or settings.model or settings.learn or any(item.corrections for item in self.staying):
             scans = [item for item in self.staying if not item.source and item.kept and item.kept.is_scan]
             finder = SourceFinder()
             for item in scans:

@@ -32,7 +32,7 @@ class Cache(CacheFolder):
         limit = os.environ.get(_LIMIT_VARIABLE) or str(_USUAL_MEGABYTES)
         if not limit.isdecimal():
             raise InputError(f"{_LIMIT_VARIABLE} cannot be {limit!r}. Give a whole number of megabytes, or unset it.")
-        self._limit = int(limit) * 10**6
+        self._limit, self._opened = int(limit) * 10**6, time.time()
 
     def path(self, *key: object) -> Path:
         name = hashlib.sha256(repr((_VERSION, key)).encode()).hexdigest()
@@ -69,7 +69,7 @@ class Cache(CacheFolder):
                 entries.append((state.st_mtime, state.st_size, path))
         excess = sum(size for _, size, _ in entries) - self._limit
         for used, size, path in sorted(entries):
-            if excess <= 0 or used > time.time() - _IN_USE_SECONDS:
+            if excess <= 0 or used > self._opened - _IN_USE_SECONDS:
                 break
             with suppress(OSError):
                 path.unlink()

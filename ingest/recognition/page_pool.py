@@ -47,8 +47,3 @@ class PagePool:
             for done, outcome in enumerate(in_parallel(attempt, pages), 1):
                 self.progress(done, count)
                 yield outcome
-
-
-def spread_evenly(sources: Sequence[PageSource], count: int) -> list[PageSource]:
-    places = sorted({(2 * step + 1) * len(sources) // (2 * count) for step in range(count)})
-    return [sources[place] for place in places if sources]

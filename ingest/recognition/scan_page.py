@@ -34,7 +34,7 @@ _MOST_PIXELS = 40_000_000
 _MUCH_INK = 0.35  # outside every line; the pages of four collections have up to 0.23
 _OFF_INK = 0.3  # a share of lines on ink; those pages have 0.32 and up, and mostly 0.2 at the wrong size
 _LEEWAY = 1.05  # lines may reach so far, in sides of their page
-_FAR_MORE_ON_INK, _MOST_INK = 0.4, 0.85  # for a layout of part of a page, which chance could fit too
+_FAR_MORE_ON_INK, _MOST_INK = 0.4, 0.85  # a size that still leaves much ink out must gain more, and cover some
 
 
 class ScanPage:
@@ -46,7 +46,7 @@ class ScanPage:
     def key(self) -> tuple[object, ...]:
         """All that its lines and their crops depend on. Its name and its text are not among that."""
         own = self._own_layout
-        places = own and (own.width, own.height, [(line.id, line.geometry) for line in placed(own.lines)])
+        places = own and (own.width, own.height, [(line.id, line.geometry, line.shape) for line in placed(own.lines)])
         return self.source.pixels_digest(), digest_of(repr(places).encode())
 
     @lazy
@@ -81,16 +81,13 @@ class ScanPage:
         """For all the lines of the page that have a place, since they are scaled alike."""
         return Cropper(self._scan[0], self._tracks(lines, self.layout))
 
-    def features(self, lines: Sequence[Line], recogniser: Recogniser, longest: int = 0) -> list[Floats]:
-        """Of the lines as for `cropper`, or of so many of the `longest`. Those of all are kept."""
+    def features(self, lines: Sequence[Line], recogniser: Recogniser) -> list[Floats]:
+        """Of the lines as for `cropper`. The result is kept."""
         key = recogniser, *(line.geometry and (line.geometry.box, line.geometry.baseline) for line in lines)
-        if key in self._features or not lines:
-            kept = self._features.get(key, [])
-            return sorted(kept, key=len)[-longest:] if longest else kept
-        cropper, places = self.cropper(lines), list(range(len(lines)))
-        places = sorted(places, key=cropper.frames)[-longest:] if longest else places
-        features = [recogniser.features(cropper.crop(place)).astype(np.float16) for place in places]
-        return features if longest else self._features.setdefault(key, features)
+        if lines and key not in self._features:
+            crops = map(self.cropper(lines).crop, range(len(lines)))
+            self._features[key] = [recogniser.features(crop).astype(np.float16) for crop in crops]
+        return self._features.get(key, [])
 
     def image(self) -> Image.Image:
         """In its own colours."""

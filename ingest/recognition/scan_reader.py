@@ -14,13 +14,14 @@ from kws_index.core.text import counted
 from kws_index.core.textfile import write_file
 from kws_index.ingest.recognition.hands.hand import Hand
 from kws_index.ingest.recognition.hands.hand_file import AnyHand
+from kws_index.ingest.recognition.hands.lessons import spread_evenly
 from kws_index.ingest.recognition.hands.scripts import scripts_of, sure_characters, untaught_hand
 from kws_index.ingest.recognition.kraken.kraken_hand import KrakenHand
 from kws_index.ingest.recognition.kraken.kraken_model import kraken_reading
 from kws_index.ingest.recognition.legibility import Legibility
 from kws_index.ingest.recognition.lines.crops import PADDING
 from kws_index.ingest.recognition.networks.pretrained import networks
-from kws_index.ingest.recognition.page_pool import PagePool, spread_evenly
+from kws_index.ingest.recognition.page_pool import PagePool
 from kws_index.ingest.recognition.scan_page import ScanPage, placed
 from kws_index.ingest.sources.page_source import PageSource
 
@@ -64,11 +65,10 @@ class ScanReader:
 
     def _characters_on(self, page: ScanPage) -> Counter[str]:
         def count() -> bytes:
-            lines, recogniser = placed(page.layout.lines), networks().recogniser
-            page.features(lines, recogniser)  # kept for its reading
-            return json.dumps(sure_characters(page.features(lines, recogniser, _SAMPLE_LINES))).encode()
+            lines = page.features(placed(page.layout.lines), networks().recogniser)
+            return json.dumps(sure_characters(sorted(lines, key=len)[-_SAMPLE_LINES:])).encode()
 
-        return Counter(json.loads(self._pool.cache.remembered(("characters", page.key), count)))
+        return Counter(json.loads(self._pool.cache.remembered(("characters", page.key, networks().identity), count)))
 
     def _reading(self, page: ScanPage, hand: AnyHand) -> tuple[Path, ScanReading, bool]:
         """Its file, the reading, and whether that is from an earlier run."""
@@ -78,9 +78,7 @@ class ScanReader:
         if isinstance(hand, KrakenHand):
             reading = kraken_reading(hand, page)
         else:
-            matrices = page_matrices(page, hand)
-            longest = page.features(placed(page.layout.lines), networks().recogniser, _CHECKED_LINES)
-            reading = ScanReading(page.found_layout, hand.alphabet, matrices, scripts_of(sure_characters(longest)))
+            reading = ScanReading(page.found_layout, hand.alphabet, page_matrices(page, hand), _scripts_on(page, hand))
         reading = replace(reading, size=page.other_size, warnings=page.warnings())
         write_file(path, reading.pack())
         return path, reading, False
@@ -92,6 +90,18 @@ def page_matrices(page: ScanPage, hand: Hand) -> dict[str, Matrix]:
         line.id: Matrix.from_probabilities(without_padding(hand.probabilities(features), PADDING))
         for line, features in zip(lines, page.features(lines, hand.recogniser), strict=True)
     }
+
+
+def _scripts_on(page: ScanPage, hand: Hand) -> tuple[str, ...]:
+    """As the pretrained network sees its longest lines. A fine-tuned one has lost the labels of other scripts."""
+    lines, pretrained = placed(page.layout.lines), networks().recogniser
+    if hand.tuned and lines:
+        cropper = page.cropper(lines)
+        places = sorted(range(len(lines)), key=cropper.frames)[-_CHECKED_LINES:]
+        longest = [pretrained.features(cropper.crop(place)) for place in places]
+    else:
+        longest = sorted(page.features(lines, pretrained), key=len)[-_CHECKED_LINES:]
+    return scripts_of(sure_characters(longest))
 
 
 def _prepare(hand: AnyHand | None, sources: Sequence[PageSource]) -> None:

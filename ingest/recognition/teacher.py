@@ -21,9 +21,10 @@ from kws_index.ingest.corrections.correction_set import (
 )
 from kws_index.ingest.corrections.placement import place_corrections
 from kws_index.ingest.recognition.hands.hand import Hand
+from kws_index.ingest.recognition.hands.lessons import spread_evenly
 from kws_index.ingest.recognition.hands.training import CorrectedLine, taught_hand
 from kws_index.ingest.recognition.lines.crops import Distortion
-from kws_index.ingest.recognition.page_pool import PagePool, spread_evenly
+from kws_index.ingest.recognition.page_pool import PagePool
 from kws_index.ingest.recognition.scan_page import ScanPage, placed
 from kws_index.ingest.recognition.scan_reader import page_matrices
 from kws_index.ingest.recognition.tuning.course import Course, Labeller

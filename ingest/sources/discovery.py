@@ -16,7 +16,7 @@ from kws_index.core.page import Notes
 from kws_index.core.page_names import FOLDERS_BY_KIND
 from kws_index.core.text import shared_length
 from kws_index.ingest.sources.correction_folders import without_corrections
-from kws_index.ingest.sources.imaging.images import IMAGE_SUFFIXES, SCAN_SUFFIXES
+from kws_index.ingest.sources.imaging.images import IMAGE_SUFFIXES, RARER_SUFFIXES, SCAN_SUFFIXES
 from kws_index.ingest.sources.layout.mets import Mets, read_mets
 from kws_index.ingest.sources.layout.page_output import CORRECTIONS_MARK
 from kws_index.ingest.sources.layout.reader import LAYOUT_SUFFIXES, Heads, LayoutFile, heads_of, sniff_layout
@@ -329,7 +329,7 @@ class _Matcher:
         named = [(alias, *entry) for alias, entries in self.by_alias.items() for entry in entries]
         for alias, volume, page in [*((page.name, volume, page) for (volume, _), page in self.pages.items()), *named]:
             if page.image is None and (found := _nearest(images.get((page.root, alias), []), volume)):
-                page.image = found[0].path
+                page.image = min(found, key=lambda file: file.suffix in RARER_SUFFIXES).path
 
 
 def _bare_name(path: str) -> str:

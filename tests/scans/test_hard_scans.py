@@ -17,7 +17,7 @@ from rapidfuzz.distance import Levenshtein
 from kws_index import Index, InputError, Scans
 from kws_index.ingest.recognition.scan_page import MISSED_INK, OFF_THE_INK, OTHER_SIZE
 from kws_index.ingest.sources.imaging import tones
-from tests.support import DEMO, imported_lines, kws, printed, shared
+from tests.support import DEMO, imported_lines, kws, printed, shared, write_pages
 
 GARDEN = ["the palm house", "a walled garden"]
 
@@ -173,3 +173,11 @@ def test_the_cache_loses_what_was_used_longest_ago_and_nothing_else(photos, tmp_
     monkeypatch.setenv("KWS_CACHE_MB", "2 GB")
     with pytest.raises(InputError, match="KWS_CACHE_MB cannot be '2 GB'"):
         Index("fourth.db").add(photos)
+
+
+def test_a_page_keeps_its_jpeg_when_a_heic_lies_beside_it(photos, index):
+    write_pages(photos, {"1": GARDEN})
+    for name in ("1.heic", "1.jfif", "1.jpg"):
+        printed(GARDEN).save(photos / name, "JPEG")
+    index.add(photos)
+    assert index.pages("photos")[0].image == "1.jpg"

@@ -132,7 +132,9 @@ def test_a_collection_says_when_its_model_is_gone_and_is_not_taught(photos, inde
     moved = model.rename(tmp_path / "moved.safetensors")
     with pytest.raises(InputError, match=r"tiny\.safetensors: the Kraken model .* is gone"):
         index.add(photos)
-    assert index.add(photos, model=moved).pages == 1
+    assert index.add(photos, model=moved, language="en").pages == 2
+    printed(["the pond"]).save(photos / "3.png")
+    assert index.add(photos).pages == 1
 
 
 def test_a_right_to_left_script_is_searched_in_reading_order(photos, index, tmp_path):

@@ -13,7 +13,7 @@ import yaml
 from kws_index import Index
 from kws_index.ingest.recognition.networks.network_files import network_files
 from kws_index.ingest.recognition.networks.pretrained import USUAL_NETWORK, networks
-from tests.support import ROOT, printed
+from tests.support import ROOT, printed, write_pages
 
 DETECTOR = "PaddlePaddle/PP-OCRv6_small_det_onnx", "28fe5895c24fd108c19eb3e8479f4ab385fbfc62"
 RECOGNISER = "PaddlePaddle/PP-OCRv6_small_rec_onnx", "b8f84f0b80c529de40b4fbb3544b84fa7233a513"
@@ -144,3 +144,13 @@ Index().add("photos")
 print(seen[0], "torch" in sys.modules)"""
     environment = {name: value for name, value in os.environ.items() if name != "ORT_DISABLE_TELEMETRY"}
     assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) == "1 False\n"
+
+
+def test_a_stray_image_does_not_stop_other_pages_from_being_inspected(hub, photos):
+    write_pages(photos, {"letter": ["the old orchard"]})
+    run = hub.kws("inspect", photos)
+    assert (run.returncode, "the old orchard" in run.stdout, "Scans that were not read" in run.stderr) == (
+        0,
+        True,
+        True,
+    )

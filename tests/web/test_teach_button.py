@@ -101,9 +101,10 @@ def test_matrices_are_read_again_with_their_options_and_faults_are_told(index, t
     client, chosen = client_of(index, corrected=tmp_path / "corrected"), {"collection": "letters"}
     client.post("/api/corrections", json=chosen | {"page": "1", "line": "l1", "text": "la ville"})
     options = index.pages("letters")[0].state.options
+    (letters / "notes.txt").write_text("no page")
     assert not client.post("/api/teaching", json=chosen).json()["can_be_thorough"]
     assert "1 corrected line" in " ".join(ended(client, "letters")["remarks"])
-    assert index.pages("letters")[0].state.options == options
+    assert [page.state.options for page in index.pages("letters")] == [options]
     assert client.get("/api/teaching/line", params=chosen).json() is None
     letters.rename(tmp_path / "moved")
     client.post("/api/teaching", json=chosen)

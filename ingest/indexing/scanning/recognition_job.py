@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from kws_index.core.errors import InputError
 from kws_index.core.extras import require
@@ -32,12 +32,13 @@ class RecognitionJob:
         self.given = load_hand(model) if model else None
         self._notes, self._progress = notes, progress
 
-    def suited(self, hand: AnyHand | None, sources: Sequence[PageSource]) -> AnyHand:
+    def suited(self, hand: AnyHand | None, sources: Sequence[PageSource], scripts: tuple[str, ...] = ()) -> AnyHand:
+        """For the scripts of `--script`, or else for these, or else for those that it infers."""
         from kws_index.ingest.recognition.scan_reader import ScanReader
 
         if isinstance(hand, KrakenHand):
             return hand
-        return ScanReader(self._pool, self._notes).suited(hand, sources, self.scripts)
+        return ScanReader(self._pool, self._notes).suited(hand, sources, self.scripts or scripts)
 
     def taught(
         self,
@@ -80,12 +81,22 @@ def require_teaching() -> None:
         raise InputError(f"--teach thorough: {error}\nOr pass --teach quick, which does without.") from None
 
 
-def check_built_in(model: Path | None, options: Mapping[str, object]) -> None:
-    """Refuses those of some options that are given, if the model is Kraken's."""
-    if model and is_foreign(model):
-        refuse_options(model, options)
+class BuiltInOptions(NamedTuple):
+    """Those that a Kraken model cannot take."""
 
+    script: object
+    save_model: object
+    teach: Teaching | None
+    corrected: object = None
 
-def refuse_options(model: object, options: Mapping[str, object]) -> None:
-    if given := [name for name, value in options.items() if value]:
-        raise InputError(f"{model}: {given[0]} needs the built-in recogniser, and not a Kraken model. Leave it out.")
+    def check(self, model: Path | AnyHand | None) -> None:
+        if isinstance(model, KrakenHand):
+            name = model.hub_name or str(model.path)
+        elif isinstance(model, Path) and is_foreign(model):
+            name = str(model)
+        else:
+            return
+        options = {"--script": self.script, "--save-model": self.save_model, "--corrected": self.corrected}
+        options["--teach thorough"] = self.teach is Teaching.THOROUGH
+        if given := [option for option, value in options.items() if value]:
+            raise InputError(f"{name}: {given[0]} needs the built-in recogniser, and not a Kraken model. Leave it out.")

@@ -8,7 +8,7 @@ from kws_index.core.progress import Progress, no_progress
 from kws_index.core.textfile import PathLike, optional_path
 from kws_index.ingest.corrections.importing.storeless import corrections_of
 from kws_index.ingest.indexing.job import Teaching
-from kws_index.ingest.indexing.scanning.recognition_job import RecognitionJob, check_built_in
+from kws_index.ingest.indexing.scanning.recognition_job import BuiltInOptions, RecognitionJob
 from kws_index.ingest.recognition.hands.hand import Hand
 from kws_index.ingest.recognition.hands.hand_file import save_hand
 from kws_index.ingest.recognition.networks.pretrained import require_networks
@@ -38,14 +38,7 @@ def recognize(
     if output is None:
         raise InputError("There is no folder to write to. Name one with --output.")
     teaching, path = Teaching.named(teach) or Teaching.QUICK, optional_path(model)
-    is_thorough = teaching is Teaching.THOROUGH
-    options = {
-        "--corrected": corrected,
-        "--script": script,
-        "--save-model": save_model,
-        "--teach thorough": is_thorough,
-    }
-    check_built_in(path, options)
+    BuiltInOptions(script, save_model, teaching, corrected).check(path)
     pages, progress, folder = as_pages(pages), progress or no_progress, Path(output)
     check_apart(pages.path, folder)
     job = RecognitionJob(path, script, pages.notes, progress)
@@ -53,7 +46,7 @@ def recognize(
     sources = _scans(pages, optional_path(corrected))
     corrections = corrections_of(pages, sources, Path(corrected)) if corrected else {}
     hand = job.suited(job.given, sources)
-    if corrections or is_thorough:
+    if corrections or teaching is Teaching.THOROUGH:
         hand = job.taught(hand, sources, corrections, teaching)
     if save_model and isinstance(hand, Hand):
         save_hand(hand, Path(save_model))

@@ -15,12 +15,8 @@ from kws_index.ingest.indexing.job import IndexSettings, Teaching
 from kws_index.ingest.indexing.model_making import Kept
 from kws_index.ingest.indexing.planning.found_page import place_of
 from kws_index.ingest.indexing.planning.gathering import found_page
-from kws_index.ingest.indexing.scanning.recognition_job import (
-    RecognitionJob,
-    check_built_in,
-    refuse_options,
-    require_teaching,
-)
+from kws_index.ingest.indexing.scanning.recognition_job import BuiltInOptions, RecognitionJob, require_teaching
+from kws_index.ingest.recognition.hands.hand import Hand
 from kws_index.ingest.recognition.hands.hand_file import AnyHand, hand_from_fields, save_hand
 from kws_index.ingest.recognition.kraken.kraken_hand import KrakenHand
 from kws_index.ingest.recognition.networks.pretrained import are_installed, require_networks
@@ -38,13 +34,14 @@ def leave_unread(survey: Survey, stored: Sequence[PageInfo]) -> None:
     were_read = any(page and page.state.is_scan for page in before)
     if were_read or (scans and len(scans) == len(survey.pages)):
         require_networks(survey.folder or scans[0])
-    if scans and not are_installed():
+    can_read = bool(scans) and are_installed()
+    if scans and not can_read:
         survey.notes.warn(
             f"Scans that need the built-in recogniser. {install_command('scans')}", str(scans[0]), len(scans)
         )
     for source, page in zip(scans, before, strict=True):
         is_better = page and page.postings and page.digest and not page.state.is_scan
-        source.is_scan = are_installed() and not is_better
+        source.is_scan = can_read and not is_better
     survey.pages = [source for source in survey.pages if source.is_scan or not source.is_bare]
 
 
@@ -62,12 +59,8 @@ class ScanWork:
         self._scans, self._own = [source for source, _ in scans], own
         self._corrections = {source.name: sets for source, sets in scans if sets}
         self._settings, self._notes = settings, notes
-        self._built_in_options = {
-            "--script": settings.script,
-            "--save-model": settings.save_model,
-            "--teach thorough": settings.teach is Teaching.THOROUGH,
-        }
-        check_built_in(settings.model, self._built_in_options)
+        self._options = BuiltInOptions(settings.script, settings.save_model, settings.teach)
+        self._options.check(settings.model)
         if settings.teach is Teaching.THOROUGH and self._scans:
             require_teaching()
         self._job = RecognitionJob(settings.model, settings.script, notes, progress)
@@ -79,30 +72,25 @@ class ScanWork:
         """What the hand is made from. Corrections count until the build has been taught by some."""
         if not self._scans:
             return {}
-        given = {"scans": True, "model": self._given and self._given.digest, "script": self._job.scripts or None}
+        given = {"scans": True, "model": self._given and _model_key(self._given), "script": self._job.scripts or None}
         lessons = {name: lesson_digest(sets) for name, sets in self._corrections.items()}
         given |= {"teach": self._teaching(kept) if self._teaching(kept) is not _teaching_of(kept) else None}
         return given | {"teaching": lessons if lessons and learns and not self._is_taught(kept) else None}
 
     def new_hand(self, kept: Kept | None) -> AnyHand | None:
         """For a new build, which then has all its scans read."""
-        hand, teaching = kept and stored_hand(kept.models), self._teaching(kept)
+        stored, teaching = kept and stored_hand(kept.models), self._teaching(kept)
         if not self._scans:
-            return hand
-        is_thorough, is_new_model = teaching is Teaching.THOROUGH, self._is_new_model(kept)
-        has_lessons = bool(self._corrections) or is_thorough
-        is_anew = teaching is not _teaching_of(kept) or (has_lessons and (self._settings.learn or is_new_model))
-        if is_new_model or (is_anew and (self._given or not (kept and "model" in kept.recipe))):
-            hand = self._given
-        if isinstance(hand, KrakenHand):
-            refuse_options(hand.hub_name or hand.path, self._built_in_options)
-        teaches = has_lessons and (is_anew or bool(self._corrections and not self._is_taught(kept)))
-        if teaches and is_thorough and self._settings.part != (1, 1):
+            return stored
+        hand, teaches = self._start(kept)
+        self._options.check(hand)
+        if teaches and teaching is Teaching.THOROUGH and self._settings.part != (1, 1):
             raise InputError(
                 "With --part, each part would teach a network of its own. Run --teach thorough on some of the pages "
                 "with --save-model, and pass that file to the parts with --model."
             )
-        hand = self._job.suited(hand, self._scans)
+        keeps_scripts = not hand and kept and "script" in kept.recipe
+        hand = self._job.suited(hand, self._scans, stored.scripts if keeps_scripts and isinstance(stored, Hand) else ())
         if teaches:
             hand = self._job.taught(hand, self._scans, self._corrections, teaching, lambda: self._words(kept))
         self._job.read([it for it in self._scans if it.name in self._corrections or it.name in self._own], hand)
@@ -111,11 +99,9 @@ class ScanWork:
     def finish(self, models: Models, wanted: Container[str]) -> None:
         """Reads the scans of the pages that are `wanted`, by name, unless that has been done."""
         hand, path = stored_hand(models), self._settings.save_model
-        if isinstance(hand, KrakenHand):
-            refuse_options(hand.hub_name or hand.path, self._built_in_options)
-            hand = self._given if isinstance(self._given, KrakenHand) else hand  # its file may have moved
-        elif path:
-            if not hand:
+        self._options.check(hand)
+        if path:
+            if not isinstance(hand, Hand):
                 raise InputError(f"{path}: no scan is read, so there is no model. Leave out --save-model.")
             save_hand(hand, path)
             if not hand.is_taught:
@@ -123,12 +109,29 @@ class ScanWork:
         if hand:
             self._job.read([source for source in self._scans if source.name in wanted and not source.reading], hand)
 
+    def _start(self, kept: Kept | None) -> tuple[AnyHand | None, bool]:
+        """The hand that a new build starts from, where None is the untaught one, and whether to teach it."""
+        is_thorough = self._teaching(kept) is Teaching.THOROUGH
+        has_lessons = bool(self._corrections) or is_thorough
+        if not kept or self._is_new_model(kept):
+            return self._given, has_lessons
+        stored, is_taught = stored_hand(kept.models), self._is_taught(kept)
+        is_asked = self._teaching(kept) is not _teaching_of(kept) or (self._settings.learn and has_lessons)
+        if not is_asked:
+            is_untuned = is_thorough and not (isinstance(stored, Hand) and stored.tuned)
+            return stored, not is_taught and (bool(self._corrections) or is_untuned)
+        if is_taught and not self._corrections and isinstance(stored, Hand):
+            self._notes.inferred["No corrected scan is at hand, so the recogniser that they taught stays"] = 0
+            return stored, False
+        is_model_lost = "model" in kept.recipe and not self._given  # all that is left of it is in the stored hand
+        return stored if is_model_lost else self._given, has_lessons
+
     def _teaching(self, kept: Kept | None) -> Teaching:
         """A collection keeps its way of teaching until it gets another model."""
         return self._settings.teach or (Teaching.QUICK if self._is_new_model(kept) else _teaching_of(kept))
 
     def _words(self, kept: Kept | None) -> tuple[str | None, Mapping[str, float]]:
-        """As `GivenWords`."""
+        """The language, if one was named, and the counts of `--lm-text`, now or earlier."""
         language, text = self._settings.language, self._settings.lm_text
         if kept and "language" in kept.recipe:
             language = language or kept.models.fields("language")
@@ -137,7 +140,7 @@ class ScanWork:
         return language, kept.models.words.counts if kept and "lm-text" in kept.recipe else {}
 
     def _is_new_model(self, kept: Kept | None) -> bool:
-        return bool(self._given and not (kept and kept.has("model", self._given.digest)))
+        return bool(self._given and not (kept and kept.has("model", _model_key(self._given))))
 
     def _is_taught(self, kept: Kept | None) -> bool:
         """By the collection's own corrections. Kraken's models need none."""
@@ -145,6 +148,11 @@ class ScanWork:
         if not (kept and hand) or self._is_new_model(kept):
             return False
         return isinstance(hand, KrakenHand) or (hand.has_corrections and not kept.has("model", hand.digest))
+
+
+def _model_key(hand: AnyHand) -> object:
+    """A build keeps the place of a Kraken model, so another place needs another build."""
+    return [hand.digest, hand.hub_name or str(hand.path)] if isinstance(hand, KrakenHand) else hand.digest
 
 
 def _teaching_of(kept: Kept | None) -> Teaching:

@@ -27,7 +27,7 @@ class Tuned(NamedTuple):
 
     recogniser: Recogniser
     has_corrections: bool
-    """If not, it learned from its own readings alone."""
+    """If not, its latest teaching had its own readings alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,8 @@ class Hand:
 
     def extended(self, characters: Iterable[str]) -> "Hand":
         alphabet = self.alphabet.extended(characters)
-        return replace(self, alphabet=alphabet, head=self.head and self.head.widened(len(alphabet)))
+        tuned = self.tuned and self.tuned._replace(recogniser=_widened(self.tuned.recogniser, alphabet.labels))
+        return replace(self, alphabet=alphabet, head=self.head and self.head.widened(len(alphabet)), tuned=tuned)
 
     @cached_property
     def digest(self) -> str:
@@ -113,6 +114,16 @@ class Hand:
     @cached_property
     def _last_layer(self) -> LastLayer:
         return self.recogniser.last_layer.for_labels(self.alphabet.labels)
+
+
+def _widened(recogniser: Recogniser, labels: tuple[str, ...]) -> Recogniser:
+    """A label that it lacks gets the pretrained network's weights."""
+    own = recogniser.last_layer
+    if not (missing := tuple(sorted(set(labels) - set(own.labels)))):
+        return recogniser
+    more = networks().recogniser.last_layer.for_labels(missing)
+    weights, biases = np.hstack([own.weights, more.weights]), np.hstack([own.biases, more.biases])
+    return Recogniser(recogniser.trunk, LastLayer(own.labels + missing, weights, biases))
 
 
 def _tuned_fields(tuned: Tuned) -> dict[str, Any]:

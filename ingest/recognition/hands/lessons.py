@@ -1,12 +1,13 @@
 """Which corrected lines teach a hand, and its test on those that were held out."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
+from kws_index.core.stored import digest_of
 from kws_index.core.text import counted
 from kws_index.ingest.recognition.hands.ctc_loss import fewest_frames
 from kws_index.ingest.recognition.hands.hand import Hand
@@ -25,6 +26,7 @@ class TeachingLine(Protocol):
     def read_by(self, hand: Hand) -> str: ...
 
 
+Item = TypeVar("Item")
 AnyLine = TypeVar("AnyLine", bound=TeachingLine)
 
 
@@ -42,7 +44,10 @@ class Lesson(Generic[AnyLine]):
             remedy = "Correct more, with a row for each line of the page"
             self.remarks.append(f"The recogniser is not taught by the corrections, {cause}. {remedy}")
         self.characters = {character for line in usable for character in line.text}
-        self.taught, self.held_out = hold_out(usable)
+        usable = usable if len(usable) >= _FEWEST_LINES else []
+        # By a hash, so that a line which taught a model is not held out when that goes on with more lines.
+        shuffled = sorted(range(len(usable)), key=lambda place: digest_of(usable[place].text.encode()))
+        self.taught, self.held_out = hold_out(usable, shuffled[: held_out_count(len(usable))])
 
     def better_of(self, hand: Hand, pupil: Hand) -> Hand:
         """Of the hand as it was and as it is after teaching."""
@@ -59,13 +64,19 @@ class Lesson(Generic[AnyLine]):
         return errors / sum(len(line.text) for line in self.held_out)
 
 
-def hold_out(lines: Sequence[AnyLine]) -> tuple[list[AnyLine], list[AnyLine]]:
-    """Those to teach, and some that are spread evenly to test on. Both are empty if the lines are too few."""
-    if len(lines) < _FEWEST_LINES:
-        return [], []
-    count = int(np.clip(_HELD_OUT_SHARE * len(lines), *_HELD_OUT_LINES))
-    places = {(2 * step + 1) * len(lines) // (2 * count) for step in range(count)}
-    return [line for place, line in enumerate(lines) if place not in places], [lines[place] for place in sorted(places)]
+def held_out_count(lines: int) -> int:
+    return int(np.clip(_HELD_OUT_SHARE * lines, *_HELD_OUT_LINES))
+
+
+def hold_out(lines: Sequence[AnyLine], places: Iterable[int]) -> tuple[list[AnyLine], list[AnyLine]]:
+    """Those to teach, and those at some places."""
+    held = set(places)
+    return [line for place, line in enumerate(lines) if place not in held], [lines[place] for place in sorted(held)]
+
+
+def spread_evenly(items: Sequence[Item], most: int) -> list[Item]:
+    count = min(most, len(items))
+    return [items[(2 * step + 1) * len(items) // (2 * count)] for step in range(count)]
 
 
 def _can_be_spelled(line: TeachingLine) -> bool:

@@ -10,12 +10,14 @@ from kws_index.ingest.recognition.lines.crops import LONGEST_SIDE, Track
 
 _MAP_PIXELS = 1_500_000
 _WIDEST_STROKE = 9  # pixels of the map
-_FAINTEST, _BESIDE_DARKEST = 0.05, 0.4  # a stroke darkens its paper by this share, and by this share of what ink can
+_FAINTEST = 0.05  # the least share by which a stroke darkens its paper
+_BESIDE_DARKEST = 0.4  # and a stroke is at least so dark beside the page's darkest
 _RULE = 0.04  # of the map's longer side; a straight stroke of this length is a ruled line or the edge of a leaf
 _SPECK, _TALLEST = 8, 0.08  # pixels; and a share of the map's longer side
 _LITTLE_INK = 0.002  # of the map, which is less than a line
 _ABOVE, _BELOW = 0.9, 0.5  # in a track's height, the reach of its ink
-_CORE, _DENSER = np.linspace(-0.3, 0.0, 5), 1.3  # the same, for its small letters; and they beside the gaps
+_CORE = np.linspace(-0.3, 0.0, 5)  # the same, from the baseline down: rows through its small letters
+_DENSER = 1.3  # those rows have so many times the ink of the gaps between lines
 
 
 class Ink:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -65,6 +66,7 @@ def _in_folder(folder: Path) -> NetworkFiles:
     raise InputError(f"{missing}: there is no such file. Unset {FOLDER_VARIABLE}, or save these:{_downloads(folder)}")
 
 
+@cache
 def _of_rapidocr() -> NetworkFiles | None:
     """Its other versions carry other networks, or none."""
     package = find_spec("rapidocr")

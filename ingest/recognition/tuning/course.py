@@ -21,7 +21,7 @@ from kws_index.core.stored import digest_of
 from kws_index.core.text import counted
 from kws_index.ingest.recognition.cache import Cache
 from kws_index.ingest.recognition.hands.hand import OWN_NETWORK, Hand, Tuned
-from kws_index.ingest.recognition.hands.lessons import NO_BETTER, Lesson, hold_out
+from kws_index.ingest.recognition.hands.lessons import NO_BETTER, Lesson, held_out_count, hold_out, spread_evenly
 from kws_index.ingest.recognition.tuning.averaging import averaged_hand
 from kws_index.ingest.recognition.tuning.examples import BATCH_LINES, ExampleLine, line_batches
 from kws_index.ingest.recognition.tuning.time_left import TimeLeft
@@ -67,10 +67,10 @@ class Course:
         """The better of the hand as it was and as it is after teaching, and what the summary says of that."""
         lesson = Lesson(corrected)
         if not lesson.taught:
-            best, remarks = self._self_taught(hand, _at_most(_MOST_OTHERS, others))
+            best, remarks = self._self_taught(hand, spread_evenly(others, _MOST_OTHERS))
             return best, [*(lesson.remarks if corrected else ()), *remarks]
         wanted = min(max(_USUAL_OTHERS, _OTHERS_FOR_EACH * len(lesson.taught)), _MOST_OTHERS)
-        others = _at_most(wanted, others) if len(others) >= _FEWEST_OTHERS else ()
+        others = spread_evenly(others, wanted) if len(others) >= _FEWEST_OTHERS else ()
         batches = math.ceil(len(lesson.taught) / BATCH_LINES)
         steps = max(_EPOCHS * batches, min(_FEWEST_STEPS, _MOST_EPOCHS * batches))
         rounds = _ROUNDS_AFTER_CORRECTIONS if others else 0
@@ -82,11 +82,13 @@ class Course:
     def _self_taught(self, hand: Hand, lines: Sequence[ExampleLine]) -> tuple[Hand, list[str]]:
         refusal = "The recogniser cannot learn from its own readings, since"
         if len(lines) < _FEWEST_OTHERS:
-            return hand, [f"{refusal} that needs {_FEWEST_OTHERS} lines and has {len(lines)}"]
-        taught, held_out = hold_out(lines)
+            return hand, [
+                f"{refusal} that needs {_FEWEST_OTHERS} lines and has {len(lines)}. Add scans, and pass --learn"
+            ]
+        taught, held_out = hold_out(lines, spread_evenly(range(len(lines)), held_out_count(len(lines))))
         stages = list(self._rounds(hand, (), taught, _ROUNDS, self._start(_ROUNDS * _round_work(taught))))
         if not stages:
-            return hand, [f"{refusal} it has no words to go by. Pass --language or --lm-text, or correct some pages"]
+            return hand, [f"{refusal} it has no words to go by. Give `kws index` a --language or --lm-text"]
         pupil = averaged_hand(stages, 1.0)
         before, after = (
             self._labeller.legibility([line.matrix(own) for line in held_out], own.alphabet) for own in (hand, pupil)
@@ -112,7 +114,7 @@ class Course:
                 break
             repeats = max(1, round(len(labelled) / max(1, 2 * len(corrected))))  # so that they are about a third
             lines = [*labelled, *[*corrected] * repeats]
-            hand = self._trained(hand, lines, _round_steps(others), hand.has_corrections, clock)
+            hand = self._trained(hand, lines, _round_steps(others), bool(corrected), clock)
             yield hand
 
     def _pseudo_labelled(
@@ -147,10 +149,6 @@ class Course:
             fields = self._cache.remembered(("round", key), train)
         checkpoint.unlink(missing_ok=True)
         return Hand.from_fields(json.loads(fields))
-
-
-def _at_most(count: int, lines: Sequence[ExampleLine]) -> Sequence[ExampleLine]:
-    return [lines[step * len(lines) // count] for step in range(count)] if len(lines) > count else lines
 
 
 def _round_steps(lines: Sequence[ExampleLine]) -> int:

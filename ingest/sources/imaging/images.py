@@ -21,14 +21,14 @@ from kws_index.core.limits import MAX_SCAN_PIXELS
 from kws_index.core.stored import digest_of
 from kws_index.ingest.sources.imaging.tones import eight_bits
 
-_JPEG_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".jfi", ".jif", ".pjpeg", ".pjp", ".mpo")
-_JPEG_2000_SUFFIXES = (".jp2", ".j2k", ".jpx", ".jpf", ".j2c", ".jpc")
-_HEIF_SUFFIXES = (".heic", ".heif", ".hif")
-IMAGE_SUFFIXES = (*_JPEG_SUFFIXES, ".png", ".tif", ".tiff", *_JPEG_2000_SUFFIXES, ".webp", *_HEIF_SUFFIXES)
+RARER_SUFFIXES = (".jpe", ".jfif", ".jfi", ".jif", ".pjpeg", ".pjp", ".mpo", ".j2c", ".jpc", ".heic", ".heif", ".hif")
+"""A page takes such a file only if it has no other."""
+IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".jp2", ".j2k", ".jpx", ".jpf", ".webp", *RARER_SUFFIXES)
 SCAN_SUFFIXES = (*IMAGE_SUFFIXES, ".pdf")
 SHEET_MARK = "#page="
 """In a stored page's `image`, before its sheet's number in a file that has several."""
 
+_HEIF_SUFFIXES = (".heic", ".heif", ".hif")
 _WITH_SHEETS = (".pdf", ".tif", ".tiff")
 _FORMATS = ("JPEG", "PNG", "TIFF", "JPEG2000", "WEBP")
 _TURNS_BACK = {
@@ -259,12 +259,12 @@ def _decoded(image: Image.Image, declared: tuple[int, int], most_pixels: int, is
     shrink = (most_pixels / (shorter * longer)) ** 0.5
     image.draft(None, (max(1, int(image.width * shrink)), max(1, int(image.height * shrink))))
     ImageOps.exif_transpose(image, in_place=True)
-    if turn_back is not None and (declared[0] - declared[1]) * (image.width - image.height) < 0:
-        image = image.transpose(turn_back)
-    size = (longer, shorter) if image.width > image.height else (shorter, longer)
     plain = eight_bits(image, is_grey)
     if plain is not image:
         image.close()  # frees its pixels
+    if turn_back is not None and (declared[0] - declared[1]) * (plain.width - plain.height) < 0:
+        plain = plain.transpose(turn_back)
+    size = (longer, shorter) if plain.width > plain.height else (shorter, longer)
     return Scan(_shrunk(plain, most_pixels), size)
 
 
