@@ -3,12 +3,15 @@
 python -m benchmarks.scans search    error rates and ranking, untaught and with a head
 python -m benchmarks.scans lines     the true lines that are found on bare scans
 python -m benchmarks.scans speed     reading beside the networks' own time
+python -m benchmarks.scans memory    indexing a PNG of 100 megapixels, beside decoding it
 """
 
 import argparse
 import os
 import re
 import shutil
+import subprocess
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +19,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from PIL import Image
 from rapidfuzz.distance import Levenshtein
 
 from benchmarks.common import COLLECTIONS, NAMES, machine, print_table
@@ -178,9 +182,26 @@ def speed_rows() -> Iterator[list[object]]:
         yield [name, len(pages), whole / len(pages), own / len(pages), f"{whole / own:.2f}"]
 
 
+def memory_rows() -> Iterator[list[object]]:
+    """The peak of a process of its own, in megabytes."""
+
+    def peak(code: str, folder: str) -> int:
+        report = "; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        return int(subprocess.check_output([sys.executable, "-c", code + report], cwd=folder)) // 1000
+
+    scan = Image.open(COLLECTIONS / "bronod/pages/0044.jpg").resize((11700, 8600))
+    for mode in ("L", "RGB", "RGBA"):
+        with TemporaryDirectory() as folder:
+            os.environ["KWS_CACHE"] = f"{folder}/cache"
+            scan.convert(mode).save(f"{folder}/scan.png", compress_level=1)
+            ours = peak("import kws_index; kws_index.Index().add('scan.png')", folder)
+            pillow = peak("from PIL import Image as I; I.MAX_IMAGE_PIXELS = None; I.open('scan.png').load()", folder)
+        yield [mode, ours, pillow, ours / pillow]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("table", choices=("search", "lines", "speed"))
+    parser.add_argument("table", choices=("search", "lines", "speed", "memory"))
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(RUNS)), help="of the first table, from 0")
     arguments = parser.parse_args()
     if arguments.table == "search":
@@ -188,6 +209,8 @@ if __name__ == "__main__":
         print_table(header, search_rows([RUNS[row] for row in arguments.rows]))
     elif arguments.table == "lines":
         print_table(["collection", "true lines", "found lines", "covered", "as one line"], line_rows())
+    elif arguments.table == "memory":
+        print_table(["mode", "indexing, MB", "Pillow alone", "ratio"], memory_rows())
     else:
         print(machine())
         print_table(["collection", "pages", "CPU s a bare page", "the networks'", "ratio"], speed_rows())

@@ -14,8 +14,10 @@ from kws_index.index import Index
 from kws_index.ingest.correcting.citations import Citation, cited_line
 from kws_index.ingest.correcting.corrector import Corrections, main_source
 from kws_index.ingest.correcting.offers import next_offer
+from kws_index.ingest.indexing.builds import existing_collection
 from kws_index.ingest.indexing.indexer import index_pages
 from kws_index.ingest.indexing.job import IndexReport, IndexSettings, Teaching
+from kws_index.ingest.indexing.model_making import recipe_entry
 from kws_index.ingest.indexing.scanning.bare_scans import read_bare_scans
 from kws_index.ingest.sources.discovery import discover
 from kws_index.ingest.sources.settings import settings_of
@@ -27,6 +29,7 @@ __all__ = [
     "announcing_to",
     "cancelled_by",
     "find_cited_line",
+    "is_taught_thoroughly",
     "learn_from_corrections",
     "offered_line",
     "read_bare_scans",
@@ -54,6 +57,10 @@ def learn_from_corrections(
         survey = discover(Path(folder), reading, [corrected], with_scans=True)
         survey.pages = [source for source in survey.pages if bare_name(source.name) in names]
         return index_pages(index._open(create=True).store, survey, settings, progress)
+
+
+def is_taught_thoroughly(index: Index, collection: str) -> bool:
+    return existing_collection(index._store, collection).recipe.get("teach") == recipe_entry(Teaching.THOROUGH)
 
 
 def offered_line(index: Index, corrections: Corrections, collection: str) -> tuple[str, str] | None:

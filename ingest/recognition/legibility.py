@@ -16,8 +16,10 @@ from kws_index.ingest.recognition.scan_page import OFF_THE_INK
 _SURE = 0.9
 _CLEAR, _HARD = 0.75, 0.5  # shares of sure characters; docs/scans.md has them beside measured error rates
 _FEWEST_LETTERS, _TELLING_FRAMES = 0.1, 100  # for each frame, of a page with so many; the hardest hands give twice that
-_NEXT_STEP = "Correct three to ten pages and pass them with --corrected, which teaches the recogniser this hand"
-_OTHER_SCRIPTS = "For Cyrillic, Arabic, Hebrew and others, pass a Kraken model with --model"
+_NEXT_STEP = (
+    "Correct three to ten pages and pass them to `kws index --corrected`, which teaches the recogniser this hand"
+)
+_OTHER_SCRIPTS = "If it is Cyrillic, Arabic, Hebrew or the like, give `kws index --model` a Kraken model"
 
 
 class Legibility:

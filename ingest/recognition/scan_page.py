@@ -26,7 +26,7 @@ from kws_index.ingest.sources.page_source import PageSource
 
 Size = tuple[int, int]
 
-OFF_THE_INK = "Layouts whose lines do not lie on the writing, and so read as nonsense. Check their scans and page sizes"
+OFF_THE_INK = "Layouts whose lines do not lie on the writing, and so read as nonsense. Mend them, or move them away"
 MISSED_INK = "Scans with much ink outside every line, which is not searched. Draw those lines on the search page"
 OTHER_SIZE = "Layouts whose lines lie on the writing only at another page size than they declare, which is used"
 

@@ -44,6 +44,13 @@ def say_notes(notes: "Notes", skipped: Sequence[str]) -> None:
         say(f"Skipped: {error.partition(': ')[0]}")
 
 
+def say_recognition(pages: "Pages") -> None:
+    """How well any scans were read. Unlike what is inferred about files, such remarks have no count."""
+    for remark, count in pages.notes.inferred.items():
+        if not count:
+            say(f"{remark}.")
+
+
 def finish(pages: "Pages | Path | None") -> None:
     """Report what was amiss on the pages that were read, if any were, and fail if one was skipped."""
     if pages and not isinstance(pages, Path):

@@ -9,7 +9,7 @@ from typer import Option
 import kws_index
 from kws_index import ReadSettings, TextKind
 from kws_index.cli import options
-from kws_index.cli.output import finish, print_table, progress_bar, say
+from kws_index.cli.output import finish, print_table, progress_bar, say, say_recognition
 from kws_index.cli.reading import reads_matrices
 
 
@@ -32,6 +32,7 @@ def report(
         found = kws_index.QualityReport(
             pages, transcripts=transcripts, lm_text=lm_text, corrected=corrected, limit=limit, progress=progress
         )
+    say_recognition(pages)
     found.write_html(output, recall)
     rows = [[name, *scores.formatted()] for name, scores in found.scores.items()]
     print_table(["search", *found.scores["kws-index"].values], rows, range(1, 5))

@@ -10,7 +10,7 @@ from typer import Option
 import kws_index
 from kws_index import ReadSettings, Transcription
 from kws_index.cli import options
-from kws_index.cli.output import counted, finish, print_json, printable, progress_bar, say
+from kws_index.cli.output import counted, finish, print_json, printable, progress_bar, say, say_recognition
 from kws_index.cli.reading import reads_matrices
 
 
@@ -59,6 +59,7 @@ def transcribe(
                     print_json({"page": page.name, "line": line, "text": text})
                 elif format is Format.TEXT:
                     print(printable(" ".join(text.splitlines())))
+    say_recognition(pages)
     if format is Format.PAGE:
         say(f"Wrote PAGE-XML to {output}.")
     if rates.lines or transcripts:

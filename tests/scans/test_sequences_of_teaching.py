@@ -64,3 +64,10 @@ def test_first_corrections_teach_a_given_model_that_has_taught_itself(runs, inde
     for _ in range(2):
         index.add(photos, corrected="a.txt")
     assert [run[:2] for run in runs] == [(False, True), (True, False), (True, True)]
+
+
+def test_no_taught_network_is_lost_in_silence(runs, index, photos, tmp_path):
+    index.add(photos, save_model="hand.model", **THOROUGH)
+    report = index.add(photos, teach="quick", save_model="hand.model")
+    assert [warning.partition(" that")[0] for warning in report.notes.warnings] == ["Collections", "Taught models"]
+    assert load_hand(tmp_path / "hand.model").tuned

@@ -22,7 +22,7 @@ from kws_index.ingest.recognition.hands.hand_file import load_hand, save_hand
 from kws_index.ingest.recognition.hands.scripts import untaught_hand
 from kws_index.ingest.recognition.networks.pretrained import check_line, networks
 from kws_index.ingest.recognition.networks.recogniser import LAST_FEATURES, network_input
-from kws_index.ingest.recognition.tuning import course, fine_tuning, time_left
+from kws_index.ingest.recognition.tuning import course, fine_tuning
 from kws_index.ingest.recognition.tuning.pupil import Pupil
 from kws_index.ingest.sources.reading import true_texts
 from tests.support import kws, printed, shared
@@ -108,7 +108,6 @@ def test_with_no_corrections_it_learns_from_its_own_readings():
 
 def test_a_run_that_is_stopped_goes_on_and_forgets_no_character(long_s, any_index, monkeypatch, tmp_path, caplog):
     monkeypatch.setattr(fine_tuning, "_SAVING_SECONDS", 1)
-    monkeypatch.setattr(time_left, "_FIRST_SECONDS", 0)
     caplog.set_level("INFO", "kws_index")
     options, steps = {"corrected": "a.txt", "teach": "thorough"}, []
 

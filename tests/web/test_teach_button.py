@@ -51,6 +51,7 @@ def test_the_button_teaches_while_the_typist_goes_on(page, photos, index):
         expect(page.locator("#transcript")).to_contain_text("thoſe tall treeſ")
         expect(page.locator("#line-text")).to_have_value("twelve")
         expect(page.locator("#teaching-progress")).to_be_hidden()
+        expect(page.get_by_role("button", name="Teach", exact=True)).to_be_hidden()
 
 
 def test_offered_lines_come_from_each_page_in_turn(page, photos, index):
@@ -66,7 +67,10 @@ def test_offered_lines_come_from_each_page_in_turn(page, photos, index):
             page.locator("#line-text").fill(shown)
             page.keyboard.press("Enter")
         expect(page.locator("#progress")).to_contain_text("4 lines done")
-    assert [own.state.corrected_lines for own in Index().pages("photos")] == [2, 1, 1]
+        assert [own.state.corrected_lines for own in Index().pages("photos")] == [2, 1, 1]
+        expect(page.locator("#line-text")).not_to_have_value(shown)
+        page.get_by_role("button", name="Undo line").click()
+        expect(page.locator("#progress")).to_contain_text("3 lines done")
 
 
 def test_it_can_be_stopped_and_a_line_saved_meanwhile_is_kept(any_index, photos, monkeypatch):

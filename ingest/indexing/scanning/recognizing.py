@@ -10,7 +10,7 @@ from kws_index.ingest.corrections.importing.storeless import corrections_of
 from kws_index.ingest.indexing.job import Teaching
 from kws_index.ingest.indexing.scanning.recognition_job import BuiltInOptions, RecognitionJob
 from kws_index.ingest.recognition.hands.hand import Hand
-from kws_index.ingest.recognition.hands.hand_file import save_hand
+from kws_index.ingest.recognition.hands.hand_file import save_unless_untaught
 from kws_index.ingest.recognition.networks.pretrained import require_networks
 from kws_index.ingest.recognition.output import ReadingWriter
 from kws_index.ingest.sources.discovery import discover
@@ -49,7 +49,7 @@ def recognize(
     if corrections or teaching is Teaching.THOROUGH:
         hand = job.taught(hand, sources, corrections, teaching)
     if save_model and isinstance(hand, Hand):
-        save_hand(hand, Path(save_model))
+        save_unless_untaught(hand, Path(save_model), pages.notes)
     job.read(sources, hand)
     writer, lines = ReadingWriter(sources, hand.alphabet, folder), 0
     for done, source in enumerate(sources):

@@ -17,7 +17,7 @@ from kws_index.ingest.indexing.planning.found_page import place_of
 from kws_index.ingest.indexing.planning.gathering import found_page
 from kws_index.ingest.indexing.scanning.recognition_job import BuiltInOptions, RecognitionJob, require_teaching
 from kws_index.ingest.recognition.hands.hand import Hand
-from kws_index.ingest.recognition.hands.hand_file import AnyHand, hand_from_fields, save_hand
+from kws_index.ingest.recognition.hands.hand_file import AnyHand, hand_from_fields, save_unless_untaught
 from kws_index.ingest.recognition.kraken.kraken_hand import KrakenHand
 from kws_index.ingest.recognition.networks.pretrained import are_installed, require_networks
 from kws_index.ingest.sources.discovery import Survey
@@ -93,6 +93,9 @@ class ScanWork:
         hand = self._job.suited(hand, self._scans, stored.scripts if keeps_scripts and isinstance(stored, Hand) else ())
         if teaches:
             hand = self._job.taught(hand, self._scans, self._corrections, teaching, lambda: self._words(kept))
+        if _is_tuned(stored) and not (_is_tuned(hand) or self._given):
+            warning = "Collections that lose their thoroughly taught network. --teach thorough makes one again"
+            self._notes.warn(warning, self._settings.collection)
         self._job.read([it for it in self._scans if it.name in self._corrections or it.name in self._own], hand)
         return hand
 
@@ -103,9 +106,7 @@ class ScanWork:
         if path:
             if not isinstance(hand, Hand):
                 raise InputError(f"{path}: no scan is read, so there is no model. Leave out --save-model.")
-            save_hand(hand, path)
-            if not hand.is_taught:
-                self._notes.inferred[f"{path} holds the untaught recogniser"] = 0
+            save_unless_untaught(hand, path, self._notes)
         if hand:
             self._job.read([source for source in self._scans if source.name in wanted and not source.reading], hand)
 
@@ -118,8 +119,7 @@ class ScanWork:
         stored, is_taught = stored_hand(kept.models), self._is_taught(kept)
         is_asked = self._teaching(kept) is not _teaching_of(kept) or (self._settings.learn and has_lessons)
         if not is_asked:
-            is_untuned = is_thorough and not (isinstance(stored, Hand) and stored.tuned)
-            return stored, not is_taught and (bool(self._corrections) or is_untuned)
+            return stored, not is_taught and (bool(self._corrections) or (is_thorough and not _is_tuned(stored)))
         if is_taught and not self._corrections and isinstance(stored, Hand):
             self._notes.inferred["No corrected scan is at hand, so the recogniser that they taught stays"] = 0
             return stored, False
@@ -148,6 +148,10 @@ class ScanWork:
         if not (kept and hand) or self._is_new_model(kept):
             return False
         return isinstance(hand, KrakenHand) or (hand.has_corrections and not kept.has("model", hand.digest))
+
+
+def _is_tuned(hand: AnyHand | None) -> bool:
+    return isinstance(hand, Hand) and bool(hand.tuned)
 
 
 def _model_key(hand: AnyHand) -> object:

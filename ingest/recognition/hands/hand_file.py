@@ -7,6 +7,7 @@ from typing import Any
 
 from kws_index.core.errors import InputError
 from kws_index.core.model_file import load_model, save_model
+from kws_index.core.page import Notes
 from kws_index.ingest.recognition.hands.hand import Hand
 from kws_index.ingest.recognition.kraken.kraken_hand import KRAKEN, KrakenHand, is_hub_name
 from kws_index.ingest.recognition.networks.pretrained import check_line, require_networks
@@ -24,6 +25,18 @@ def hand_from_fields(fields: Mapping[str, Any]) -> AnyHand:
 
 def save_hand(hand: Hand, path: Path) -> None:
     save_model(path, _KIND, hand.to_fields())
+
+
+def save_unless_untaught(hand: Hand, path: Path, notes: Notes) -> None:
+    """The untaught recogniser replaces no taught one, since `--save-model` is easily typed for `--model`."""
+    holds_taught = False
+    with suppress(InputError):
+        holds_taught = not hand.is_taught and load_model(path, _KIND, Hand.from_fields).is_taught
+    if holds_taught:
+        notes.warn("Taught models that were kept, since this run's is untaught. To use one, pass --model", str(path))
+        return
+    save_hand(hand, path)
+    notes.inferred[f"{path} holds the {'taught' if hand.is_taught else 'untaught'} recogniser"] = 0
 
 
 def load_hand(path: Path) -> AnyHand:

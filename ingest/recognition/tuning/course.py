@@ -103,7 +103,7 @@ class Course:
         from kws_index.ingest.recognition.tuning.fine_tuning import training_device
 
         device = "processor" if training_device().type == "cpu" else "GPU"
-        announce(f"Teaching the whole network on the {device}. If this is stopped, the same command goes on with it.")
+        announce(f"Teaching the whole network on the {device}. If it is stopped, starting it again loses little.")
         return TimeLeft(steps, self._progress)
 
     def _rounds(

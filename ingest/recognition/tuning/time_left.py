@@ -1,13 +1,16 @@
 """Tells how far a long piece of teaching has come, on a progress bar and in words."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from statistics import median
 
 from kws_index.core.progress import Progress, announce
 from kws_index.core.text import counted
 
-_FIRST_SECONDS, _LATER_SECONDS = 10, 60  # between announcements
+_TIMED_STEPS = 25  # the latest set the pace, by their median, since kernels are compiled in some
+_SECONDS_BETWEEN = 30  # announcements
 
 
 class TimeLeft:
@@ -15,27 +18,29 @@ class TimeLeft:
         self._steps, self._progress = steps, progress
         self.done = 0
         """The steps of the stages that have ended."""
-        self._timed_steps, self._started = 0, time.monotonic()
-        self._due = self._started + _FIRST_SECONDS
+        self._seconds = deque[float](maxlen=_TIMED_STEPS)
+        self._due = time.monotonic()
+        progress(0, steps)
 
     @contextmanager
     def stage(self, steps: int) -> Iterator[Callable[[int], None]]:
-        """Gives a function to call with the stage's steps done. Those that an earlier run did set no pace."""
-        latest = 0
+        """Gives a function to call with the stage's steps done."""
+        latest, began = 0, time.monotonic()
 
         def on_step(step: int) -> None:
-            nonlocal latest
-            self._timed_steps += step > latest
-            latest = step
-            self._tell(self.done + step)
+            nonlocal latest, began
+            if step > latest:
+                self._seconds.append(time.monotonic() - began)
+                latest, began = step, time.monotonic()
+                self._tell(self.done + step)
 
         yield on_step
         self.done += steps
 
     def _tell(self, done: int) -> None:
         self._progress(done, self._steps)
-        if (now := time.monotonic()) > self._due and self._timed_steps:
-            minutes = (self._steps - done) * (now - self._started) / self._timed_steps / 60
+        if len(self._seconds) == _TIMED_STEPS and time.monotonic() >= self._due:
+            minutes = (self._steps - done) * median(self._seconds) / 60
             left = f"about {counted(round(minutes), 'minute')}" if minutes >= 1 else "less than a minute"
             announce(f"Teaching is {done / self._steps:.0%} done, with {left} left.")
-            self._due = now + _LATER_SECONDS
+            self._due = time.monotonic() + _SECONDS_BETWEEN

@@ -11,7 +11,7 @@ from fastapi import APIRouter, Depends, HTTPException, Request
 from pydantic import BaseModel, Field
 
 from kws_index import IndexReport, KwsError
-from kws_index._front_ends import announcing_to, learn_from_corrections, offered_line
+from kws_index._front_ends import announcing_to, is_taught_thoroughly, learn_from_corrections, offered_line
 from kws_index.web.editing.correcting import Folder
 from kws_index.web.site import CurrentSite
 
@@ -38,6 +38,8 @@ class TeachingState:
     error: str = ""
     can_be_thorough: bool = False
     has_scans: bool = False
+    is_thorough: bool = False
+    """Whether the collection was taught so, which it then keeps to."""
 
 
 @dataclass
@@ -107,6 +109,7 @@ def teaching(site: CurrentSite, teacher: CurrentTeacher, collection: str) -> Tea
     state = replace(teacher.states.get(collection) or TeachingState())
     state.has_scans = any(entry.page.state.is_scan for entry in site.catalogue(collection).values())
     state.can_be_thorough = state.has_scans and find_spec("torch") is not None
+    state.is_thorough = is_taught_thoroughly(site.index, collection)
     return state
 
 

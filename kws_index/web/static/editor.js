@@ -22,6 +22,8 @@ let lastEdit = null;
 let [remark, trouble, stopDrawing] = ["", "", null];
 /** The line that Undo goes back to. The remark is about it, and so stays. */
 let undoneLine = null;
+/** The line that the server chose to come next. There, Undo still takes back the last save. */
+let offered = null;
 /** The line at which the editor stopped because its page had changed. It waits for the typist to choose one. */
 let haltedAt = null;
 
@@ -72,8 +74,10 @@ export function showEditor(scan, details, line, done) {
   [trouble, haltedAt] = ["", null];
   if (!shown) return takeEarly(next);
   const isSameLine = isSamePage && (shown.line?.isDrawn ? shown.over : shown.line?.id) === line?.id;
-  if (!isSameLine) [lastEdit, remark] = [null, line?.id === undoneLine ? remark : ""];
+  const isOffered = offered?.page === details.full_name && offered.line === line?.id;
+  if (!isSameLine && !isOffered) [lastEdit, remark] = [null, line?.id === undoneLine ? remark : ""];
   undoneLine = null;
+  if (isOffered) offered = null;
   if (isSameLine && shown.line?.isDrawn) Object.assign(shown, { details, done });
   else showLine(next, isSameLine);
 }
@@ -295,11 +299,12 @@ function enter(kind = "save") {
   if (isOffering) goToOffer();
 }
 
-/** Once the saves that wait are done, since they decide which line is next. The typist may have moved on by then. */
+/** Once the saves that wait are done, since they decide which line is next. The typist may have moved or typed on by then. */
 async function goToOffer() {
-  const from = shown?.line && keyOf(placeOf(shown));
+  const [from, text] = [shown?.line && keyOf(placeOf(shown)), tidied(field.value)];
   const offer = await queue.then(offeredLine).catch(showTrouble);
-  if (!from || !shown?.line || keyOf(placeOf(shown)) !== from) return;
+  if (!from || !shown?.line || keyOf(placeOf(shown)) !== from || tidied(field.value) !== text) return;
+  offered = offer;
   if (offer) return go(offer, { replace: true });
   if (offer === null) remark = "No line is left to correct.";
   showStatus();

@@ -10,6 +10,7 @@
  * @property {string} error
  * @property {boolean} can_be_thorough
  * @property {boolean} has_scans
+ * @property {boolean} is_thorough
  */
 
 const POLL_MILLISECONDS = 1000;
@@ -63,7 +64,7 @@ function show(state) {
   const [gain = "", ...others] = state.remarks;
   const status = state.is_running ? state.stage : state.error || gain;
   if (part("teaching-status").textContent !== status) part("teaching-status").textContent = status;
-  part("teach").hidden = state.is_running;
+  part("teach").hidden = state.is_running || (state.is_thorough && state.can_be_thorough);
   part("teach-thoroughly").hidden = state.is_running || !state.can_be_thorough;
   part("stop-teaching").hidden = !state.is_running;
   part("offering").hidden = !state.has_scans;
