@@ -38,13 +38,10 @@ from kws_index.ingest.sources.reading import text_pages
 
 RUNS = [  # a collection, whether its layouts are given, how many first pages are corrected and last ones tested
     ("washington", False, 0, 3),
-    ("bronod", True, 0, 10),
-    ("bronod", True, 3, 10),
     ("bronod", True, 10, 10),
     ("bronod", False, 10, 10),
-    ("hooker", True, 0, 20),
-    ("hooker", True, 10, 20),
-    ("hooker", True, 40, 20),
+    ("hooker", False, 0, 20),
+    ("hooker", False, 10, 20),
 ]
 ALONG = 0.75  # of a line's length
 
