@@ -21,7 +21,7 @@ from kws_index.ingest.recognition.hands.hand import OWN_NETWORK, Hand, Tuned
 from kws_index.ingest.recognition.hands.hand_file import save_hand
 from kws_index.ingest.recognition.hands.head import UNITS, Head
 from kws_index.ingest.recognition.hands.scripts import untaught_hand
-from kws_index.ingest.recognition.networks.graph import stored_graph
+from kws_index.ingest.recognition.networks.onnx_graph import stored_graph
 from kws_index.ingest.recognition.networks.recogniser import FEATURES, LastLayer, Recogniser
 from kws_index.store.sqlite.sqlite_store import SqliteStore
 from scripts.elasticsearch_server import Server

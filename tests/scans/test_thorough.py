@@ -117,7 +117,7 @@ def test_a_run_that_is_stopped_goes_on_and_forgets_no_character(long_s, any_inde
 
     with pytest.raises(KeyboardInterrupt):
         any_index.add("photos", **options, progress=stop_late)
-    any_index.add("photos", **options, progress=lambda done, total: steps.extend([done] * (total == 90)))
+    any_index.add("photos", **options, progress=lambda done, total: steps.extend([done] * (0 < done <= total == 90)))
     assert 1 < steps[0] <= 86 < steps[-1]
     assert re.search(r"Teaching is \d+% done, with .* left", caplog.text)
     assert [line.best_path for line in any_index.lines("photos", "b")] == ["Quincy paid 1784", "thoſe ſhrubſ"]

@@ -272,10 +272,10 @@ def test_the_image_cache_is_bounded(index, tmp_path):
     for n in range(7):
         Image.new("L", (4000, 4000 + 2000 * (n > 4))).save(folder / f"{n}.jpg")
     index.add(folder)
-    scans, before = Scans(), sum(isinstance(it, Image.Image) for it in gc.get_objects())
+    scans, before = Scans(), sum(issubclass(type(it), Image.Image) for it in gc.get_objects())
     for page in index.pages("letters"):
         assert Image.open(io.BytesIO(scans.jpeg("letters", page, Box(0, 0, 10, 10)))).width == 20
-    assert sum(isinstance(it, Image.Image) for it in gc.get_objects()) - before <= 3
+    assert sum(issubclass(type(it), Image.Image) for it in gc.get_objects()) - before <= 3
 
 
 def test_a_published_site_has_its_address_title_and_rights(demo_store):

@@ -45,7 +45,7 @@ class Networks:
     """Each call takes one core, and threads may share them."""
 
     def __init__(self) -> None:
-        from kws_index.ingest.recognition.networks.graph import cut_graph
+        from kws_index.ingest.recognition.networks.onnx_graph import cut_graph
 
         files, line = network_files(), check_line()
         with _blaming(files.detector):

@@ -54,7 +54,7 @@ class Recogniser:
 
     @lazy
     def _session(self) -> Any:
-        from kws_index.ingest.recognition.networks.graph import runnable_graph
+        from kws_index.ingest.recognition.networks.onnx_graph import runnable_graph
 
         return network_session(runnable_graph(self.trunk).SerializeToString())
 

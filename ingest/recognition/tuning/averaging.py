@@ -11,7 +11,7 @@ import numpy as np
 from onnx import numpy_helper
 
 from kws_index.ingest.recognition.hands.hand import Hand, Tuned
-from kws_index.ingest.recognition.networks.graph import runnable_graph, stored_graph
+from kws_index.ingest.recognition.networks.onnx_graph import runnable_graph, stored_graph
 from kws_index.ingest.recognition.networks.recogniser import LastLayer, Recogniser
 
 

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn import Module, ModuleList, Parameter, ParameterList
 
 from kws_index.core.arrays import Floats
-from kws_index.ingest.recognition.networks.graph import runnable_graph, stored_graph
+from kws_index.ingest.recognition.networks.onnx_graph import runnable_graph, stored_graph
 from kws_index.ingest.recognition.networks.recogniser import LastLayer, Recogniser
 from kws_index.ingest.recognition.tuning.torch_graph import TorchGraph
 

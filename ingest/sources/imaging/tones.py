@@ -10,7 +10,7 @@ from PIL import ExifTags, Image
 _STRIP_PIXELS = 4_000_000  # are converted at a time, so that a large scan is never held twice
 _SAMPLE_SIDE = 1000
 _OUTLIERS = 0.001  # of the pixels, at either end, such as hot pixels and glare
-_WHITE_IS_ZERO = 0
+_WHITE_IS_ZERO, _SIGNED = 0, (2,)  # values of TIFF tags
 
 
 def eight_bits(image: Image.Image, is_grey: bool) -> Image.Image:
@@ -34,13 +34,17 @@ def _on_white(image: Image.Image) -> Image.Image:
 
 
 def _tone_map(image: Image.Image) -> Callable[[Image.Image], Image.Image]:
-    """A file does not say how many of its bits are in use, so white is the next power of two above its values."""
+    """A file does not say how many of its bits are in use, so white is the next depth above its values."""
     size = min(image.width, _SAMPLE_SIDE), min(image.height, _SAMPLE_SIDE)
     sample = np.asarray(image.resize(size, Image.Resampling.NEAREST), np.float64)
     sample = sample[np.isfinite(sample)]
     low, high = np.quantile(sample, [_OUTLIERS, 1 - _OUTLIERS]).tolist() if sample.size else (0.0, 1.0)
-    black, white = min(low, 0.0), 2.0 ** math.ceil(math.log2(high)) if high > 0 else 1.0
-    if getattr(image, "tag_v2", {}).get(ExifTags.Base.PhotometricInterpretation) == _WHITE_IS_ZERO:
+    high = high if high > 0 else float(sample.max(initial=1))  # a few bright marks on black are no outliers
+    tags, bits = getattr(image, "tag_v2", {}), math.ceil(math.log2(high))
+    if image.mode != "F" and bits > 1 and tags.get(ExifTags.Base.SampleFormat) != _SIGNED:
+        bits = max(8, bits + bits % 2)  # sensors have even depths, so a dim scan stays dim
+    black, white = min(low, 0.0), 2.0**bits
+    if tags.get(ExifTags.Base.PhotometricInterpretation) == _WHITE_IS_ZERO:
         black, white = white, black  # Pillow turns only those of eight bits or fewer
     return partial(_between, black, white)
 
