@@ -24,9 +24,10 @@ class PagePool:
     def hold(self, sources: Sequence[PageSource]) -> list[ScanPage]:
         return [self._held.setdefault(source.name, ScanPage(source, self.cache)) for source in sources]
 
-    def release(self, sources: Sequence[PageSource]) -> Iterator[ScanPage]:
+    def release(self, sources: Sequence[PageSource], may_be_inverted: bool) -> Iterator[ScanPage]:
         """These pages one by one, and after them none is held."""
-        yield from (self._held.pop(source.name, ScanPage(source, self.cache)) for source in sources)
+        for source in sources:
+            yield self._held.pop(source.name, ScanPage(source, self.cache, may_be_inverted))
         self._held.clear()
 
     def on_each(

@@ -38,8 +38,8 @@ _FAR_MORE_ON_INK, _MOST_INK = 0.4, 0.85  # a size that still leaves much ink out
 
 
 class ScanPage:
-    def __init__(self, source: PageSource, cache: Cache) -> None:
-        self.source, self._cache = source, cache
+    def __init__(self, source: PageSource, cache: Cache, may_be_inverted: bool = True) -> None:
+        self.source, self._cache, self._may_be_inverted = source, cache, may_be_inverted
         self._features: dict[tuple[object, ...], list[Floats]] = {}
 
     @lazy
@@ -47,7 +47,7 @@ class ScanPage:
         """All that its lines and their crops depend on. Its name and its text are not among that."""
         own = self._own_layout
         places = own and (own.width, own.height, [(line.id, line.geometry, line.shape) for line in placed(own.lines)])
-        return self.source.pixels_digest(), digest_of(repr(places).encode())
+        return self.source.pixels_digest(), digest_of(repr(places).encode()), self._may_be_inverted
 
     @lazy
     def found_layout(self) -> bytes:
@@ -142,7 +142,8 @@ class ScanPage:
 
     def _find(self) -> bytes:
         pixels, size = self._scan
-        shapes = [(number, shape) for number, column in enumerate(find_lines(pixels, size)) for shape in column]
+        columns = find_lines(pixels, size, self._may_be_inverted)
+        shapes = [(number, shape) for number, column in enumerate(columns) for shape in column]
         places = geometries([shape for _, shape in shapes], str(self.source), Notes())
         lines = [
             Line(f"l{number}", None, place, region=str(column), shape=shape)

@@ -54,7 +54,7 @@ class ScanReader:
         """Gives each page its `reading`."""
         hand = hand.located() if isinstance(hand, KrakenHand) else hand
         _prepare(hand, sources)
-        legibility, pages = Legibility(hand), self._pool.release(sources)
+        legibility, pages = Legibility(hand), self._pool.release(sources, may_be_inverted=isinstance(hand, Hand))
         outcomes = self._pool.on_each(lambda page: self._reading(page, hand), pages, "Reading", len(sources))
         for outcome, source in zip(outcomes, sources, strict=True):
             source.reading = outcome if isinstance(outcome, InputError) else outcome[0]

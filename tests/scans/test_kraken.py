@@ -164,19 +164,22 @@ def model_that_reads(photos, texts, path):
     from kraken.lib.xml import XMLPage
     from kraken.models import write_safetensors
 
-    assert kws("recognize", photos, "--output", "found").status == 0
+    assert kws("recognize", photos, "--model", tiny_model(path), "--output", "found").status == 0
     crops = extract_polygons(Image.open("found/page.png"), XMLPage("found/page.xml").to_container())
     lines = [ImageInputTransforms(1, 32, 0, 1, (16, 0), False)(crop)[None] for crop, _ in crops]
     codec = {letter: [label] for label, letter in enumerate(sorted(set("".join(texts))), 1)}
     torch.manual_seed(0)
-    layers = f"[1,32,0,1 Cr5,5,16 Gn4 Mp2,2 Cr3,5,16 Gn4 Mp2,2 S1(1x0)1,3 O1c{len(codec) + 1}]"
+    layers = f"[1,32,0,1 Cr5,5,16 Gn4 Mp2,2 Cr3,5,32 Gn4 Mp2,2 Cr3,5,32 Gn4 S1(1x0)1,3 O1c{len(codec) + 1}]"
     net = TorchVGSLModel(vgsl=layers, model_type=["recognition"], seg_type="baselines", codec=codec)
     net.init_weights()
     net.use_legacy_polygons = False
     optimiser = torch.optim.Adam(net.nn.parameters(), 3e-3)
     schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.0, 1600)
     for line, text in list(zip(lines, texts, strict=True)) * 200:
-        frames = net.nn(line)[0][0, :, 0].T.log_softmax(1)
+        stretch = 0.9 + 0.2 * torch.rand(1).item()
+        frames = net.nn(torch.nn.functional.interpolate(line, scale_factor=(1, stretch), mode="bilinear"))[0][
+            0, :, 0
+        ].T.log_softmax(1)
         labels = torch.tensor([codec[letter][0] for letter in text])
         optimiser.zero_grad()
         torch.nn.functional.ctc_loss(frames, labels, (len(frames),), (len(labels),)).backward()

@@ -24,8 +24,11 @@ _CLEARLY_BETTER = 1.5
 Column = list[Shape]
 
 
-def find_lines(pixels: Array, size: tuple[int, int]) -> list[Column]:
-    """Of a grey scan, as they would lie at some size. Those across the rest, as in a margin, come last."""
+def find_lines(pixels: Array, size: tuple[int, int], may_be_inverted: bool = True) -> list[Column]:
+    """Of a grey scan, as they would lie at some size. Those across the rest, as in a margin, come last.
+
+    Only in a script that the built-in recogniser knows can it tell whether level lines are upside down.
+    """
     mask = _text_mask(pixels, _MAP_PIXELS)
     lying, upright = lying_and_upright(mask)
     bands = bands_in(lying if lying.sum() >= upright.sum() else upright.T)
@@ -35,7 +38,7 @@ def find_lines(pixels: Array, size: tuple[int, int]) -> list[Column]:
             finer = _text_mask(pixels, min(wanted, _MOST_MAP_PIXELS))
             lying, upright = lying_and_upright(finer) if finer.any() else (lying, upright)
     parts = sorted([(lying, 0), (upright, 1)], key=lambda part: -part[0].sum())
-    return [column for part, turns in parts for column in _columns(pixels, size, part, turns)]
+    return [column for part, turns in parts for column in _columns(pixels, size, part, turns, may_be_inverted)]
 
 
 def _text_mask(pixels: Array, area: float) -> Bools:
@@ -47,14 +50,14 @@ def _text_mask(pixels: Array, area: float) -> Bools:
     return (np.bincount(blots.ravel(), chances.ravel()) > _SURE * sizes)[blots]
 
 
-def _columns(pixels: Array, size: tuple[int, int], mask: Bools, turns: int) -> list[Column]:
+def _columns(pixels: Array, size: tuple[int, int], mask: Bools, turns: int, may_be_inverted: bool) -> list[Column]:
     """Some `turns` to the left make the lines lie, and two more may be needed to set them on their feet."""
     if not (bands := bands_in(np.rot90(mask, turns))):
         return []
     longest = sorted(bands, key=lambda band: -band.length)[:_TRIED_LINES]
     tracks = map(_Placer((pixels.shape[1], pixels.shape[0]), mask, turns, usual_thickness(bands)).track, longest)
     as_is, turned = _legibility(pixels, list(tracks))
-    if turned > as_is * (1.0 if turns else _CLEARLY_BETTER) + 1:
+    if (turns or may_be_inverted) and turned > as_is * (1.0 if turns else _CLEARLY_BETTER) + 1:
         bands, turns = bands_in(np.rot90(mask, turns + 2)), turns + 2
     placer = _Placer(size, mask, turns, usual_thickness(bands or longest))
     return [list(map(placer.shape, column)) for column in columns_of(bands) if column]

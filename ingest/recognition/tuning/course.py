@@ -30,6 +30,7 @@ _EPOCHS = 8  # of ten pages, twenty read no better
 _FEWEST_STEPS, _MOST_EPOCHS = 480, 30  # a few pages get more epochs
 _ROUNDS, _ROUNDS_AFTER_CORRECTIONS, _ROUND_EPOCHS = 3, 2, 2
 _KEPT_SHARE = 0.8
+_PRIOR_LINES = 3  # the network as it was counts as so many lines, since a few would make it forget what they lack
 _TEMPERATURE = 1.2  # a network knows its corrected lines by heart, and is too sure of others
 _FEWEST_OTHERS, _MOST_OTHERS = 40, 1000  # uncorrected lines
 _USUAL_OTHERS, _OTHERS_FOR_EACH = 450, 2  # beside corrected lines, so that the time goes with the number of those
@@ -77,7 +78,8 @@ class Course:
         clock = self._start(steps + rounds * _round_work(others))
         pupil = self._trained(hand.extended(lesson.characters), lesson.taught, steps, True, clock)
         stages = [pupil, *self._rounds(pupil, lesson.taught, others, rounds, clock)]
-        return lesson.better_of(hand, averaged_hand(stages, _TEMPERATURE)), lesson.remarks
+        shares = [_PRIOR_LINES, *[len(lesson.taught) / len(stages)] * len(stages)]
+        return lesson.better_of(hand, averaged_hand([hand, *stages], _TEMPERATURE, shares)), lesson.remarks
 
     def _self_taught(self, hand: Hand, lines: Sequence[ExampleLine]) -> tuple[Hand, list[str]]:
         refusal = "The recogniser cannot learn from its own readings, since"

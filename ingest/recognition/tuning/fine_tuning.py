@@ -21,6 +21,7 @@ from kws_index.ingest.recognition.tuning.pupil import Pupil
 _RATE, _WARM_UP, _MOMENTA = 3e-3, 0.05, (0.9, 0.98)
 _SAMPLE_LINES, _SAMPLE_FRAMES = 12, 80  # for the layers' statistics
 _DOUBT = 0.08  # from about 0.3, the matrices go flat
+_CONTENDER = 0.02  # a probability
 _SAVING_SECONDS = 20
 
 
@@ -43,13 +44,14 @@ def fine_tuned(
     optimiser = torch.optim.Adam(pupil.parameter_groups(_RATE), betas=_MOMENTA, fused=True)
     rates = [group["lr"] for group in optimiser.param_groups]
     first, saved, is_half = _resume(pupil, optimiser, cache.load(checkpoint)), time.monotonic(), _has_bfloat16(device)
+    absent = _absent_labels(batches, alphabet)
     for step, batch in enumerate(batches[first:], first + 1):
         share = (step - 0.5) / len(batches)
         for group, rate in zip(optimiser.param_groups, rates, strict=True):
             group["lr"] = rate * min(share / _WARM_UP, (1 - share) / (1 - _WARM_UP))
         optimiser.zero_grad()
         logits = pupil(torch.tensor(network_input(batch.crops()), device=device), is_half)
-        _loss(logits.cpu(), batch, alphabet).backward()  # type: ignore[no-untyped-call]
+        _loss(_sparing(absent, logits.cpu()), batch, alphabet).backward()  # type: ignore[no-untyped-call]
         if torch.nn.utils.clip_grad_norm_(pupil.parameters(), 1.0).isfinite():
             optimiser.step()
         if time.monotonic() > saved + _SAVING_SECONDS:
@@ -57,6 +59,16 @@ def fine_tuned(
             saved = time.monotonic()
         on_step(step)
     return pupil.recogniser()
+
+
+def _absent_labels(batches: Sequence[LineBatch], alphabet: Alphabet) -> Tensor:
+    written = {"", *(character for batch in batches for line in batch.lines for character in line.text)}
+    return torch.tensor([label not in written for label in alphabet.labels])
+
+
+def _sparing(absent: Tensor, logits: Tensor) -> Tensor:
+    """Labels that no line has count only where they contend, or the network would learn to rule them out."""
+    return logits.masked_fill(absent & (logits.softmax(2) < _CONTENDER), -1e4)
 
 
 def _loss(logits: Tensor, batch: LineBatch, alphabet: Alphabet) -> Tensor:
