@@ -6,6 +6,7 @@ drawn rather than chosen. `python -m benchmarks.teaching --set` tries other valu
 """
 
 import json
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -31,6 +32,7 @@ _COUNT_EXPONENT = 0.7
 _DRAWS, _SHARPNESS = 2, 2.0  # a word is drawn by this power of its probability
 _PRUNING = Pruning(word_floor=1e-3)
 _SHORTEST_TELLING = 4  # letters; junk often spells a shorter word
+_RUN_OF_MARKS = re.compile(r"([^\w\s])\1+")
 
 
 class WordLabeller:
@@ -55,7 +57,9 @@ class WordLabeller:
         if not counts:
             return []
         networks, chance = self._networks(matrices, alphabet), np.random.default_rng(sum(map(len, texts)))
-        return [_label(*pair, alphabet, chance) for pair in zip(matrices, networks, strict=True)]
+        labels = [_label(*pair, alphabet, chance) for pair in zip(matrices, networks, strict=True)]
+        runs = _usual_runs(true)
+        return [label._replace(texts=[_with_runs(text, runs) for text in label.texts]) for label in labels]
 
     def legibility(self, matrices: Sequence[Matrix], alphabet: Alphabet) -> float:
         return sum(
@@ -80,6 +84,16 @@ def _label(matrix: Matrix, network: Network, alphabet: Alphabet, chance: np.rand
     best = likeliest_words(network.by_slot, matrix.path, alphabet)
     confidence = sum(word.probability * len(word.word) for word in best) / max(1, len(texts[0]))
     return PseudoLabel([text for text in texts if text and set(text) <= alphabet.number_of.keys()], confidence)
+
+
+def _usual_runs(true: Sequence[str]) -> dict[str, str]:
+    """For each mark. People type a row of dots or dashes at one length, however long it is on the page."""
+    counts = Counter(run[0] for text in true for run in _RUN_OF_MARKS.finditer(text))
+    return {run[0]: run for run, _ in reversed(counts.most_common())}
+
+
+def _with_runs(text: str, usual: Mapping[str, str]) -> str:
+    return _RUN_OF_MARKS.sub(lambda run: usual.get(run[1], run[0]), text)
 
 
 def _drawn(slot: Sequence[Candidate], chance: np.random.Generator) -> Candidate:
