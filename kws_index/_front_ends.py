@@ -19,6 +19,7 @@ from kws_index.ingest.indexing.indexer import index_pages
 from kws_index.ingest.indexing.job import IndexReport, IndexSettings, Teaching
 from kws_index.ingest.indexing.model_making import recipe_entry
 from kws_index.ingest.indexing.scanning.bare_scans import read_bare_scans
+from kws_index.ingest.recognition.kraken.kraken_hand import KRAKEN
 from kws_index.ingest.sources.discovery import discover
 from kws_index.ingest.sources.settings import settings_of
 from kws_index.store.protocol import retrying
@@ -29,6 +30,7 @@ __all__ = [
     "announcing_to",
     "cancelled_by",
     "find_cited_line",
+    "is_read_by_kraken",
     "is_taught_thoroughly",
     "learn_from_corrections",
     "offered_line",
@@ -61,6 +63,11 @@ def learn_from_corrections(
 
 def is_taught_thoroughly(index: Index, collection: str) -> bool:
     return existing_collection(index._store, collection).recipe.get("teach") == recipe_entry(Teaching.THOROUGH)
+
+
+def is_read_by_kraken(index: Index, collection: str) -> bool:
+    (context,) = index._contexts(collection)
+    return context.models.network == KRAKEN
 
 
 def offered_line(index: Index, corrections: Corrections, collection: str) -> tuple[str, str] | None:

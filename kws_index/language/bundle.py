@@ -44,6 +44,11 @@ class Models:
     def record_labels(self) -> list[str]:
         return [label for label, _ in self.fields("records")["words"] if label]
 
+    @cached_property
+    def network(self) -> str | None:
+        """The name of the one that reads the collection's scans."""
+        return (self.fields("hand") or {}).get("network")
+
     def fields(self, name: str) -> Any:
         """None for a model that the collection lacks."""
         return json.loads(self._archive.read(f"{name}.json")) if f"{name}.json" in self._archive.namelist() else None

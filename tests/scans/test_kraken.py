@@ -10,6 +10,7 @@ from kws_index.core.text import compose
 from kws_index.ingest.recognition.networks.network_files import network_files
 from tests.scans.hub import LATEST
 from tests.support import DEMO, kws, page_xml, printed
+from tests.web.test_web import client_of
 
 pytestmark = pytest.mark.kraken
 
@@ -128,6 +129,8 @@ def test_a_collection_says_when_its_model_is_gone_and_is_not_taught(photos, inde
             index.add(photos, model=model, **{option: value})
     (tmp_path / "1.txt").write_text("a walled garden")
     assert "not taught here" in " ".join(index.add(photos, model=model, corrected="1.txt").notes.inferred)
+    client = client_of(index, corrected=tmp_path / "corrected")
+    assert not client.get("/api/teaching", params={"collection": "photos"}).json()["can_be_thorough"]
     printed(["the boiler"]).save(photos / "2.png")
     moved = model.rename(tmp_path / "moved.safetensors")
     with pytest.raises(InputError, match=r"tiny\.safetensors: the Kraken model .* is gone"):

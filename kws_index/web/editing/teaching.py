@@ -11,7 +11,13 @@ from fastapi import APIRouter, Depends, HTTPException, Request
 from pydantic import BaseModel, Field
 
 from kws_index import IndexReport, KwsError
-from kws_index._front_ends import announcing_to, is_taught_thoroughly, learn_from_corrections, offered_line
+from kws_index._front_ends import (
+    announcing_to,
+    is_read_by_kraken,
+    is_taught_thoroughly,
+    learn_from_corrections,
+    offered_line,
+)
 from kws_index.web.editing.correcting import Folder
 from kws_index.web.site import CurrentSite
 
@@ -108,7 +114,8 @@ def teaching(site: CurrentSite, teacher: CurrentTeacher, collection: str) -> Tea
     site.check_collection(collection)
     state = replace(teacher.states.get(collection) or TeachingState())
     state.has_scans = any(entry.page.state.is_scan for entry in site.catalogue(collection).values())
-    state.can_be_thorough = state.has_scans and find_spec("torch") is not None
+    is_teachable = state.has_scans and not is_read_by_kraken(site.index, collection)
+    state.can_be_thorough = is_teachable and find_spec("torch") is not None
     state.is_thorough = is_taught_thoroughly(site.index, collection)
     return state
 
