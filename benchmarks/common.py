@@ -1,6 +1,7 @@
 """What the benchmarks share: the collections, their stores, and a way to print tables."""
 
 import platform
+import re
 import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -30,6 +31,12 @@ def indexed(collection: Path, with_text: bool = True) -> Index:
     index = Index(fresh_path(f"{collection.name}.db"))
     index.add(collection / "pages", lm_text=collection / "lm-text.txt" if with_text else None)
     return index
+
+
+def without_text(transcript: Path) -> str:
+    """The layout of a file in PAGE-XML or ALTO."""
+    text = r"<TextEquiv.*?</TextEquiv>|<String[^>]*/>|<String.*?</String>"
+    return re.sub(text, "", transcript.read_text(), flags=re.DOTALL)
 
 
 def seconds(work: Callable[[], object]) -> float:

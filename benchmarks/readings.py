@@ -2,7 +2,6 @@
 
 import os
 import random
-import re
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 from xml.sax.saxutils import escape, quoteattr
 
-from benchmarks.common import COLLECTIONS, WORK
+from benchmarks.common import COLLECTIONS, WORK, without_text
 from kws_index import Index, Pages, recognize
 from kws_index.core.word_rules import STANDARD
 from kws_index.evaluation.runs import LineName
@@ -51,17 +50,12 @@ class Reading(NamedTuple):
         corrected = sorted((source / "transcripts").glob("*.xml"))[: self.taught]
         with TemporaryDirectory() as scans, TemporaryDirectory() as true:
             for name in (*(file.stem for file in corrected), *self.pages):
-                layout = (source / "transcripts" / f"{name}.xml").read_text()
-                Path(scans, f"{name}.xml").write_text(_without_text(layout))
+                Path(scans, f"{name}.xml").write_text(without_text(source / "transcripts" / f"{name}.xml"))
                 shutil.copy(source / "pages" / f"{name}.jpg", scans)
             for file in corrected:
                 shutil.copy(file, true)
             recognize(scans, output=folder.with_suffix(".part"), corrected=true if corrected else None)
         return folder.with_suffix(".part").rename(folder)
-
-
-def _without_text(layout: str) -> str:
-    return re.sub(r"<TextEquiv.*?</TextEquiv>|<String[^>]*/>|<String.*?</String>", "", layout, flags=re.DOTALL)
 
 
 class Query(NamedTuple):

@@ -22,7 +22,7 @@ import numpy as np
 from PIL import Image
 from rapidfuzz.distance import Levenshtein
 
-from benchmarks.common import COLLECTIONS, NAMES, machine, print_table
+from benchmarks.common import COLLECTIONS, NAMES, machine, print_table, without_text
 from benchmarks.ranking import run_task
 from kws_index import Index, Notes, ReadSettings
 from kws_index.core.page import Page
@@ -61,17 +61,11 @@ def workplace(name: str, pages: Sequence[Page], with_layouts: bool, corrected: S
         for page in pages:
             shutil.copy(source / "pages" / f"{page.name}.jpg", folder / "scans")
             if with_layouts:
-                (folder / "scans" / f"{page.name}.xml").write_bytes(layout_without_text(source, page.name))
+                layout = without_text(source / "transcripts" / f"{page.name}.xml")
+                (folder / "scans" / f"{page.name}.xml").write_text(layout)
         for page in corrected:
             shutil.copy(source / "transcripts" / f"{page.name}.xml", folder / "corrected")
         yield folder
-
-
-def layout_without_text(collection: Path, page: str) -> bytes:
-    """A collection that has none has its transcripts in ALTO."""
-    if (layout := collection / "pages" / f"{page}.xml").exists():
-        return layout.read_bytes()
-    return re.sub(rb'CONTENT="[^"]*"', b'CONTENT=""', (collection / "transcripts" / f"{page}.xml").read_bytes())
 
 
 def found_pages(folder: Path) -> Iterator[Page]:

@@ -332,27 +332,10 @@ class Index:
         progress: Progress | None = None,
     ) -> list[str]:
         """Copy collections, by default all, without their source files. Returns their names."""
-        from kws_index.store.copying import as_copied, copy_collection, copy_corrections
+        from kws_index.store.copying import copy_collections
 
         chosen = choose_collections(self._store, collections)
-        store = target._open(create=True).store
-        present = {it.name: it for it in store.collections()}
-        same = {
-            it.name
-            for it in chosen
-            if it.name in present
-            and as_copied(present[it.name]) == as_copied(it)
-            and present[it.name].metadata_digest == it.metadata_digest
-            and store.pages(present[it.name]) == self._store.pages(it)
-        }
-        if not replace and (clashes := {it.name for it in chosen} & present.keys() - same):
-            raise InputError(
-                f"{store.address} has another {min(clashes)} already. Pass --replace to put this one in its place."
-            )
-        for collection in chosen:
-            copy_corrections(self._store, store, collection.name)
-            if collection.name not in same:
-                copy_collection(self._store, store, collection, progress or no_progress)
+        copy_collections(self._store, target._open(create=True).store, chosen, replace, progress or no_progress)
         return [collection.name for collection in chosen]
 
     def upgrade(self, *, progress: Progress | None = None) -> list[str]:

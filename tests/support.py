@@ -149,6 +149,10 @@ def write_pages(folder, pages, characters=CHARACTERS):
     return folder
 
 
+_WORDS = "the house stands near those old tall trees and shrubs in rain or sun"
+LESSON_ROWS = [" ".join(_WORDS.split()[(place + step) % 14] for step in (0, 3, 5)) for place in range(14)]
+
+
 def printed(*columns, heading="", size=24, width=520):
     """A scan of print. Row n of column c has its baseline from (30 + c * width, 120 + 50 n)."""
     image = Image.new("L", (width * len(columns), 140 + 50 * max(map(len, columns))), 235)

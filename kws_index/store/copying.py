@@ -1,16 +1,43 @@
 """Copies collections from one store to another, of either kind."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from kws_index.core.errors import StoreError
+from kws_index.core.errors import InputError, StoreError
 from kws_index.core.stored import Collection, StoredPage
 from kws_index.store.features import FEATURES_VERSION
 from kws_index.store.protocol import Store, sound_metadata, sound_model
 
 
-def copy_corrections(source: Store, target: Store, collection: str) -> None:
+def copy_collections(
+    source: Store,
+    target: Store,
+    collections: Sequence[Collection],
+    replaces: bool,
+    progress: Callable[[int, int], None],
+) -> None:
+    """With their corrections. One that the target has already, just as it is, is not written again."""
+    present = {it.name: it for it in target.collections()}
+    same = {
+        it.name
+        for it in collections
+        if it.name in present
+        and as_copied(present[it.name]) == as_copied(it)
+        and present[it.name].metadata_digest == it.metadata_digest
+        and target.pages(present[it.name]) == source.pages(it)
+    }
+    if not replaces and (clashes := {it.name for it in collections} & present.keys() - same):
+        raise InputError(
+            f"{target.address} has another {min(clashes)} already. Pass --replace to put this one in its place."
+        )
+    for collection in collections:
+        _copy_corrections(source, target, collection.name)
+        if collection.name not in same:
+            copy_collection(source, target, collection, progress)
+
+
+def _copy_corrections(source: Store, target: Store, collection: str) -> None:
     """Those that the target has stay, so that a copy loses nobody's work."""
     if missing := source.correction_keys(collection) - target.correction_keys(collection):
         target.write_corrections(collection, source.corrections(collection, sorted(missing)))

@@ -17,6 +17,9 @@ import torch
 from rapidfuzz.distance import Levenshtein
 
 from kws_index import Index, InputError
+from kws_index.core.alphabet import Alphabet
+from kws_index.core.matrix import Matrix
+from kws_index.ingest.indexing.scanning.pseudo_labels import WordLabeller
 from kws_index.ingest.recognition.hands.hand import OWN_NETWORK, Tuned
 from kws_index.ingest.recognition.hands.hand_file import load_hand, save_hand
 from kws_index.ingest.recognition.hands.scripts import untaught_hand
@@ -25,10 +28,7 @@ from kws_index.ingest.recognition.networks.recogniser import LAST_FEATURES, netw
 from kws_index.ingest.recognition.tuning import course, fine_tuning
 from kws_index.ingest.recognition.tuning.pupil import Pupil
 from kws_index.ingest.sources.reading import true_texts
-from tests.support import kws, printed, shared
-
-WORDS = "the house stands near those old tall trees and shrubs in rain or sun"
-ROWS = [" ".join(WORDS.split()[(place + step) % 14] for step in (0, 3, 5)) for place in range(14)]
+from tests.support import CHARACTERS, LESSON_ROWS, kws, printed, shared, spell
 
 
 def copied(collection, **folders):
@@ -47,9 +47,9 @@ def error_rate(collection, page):
 @pytest.fixture
 def long_s(photos, tmp_path):
     """Print, whose corrections spell each s as the network cannot."""
-    printed(ROWS).save(photos / "a.png")
+    printed(LESSON_ROWS).save(photos / "a.png")
     printed(["Quincy paid 1784", "those shrubs"]).save(photos / "b.png")
-    (tmp_path / "a.txt").write_text("\n".join(ROWS).replace("s", "ſ"))
+    (tmp_path / "a.txt").write_text("\n".join(LESSON_ROWS).replace("s", "ſ"))
 
 
 @pytest.mark.parametrize(("seed", "frames"), [(0, 5), (1, 37), (2, 300)])
@@ -126,7 +126,7 @@ def test_a_run_that_is_stopped_goes_on_and_forgets_no_character(long_s, any_inde
 
 def test_a_network_that_is_no_better_is_not_kept(long_s, index, monkeypatch, tmp_path):
     monkeypatch.setattr(course, "_MOST_EPOCHS", 1)
-    (tmp_path / "a.txt").write_text("\n".join(ROWS))
+    (tmp_path / "a.txt").write_text("\n".join(LESSON_ROWS))
     report = index.add("photos", corrected="a.txt", teach="thorough", save_model="hand.model")
     assert "no better" in report.notes.gains[0]
     assert not load_hand(tmp_path / "hand.model").is_taught
@@ -156,3 +156,10 @@ def test_a_graph_that_is_damaged_or_names_another_file_is_refused(fault, long_s,
     path.write_bytes(gzip.compress(json.dumps(model).encode(), 1))
     with pytest.raises(InputError, match=r"hand\.model: not a whole kws-index model"):
         index.add("photos", model=path)
+
+
+@pytest.mark.parametrize(("true", "leader"), [([], ".."), (["a ..... b ..... c", "d ... e -- f"], ".....")])
+def test_pseudo_labels_have_rows_of_dots_as_the_corrections_do(true, leader):
+    matrix = Matrix.from_probabilities(spell("the house .. stands."))
+    (label,) = WordLabeller("en", {}).labels([matrix], Alphabet(("", *CHARACTERS)), true)
+    assert set(label.texts) == {f"the house {leader} stands."}

@@ -8,25 +8,23 @@ from playwright.sync_api import expect
 
 from kws_index import Index
 from kws_index.web.editing import teaching
-from tests.support import printed, serving, write_pages
+from tests.support import LESSON_ROWS, printed, serving, write_pages
 from tests.web.test_web import client_of
 
-WORDS = "the house stands near those old tall trees and shrubs in rain or sun"
-ROWS = [" ".join(WORDS.split()[(place + step) % 14] for step in (0, 3, 5)) for place in range(14)]
 PHOTOS = {"collection": "photos"}
 
 
 @pytest.fixture
 def photos(tmp_path):
     (tmp_path / "photos").mkdir()
-    for name, rows in {"a": ROWS, "b": ["those tall shrubs", "12"], "c": ["the house stands"]}.items():
+    for name, rows in {"a": LESSON_ROWS, "b": ["those tall shrubs", "12"], "c": ["the house stands"]}.items():
         printed(rows).save(tmp_path / f"photos/{name}.png")
     return tmp_path / "photos"
 
 
 def correct_a_page(index):
     corrections = index.corrections("corrected")
-    for number, row in enumerate(ROWS, 1):
+    for number, row in enumerate(LESSON_ROWS, 1):
         corrections.save("photos", "a", f"l{number}", row.replace("s", "ſ"))
 
 

@@ -68,7 +68,10 @@ def _trained(hand: Hand, examples: Sequence[Example], progress: Progress) -> Han
     for step in range(steps):
         shards = [([next(lines) for _ in range(_SHARD_LINES)], own) for own in chance.spawn(_SHARDS)]
         parts = in_parallel(lambda shard: _gradients(hand, head, *shard), shards)
-        optimiser.step([sum(own[1:], own[0]) for own in zip(*parts, strict=True)], _rate_at((step + 1) / steps))
+        optimiser.step(
+            [sum(own[1:], own[0]) for own in zip(*parts, strict=True)],
+            _RATE * rate_factor((step + 1) / steps, _WARM_UP),
+        )
         progress(step + 1, steps)
     head = replace(head, unseen=head.unseen * _unseen(hand, examples))
     return Hand.from_fields(replace(hand, head=head).to_fields())  # rounded, as it will be when it is stored
@@ -89,8 +92,9 @@ def _endlessly(examples: Sequence[Example], chance: np.random.Generator) -> Iter
             yield looks[chance.integers(len(looks))], labels
 
 
-def _rate_at(share: float) -> float:
-    return _RATE * min(share / _WARM_UP, (1 - share) / (1 - _WARM_UP))
+def rate_factor(done: float, warm_up: float) -> float:
+    """A linear warm-up, then a linear decay. Both arguments are shares of all the steps."""
+    return min(done / warm_up, (1 - done) / (1 - warm_up))
 
 
 def _gradients(

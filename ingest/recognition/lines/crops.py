@@ -51,7 +51,22 @@ class Track(NamedTuple):
 
     @property
     def length(self) -> float:
-        return float(np.hypot(*np.diff(self.points, axis=0).T).sum())
+        return float(self._distances()[-1])
+
+    @property
+    def direction(self) -> Floats:
+        """The unit vector from its first point to its last."""
+        way = self.points[-1] - self.points[0]
+        return way / max(float(np.hypot(*way)), 1e-6)
+
+    def points_at(self, along: Floats) -> Floats:
+        """At some distances from its start. It goes straight on past its ends."""
+        distances = self._distances()
+        within = np.stack([np.interp(along, distances, values) for values in self.points.T], axis=1)
+        return within + (along - np.clip(along, 0, distances[-1]))[:, None] * self.direction
+
+    def _distances(self) -> Floats:
+        return np.concatenate([[0], np.hypot(*np.diff(self.points, axis=0).T).cumsum()])
 
 
 class Distortion(NamedTuple):
@@ -118,12 +133,8 @@ class Cropper:
         return (rows[top] + rows[bottom]) / 2, rows[bottom - 1] - rows[top]
 
     def _sampled(self, track: Track, along: Floats, below: Floats, slant: float = 0.0) -> Array:
-        """The pixels at some distances along a track, which goes straight on past its ends, and below it."""
-        distances = np.concatenate([[0], np.hypot(*np.diff(track.points, axis=0).T).cumsum()])
-        way = track.points[-1] - track.points[0]
-        across, down = way / max(float(np.hypot(*way)), 1e-6)
-        beyond = along - np.clip(along, 0, distances[-1]) + slant * below[:, None]
-        xs = np.interp(along, distances, track.points[:, 0]) + beyond * across - below[:, None] * down
-        ys = np.interp(along, distances, track.points[:, 1]) + beyond * down + below[:, None] * across
+        """The pixels at some distances along a track and below it."""
+        (xs, ys), (across, down) = track.points_at(along).T, track.direction
+        xs, ys = xs + below[:, None] * (slant * across - down), ys + below[:, None] * (slant * down + across)
         maps = (xs.astype(np.float32), ys.astype(np.float32))
         return cv2.remap(self._pixels, *maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)

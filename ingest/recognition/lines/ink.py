@@ -48,16 +48,14 @@ class Ink:
         return float(np.average(is_on_ink, weights=[track.length + 1 for track in tracks]))
 
     def _density(self, track: Track, rows: Floats) -> float:
-        distances = np.concatenate([[0], np.hypot(*np.diff(track.points, axis=0).T).cumsum()])
-        steps = np.linspace(0, distances[-1], 400)
-        points = np.stack([np.interp(steps, distances, track.points[:, axis]) for axis in (0, 1)], axis=1)
+        points = track.points_at(np.linspace(0, track.length, 400))
         samples = ((points + rows[:, None, None] * track.height * _downwards(track)) * self._scale).astype(np.float32)
         return float(cv2.remap(self._strokes.view(np.uint8), samples, None, cv2.INTER_NEAREST).mean())
 
 
 def _downwards(track: Track) -> Floats:
-    across, down = track.points[-1] - track.points[0]
-    return np.array([-down, across]) / max(float(np.hypot(across, down)), 1e-6)
+    across, down = track.direction
+    return np.array([-down, across])
 
 
 def _strokes(pixels: Array) -> Bools:

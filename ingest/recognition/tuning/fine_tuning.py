@@ -14,6 +14,7 @@ from kws_index.core.alphabet import BLANK, Alphabet
 from kws_index.core.errors import InputError
 from kws_index.core.parallel import cores
 from kws_index.ingest.recognition.cache import Cache
+from kws_index.ingest.recognition.hands.training import rate_factor
 from kws_index.ingest.recognition.networks.recogniser import Recogniser, network_input
 from kws_index.ingest.recognition.tuning.examples import LineBatch
 from kws_index.ingest.recognition.tuning.pupil import Pupil
@@ -46,9 +47,8 @@ def fine_tuned(
     first, saved, is_half = _resume(pupil, optimiser, cache.load(checkpoint)), time.monotonic(), _has_bfloat16(device)
     absent = _absent_labels(batches, alphabet)
     for step, batch in enumerate(batches[first:], first + 1):
-        share = (step - 0.5) / len(batches)
         for group, rate in zip(optimiser.param_groups, rates, strict=True):
-            group["lr"] = rate * min(share / _WARM_UP, (1 - share) / (1 - _WARM_UP))
+            group["lr"] = rate * rate_factor((step - 0.5) / len(batches), _WARM_UP)
         optimiser.zero_grad()
         logits = pupil(torch.tensor(network_input(batch.crops()), device=device), is_half)
         _loss(_sparing(absent, logits.cpu()), batch, alphabet).backward()  # type: ignore[no-untyped-call]
