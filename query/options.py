@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from enum import StrEnum
 
 from kws_index.core.choices import chosen
-from kws_index.core.dates import DateError, Period, period_of
+from kws_index.core.dates import ALL_TIME, DateError, Period, period_of
 from kws_index.core.errors import InputError
 
 
@@ -126,6 +126,6 @@ class SearchOptions:
 
 def _period(option: str, text: str | None) -> Period:
     try:
-        return period_of(str(text or "")) or Period("0000-01-01", "9999-12-31")
+        return period_of(str(text or "")) or ALL_TIME
     except DateError as error:
         raise InputError(f"{option}: {error}") from None

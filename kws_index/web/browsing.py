@@ -120,8 +120,10 @@ def browse(site: CurrentSite, wanted: Annotated[BrowseRequest, Query()]) -> Shel
 def _dates(entries: list[CatalogueEntry]) -> str:
     """As it is written if they share one, and else their years."""
     written = {entry.metadata["date"] for entry in entries if entry.period}
-    years = sorted(day[:4] for entry in entries for day in entry.period or ())
-    return "–".join(dict.fromkeys((years[0], years[-1]))) if len(written) > 1 else "".join(written)
+    years = sorted(day[:4] for entry in entries for day in entry.period or () if day[:4] not in ("0000", "9999"))
+    return (
+        "–".join(dict.fromkeys((years[0], years[-1]))) if len(written) > 1 and years else "".join(sorted(written)[:1])
+    )
 
 
 @router.get("/page")

@@ -65,7 +65,7 @@ def facets(tallies: Sequence[PageCount]) -> list[Facet]:
 
 def chart(tallies: Sequence[PageCount], first_day: str, last_day: str) -> Chart:
     """Of every page that was searched, in reading order. The days bound a timeline."""
-    if any(tally.entry.period for tally in tallies):
+    if any(tally.entry.period and not tally.entry.period.is_open for tally in tallies):
         return _timeline(tallies, _day(first_day), _day(last_day, is_last=True))
     volumes = [tally.entry.value("volume") for tally in tallies]
     if len(set(volumes)) > 1:
@@ -85,11 +85,11 @@ def chart(tallies: Sequence[PageCount], first_day: str, last_day: str) -> Chart:
 
 
 def _timeline(tallies: Sequence[PageCount], earliest: int, latest: int) -> Chart:
-    """A page is shared out evenly over its days. A few vague dates do not stretch the chart."""
+    """A page is shared out evenly over its days. A few vague dates do not stretch the chart, nor do open ones."""
     dated = [
         (tally, max(earliest, _day(period.first)), min(latest, _day(period.last, is_last=True)))
         for tally in tallies
-        if (period := tally.entry.period)
+        if (period := tally.entry.period) and not period.is_open
     ]
     longest = max(_VAGUE, 2 * median(last - first for _, first, last in dated))
     firsts, lasts = zip(*((first, last) for _, first, last in dated if last - first <= longest), strict=True)

@@ -54,9 +54,23 @@ def metadata(index):
         ("1867-03-04", "1867-04-02", "1867-03-04/1867-04-02|1867-03-04 - 1867-04-02|4 March – 2 April 1867"),
         ("1867-03-04", "1867-03-06", "4-6 March 1867|March 4-6, 1867"),
         ("1867-03-01", "1867-04-30", "March-April 1867|1867-03/1867-04"),
-        ("1860-01-01", "1869-12-31", "1860s|1860's|186?|186X|[186-]"),
-        ("1800-01-01", "1899-12-31", "19th century|18XX"),
-        ("1750-01-01", "1751-12-31", "1750/51"),
+        ("1860-01-01", "1869-12-31", "1860s|1860's|186?|186X|[186-]|186-?"),
+        ("1800-01-01", "1899-12-31", "19th century|18XX|[18--]|19. Jh."),
+        ("1750-01-01", "1751-12-31", "1750/51|1750/1"),
+        ("1699-01-01", "1700-12-31", "1699/00"),
+        ("1743-02-01", "1743-02-28", "Feb 1742/3|Feb. 1742/43|February 1742/1743|Feb 1742-3"),
+        ("1710-03-01", "1710-03-31", "March 1709/10"),
+        ("1732-02-11", "1732-02-11", "11 February 1731/2|Feb 11, 1731/32 O.S.|1731/2 Feb 11|11/2/1731/2"),
+        ("1743-02-01", "1744-03-31", "Feb 1742/3-Mar 1743/4"),
+        ("1742-09-17", "1742-09-17", "17 7bre 1742|7ber 17 1742|17 VIIbre 1742|17. IX. 1742|17-ix-1742"),
+        ("1742-12-04", "1742-12-04", "4 Xbre 1742|4 10bris 1742"),
+        ("1850-04-01", "1850-04-30", "abril 1850|1850-04-XX|1850-04~|?1850-~04"),
+        ("1867-01-01", "9999-12-31", "1867/..|1867-|after 1867|from 1867|[1867..]|1867 onwards"),
+        ("0000-01-01", "1850-12-31", "before 1850|../1850|[..1850]|vor 1850"),
+        ("1867-01-01", "1872-12-31", "from 1867 to 1872|[1867,1870..1872]|1867 ; 1872|1867~/1872?"),
+        ("1867-03-01", "1867-05-31", "1867-21"),
+        ("1800-01-01", "1833-12-31", "early 19th century"),
+        ("1850-01-01", "1899-12-31", "second half of the 19th century"),
         ("1700-02-29", "1700-02-29", "1700-02-29"),
         ("0987-01-01", "0987-12-31", "987"),
     ],
@@ -65,14 +79,15 @@ def test_dates_as_archives_write_them(first, last, texts):
     assert {text: period_of(text) for text in texts.split("|")} == dict.fromkeys(texts.split("|"), (first, last))
 
 
-@pytest.mark.parametrize("text", ["04/03/1867", "4.3.1867", "1801/02", "1750/1"])
+@pytest.mark.parametrize("text", ["04/03/1867", "4.3.1867", "1801/02", "1867-8"])
 def test_an_ambiguous_date_is_not_guessed(text):
     with pytest.raises(DateError, match="ambiguous"):
         period_of(text)
 
 
 @pytest.mark.parametrize(
-    "text", ["04/03/67", "1867-02-30", "1870-1867", "45123", "before 1850", "spring 1867", "1867-13", "Mar-67"]
+    "text",
+    ["04/03/67", "1867-02-30", "1870-1867", "45123", "Feb 1742/5", "June 1742/3", "spring 1867", "1867-13", "Mar-67"],
 )
 def test_what_is_no_date_is_refused(text):
     with pytest.raises(DateError, match="not a date"):
@@ -151,7 +166,7 @@ def test_the_file_is_read_as_spreadsheets_save_it(index, tmp_path, data):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (b"file,date\n0001,1867\n", "no header"),
+        (b"box,date\n0001,1867\n", "no header"),
         (b"page,title\n0001,Kew, Surrey\n", "row 2 has 'Surrey'"),
         (b'page,title\n0001,"Kew\n0002,Ely\n', "never closed"),
         (b"page,date,Date\n", "two columns"),
