@@ -103,6 +103,7 @@ class Index:
         model: PathLike | None = None,
         script: str | None = None,
         teach: str | None = None,
+        read_scans: bool = False,
         save_model: PathLike | None = None,
         equivalents: PathLike | None = None,
         hyphens: str | None = None,
@@ -130,7 +131,8 @@ class Index:
         from kws_index.ingest.describing.spreadsheet import read_spreadsheet
         from kws_index.ingest.indexing.indexer import dry_run_pages, index_pages
         from kws_index.ingest.indexing.teaching.word_lists import checked_language
-        from kws_index.ingest.sources.discovery import discover, folder_name
+        from kws_index.ingest.sources.discovery import discover
+        from kws_index.ingest.sources.surveying.export_matcher import folder_name
         from kws_index.tasks.annotators import load_annotators, read_annotators
 
         given: dict[str, Any] = {"alphabet": alphabet, "blank": blank, "values": values, "orientation": orientation}
@@ -166,6 +168,7 @@ class Index:
                 teach=Teaching.named(teach),
                 metadata=read_spreadsheet(Path(metadata)) if metadata else None,
                 learn=learn,
+                read_scans=read_scans,
                 language=None if language is None else checked_language(language),
                 save_model=optional_path(save_model),
             )

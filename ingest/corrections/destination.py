@@ -10,6 +10,7 @@ from kws_index.core.lazy import lazy
 from kws_index.core.page import Page
 from kws_index.core.stored import PageInfo, pages_by_name
 from kws_index.ingest.corrections.correction_set import Snapshot
+from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.settings import ReadSettings
 
 
@@ -44,6 +45,8 @@ class Destination:
     """Whether those are new to the store, so that `info.state` does not describe them."""
     is_gone: bool = False
     has_moved: bool = False
+    files: PageSource | None = None
+    """If they are at hand, changed or not."""
 
     @lazy
     def snapshot(self) -> Snapshot | None:

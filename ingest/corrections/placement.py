@@ -25,6 +25,7 @@ from kws_index.ingest.corrections.ledger import moment_after
 from kws_index.ingest.corrections.line_pairs import iou, overlapping_boxes
 from kws_index.ingest.sources.anchoring import anchored
 from kws_index.ingest.sources.direction import in_reading_order
+from kws_index.ingest.sources.layout.outlines import scaled_line
 from kws_index.ingest.sources.settings import ReadSettings
 
 SHADOWED = "-found"
@@ -149,7 +150,7 @@ def _tied(
     scale = correction_set.snapshot.scale_to(snapshot)
     for correction in standing:
         number = None if correction.number is None else pairs.get(correction.number)
-        scaled = replace(correction, line=_scaled(correction.line, scale))
+        scaled = replace(correction, line=scaled_line(correction.line, scale))
         box = own_box(scaled.line)
         if box and has_same_coordinates and (correction.number is None or page.has_found_lines):
             found = (
@@ -161,13 +162,6 @@ def _tied(
                 yield correction, replace(scaled, number=None)
                 continue
         yield correction, None if number is None else on_line(scaled, page, number)
-
-
-def _scaled(line: Line, scale: tuple[float, float]) -> Line:
-    if scale == (1, 1):
-        return line
-    words = tuple(word._replace(box=word.box.scaled(*scale)) for word in line.words)
-    return replace(line, geometry=line.geometry and line.geometry.scaled(*scale), words=words)
 
 
 def _laid_over(page: Page, corrections: Sequence[Correction]) -> tuple[list[Line], dict[str, Cover]]:
@@ -236,6 +230,15 @@ def _hide_covered(page: Page, added: Sequence[Cover], corrected: set[int]) -> li
         -most[added_index][1] if added_index in most else _rank_below(place, page)
         for added_index, place in enumerate(places)
     ]
+
+
+def uncovered_lines(found: Sequence[Line], others: Sequence[Line]) -> list[Line]:
+    """Those that hardly run along any of the others."""
+    shares: dict[int, float] = defaultdict(float)
+    for _, number, other in overlapping_boxes(list(map(own_box, found)), list(map(own_box, others)), _MOST_COVERED):
+        line, place = found[number].geometry, others[other].geometry
+        shares[number] += _share_on(line, place) if line and place else 0.0
+    return [line for number, line in enumerate(found) if shares[number] < 1 - _COVERED]
 
 
 def _rank_below(place: Geometry | None, page: Page) -> float:

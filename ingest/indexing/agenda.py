@@ -23,13 +23,14 @@ from kws_index.ingest.indexing.planning.found_page import FoundPages
 from kws_index.ingest.indexing.planning.gathering import gather
 from kws_index.ingest.indexing.planning.pairing import Pairing
 from kws_index.ingest.indexing.planning.plan import Step, plan
-from kws_index.ingest.indexing.scanning.scan_work import ScanWork, leave_unread
+from kws_index.ingest.indexing.scanning.scan_choice import choose_scans, with_kept_reading
+from kws_index.ingest.indexing.scanning.scan_work import ScanWork
 from kws_index.ingest.indexing.upkeep.elsewhere import SourceFinder, other_collections
 from kws_index.ingest.indexing.upkeep.reapplying import SetAside, is_stale, set_aside_in
 from kws_index.ingest.indexing.upkeep.rescuing import LOST_LEGACY, legacy_corrections, lost_corrections
-from kws_index.ingest.sources.discovery import Survey
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.settings import TextKind
+from kws_index.ingest.sources.surveying.export_matcher import Survey
 from kws_index.store.protocol import Store
 
 
@@ -76,7 +77,8 @@ class Agenda:
         settings: IndexSettings,
     ) -> None:
         self._store, self._live, self._survey, self.notes = store, live, survey, survey.notes
-        leave_unread(survey, stored)
+        settings = with_kept_reading(settings, live, stored)
+        choose_scans(survey, stored, settings)
         found = gather(survey, stored, settings)
         if settings.read.text is TextKind.CERTAIN and not settings.is_text_given and _was_recognised(found, stored):
             settings = replace(settings, read=replace(settings.read, text=TextKind.RECOGNISED))
@@ -179,6 +181,7 @@ class Agenda:
             is_changed=step.is_read,
             is_gone=step.is_gone,
             has_moved=step.action is Action.MOVE,
+            files=item.source,
         )
 
     def _take_folder(self, ledger: Ledger, pages: Sequence[Destination]) -> list[CorrectionSet]:

@@ -62,6 +62,10 @@ class PageAnalyser:
 
     def reading(self, line: Line, page: Page) -> tuple[Reading, bytes]:
         """Of one line, with nothing from the annotators."""
+        reading, matrix = self._uncollated(line, page)
+        return replace(reading, collation=line.collation) if any(line.collation) else reading, matrix
+
+    def _uncollated(self, line: Line, page: Page) -> tuple[Reading, bytes]:
         if line.matrix:
             return self._from_matrix(line, line.matrix.relabelled(page.alphabet, self._alphabet))
         text = compose(line.text or "")

@@ -10,6 +10,7 @@ from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.ingest.corrections.placement import WithCorrections
 from kws_index.ingest.indexing.job import IndexSettings
 from kws_index.ingest.indexing.model_making import Kept, make_models, recipe_entry
+from kws_index.ingest.indexing.scanning.scan_choice import READ_SCANS
 from kws_index.ingest.indexing.scanning.scan_work import ScanWork
 from kws_index.ingest.sources.settings import TextKind
 from kws_index.language.bundle import Models
@@ -82,6 +83,7 @@ def _recipe(
         "equivalents": settings.equivalents,
         "hyphens": settings.hyphens,
         "language": settings.language,
+        READ_SCANS: settings.read_scans or None,
         **of_scans,
     }
     given |= {"text": settings.read.text is TextKind.RECOGNISED or None, "corrected": learns or None}

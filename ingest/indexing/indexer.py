@@ -30,7 +30,7 @@ from kws_index.ingest.indexing.scanning.scan_work import ScanWork
 from kws_index.ingest.indexing.teaching.remarks import growth_remarks
 from kws_index.ingest.indexing.upkeep.reapplying import SetAside, reapply, set_aside_in, write_analysed
 from kws_index.ingest.sources.correction_folders import mark_corrections
-from kws_index.ingest.sources.discovery import Survey
+from kws_index.ingest.sources.surveying.export_matcher import Survey
 from kws_index.store.protocol import LOST_METADATA, Store, sound_metadata
 
 _PAGES_AHEAD = 200  # keeps the workers busy while a batch is written

@@ -69,6 +69,9 @@ class IndexSettings:
     teach: Teaching | None = None
     """None keeps the collection's way."""
 
+    read_scans: bool = False
+    """Read the scans of pages that have text or matrices too."""
+
     def takes(self, page: str) -> bool:
         """By the name alone, so that a page keeps its part when others come and go."""
         number, parts = self.part

@@ -67,6 +67,7 @@ class KeptPage:
         """`shown` is the line itself, or the corrected one that hides it."""
         reading, aside = stored.reading, str(shown.standing.aside or "")
         line = Line(stored.id, None, reading.geometry, aside=aside, expansions=tuple(reading.expansions))
+        line = replace(line, collation=reading.collation)
         if not stored.is_text:
             return replace(line, matrix=unpack_matrix(stored.packed_matrix, len(self.collection.alphabet)))
         line = replace(line, text=reading.text, doubts=reading.doubts, is_recognised=bool(stored.packed_matrix))

@@ -26,8 +26,8 @@ class Legibility:
     def __init__(self, hand: AnyHand) -> None:
         self._hand, self._counts, self._warnings = hand, Counter[str](), Notes()
 
-    def add(self, scan: str, reading: ScanReading, is_from_before: bool) -> None:
-        counts = Counter(scans=1, from_before=int(is_from_before), lines=len(reading.matrices))
+    def add(self, scan: str, reading: ScanReading, is_from_before: bool, is_joined: bool) -> None:
+        counts = Counter(scans=1, from_before=int(is_from_before), lines=len(reading.matrices), joined=int(is_joined))
         for matrix in reading.matrices.values():
             labels, starts = matrix.best_path()
             chances = cost_table()[matrix.costs[matrix.frame_starts[starts]]]
@@ -67,6 +67,9 @@ class Legibility:
         if self._counts["unread"] >= half:
             remedy = "Try another model" if isinstance(hand, KrakenHand) else _OTHER_SCRIPTS
             return f"This is no script that the recogniser knows, and search will find next to nothing. {remedy}"
+        if self._counts["joined"] >= half:
+            further = "" if isinstance(hand, KrakenHand) or hand.tuned else ". --teach thorough finds more"
+            return f"What it read is searched as one with the pages' own text or matrices{further}"
         if share >= _CLEAR:
             return (
                 "It reads this hand well" if _is_telling(hand) else "How well it reads, only corrected lines can tell"

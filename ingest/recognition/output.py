@@ -8,7 +8,6 @@ from pathlib import Path, PurePosixPath
 
 from kws_index.core.alphabet import Alphabet
 from kws_index.core.errors import InputError
-from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.textfile import write_file
 from kws_index.ingest.sources.imaging.images import open_scan
 from kws_index.ingest.sources.layout.page_output import new_document, serialised
@@ -38,9 +37,9 @@ class ReadingWriter:
         """Its matrices, layout and scan. Returns how many lines were read."""
         reading = source.scan_reading()
         suffix, scan = (source.scan.suffix, source.scan.read()) if source.sheet is None else _sheet(source)
-        layout = reading.found_layout or source.file.read(MAX_XML_BYTES)
-        if reading.found_layout or reading.size or source.place is not None:
-            page = read_layout(layout, source.name, str(source)) if reading.found_layout else source.read_layout(layout)
+        layout = reading.found_layout or source.layout_bytes()
+        if reading.found_layout or reading.size or source.place is not None or not source.has_xml_layout:
+            page = read_layout(layout, source.name, str(source)) if reading.found_layout else source.layout_page(layout)
             width, height = reading.size or (page.width, page.height)
             page = replace(page, width=width, height=height)
             layout = serialised(new_document(replace(page, image=PurePosixPath(source.name).name + suffix)))

@@ -10,16 +10,17 @@ from PIL import Image
 from kws_index.core.arrays import Array, Floats
 from kws_index.core.geometry import Box
 from kws_index.core.lazy import lazy
-from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Line, Notes, Page
 from kws_index.core.stored import digest_of
+from kws_index.ingest.corrections.placement import uncovered_lines
 from kws_index.ingest.recognition.cache import Cache
 from kws_index.ingest.recognition.lines.crops import Cropper, Track
 from kws_index.ingest.recognition.lines.finding import find_lines
 from kws_index.ingest.recognition.lines.ink import Ink
 from kws_index.ingest.recognition.networks.recogniser import Recogniser
+from kws_index.ingest.sources.collating.scan_join import with_found_lines
 from kws_index.ingest.sources.imaging.images import open_scan
-from kws_index.ingest.sources.layout.outlines import geometries
+from kws_index.ingest.sources.layout.outlines import geometries, scaled_line
 from kws_index.ingest.sources.layout.page_output import new_document, serialised
 from kws_index.ingest.sources.layout.reader import read_layout
 from kws_index.ingest.sources.page_source import PageSource
@@ -47,18 +48,30 @@ class ScanPage:
         """All that its lines and their crops depend on. Its name and its text are not among that."""
         own = self._own_layout
         places = own and (own.width, own.height, [(line.id, line.geometry, line.shape) for line in placed(own.lines)])
-        return self.source.pixels_digest(), digest_of(repr(places).encode()), self._may_be_inverted
+        return (
+            self.source.pixels_digest(),
+            digest_of(repr(places).encode()),
+            self._may_be_inverted,
+            self.source.is_joined,
+        )
 
     @lazy
     def found_layout(self) -> bytes:
-        """Empty if the page's own layout says where its lines are."""
-        return b"" if self._own_layout else self._cache.remembered(("lines", self.key), self._find)
+        """Empty if the page's own layout says where its lines are. For a joined page, those that its layout lacks."""
+        is_known = self._own_layout and not self.source.is_joined
+        return b"" if is_known else self._cache.remembered(("lines", self.key), self._find)
 
     @lazy
     def layout(self) -> Page:
-        if not self._own_layout:
-            return read_layout(self.found_layout, self.source.name, str(self.source))
-        width, height = self.other_size or (self._own_layout.width, self._own_layout.height)
+        if not self.found_layout:
+            return self._sized_layout
+        found = read_layout(self.found_layout, self.source.name, str(self.source))
+        return with_found_lines(self._sized_layout, found) if self._own_layout else found
+
+    @property
+    def _sized_layout(self) -> Page:
+        assert self._own_layout
+        width, height = self.other_size or self._declared
         return replace(self._own_layout, width=width, height=height)
 
     @lazy
@@ -68,6 +81,10 @@ class ScanPage:
             return None
         size = json.loads(self._cache.remembered(("size", self.key), lambda: json.dumps(self._fit()).encode()))
         return size and tuple(size)
+
+    @property
+    def has_own_lines(self) -> bool:
+        return bool(self._own_layout)
 
     def warnings(self) -> list[str]:
         tracks = self._tracks(placed(self.layout.lines), self.layout)
@@ -99,7 +116,7 @@ class ScanPage:
 
     @lazy
     def _own_layout(self) -> Page | None:
-        page = self.source.read_layout(self.source.layout.read(MAX_XML_BYTES)) if self.source.layout else None
+        page = self.source.layout_page() if self.source.layout else None
         return page if page and placed(page.lines) else None
 
     @property
@@ -145,11 +162,20 @@ class ScanPage:
         columns = find_lines(pixels, size, self._may_be_inverted)
         shapes = [(number, shape) for number, column in enumerate(columns) for shape in column]
         places = geometries([shape for _, shape in shapes], str(self.source), Notes())
+        prefix = "found-" if self.source.is_joined else "l"  # a transcript's own ids must differ
         lines = [
-            Line(f"l{number}", None, place, region=str(column), shape=shape)
+            Line(f"{prefix}{number}", None, place, region=str(column), shape=shape)
             for number, ((column, shape), place) in enumerate(zip(shapes, places, strict=True), 1)
         ]
-        return serialised(new_document(Page("", placed(lines), *size)))
+        found = Page("", placed(lines), *size)
+        return serialised(new_document(_beside(found, self._sized_layout) if self._own_layout else found))
+
+
+def _beside(found: Page, own: Page) -> Page:
+    """The found lines that no line of a layout covers, at that layout's size."""
+    width, height = own.width or found.width, own.height or found.height
+    lines = [scaled_line(line, (width / found.width, height / found.height)) for line in found.lines]
+    return replace(found, lines=uncovered_lines(lines, placed(own.lines)), width=width, height=height)
 
 
 def placed(lines: Sequence[Line]) -> list[Line]:

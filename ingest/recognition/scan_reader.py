@@ -59,7 +59,7 @@ class ScanReader:
         for outcome, source in zip(outcomes, sources, strict=True):
             source.reading = outcome if isinstance(outcome, InputError) else outcome[0]
             if not isinstance(outcome, InputError):
-                legibility.add(str(source.scan), *outcome[1:])
+                legibility.add(str(source.scan), *outcome[1:], source.is_joined)
         legibility.tell(self._notes)
         self._pool.cache.trim()
 
@@ -106,7 +106,7 @@ def _scripts_on(page: ScanPage, hand: Hand) -> tuple[str, ...]:
 
 def _prepare(hand: AnyHand | None, sources: Sequence[PageSource]) -> None:
     """Loads the networks now, since a fault in them is not one page's. Kraken needs them only to find lines."""
-    if not isinstance(hand, KrakenHand) or not all(source.layout for source in sources):
+    if not isinstance(hand, KrakenHand) or any(source.is_joined or not source.has_xml_layout for source in sources):
         networks()
     if isinstance(hand, Hand) and not hand.fits_its_network:
         raise InputError("The collection's recogniser was taught on another network. Teach it again, with --learn.")

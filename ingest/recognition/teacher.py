@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from kws_index.core.errors import InputError
 from kws_index.core.page import Line, Notes
+from kws_index.core.scan_reading import ScanReading
 from kws_index.core.text import compose
 from kws_index.ingest.corrections.correction_set import (
     Basis,
@@ -21,7 +22,7 @@ from kws_index.ingest.corrections.correction_set import (
 )
 from kws_index.ingest.corrections.placement import place_corrections
 from kws_index.ingest.recognition.hands.hand import Hand
-from kws_index.ingest.recognition.hands.lessons import spread_evenly
+from kws_index.ingest.recognition.hands.lessons import CORRECTIONS, TRANSCRIPTS, spread_evenly
 from kws_index.ingest.recognition.hands.training import CorrectedLine, taught_hand
 from kws_index.ingest.recognition.lines.crops import Distortion
 from kws_index.ingest.recognition.page_pool import PagePool
@@ -29,10 +30,13 @@ from kws_index.ingest.recognition.scan_page import ScanPage, placed
 from kws_index.ingest.recognition.scan_reader import page_matrices
 from kws_index.ingest.recognition.tuning.course import Course, Labeller
 from kws_index.ingest.recognition.tuning.examples import ExampleLine
+from kws_index.ingest.sources.collating.row_placing import line_texts
 from kws_index.ingest.sources.page_source import PageSource
+from kws_index.ingest.sources.settings import ReadSettings
 
-_MOST_CORRECTED_PAGES = 150  # their features or their pixels are held in memory, some 5 MB for each
+_MOST_TAUGHT_PAGES = 150  # their features or their pixels are held in memory, some 5 MB for each
 _MOST_OTHER_PAGES = 60
+_ENOUGH_PAGES = 40  # of transcripts, for a head to need no distorted lines
 
 
 class _Examples(NamedTuple):
@@ -46,42 +50,59 @@ class Teacher:
         pool: PagePool,
         sources: Sequence[PageSource],
         corrections: Mapping[str, Sequence[CorrectionSet]],
+        reading: ReadSettings,
         notes: Notes,
     ) -> None:
-        """`corrections` are by the pages' names."""
+        """`corrections` are by the pages' names. A joined page teaches with its own text too."""
         self._pool, self._sources, self._corrections, self._notes = pool, sources, corrections, notes
+        self._reading = reading
         corrected = [source for source in sources if source.name in corrections]
-        self._corrected = pool.hold(corrected[:: len(corrected) // (_MOST_CORRECTED_PAGES + 1) + 1])
-        if len(self._corrected) < len(corrected):
-            notes.inferred[f"Teaching takes {len(self._corrected)} of the {len(corrected):,} corrected pages"] = 0
+        joined = [source for source in sources if source.is_joined and source.name not in corrections]
+        taken = corrected[:: len(corrected) // (_MOST_TAUGHT_PAGES + 1) + 1]
+        self._taught = pool.hold([*taken, *spread_evenly(joined, _MOST_TAUGHT_PAGES - len(taken))])
+        self._texts = TRANSCRIPTS if any(page.source.is_joined for page in self._taught) else CORRECTIONS
+        if len(self._taught) < (count := len(corrected) + len(joined)):
+            pages = "pages that have text" if joined else "corrected pages"
+            notes.inferred[f"Teaching takes {len(self._taught)} of the {count:,} {pages}"] = 0
+
+    @property
+    def has_texts(self) -> bool:
+        return bool(self._taught)
 
     def with_head(self, hand: Hand) -> Hand:
-        pages = self._corrected
+        key = "hand", hand.digest, self._keys(self._taught)
+        return self._remembered(key, lambda: self._head(hand, self._aligner(hand)))
+
+    def fine_tuned(self, hand: Hand, labeller: Labeller) -> Hand:
+        others = [source for source in self._sources if source.name not in self._corrections and not source.is_joined]
+        pages = [*self._taught, *self._pool.hold(spread_evenly(others, _MOST_OTHER_PAGES))]
+        key = "tuned", hand.digest, self._keys(pages), labeller.key
+
+        def teach() -> tuple[Hand, list[str]]:
+            aligner = self._aligner(hand)
+            outcomes = self._pool.on_each(lambda page: self._examples(page, aligner), pages, "Taking lines from")
+            found = [own for own in outcomes if not isinstance(own, InputError)]
+            corrected = [line for own in found for line in own.corrected]
+            course = Course(labeller, self._pool.cache, key, self._pool.progress)
+            return course.taught(hand, corrected, [line for own in found for line in own.others], self._texts)
+
+        return self._remembered(key, teach)
+
+    def _aligner(self, hand: Hand) -> Hand:
+        """The hand that finds the lines of a text with no coordinates. A first lesson lets it find many more."""
+        is_needed = any(map(_has_loose_text, self._taught))
+        return self._head(hand, hand, "Aligning the text of")[0] if is_needed else hand
+
+    def _head(self, hand: Hand, aligner: Hand, doing: str = "Teaching the recogniser on") -> tuple[Hand, list[str]]:
+        pages = self._taught
 
         def in_pages(step: int, steps: int) -> None:
             self._pool.progress(step * len(pages) // steps, len(pages))
 
-        def teach() -> tuple[Hand, list[str]]:
-            found = self._pool.on_each(lambda page: self._looks(page, hand), pages, "Teaching the recogniser on")
-            lines = [line for own in found if not isinstance(own, InputError) for line in own]
-            with threadpool_limits(1):
-                return taught_hand(hand, lines, in_pages)
-
-        return self._remembered(("hand", hand.digest, self._keys(pages)), teach)
-
-    def fine_tuned(self, hand: Hand, labeller: Labeller) -> Hand:
-        uncorrected = [source for source in self._sources if source.name not in self._corrections]
-        pages = [*self._corrected, *self._pool.hold(spread_evenly(uncorrected, _MOST_OTHER_PAGES))]
-        key = "tuned", hand.digest, self._keys(pages), labeller.key
-
-        def teach() -> tuple[Hand, list[str]]:
-            outcomes = self._pool.on_each(lambda page: self._examples(page, hand), pages, "Taking lines from")
-            found = [own for own in outcomes if not isinstance(own, InputError)]
-            corrected = [line for own in found for line in own.corrected]
-            course = Course(labeller, self._pool.cache, key, self._pool.progress)
-            return course.taught(hand, corrected, [line for own in found for line in own.others])
-
-        return self._remembered(key, teach)
+        found = self._pool.on_each(lambda page: self._looks(page, aligner), pages, doing)
+        lines = [line for own in found if not isinstance(own, InputError) for line in own]
+        with threadpool_limits(1):
+            return taught_hand(hand, lines, self._texts, in_pages)
 
     def _remembered(self, key: tuple[object, ...], teach: Callable[[], tuple[Hand, list[str]]]) -> Hand:
         def packed() -> bytes:
@@ -97,11 +118,14 @@ class Teacher:
         keys: list[object] = []
         for page in pages:
             with suppress(InputError):  # reported when the page itself is read
-                keys.append((page.key, lesson_digest(self._corrections.get(page.source.name, ()))))
+                files = page.source.load(self._reading).digest() if page.source.is_joined else ""
+                keys.append((page.key, files, lesson_digest(self._corrections.get(page.source.name, ()))))
         return keys
 
     def _lines(self, page: ScanPage, hand: Hand) -> list[Line]:
         """Those that have a place, with the corrections laid over them."""
+        if page.source.is_joined:
+            return self._transcribed_lines(page, hand)
         layout, scan, sets = page.layout, page.source.scan_digest, self._corrections.get(page.source.name, ())
         goes_by_boxes = all(own.basis is Basis.TRANSCRIPT or own.snapshot.scan == scan for own in sets)
         goes_by_boxes &= all(own_box(correction.line) for correction in standing_corrections(sets))
@@ -110,13 +134,27 @@ class Teacher:
         read = replace(read, alphabet=hand.alphabet, has_found_lines=bool(page.found_layout))
         return placed(place_corrections(read, scan, sets).page.lines)
 
+    def _transcribed_lines(self, page: ScanPage, hand: Hand) -> list[Line]:
+        """A line whose text the page's files give counts as corrected."""
+        loaded, sets = page.source.load(self._reading), self._corrections.get(page.source.name, ())
+        reading = ScanReading(page.found_layout, hand.alphabet, page_matrices(page, hand), size=page.other_size)
+        own = loaded.joined_with(reading) if sets else loaded.own_page()
+        own, scan = place_corrections(own, page.source.scan_digest, sets).page, loaded.scan_page(reading)
+        texts = line_texts(own, scan)
+        return [
+            replace(line, text=texts.get(line.id), is_corrected=line.id in texts) for line in placed(page.layout.lines)
+        ]
+
     def _looks(self, page: ScanPage, hand: Hand) -> list[CorrectedLine]:
         """Each corrected line as it is and distorted once, since each look costs as much as reading it."""
         lines = self._lines(page, hand)
         if not (texts := _corrected_texts(lines)):
             return []
         chance = np.random.default_rng(len(lines) + sum(map(len, texts.values())))
-        plain, cropper = page.features(lines, hand.recogniser), page.cropper(lines)
+        plain = page.features(lines, hand.recogniser)
+        if self._texts is TRANSCRIPTS and len(self._taught) >= _ENOUGH_PAGES:
+            return [CorrectedLine([plain[place]], text) for place, text in texts.items()]
+        cropper = page.cropper(lines)
         distorted = (hand.recogniser.features(cropper.crop(place, Distortion.drawn(chance))) for place in texts)
         return [
             CorrectedLine([plain[place], look.astype(np.float16)], text)
@@ -129,8 +167,15 @@ class Teacher:
         cropper = page.cropper(lines)
         return _Examples(
             [ExampleLine(cropper, place, text) for place, text in _corrected_texts(lines).items()],
-            [ExampleLine(cropper, place) for place, line in enumerate(lines) if not line.is_corrected],
+            [ExampleLine(cropper, place) for place, line in enumerate(lines) if not line.is_corrected]
+            * (not page.source.is_joined),
         )
+
+
+def _has_loose_text(page: ScanPage) -> bool:
+    with suppress(InputError):  # reported when the page itself is read
+        return page.source.is_joined and not page.has_own_lines
+    return False
 
 
 def _corrected_texts(lines: Sequence[Line]) -> dict[int, str]:

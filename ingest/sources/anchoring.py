@@ -25,7 +25,7 @@ def anchored(line: Line, alphabet: Alphabet) -> Line:
         words = _matrix_words(line, line.matrix, geometry, alphabet) if geometry else ()
         expansions = _apart(tuple(_matrix_expansions(text, expansions, line.matrix, alphabet)), line.matrix.frames)
     else:
-        words = tuple(_text_word(text, start, end, box) for start, end, box in line.words if end)
+        words = tuple(text_word(text, start, end, box) for start, end, box in line.words if end)
         expansions = tuple(Expansion(meant, _frame(text, start), _frame(text, end)) for meant, start, end in expansions)
     return replace(line, geometry=geometry and replace(geometry, words=words), words=(), expansions=expansions)
 
@@ -72,7 +72,7 @@ def _letters(text: str, start: int, end: int) -> tuple[int, int]:
     return (places[0], places[-1] + 1) if places else (start, end)
 
 
-def _text_word(text: str, start: int, end: int, box: Box) -> GivenWord:
+def text_word(text: str, start: int, end: int, box: Box) -> GivenWord:
     first, past = _letters(text, start, end)
     return GivenWord(_frame(text, start), _frame(text, end) - 1, _frame(text, first), _frame(text, past) - 1, box)
 

@@ -1,49 +1,33 @@
-"""The files of one page, and how they become a page."""
+"""The files of one page."""
 
-import hashlib
-from collections.abc import Iterator, Mapping
+import json
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
-import numpy as np
-
-from kws_index.core.alphabet import Alphabet
-from kws_index.core.arrays import Floats
 from kws_index.core.errors import InputError
 from kws_index.core.files import ARCHIVE_ERRORS, SourceFile
-from kws_index.core.limits import MAX_FRAMES, MAX_UNPACKED_BYTES, MAX_XML_BYTES
-from kws_index.core.matrix import Matrix
-from kws_index.core.page import Line, Notes, Page, Shape
+from kws_index.core.limits import MAX_UNPACKED_BYTES, MAX_XML_BYTES
+from kws_index.core.page import Page
 from kws_index.core.page_names import bare_name, joined_name
 from kws_index.core.scan_reading import ScanReading
-from kws_index.core.stencils import STENCIL_FRAMES
 from kws_index.core.stored import page_key
-from kws_index.core.textfile import check_size, named_encoding
-from kws_index.ingest.sources.anchoring import anchored, composed_doubts
-from kws_index.ingest.sources.direction import in_reading_order
-from kws_index.ingest.sources.imaging.images import IMAGE_SUFFIXES, SHEET_MARK, file_digest, sheet_digest
-from kws_index.ingest.sources.layout.outlines import geometries
-from kws_index.ingest.sources.layout.plain_text import read_plain_text
-from kws_index.ingest.sources.layout.reader import REPEAT_MARK, checked_lines, read_layout
+from kws_index.core.textfile import check_size
+from kws_index.ingest.sources.imaging.images import SHEET_MARK, file_digest, scan_size, sheet_digest
+from kws_index.ingest.sources.layout.outlines import scaled_line
+from kws_index.ingest.sources.layout.reader import checked_lines, read_layout
+from kws_index.ingest.sources.loaded_source import LoadedSource
 from kws_index.ingest.sources.matrices.formats import MatrixFormat
-from kws_index.ingest.sources.matrices.interpret import Columns, check_blank, interpret
-from kws_index.ingest.sources.matrices.raw import RawMatrix, Symbols
-from kws_index.ingest.sources.matrices.symbols import read_symbols
-from kws_index.ingest.sources.settings import ReadSettings, TextKind
+from kws_index.ingest.sources.settings import ReadSettings
+from kws_index.ingest.sources.transcripts.cloud_json import SHARES
+from kws_index.ingest.sources.transcripts.registry import TRANSCRIPT_FORMATS, TranscriptFormat, read_transcript
+from kws_index.ingest.sources.transcripts.text_layer import read_text_layer
 
 UNRANKED = 9_999_999
 """The rank of a page that no METS file lists."""
 
 Volume = tuple[str, ...]
 """The folders that a page lies in, without those that only sort files by kind."""
-
-
-@lru_cache(maxsize=16)
-def _read_symbols(data: bytes, source: str, encoding: str | None) -> Symbols:
-    """The last argument only keys the cache."""
-    return read_symbols(data, source)
 
 
 @dataclass(frozen=True)
@@ -80,6 +64,14 @@ class PageSource:
     """Whether the built-in recogniser is to read it."""
     reading: Path | InputError | None = None
     """Once it has: the file with the `ScanReading`, or why there is none."""
+    format: TranscriptFormat | None = None
+    """Of a `layout` that is a transcript, and neither PAGE-XML, ALTO nor a PDF."""
+    others: list["PageSource"] = field(default_factory=list)
+    """Further transcripts of the same page."""
+    absorbed: list[tuple[PurePosixPath, str]] = field(default_factory=list)
+    """The files and the names of the pages that it would be, were each of its files one page."""
+    is_joined: bool = False
+    """Whether its scan is read although it has text or matrices."""
 
     @property
     def order(self) -> str:
@@ -89,10 +81,39 @@ class PageSource:
     def full_name(self) -> str:
         return joined_name(self.volume, bare_name(self.name))
 
-    def read_layout(self, data: bytes) -> Page:
-        if self.file.suffix == ".txt":
-            return read_plain_text(data, self.name, str(self))
-        return read_layout(data, self.name, str(self), self.place)
+    @property
+    def has_xml_layout(self) -> bool:
+        return bool(self.layout and not self.format and self.layout.suffix != ".pdf")
+
+    @property
+    def format_rank(self) -> int:
+        """Lower for a format that places its words better."""
+        return TRANSCRIPT_FORMATS.index(self.format) if self.format else -1
+
+    def layout_page(self, data: bytes | None = None) -> Page:
+        """Its layout or its transcript, with no matrices. `data` is that of an XML file, if it has been read."""
+        if self.has_xml_layout:
+            data = self.file.read(MAX_XML_BYTES) if data is None else data
+            return read_layout(data, self.name, str(self), self.place)
+        if self.format:
+            return replace(self._in_pixels(read_transcript(self.file, self.format, self.place)), name=self.name)
+        page = read_text_layer(self.file, self.sheet or 0)
+        return replace(page, name=self.name, lines=checked_lines(page.lines, str(self), page.notes))
+
+    def _in_pixels(self, page: Page) -> Page:
+        """Where a file gives only shares of the page's size, the scan has the size."""
+        if self.image and (page.width, page.height) == (SHARES, SHARES):
+            with suppress(InputError):
+                width, height = scan_size(self.scan, (0, 0), self.sheet)
+                lines = [scaled_line(line, (width / SHARES, height / SHARES)) for line in page.lines]
+                return replace(page, lines=lines, width=width, height=height)
+        return page
+
+    def add_other(self, other: "PageSource") -> None:
+        self.others += [replace(other, others=[], absorbed=[]), *other.others]
+        self.absorbed += [(other.file.path, other.name), *other.absorbed]
+        if other.image and not self.image and other.root == self.root:
+            self.image, self.sheet = other.image, other.sheet
 
     def __str__(self) -> str:
         return str(self.file)
@@ -104,12 +125,17 @@ class PageSource:
     @property
     def files(self) -> list[SourceFile]:
         files = [self.layout, self.scan if self.image else None, *(part.file for part in self.parts)]
-        return [file for file in files if file]
+        return [file for file in files if file] + [other.file for other in self.others]
 
     @property
     def is_bare(self) -> bool:
         """Whether it is a scan and no more."""
         return not (self.layout or self.parts)
+
+    @property
+    def lacks_its_scan(self) -> bool:
+        """Whether it was to be joined to its scan, and that could not be read."""
+        return self.is_joined and isinstance(self.reading, InputError)
 
     @property
     def scan(self) -> SourceFile:
@@ -146,17 +172,26 @@ class PageSource:
     @property
     def alphabet_source(self) -> object:
         """Pages for which this is equal have the same labels. None if there is no matrix."""
-        if self.is_scan:
-            return "scans" if isinstance(self.reading, Path) else None
+        if self.is_scan and not self.lacks_its_scan:
+            of_matrices = self.parts[0].symbols if self.parts else None
+            return ("scans", of_matrices) if isinstance(self.reading, Path) else None
         return (self.parts[0].symbols,) if self.parts else None
 
     @property
     def may_be_recognised(self) -> bool:
         return False
 
-    def load(self, settings: ReadSettings) -> "LoadedSource":
+    def layout_bytes(self) -> bytes:
+        """What changes when its layout does. For one page of a transcript, that is not the whole file."""
+        if self.has_xml_layout or (self.format and self.place is None):
+            return self.file.read(self.format.most_bytes if self.format else MAX_XML_BYTES)
+        page = self.layout_page()
+        lines = [(line.id, line.text, line.shape, line.words, line.expansions, line.doubts) for line in page.lines]
+        return json.dumps([lines, [line.aside for line in page.lines], page.width, page.height]).encode()
+
+    def load(self, settings: ReadSettings) -> LoadedSource:
         symbols = {file: file.read() for file in dict.fromkeys(part.symbols for part in self.parts) if file}
-        layout = self.layout.read(MAX_XML_BYTES) if self.layout else b""
+        layout = self.layout_bytes() if self.layout else b""
         parts, size = [], 0
         for part in self.parts:
             parts.append(part.read())
@@ -166,165 +201,3 @@ class PageSource:
 
     def read(self, settings: ReadSettings) -> Page:
         return self.load(settings).parse()
-
-
-@dataclass(frozen=True)
-class LoadedSource:
-    """The bytes of a page's files, read once to be both compared and parsed."""
-
-    source: PageSource
-    settings: ReadSettings
-    layout: bytes
-    parts: list[bytes]
-    symbols: dict[SourceFile, bytes]
-
-    def digest(self) -> str:
-        """Of what the files hold, wherever they lie."""
-        source = self.source
-        digest = self._hashed(repr((bool(source.image), source.is_scan, [part.key for part in source.parts])))
-        if source.is_scan:
-            digest.update(source.pixels_digest().encode())
-        return digest.hexdigest()[:32]
-
-    def legacy_digest(self, folder: str) -> str:
-        """The one that format 1 or 2 gave the same files in that folder, with the same settings."""
-        source = self.source
-        context = (Path(folder), source.image, [part.key for part in source.parts])
-        digest = self._hashed(repr((context, replace(self.settings, alphabet=None))) + (named_encoding() or ""))
-        if source.is_scan:
-            digest.update(f"{file_digest(source.scan)}{source.sheet}".encode())
-        return digest.hexdigest()[:32]
-
-    def _hashed(self, context: str) -> "hashlib._Hash":
-        digest = hashlib.sha256(context.encode())
-        for data in (self.layout, *self.parts, *self.symbols.values()):
-            digest.update(len(data).to_bytes(8))
-            digest.update(data)
-        return digest
-
-    def parse(self) -> Page:
-        source = self.source
-        page = self._from_scan() if source.is_scan else self._from_files()
-        logical_order = self.settings.logical_order and not source.is_scan
-        lines = [in_reading_order(self._preferred(line), page.alphabet, logical_order) for line in page.lines]
-        lines = [anchored(line, page.alphabet) for line in lines]
-        turned = sum(bool(line.geometry and line.geometry.runs) for line in lines)
-        page.notes.inferred += {"Lines with right-to-left script are searched in reading order": turned}
-        named = page.image.replace("\\", "/").rpartition("/")[2]  # all that a layout is trusted with
-        return replace(page, lines=lines, image=source.image_name or named)
-
-    def _from_files(self) -> Page:
-        source = self.source
-        page = source.read_layout(self.layout) if source.layout else Page(source.name, [])
-        alphabet, raws, matrices = self._pruned_matrices(page.notes)
-        if not source.layout:
-            places = geometries([Shape([], list(raw.baseline)) for raw in raws], str(source), page.notes)
-            lines = [Line(raw.key, None, place, matrices[raw.key]) for raw, place in zip(raws, places, strict=True)]
-            lines = checked_lines(lines, str(source), page.notes)
-            page.notes.warn("Matrices with no layout file, searchable by themselves", str(source), len(lines))
-        elif matrices or not self._is_text_only(page):
-            spans = {raw.key: raw.span for raw in raws if raw.span}
-            lines = [_spanning(line, spans) for line in _attach(page.lines, matrices, str(source), page.notes)]
-        else:
-            lines = page.lines
-        return replace(page, lines=lines, alphabet=alphabet)
-
-    def _from_scan(self) -> Page:
-        """A line that has text keeps it."""
-        source, reading = self.source, self.source.scan_reading()
-        if reading.found_layout:
-            page = replace(read_layout(reading.found_layout, source.name, str(source)), notes=Notes())
-            page.notes.warn("Scans on which no writing was found", source.image_name, not page.lines)
-        else:
-            page = source.read_layout(self.layout)
-        if reading.size:
-            page = replace(page, width=reading.size[0], height=reading.size[1])
-        lines = [
-            line
-            if (line.text or "").strip() and not self.settings.ignore_text
-            else _spanning(replace(line, matrix=reading.matrices.get(line.id)), reading.spans)
-            for line in page.lines
-        ]
-        return replace(page, lines=lines, alphabet=reading.alphabet, has_found_lines=bool(reading.found_layout))
-
-    def matrices(self, notes: Notes) -> Iterator[tuple[RawMatrix, Floats, Columns]]:
-        """Each matrix as it was stored, and whole, as probabilities."""
-        for part, data in zip(self.source.parts, self.parts, strict=True):
-            for raw in part.format.read(data, str(part.file)):
-                notes.inferred[f"Matrices come from {part.format.name}"] += 1
-                raw = replace(raw, key=raw.key or part.key)
-                symbols = None if self.settings.alphabet else raw.symbols
-                if symbols is None and part.symbols:
-                    symbols = _read_symbols(self.symbols[part.symbols], str(part.symbols), named_encoding())
-                if symbols is None:
-                    raise InputError(
-                        f"{part.file}: there is no alphabet for it. Put the recogniser's syms.txt beside it, "
-                        "or pass --alphabet."
-                    )
-                yield raw, *interpret(raw, symbols, self.settings, f"{part.file}: line {raw.key}", notes)
-
-    def _pruned_matrices(self, notes: Notes) -> tuple[Alphabet, list[RawMatrix], dict[str, Matrix]]:
-        alphabet, columns = Alphabet(("",)), None
-        matrices: dict[str, Matrix] = {}
-        raws = []
-        for raw, probabilities, columns in self.matrices(notes):
-            if raw.key in matrices:
-                raise InputError(f"{self.source}: line {raw.key} has two matrices, a duplicate id. Remove one.")
-            if alphabet is not columns.alphabet:
-                alphabet = alphabet.joined(columns.alphabet) if matrices else columns.alphabet
-            matrices[raw.key] = Matrix.from_probabilities(probabilities).relabelled(columns.alphabet, alphabet)
-            raws.append(replace(raw, cells=np.empty(0)))  # only its key and its place are needed later
-        if columns and columns.alphabet == alphabet and self.settings.blank is None:
-            check_blank(list(matrices.values()), columns, str(self.source.parts[0].file))
-        return alphabet, raws, matrices
-
-    def _is_text_only(self, page: Page) -> bool:
-        """Whether no matrix is missed here."""
-        is_expected = self.settings.text is TextKind.RECOGNISED or self.source.file.suffix == ".txt"
-        return is_expected and any(line.text for line in page.lines)
-
-    def _preferred(self, line: Line) -> Line:
-        if self.settings.ignore_text:
-            return replace(
-                line, text=None, expansions=(), words=tuple(word._replace(start=0, end=0) for word in line.words)
-            )
-        if line.text and (self.settings.prefer_text or line.matrix is None) and line.text.strip():
-            is_recognised = self.settings.text is TextKind.RECOGNISED
-            if is_recognised and len(line.text) * STENCIL_FRAMES > MAX_FRAMES:
-                limit = f"{MAX_FRAMES // STENCIL_FRAMES:,} characters"
-                raise InputError(f"{self.source}: line {line.id} is over the limit of {limit}. Split it.")
-            return replace(line, matrix=None, is_recognised=is_recognised, doubts=composed_doubts(line))
-        return line
-
-
-def _attach(lines: list[Line], matrices: dict[str, Matrix], source: str, notes: Notes) -> list[Line]:
-    """A key is a line's id, perhaps after a path, its page or its region, and before an image's suffix."""
-    ids = {line.id for line in lines}
-    by_line: dict[str, Matrix] = {}
-    for key, matrix in matrices.items():
-        bare = strip_image_suffix(key)
-        tails = (key, bare, *(bare[place + 1 :] for place, character in enumerate(bare) if character in "./_-"))
-        if line_id := next(
-            (tail for tail in tails if tail in ids and tail not in by_line and (tail == key or tail not in matrices)),
-            None,
-        ):
-            by_line[line_id] = matrix
-        else:
-            notes.warn("Matrices with no line in the layout, left out", f"{source}, {key}")
-    for line in lines:
-        if line.id not in by_line and (first := line.id.rpartition(REPEAT_MARK)[0]) in by_line:
-            raise InputError(f"{source}: a matrix belongs to the duplicate line id {first}. Give each line its own id.")
-        if line.id not in by_line:
-            kind = "taken as their text" if (line.text or "").strip() else "and no text, so not searchable"
-            notes.warn(f"Lines with no matrix, {kind}", f"{source}, {line.id}")
-    return [replace(line, matrix=by_line.get(line.id)) for line in lines]
-
-
-def _spanning(line: Line, spans: Mapping[str, tuple[float, float]]) -> Line:
-    return (
-        replace(line, geometry=line.geometry.spanning(*spans[line.id])) if line.geometry and line.id in spans else line
-    )
-
-
-def strip_image_suffix(name: str) -> str:
-    return name.rpartition(".")[0] if name.lower().endswith(IMAGE_SUFFIXES) else name

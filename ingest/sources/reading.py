@@ -11,9 +11,10 @@ from kws_index.core.alphabet import Alphabet
 from kws_index.core.arrays import Floats
 from kws_index.core.errors import InputError
 from kws_index.core.page import Notes, Page
-from kws_index.ingest.sources.discovery import OnlyScansError, Survey, discover
+from kws_index.ingest.sources.discovery import OnlyScansError, discover
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.settings import ReadSettings
+from kws_index.ingest.sources.surveying.export_matcher import Survey
 
 
 class PageReader:
@@ -88,7 +89,11 @@ class PageReader:
 def text_pages(path: Path) -> Iterator[Page]:
     """The layouts under a path, without their matrices."""
     settings = ReadSettings()
-    return (replace(source, parts=[]).read(settings) for source in discover(path, settings).pages if source.layout)
+    return (
+        replace(source, parts=[], others=[]).read(settings)
+        for source in discover(path, settings).pages
+        if source.layout
+    )
 
 
 def true_texts(path: Path) -> dict[tuple[str, str], str]:

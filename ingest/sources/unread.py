@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import cache
 
 from kws_index.core.errors import InputError
 from kws_index.core.files import SourceFile
 from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Notes
-from kws_index.ingest.sources.imaging.images import SCAN_SUFFIXES, count_sheets
-from kws_index.ingest.sources.page_source import PageSource, Volume, strip_image_suffix
+from kws_index.ingest.sources.imaging.images import SCAN_SUFFIXES, count_sheets, strip_image_suffix
+from kws_index.ingest.sources.page_source import PageSource, Volume
+from kws_index.ingest.sources.surveying.inventory import OTHER_IMAGES
+from kws_index.ingest.sources.transcripts.text_layer import sheets_with_text
 
 DERIVED = "Images and PDFs that seem to be other versions or parts of a page, left out"
 
-_OTHER_IMAGES = (".avif", ".bmp", ".gif", ".djvu", ".dng", ".cr2", ".cr3", ".nef", ".arw", ".jxl")
 _SMALLER = re.compile(r"[._-](thumb|thumbnail|small|preview)$", re.IGNORECASE)
 _VERSIONS = re.compile(r"thumb(nail)?s?|previews?|tiff?|jpeg|png|jp2", re.IGNORECASE)
 _LINE = re.compile(rb"<(?:[\w.-]+:)?TextLine[\s>]")
@@ -57,7 +59,7 @@ class ScanMatcher:
             return errors
         self._mark_unread()
         if all(page.is_scan for page in self._pages.values()):
-            others = [file for file in files if file.suffix in _OTHER_IMAGES and self._key(file) not in self._pages]
+            others = [file for file in files if file.suffix in OTHER_IMAGES and self._key(file) not in self._pages]
             errors += [
                 InputError(f"{file}: this kind of image is not read. Save it as JPEG or PNG.") for file in others
             ]
@@ -90,7 +92,7 @@ class ScanMatcher:
         if file.suffix == ".pdf":
             is_printout = (*volume, stem) in self._volumes or (volume in self._volumes and stem in volume[-1:])
             own = self._pages.get((volume, stem))
-            return is_printout or (stem in self._names and not (own and own.file.suffix == ".txt"))
+            return is_printout or (stem in self._names and not (own and own.format and not own.image))
         if volume in self._of_loose_lines:
             return True
         if not any(volume[:depth] in self._exports for depth in range(len(volume) + 1)):
@@ -109,17 +111,23 @@ class ScanMatcher:
         with_matrices = {volume for (volume, _), page in self._pages.items() if page.parts}
         for (volume, _), page in self._pages.items():
             page.is_scan = page.is_bare or bool(page.image and volume not in with_matrices and _lacks_text(page))
-            is_unread = bool(page.image and page.file.suffix == ".txt" and page.layout and not page.is_scan)
-            self._notes.inferred += {"A scan with a text file of its name is shown, and not read": is_unread}
+
+
+def use_text_layers(pages: Sequence[PageSource]) -> None:
+    """A sheet of a PDF that has text takes that as its transcript."""
+    with_text = cache(sheets_with_text)
+    for page in (page for page in pages if page.is_bare and page.scan.suffix == ".pdf"):
+        if page.sheet in with_text(page.scan):
+            page.layout, page.is_scan = page.scan, False
 
 
 def _lacks_text(page: PageSource) -> bool:
     """Whether most lines of its layout have none."""
     try:
-        data = page.file.read(MAX_XML_BYTES)
+        data = page.file.read(MAX_XML_BYTES) if page.has_xml_layout else b""
         if 2 * len(_TEXT_OF_LINE.findall(data)) > len(_LINE.findall(data)):  # spares most files a second parse
             return False
-        lines = page.read_layout(data).lines
+        lines = page.layout_page(data).lines
     except InputError:  # reported when the page itself is read
         return False
     return not lines or 2 * sum(bool((line.text or "").strip()) for line in lines) < len(lines)

@@ -153,7 +153,7 @@ def _score(score: float) -> str:
 
 
 def _readings(hit: Hit) -> str:
-    return ", ".join(dict.fromkeys(spot.text for spot in hit.spots))
+    return ", ".join(dict.fromkeys(f"{spot.text} ({spot.mark})" if spot.mark else spot.text for spot in hit.spots))
 
 
 def _context(hit: Hit) -> "Text":

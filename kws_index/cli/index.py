@@ -32,9 +32,12 @@ def index(
     model: options.ScanModel = None,
     script: options.Script = None,
     teach: options.Teach = None,
+    read_scans: Annotated[
+        bool, Option("--read-scans", help="Read the scans of pages that have text or matrices too, and search both.")
+    ] = False,
     save_model: options.SaveModel = None,
     metadata: Annotated[
-        Path | None, Option(help="A CSV file with the columns page, date, title and any others.")
+        Path | None, Option(help="A catalogue with pages' dates and titles: CSV, xlsx, ods, Tropy's or EAD.")
     ] = None,
     equivalents: Annotated[Path | None, Option(help="Rows of what is written, a tab, and what is meant.")] = None,
     hyphens: Annotated[str | None, Option(help="Further marks that break a word at a line's end.")] = None,
@@ -65,6 +68,7 @@ def index(
             model=model,
             script=script,
             teach=teach,
+            read_scans=read_scans,
             save_model=save_model,
             equivalents=equivalents,
             hyphens=hyphens,

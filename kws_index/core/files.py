@@ -9,7 +9,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
@@ -21,6 +21,8 @@ from kws_index.core.text import natural_key
 from kws_index.core.textfile import check_size
 
 ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError, ValueError)
+
+_UTF8_FLAG, _UNICODE_PATH = 0x800, b"up"
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ def list_files(root: Path, recursive: bool = True) -> list[SourceFile]:
         paths = list(_walk(root, PurePosixPath(), set(), recursive))
     else:
         try:
-            paths = list(_archive(root)[1])
+            paths = list(dict.fromkeys(map(_path_of, _archive(root)[1].values())))
         except ARCHIVE_ERRORS as error:
             raise InputError(f"{root}: not a whole zip archive ({error}). Download or export it again.") from error
     return [
@@ -154,4 +156,25 @@ def _open_archive(
     """Kept open, since listing a large archive is slow; the last two arguments only key the cache."""
     archive = zipfile.ZipFile(path)
     members = [member for member in archive.infolist() if not member.is_dir()]
-    return archive, {PurePosixPath(member.filename.replace("\\", "/")): member for member in members}
+    by_former_path = {PurePosixPath(member.filename.replace("\\", "/")): member for member in members}
+    return archive, by_former_path | {_path_of(member): member for member in members}
+
+
+def _path_of(member: zipfile.ZipInfo) -> PurePosixPath:
+    """macOS and Linux write UTF-8 and do not say so. Some tools on Windows add a field with the name in UTF-8."""
+    name, extra = member.filename, member.extra
+    if not (member.flag_bits & _UTF8_FLAG or name.isascii()):
+        with suppress(UnicodeError):
+            written = name.encode("cp437")
+            start = extra.find(b"\x01" + zlib.crc32(written).to_bytes(4, "little")) - 4
+            if start >= 0 and extra.startswith(_UNICODE_PATH, start):
+                written = extra[start + 9 : start + 4 + int.from_bytes(extra[start + 2 : start + 4], "little")]
+            name = written.decode()
+    return PurePosixPath(name.replace("\\", "/"))
+
+
+def former_path(file: SourceFile) -> PurePosixPath:
+    """Formats 1 and 2 took any name in an archive that is not flagged as UTF-8 to be in code page 437."""
+    if str(file.path).isascii() or file.root.is_dir():
+        return file.path
+    return PurePosixPath(_archive(file.root)[1][file.path].filename.replace("\\", "/"))

@@ -10,13 +10,13 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import chain
+from itertools import accumulate, chain
 from typing import Any, NamedTuple
 
 from kws_index.core.compression import MAGIC, compress, decompress
 from kws_index.core.geometry import Box, Geometry, GivenWord
 from kws_index.core.line import Candidate, FieldWord, Network, SentenceEnd
-from kws_index.core.page import Doubts, Expansion, Rival
+from kws_index.core.page import Collation, Doubts, Expansion, Rival
 
 HYPHEN_DIGITS, SIGN_DIGITS = 5, 2
 """The decimals that are kept of these probabilities."""
@@ -104,6 +104,7 @@ class Reading:
     doubts: Doubts = field(default=Doubts())
     """Of recognised text. Only a rebuild needs them."""
     overlay: Overlay | None = None
+    collation: Collation = field(default=Collation())
 
     def even_frames(self) -> list[int]:
         """For a line that came as text, the frame at which each character starts."""
@@ -154,6 +155,10 @@ class Reading:
             fields["doubts"] = self.doubts
         if self.overlay:
             fields["overlay"] = self.overlay
+        if any(self.collation):
+            frames = self.collation.frames
+            steps = [frame - before for before, frame in zip((0, *frames), frames, strict=False)]
+            fields["collation"] = self.collation._replace(frames=tuple(steps))
         if place and any(rare := (place.runs, place.is_turned, place.words, place.is_coarse)):
             fields["geometry"] = rare
         return fields
@@ -204,6 +209,9 @@ def _typed(fields: dict[str, Any]) -> dict[str, Any]:
     if "doubts" in fields:
         shares, rivals = fields["doubts"]
         fields["doubts"] = Doubts(tuple(shares), tuple(Rival(*rival) for rival in rivals))
+    if "collation" in fields:
+        text, steps, unsupported, is_left_out = fields["collation"]
+        fields["collation"] = Collation(text, tuple(accumulate(steps)), tuple(map(tuple, unsupported)), is_left_out)
     if "overlay" in fields:
         key, time, covered = fields["overlay"]
         fields["overlay"] = Overlay(key, time, [CoveredLine(*line) for line in covered])

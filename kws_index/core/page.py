@@ -62,6 +62,19 @@ class Doubts(NamedTuple):
     rivals: tuple[Rival, ...] = ()
 
 
+class Collation(NamedTuple):
+    """What came of setting a line's transcript beside its matrix or its scan."""
+
+    text: str = ""
+    """The transcript's, where that has gone into the line's matrix."""
+    frames: tuple[int, ...] = ()
+    """Of each of its characters."""
+    unsupported: tuple[tuple[int, int], ...] = ()
+    """The spans of the transcript's words for which there is no support."""
+    is_left_out: bool = False
+    """Whether the transcript lacks the line."""
+
+
 @dataclass(frozen=True)
 class Line:
     id: str
@@ -82,6 +95,7 @@ class Line:
     is_recognised: bool = False
     """Whether its text, where it has no matrix, is a machine's."""
     is_corrected: bool = False
+    collation: Collation = field(default=Collation())
 
 
 @dataclass
@@ -122,5 +136,5 @@ class Page:
     """Whether the built-in recogniser found its lines, so that no layout vouches for them."""
 
     def transcript_of(self, line: Line) -> str:
-        """Its matrix's best path, or else its text."""
-        return line.matrix.best_text(self.alphabet) if line.matrix else line.text or ""
+        """The transcript that was joined to its matrix, or that matrix's best path, or else its text."""
+        return line.collation.text or (line.matrix.best_text(self.alphabet) if line.matrix else line.text or "")

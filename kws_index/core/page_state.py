@@ -29,6 +29,8 @@ class PageState(NamedTuple):
     """Whether it was last read in format 1 or 2. Its digest then covers its folder and options too."""
     has_legacy_corrections: bool = False
     """Those formats wrote a correction over its line, and kept nothing to tell it by."""
+    is_joined: bool = False
+    """Whether its scan was read although it has text or matrices."""
 
     def pack(self) -> str:
         return json.dumps(self, ensure_ascii=False, separators=(",", ":"))

@@ -19,7 +19,7 @@ from kws_index.core.line_reading import Listing, Reading, Standing, split_standi
 from kws_index.core.page_names import bare_name, joined_name, own_volume, volume_in
 from kws_index.core.page_state import PageState, legacy_state
 from kws_index.core.stencils import is_stencilled
-from kws_index.core.text import natural_key
+from kws_index.core.text import both_forms, natural_key
 from kws_index.core.word_rules import PLAIN, WordRules
 
 LEGACY_PAGE_FIELDS = ("name", "digest", "folder", "image", "width", "height", "lines", "postings", "volume", "rank")
@@ -173,7 +173,8 @@ def pages_by_name(pages: Iterable[PageInfo]) -> dict[str, PageInfo]:
     """Under every name that leads to one. A short name counts over a full one, and that over a former one."""
     pages = list(pages)
     former = {name: page for page in pages for name in page.state.former_names}
-    return former | {page.full_name: page for page in pages if page.full_name} | {page.name: page for page in pages}
+    names = former | {page.full_name: page for page in pages if page.full_name} | {page.name: page for page in pages}
+    return {form: page for name, page in names.items() if not name.isascii() for form in both_forms(name)} | names
 
 
 def moved_line(line: StoredLine, page: PageInfo) -> StoredLine:

@@ -12,6 +12,11 @@ def compose(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def both_forms(name: str) -> list[str]:
+    """As it is, composed and decomposed. macOS gives file names in the last form, and keyboards type the second."""
+    return list(dict.fromkeys((name, compose(name), unicodedata.normalize("NFD", name))))
+
+
 @lru_cache(maxsize=2**16)
 def natural_key(name: str) -> str:
     """A string that sorts like `name` with its numbers compared as numbers, and differs if names do."""
@@ -25,8 +30,8 @@ def natural_key(name: str) -> str:
 
 @lru_cache(maxsize=64)
 def page_pattern(pattern: str) -> re.Pattern[str]:
-    """`*` stands for any characters and `?` for one; all else stands for itself."""
-    return re.compile(fnmatch.translate(pattern.replace("[", "[[]")))
+    """`*` stands for any characters and `?` for one; all else stands for itself, in either Unicode form."""
+    return re.compile("|".join(fnmatch.translate(form.replace("[", "[[]")) for form in both_forms(pattern)))
 
 
 def shared_length(*sequences: Sequence[object]) -> int:

@@ -31,6 +31,17 @@ class Spot:
     line_box: Box | None = None
     doubtful: tuple[tuple[int, int], ...] = ()
     """The spans of the words in `line_text` that are likelier wrong than right."""
+    unsupported: tuple[tuple[int, int], ...] = ()
+    """The spans of those that a transcript has, and for which the scan gives no support."""
+    is_left_out: bool = False
+    """Whether the line was read on the scan, and the transcript lacks it."""
+
+    @property
+    def mark(self) -> str:
+        """`left out`, `unsupported` if it touches such a word, or else empty."""
+        start, end = self.span
+        is_unsupported = any(first < end and start < past for first, past in self.unsupported)
+        return "left out" if self.is_left_out else "unsupported" if is_unsupported else ""
 
     def as_json(self) -> dict[str, Any]:
         fields = {
@@ -40,6 +51,7 @@ class Spot:
             "line": self.line,
             "box": self.box,
         }
+        fields |= {"mark": self.mark} if self.mark else {}
         return fields if self.groups is None else fields | {"groups": self.groups}
 
 

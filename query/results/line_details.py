@@ -8,7 +8,7 @@ from kws_index.core.stored import StoredLine
 from kws_index.query.context import Context
 from kws_index.query.places.line_path import LinePath
 from kws_index.query.places.passage import alphabet_for
-from kws_index.query.results.shown_line import ShownWord, shown_path, shown_words
+from kws_index.query.results.shown_line import ShownWord, shown_path, shown_words, unsupported_spans_of
 
 _ALTERNATIVES = 6  # as many as fit a small menu
 _DIGITS = 4
@@ -33,6 +33,9 @@ class LineDetails:
     is_certain: bool = False
     best_path: str = ""
     """The text as the recogniser has it, with no word model."""
+    unsupported: tuple[tuple[int, int], ...] = ()
+    is_left_out: bool = False
+    """Both are as a `Spot` has them."""
 
 
 def line_details(line: StoredLine, context: Context) -> LineDetails:
@@ -45,7 +48,8 @@ def line_details(line: StoredLine, context: Context) -> LineDetails:
             words.append(WordReadings(path.box(slot[0].start, slot[0].end), _listed(slot), (place, place)))
     words.sort(key=lambda word: word.span)
     box = reading.geometry.box if reading.geometry else None
-    return LineDetails(line.id, path.text, box, words, not line.packed_matrix, reading.text)
+    marks = unsupported_spans_of(path), reading.collation.is_left_out
+    return LineDetails(line.id, path.text, box, words, not line.packed_matrix, reading.text, *marks)
 
 
 def _readings_of(word: ShownWord, path: LinePath) -> WordReadings:

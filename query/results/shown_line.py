@@ -25,6 +25,8 @@ def shown_path(line: StoredLine, alphabet: Alphabet, context: Context) -> LinePa
     path = line_path(line, alphabet, context.models)
     if line.is_text or context.options.best_path:
         return path
+    if (collation := line.reading.collation).text:
+        return path._replace(text=collation.text, character_frames=list(collation.frames))
     text, frames = likeliest_text(line, path.path, alphabet)
     return path._replace(text=text, character_frames=frames)
 
@@ -57,6 +59,12 @@ def shown_words(path: LinePath) -> list[ShownWord]:
         probability = min(sum([network.probabilities[place] for place in here]), 1.0)
         words.append(ShownWord(word, (first, past), start, end, probability))
     return words
+
+
+def unsupported_spans_of(path: LinePath) -> tuple[tuple[int, int], ...]:
+    """Of the words of a transcript that its scan does not bear out."""
+    reading = path.line.reading
+    return reading.collation.unsupported if path.text == (reading.collation.text or reading.text) else ()
 
 
 def doubtful_spans(path: LinePath) -> tuple[tuple[int, int], ...]:

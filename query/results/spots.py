@@ -22,7 +22,7 @@ from kws_index.query.places.passage import Passage, alphabet_for
 from kws_index.query.places.place import FRAME_BITS, Place
 from kws_index.query.results.explain import explain_score
 from kws_index.query.results.hits import Hit, Spot
-from kws_index.query.results.shown_line import doubtful_spans, shown_path, with_best_path_at
+from kws_index.query.results.shown_line import doubtful_spans, shown_path, unsupported_spans_of, with_best_path_at
 from kws_index.query.scoring.matches import Match, Occurrence
 from kws_index.query.syntax.tree import Term
 
@@ -78,7 +78,7 @@ def _keeping_match(piece: _Piece, term: Term, models: Models) -> LinePath:
     def is_match(path: LinePath) -> bool:
         return accepts(term.pattern, path.text[slice(*path.characters_at(piece.start, piece.end))])
 
-    if piece.on.text == piece.line.reading.text or is_match(piece.on):
+    if piece.on.text in (piece.line.reading.text, piece.line.reading.collation.text) or is_match(piece.on):
         return piece.on
     best = line_path(piece.line, piece.on.alphabet, models)
     return with_best_path_at(piece.on, best, piece.start, piece.end) if is_match(best) else piece.on
@@ -148,6 +148,8 @@ def _spots(pieces: list[_Piece], place: Place, score: float, term: Term, number:
             span=spans[part],
             line_box=on.line.reading.geometry.box if on.line.reading.geometry else None,
             doubtful=doubtful_spans(on),
+            unsupported=unsupported_spans_of(on),
+            is_left_out=on.line.reading.collation.is_left_out,
         )
         for part, (on, start, end) in enumerate(pieces)
     ]

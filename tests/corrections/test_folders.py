@@ -18,7 +18,7 @@ def test_a_folder_of_corrections_among_the_pages_is_no_volume(index, tmp_path):
     report = index.add(letters)
     assert (list(scores(index.search("gardens"))), index.collections()[0].pages) == (["1/l1"], 2)
     assert "which are no pages" in report.notes.describe_warnings()[0]
-    assert index.add(letters / "mine").pages == 1
+    assert index.add(letters / "mine").pages == 2
 
 
 def full_names(index, collection="letters"):

@@ -111,3 +111,16 @@ def test_a_correction_counts_although_another_row_has_its_text(tmp_path):
         kept = KeptPage(index._store, build, replace(page, state=page.state._replace(has_legacy_corrections=True)))
         (adopted,) = legacy_corrections(kept, source, True, [], ReadSettings(), Notes())
     assert [(correction.number, correction.line.text) for correction in adopted.corrections] == [(1, "ditto")]
+
+
+@pytest.mark.parametrize("with_folder", [(False, True), (True, True)])
+def test_corrections_outlast_parted_files_and_mended_names(tmp_path, with_folder):
+    """Format 2 took form feeds for line ends, kept Markdown's marks, and misread the names in this archive."""
+    volumes = shutil.copytree(ROOT / "tests/fixtures/v2/volumes", tmp_path / "volumes")
+    with Index(volumes / "store.db") as index:
+        for is_given in with_folder:
+            for name in ("box", "tales.zip"):
+                assert index.add(volumes / name, corrected=volumes / "corrected" if is_given else None).set_aside == 0
+            found = [list(scores(index.search(word))) for word in ("kettle", "humble", "Oxenford")]
+            assert found == [["v-2/line-3"], ["w/line-4"], ["Müller/line-2"]]
+        assert [index.pages("box", ["v"])[0].name, index.pages("tales", ["M├╝ller"])[0].name] == ["v-1", "Müller"]

@@ -190,3 +190,12 @@ def model_that_reads(photos, texts, path):
         schedule.step()
     write_safetensors([net], path)
     return path
+
+
+def test_a_model_reads_the_scan_beside_a_transcript(photos, index, tmp_path):
+    """The model is not trained, so its reading fits no text."""
+    printed(["a walled garden", "the palm house"]).save(photos / "1.png")
+    (photos / "1.txt").write_text("a walled garden\nthe palm house")
+    report = index.add(photos, model=tiny_model(tmp_path / "tiny.safetensors"), read_scans=True)
+    assert (report.skipped, "read 2 lines on 1 scan" in " ".join(report.notes.inferred)) == ([], True)
+    assert index.search("garden")[0].score > 0.5

@@ -194,22 +194,11 @@ def test_files_of_one_name_are_versions_or_else_both_kept(photos, index):
         one.save(photos / name)
     for name in ("reel.tif", "copy.tif", "copy.pdf"):
         one.save(photos / name, save_all=True, append_images=two)
-    (photos / "diary.txt").write_text("my notes")
+    (photos / "diary.txt").write_text("its transcript")
     index.add(photos / "box", collection="photos")
     report = index.add(photos)
     names = [page.name for page in index.pages("photos")]
-    assert sorted(names) == [
-        "a",
-        "b",
-        "copy-1",
-        "copy-2",
-        "crate/b",
-        "diary",
-        "diary-1",
-        "reel-1",
-        "reel-2",
-        "reel.pdf-1",
-    ]
+    assert sorted(names) == ["a", "b", "copy-1", "copy-2", "crate/b", "diary", "reel-1", "reel-2", "reel.pdf-1"]
     assert list(report.notes.warnings.values()) == [4]
 
 

@@ -21,11 +21,12 @@ from kws_index.core.stored import digest_of
 from kws_index.core.textfile import named_encoding
 from kws_index.ingest.corrections.correction_set import Basis, Correction, CorrectionSet, Snapshot, own_box
 from kws_index.ingest.corrections.line_pairs import iou, overlapping_boxes
-from kws_index.ingest.sources.discovery import Survey, discover_corrections
+from kws_index.ingest.sources.discovery import discover_corrections
 from kws_index.ingest.sources.imaging.images import file_state
 from kws_index.ingest.sources.layout.page_output import CORRECTIONS_MARK, CREATOR, add, metadata_of, serialised
 from kws_index.ingest.sources.layout.xml import Element, local_name, parse_xml
 from kws_index.ingest.sources.page_source import PageSource
+from kws_index.ingest.sources.surveying.export_matcher import Survey
 
 _FORMAT = 3
 _OWN_LINE = 0.25  # of the union of a correction's box and its line's, which another tool may have redrawn
@@ -149,8 +150,8 @@ def with_current_record(file: CorrectionFile) -> bytes:
 
 def _read_file(source: PageSource) -> CorrectionFile:
     data, time = source.file.read(MAX_XML_BYTES), file_state(source.file).changed
-    page = source.read_layout(data)
-    root = parse_xml(data, str(source)) if source.file.suffix != ".txt" and source.place is None else None
+    page = source.layout_page(data)
+    root = parse_xml(data, str(source)) if source.has_xml_layout and source.place is None else None
     if root is None or local_name(root) != "PcGts":
         return CorrectionFile(source, page, digest_of(data), time, is_page_xml=False, is_ours=False)
     is_ours = root.findtext("{*}Metadata/{*}Creator") == CREATOR and root.find(".//{*}Word") is None

@@ -15,6 +15,7 @@ from kws_index.ingest.corrections.following import PageFinder
 from kws_index.ingest.corrections.importing.correction_files import CorrectionFile
 from kws_index.ingest.corrections.importing.file_matching import Elsewhere, FileMatcher, fit_of
 from kws_index.ingest.corrections.ledger import Ledger, moment_after
+from kws_index.ingest.corrections.parted_files import with_moves
 from kws_index.ingest.sources.layout.reader import is_row_number
 
 _TELLING_LINES = 2  # one may be unlike its reading just because it was the worst read
@@ -150,7 +151,8 @@ class Intake:
         corrections = tuple(Correction(key, time_of(key), *numbered) for key, numbered in lines.items())
         name, now = page.info.full_name, moment_after()
         record = ImportedFile(file.name, file.digest, key_page, is_unlike)
-        yield CorrectionSet(name, Snapshot.of(file.page), corrections, now, basis=file.basis, file=record)
+        imported = CorrectionSet(name, Snapshot.of(file.page), corrections, now, basis=file.basis, file=record)
+        yield from with_moves(imported, page, self._pages)
 
         was_overwritten = old_file and old_file.path == file.name and old_file.digest != file.digest
         if is_same_page or not was_overwritten:  # a file for another page only took the name, and takes nothing back

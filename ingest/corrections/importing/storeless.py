@@ -12,9 +12,9 @@ from kws_index.ingest.corrections.importing.correction_files import CorrectionFo
 from kws_index.ingest.corrections.importing.file_matching import Elsewhere
 from kws_index.ingest.corrections.importing.intake import Intake
 from kws_index.ingest.corrections.ledger import Ledger
-from kws_index.ingest.sources.discovery import folder_name
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.reading import PageReader
+from kws_index.ingest.sources.surveying.export_matcher import folder_name
 
 
 def corrections_of(reader: PageReader, sources: Sequence[PageSource], path: Path) -> dict[str, list[CorrectionSet]]:
@@ -24,7 +24,10 @@ def corrections_of(reader: PageReader, sources: Sequence[PageSource], path: Path
         raise no_corrections(path)
     for error in survey.errors:
         reader.skip(error)
-    pages = [Destination(_info(source), source, reader.settings, is_in_run=True, is_changed=True) for source in sources]
+    pages = [
+        Destination(_info(source), source, reader.settings, is_in_run=True, is_changed=True, files=source)
+        for source in sources
+    ]
     ledger = Ledger(None, folder_name(reader.path))
     follow_lines(ledger, pages, Intake(ledger, pages, Elsewhere(), reader.notes).take(files))
     return {name: sets for name, sets in ledger.standing(page.info for page in pages).items() if name}

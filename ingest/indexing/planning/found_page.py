@@ -25,6 +25,8 @@ class FoundPage:
     """Empty if it was not needed, or if the files cannot be read."""
     legacy_digests: Mapping[str, str] = field(default_factory=dict)
     """What format 2 would give these files: in their own folder, and in each that a legacy namesake came from."""
+    absorbed: tuple[Place, ...] = ()
+    """Of pages that an earlier run may have made of its files: a whole volume, or a second transcript of it."""
 
     @property
     def full_name(self) -> str:
@@ -46,7 +48,8 @@ class FoundPage:
     def is_read_as(self, page: PageInfo) -> bool:
         """A legacy digest covers the other options."""
         has_options = page.state.is_legacy or self.state.options == page.state.options
-        return has_options and self.state.is_recognised == page.state.is_recognised
+        is_joined_alike = self.state.is_joined == page.state.is_joined
+        return has_options and is_joined_alike and self.state.is_recognised == page.state.is_recognised
 
 
 @dataclass(frozen=True)

@@ -8,23 +8,25 @@ from dataclasses import replace
 from pathlib import Path
 
 from kws_index.core.errors import InputError
-from kws_index.core.page_names import bare_name
+from kws_index.core.page_names import bare_name, volume_folders
 from kws_index.core.page_state import PageState
 from kws_index.core.parallel import in_parallel
 from kws_index.core.stored import PageInfo
 from kws_index.ingest.indexing.job import IndexSettings
 from kws_index.ingest.indexing.planning.found_page import FoundPage, FoundPages, place_of
-from kws_index.ingest.sources.discovery import Survey
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.settings import ReadSettings, TextKind, reading_options
+from kws_index.ingest.sources.surveying.export_matcher import Survey
 
 
 def found_page(source: PageSource, settings: ReadSettings | None = None) -> FoundPage:
     """With no digest. Given no settings, it only says where the page lies."""
-    state = PageState(str(source.file.path), is_scan=source.is_scan)
+    state = PageState(str(source.file.path), is_scan=source.is_scan, is_joined=source.is_joined)
     if settings:
         state = state._replace(options=reading_options(settings), is_recognised=settings.text is TextKind.RECOGNISED)
-    return FoundPage(source.name, source.volume, source.rank, str(source.folder), source.image_name, state)
+    folder = source.folder
+    absorbed = tuple((volume_folders(folder / file.parent), name) for file, name in source.absorbed)
+    return FoundPage(source.name, source.volume, source.rank, str(folder), source.image_name, state, absorbed=absorbed)
 
 
 def gather(survey: Survey, stored: Sequence[PageInfo], settings: IndexSettings) -> FoundPages:
@@ -38,7 +40,11 @@ def gather(survey: Survey, stored: Sequence[PageInfo], settings: IndexSettings) 
         found = found_page(source, settings.read)
         if stored and (settings.takes(source.name) or found.place not in places):
             with suppress(InputError):  # reported when the page itself is read
-                loaded, earlier = source.load(settings.read), legacy_folders.get(bare_name(source.name), ())
+                names = (bare_name(source.name), *(name for _, name in found.absorbed))
+                loaded, earlier = (
+                    source.load(settings.read),
+                    {it for name in names for it in legacy_folders.get(name, ())},
+                )
                 legacy = {folder: loaded.legacy_digest(folder) for folder in earlier and {*earlier, found.folder}}
                 return replace(found, digest=loaded.digest(), legacy_digests=legacy)
         return found

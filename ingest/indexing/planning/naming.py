@@ -35,7 +35,8 @@ def named_pages(found: FoundPages, pairing: Pairing, full_names: Mapping[str, st
         volume = volumes[volume_in(full_name)]
         if full_name != name and full_name in short_names:  # which has been given out, and so counts
             full_name = name
-        earlier = (*old.state.former_names, old.name, old.full_name) if old else ()
+        olds = filter(None, (old, *pairing.absorbed.get(page.name, ())))
+        earlier = (other for own in olds for other in (*own.state.former_names, own.name, own.full_name))
         former = tuple(dict.fromkeys(other for other in earlier if other not in ("", name, full_name)))
         rank = old.rank if old and old.rank and not found.folder else page.rank  # its METS file may be out of sight
         state = page.state._replace(former_names=former)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from pathlib import PurePath
 from typing import TypeVar
 
+from kws_index.core.page_names import joined_name
 from kws_index.core.stored import PageInfo, source_path
 from kws_index.ingest.indexing.planning.found_page import FoundPage, FoundPages, place_of
 
@@ -23,6 +24,8 @@ class Pairing:
         self.pair_by(lambda page: page.place, place_of, self._is_in_place)
         self.in_place = set(self.pairs)
         self._pair_legacy_pages()
+        self.absorbed = self._absorbed_pages()
+        """By the found page's name, the stored ones whose text it has now. It is paired with one, if it was new."""
         self._pair_moved_volumes()
         self._pair_renamed_files()
         self._pair_nameless_pages()
@@ -78,6 +81,23 @@ class Pairing:
             old = self.unpaired.get(page.name)
             if old and old.state.is_legacy and not old.state.file and old.folder == page.folder:
                 self.pair(page, old)
+
+    def _absorbed_pages(self) -> dict[str, list[PageInfo]]:
+        wanted = {place: page for page in self._found.pages for place in page.absorbed}
+        by_full_name = {joined_name(page.volume, name): page for (_, name), page in wanted.items()}
+
+        def successor(old: PageInfo) -> FoundPage | None:
+            if (page := wanted.get(place_of(old))) and (old.folder == page.folder or self.was_here(old)):
+                return page
+            page = by_full_name.get(old.full_name)  # its folder has moved
+            return page if page and page.has_files_of(old) else None
+
+        absorbed: dict[str, list[PageInfo]] = defaultdict(list)
+        for old in list(self.unpaired.values()) if wanted else ():
+            if page := successor(old):
+                absorbed[page.name].append(old)
+                self.pairs.setdefault(page.name, self.unpaired.pop(old.name))
+        return dict(absorbed)
 
     def _pair_moved_volumes(self) -> None:
         """The likeliest move goes first."""

@@ -64,10 +64,12 @@ def plan(found: FoundPages, stored: Sequence[PageInfo], settings: IndexSettings)
     pages = named_pages(found, pairing, full_names)
 
     replaced = {page.name for page in replacing}
-    steps = [_step(page, pages[page.name], pairing.pairs.get(page.name), page.name in replaced) for page in found.pages]
+    steps = [_step(page, pages[page.name], pairing, page.name in replaced) for page in found.pages]
     steps += _steps_without_files(pairing, settings.prune)
     written_over = {page.name for page in pages.values()}
-    steps += [Step(Action.REMOVE, old, old, is_gone=True) for old in pairing.left_over if old.name not in written_over]
+    seconds = [old for name, olds in pairing.absorbed.items() for old in olds if old is not pairing.pairs.get(name)]
+    going = (old for old in (*pairing.left_over, *seconds) if old.name not in written_over)
+    steps += [Step(Action.REMOVE, old, old, is_gone=True) for old in going]
 
     if replacing:
         notes.warn("Pages that replaced one of the same name from another folder", replacing[0].name, len(replacing))
@@ -108,13 +110,13 @@ def _check_apart(found: FoundPages, pairing: Pairing, full_names: Mapping[str, s
         )
 
 
-def _step(found: FoundPage, page: PageInfo, old: PageInfo | None, is_replacing: bool) -> Step:
-    if not old:
+def _step(found: FoundPage, page: PageInfo, pairing: Pairing, is_replacing: bool) -> Step:
+    if not (old := pairing.pairs.get(found.name)):
         return Step(Action.ADD, page, None, found)
     if is_replacing or not old.digest:
         return Step(Action.REPLACE if is_replacing else Action.MEND, page, old, found)
     step = Step(Action.UPDATE, page, old, found)
-    if not (found.has_files_of(old) and found.is_read_as(old)):
+    if found.name in pairing.absorbed or not (found.has_files_of(old) and found.is_read_as(old)):
         return step
     return replace(step, action=Action.MOVE if step.moved else Action.UNCHANGED)
 

@@ -16,6 +16,7 @@ from kws_index.ingest.recognition.hands.hand_file import AnyHand, is_foreign, lo
 from kws_index.ingest.recognition.hands.scripts import named_scripts
 from kws_index.ingest.recognition.kraken.kraken_hand import KrakenHand
 from kws_index.ingest.sources.page_source import PageSource
+from kws_index.ingest.sources.settings import ReadSettings
 
 if TYPE_CHECKING:
     from kws_index.ingest.recognition.page_pool import PagePool
@@ -27,7 +28,16 @@ GivenWords = Callable[[], tuple[str | None, Mapping[str, float]]]
 class RecognitionJob:
     """Its methods import what needs the extra `scans`, since a run with no scans does without."""
 
-    def __init__(self, model: Path | None, script: str | None, notes: Notes, progress: Progress) -> None:
+    def __init__(
+        self,
+        model: Path | None,
+        script: str | None,
+        notes: Notes,
+        progress: Progress,
+        reading: ReadSettings | None = None,
+    ) -> None:
+        """`reading` is for the files of pages that have text or matrices beside their scans."""
+        self._reading = reading or ReadSettings()
         self.scripts = named_scripts(script) if script else ()
         self.given = load_hand(model) if model else None
         self._notes, self._progress = notes, progress
@@ -52,13 +62,13 @@ class RecognitionJob:
         from kws_index.ingest.recognition.teacher import Teacher
 
         if not isinstance(hand, Hand):
-            self._notes.inferred["A Kraken model is not taught here. The corrections serve the search alone"] = 0
+            self._notes.inferred["A Kraken model is not taught here. The pages' texts serve the search alone"] = 0
             return hand
-        teacher = Teacher(self._pool, sources, corrections, self._notes)
+        teacher = Teacher(self._pool, sources, corrections, self._reading, self._notes)
         if teaching is Teaching.THOROUGH:
             require_teaching()
             return teacher.fine_tuned(hand, WordLabeller(*words()))
-        return teacher.with_head(hand) if corrections else hand
+        return teacher.with_head(hand) if teacher.has_texts else hand
 
     def read(self, sources: Sequence[PageSource], hand: AnyHand) -> None:
         """Gives each page its `reading`."""

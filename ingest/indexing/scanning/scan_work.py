@@ -4,45 +4,21 @@ from collections.abc import Container, Mapping, Sequence
 from functools import lru_cache
 
 from kws_index.core.errors import InputError
-from kws_index.core.extras import install_command
 from kws_index.core.page import Notes
 from kws_index.core.progress import Progress
-from kws_index.core.stored import PageInfo
 from kws_index.core.word_rules import STANDARD
 from kws_index.ingest.corrections.correction_set import lesson_digest
 from kws_index.ingest.corrections.placement import WithCorrections
 from kws_index.ingest.indexing.job import IndexSettings, Teaching
 from kws_index.ingest.indexing.model_making import Kept
-from kws_index.ingest.indexing.planning.found_page import place_of
-from kws_index.ingest.indexing.planning.gathering import found_page
 from kws_index.ingest.indexing.scanning.recognition_job import BuiltInOptions, RecognitionJob, require_teaching
+from kws_index.ingest.indexing.scanning.scan_choice import READ_SCANS
 from kws_index.ingest.recognition.hands.hand import Hand
 from kws_index.ingest.recognition.hands.hand_file import AnyHand, hand_from_fields, save_unless_untaught
 from kws_index.ingest.recognition.kraken.kraken_hand import KrakenHand
-from kws_index.ingest.recognition.networks.pretrained import are_installed, require_networks
-from kws_index.ingest.sources.discovery import Survey
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.language.bundle import Models
 from kws_index.language.word_counts import read_language_text
-
-
-def leave_unread(survey: Survey, stored: Sequence[PageInfo]) -> None:
-    """No scan is read without the recogniser, or into the place of a page that was indexed from better files."""
-    scans = [source for source in survey.pages if source.is_scan]
-    by_place = {place_of(page): page for page in stored} if scans else {}
-    before = [by_place.get(found_page(source).place) for source in scans]
-    were_read = any(page and page.state.is_scan for page in before)
-    if were_read or (scans and len(scans) == len(survey.pages)):
-        require_networks(survey.folder or scans[0])
-    can_read = bool(scans) and are_installed()
-    if scans and not can_read:
-        survey.notes.warn(
-            f"Scans that need the built-in recogniser. {install_command('scans')}", str(scans[0]), len(scans)
-        )
-    for source, page in zip(scans, before, strict=True):
-        is_better = page and page.postings and page.digest and not page.state.is_scan
-        source.is_scan = can_read and not is_better
-    survey.pages = [source for source in survey.pages if source.is_scan or not source.is_bare]
 
 
 class ScanWork:
@@ -59,11 +35,12 @@ class ScanWork:
         self._scans, self._own = [source for source, _ in scans], own
         self._corrections = {source.name: sets for source, sets in scans if sets}
         self._settings, self._notes = settings, notes
+        self._has_transcripts = any(source.is_joined for source in self._scans)
         self._options = BuiltInOptions(settings.script, settings.save_model, settings.teach)
         self._options.check(settings.model)
         if settings.teach is Teaching.THOROUGH and self._scans:
             require_teaching()
-        self._job = RecognitionJob(settings.model, settings.script, notes, progress)
+        self._job = RecognitionJob(settings.model, settings.script, notes, progress, settings.read)
         self._given = self._job.given
         if not self._scans and (settings.script or settings.model or settings.teach):
             notes.inferred["No scan here needs reading, so --model, --script and --teach are not used"] = 0
@@ -113,14 +90,15 @@ class ScanWork:
     def _start(self, kept: Kept | None) -> tuple[AnyHand | None, bool]:
         """The hand that a new build starts from, where None is the untaught one, and whether to teach it."""
         is_thorough = self._teaching(kept) is Teaching.THOROUGH
-        has_lessons = bool(self._corrections) or is_thorough
+        has_texts = bool(self._corrections) or self._has_transcripts
+        has_lessons = has_texts or is_thorough
         if not kept or self._is_new_model(kept):
             return self._given, has_lessons
         stored, is_taught = stored_hand(kept.models), self._is_taught(kept)
         is_asked = self._teaching(kept) is not _teaching_of(kept) or (self._settings.learn and has_lessons)
-        if not is_asked:
-            return stored, not is_taught and (bool(self._corrections) or (is_thorough and not _is_tuned(stored)))
-        if is_taught and not self._corrections and isinstance(stored, Hand):
+        if not (is_asked or (self._has_transcripts and READ_SCANS not in kept.recipe)):
+            return stored, not is_taught and (has_texts or (is_thorough and not _is_tuned(stored)))
+        if is_taught and not has_texts and isinstance(stored, Hand):
             self._notes.inferred["No corrected scan is at hand, so the recogniser that they taught stays"] = 0
             return stored, False
         is_model_lost = "model" in kept.recipe and not self._given  # all that is left of it is in the stored hand

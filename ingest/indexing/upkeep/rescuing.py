@@ -19,6 +19,7 @@ from kws_index.ingest.corrections.correction_set import (
     standing_corrections,
 )
 from kws_index.ingest.corrections.ledger import Ledger, moment_after
+from kws_index.ingest.corrections.parted_files import legacy_rows, over_whole_file
 from kws_index.ingest.corrections.placement import on_line
 from kws_index.ingest.indexing.kept_pages import KeptPage
 from kws_index.ingest.sources.page_source import PageSource
@@ -66,7 +67,8 @@ def legacy_corrections(
         return []
     stored = kept.read(settings)
     certain = [(number, line) for number, line in enumerate(stored.lines) if _is_certain(line)]
-    given = _certain_texts(source, settings)
+    rows = legacy_rows(source)
+    given = _certain_texts(source, settings) | {(row.id, row.text) for row in rows if not kept.info.state.is_recognised}
     if given and not is_unchanged and not kept.info.state.is_recognised:
         notes.warn(LOST_LEGACY, kept.info.full_name, not known)
         return []
@@ -80,7 +82,7 @@ def legacy_corrections(
     )
     basis = Basis.LEGACY_UNCHANGED if is_unchanged else Basis.LEGACY
     adopted = CorrectionSet(kept.info.full_name, Snapshot.of(stored), corrections, _LEGACY_TIME, basis=basis)
-    return [adopted] if corrections else []
+    return [over_whole_file(adopted, source) if is_unchanged else adopted] if corrections else []
 
 
 def _is_certain(line: Line) -> bool:

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -18,6 +18,19 @@ _HELD_OUT_SHARE, _HELD_OUT_LINES = 0.1, (3, 40)
 NO_BETTER = "That is no better, so it stays as it was"
 
 
+class Texts(NamedTuple):
+    """What the texts of a lesson are, in the summary's words."""
+
+    name: str
+    line: str
+    error: str
+    remedy: str
+
+
+CORRECTIONS = Texts("corrections", "corrected line", "misread", "Correct more, with a row for each line of the page")
+TRANSCRIPTS = Texts("transcripts", "transcribed line", "differed from the text in", "It reads untaught")
+
+
 class TeachingLine(Protocol):
     @property
     def text(self) -> str: ...
@@ -31,18 +44,18 @@ AnyLine = TypeVar("AnyLine", bound=TeachingLine)
 
 
 class Lesson(Generic[AnyLine]):
-    def __init__(self, lines: Sequence[AnyLine]) -> None:
+    def __init__(self, lines: Sequence[AnyLine], texts: Texts = CORRECTIONS) -> None:
         """With too few lines, none is taught."""
         usable = [line for line in lines if _can_be_spelled(line)]
+        self._texts = texts
         self.remarks: list[str] = []
         """For the summary."""
         if unfit := len(lines) - len(usable):
             cause = "whose text runs from right to left or is too long for its place"
-            self.remarks.append(f"Teaching left out {counted(unfit, 'corrected line')} {cause}")
+            self.remarks.append(f"Teaching left out {counted(unfit, texts.line)} {cause}")
         if len(usable) < _FEWEST_LINES:
-            cause = f"since that needs {_FEWEST_LINES} corrected lines and has {len(usable)}"
-            remedy = "Correct more, with a row for each line of the page"
-            self.remarks.append(f"The recogniser is not taught by the corrections, {cause}. {remedy}")
+            cause = f"since that needs {counted(_FEWEST_LINES, texts.line)} and has {len(usable)}"
+            self.remarks.append(f"The recogniser is not taught by the {texts.name}, {cause}. {texts.remedy}")
         self.characters = {character for line in usable for character in line.text}
         usable = usable if len(usable) >= _FEWEST_LINES else []
         # By a hash, so that a line which taught a model is not held out when that goes on with more lines.
@@ -53,8 +66,9 @@ class Lesson(Generic[AnyLine]):
         """Of the hand as it was and as it is after teaching."""
         before, after = self._error_rate(hand), self._error_rate(pupil)
         self.remarks.append(
-            f"The recogniser was taught on {counted(len(self.taught), 'corrected line')}. On {len(self.held_out)} "
-            f"others that were held out, it misread {before:.1%} of the characters before and {after:.1%} after"
+            f"The recogniser was taught on {counted(len(self.taught), self._texts.line)}. On {len(self.held_out)} "
+            f"others that were held out, it {self._texts.error} {before:.1%} of the characters before and "
+            f"{after:.1%} after"
         )
         self.remarks += [NO_BETTER] * (after >= before)
         return pupil if after < before else hand

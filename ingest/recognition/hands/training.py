@@ -13,10 +13,11 @@ from kws_index.core.progress import Progress
 from kws_index.ingest.recognition.hands.ctc_loss import ctc_gradient
 from kws_index.ingest.recognition.hands.hand import Hand
 from kws_index.ingest.recognition.hands.head import REACHES, Dropout, Head
-from kws_index.ingest.recognition.hands.lessons import Lesson
+from kws_index.ingest.recognition.hands.lessons import TRANSCRIPTS, Lesson, Texts
 
 _EPOCHS = 20
 _FEWEST_STEPS = 400  # a few pages get more epochs
+_TRANSCRIPT_EPOCHS = 5  # with more, it learns a transcript's errors by heart
 _SHARDS, _SHARD_LINES = 2, 2  # of one step; fixed, so that the head does not depend on the number of cores
 _RATE, _WARM_UP, _DECAY = 3e-3, 0.1, 0.05
 _MOMENTUM, _SQUARES_MOMENTUM = 0.9, 0.99
@@ -43,9 +44,9 @@ class CorrectedLine(NamedTuple):
         return hand.read(self.looks[0])
 
 
-def taught_hand(hand: Hand, lines: Sequence[CorrectedLine], progress: Progress) -> tuple[Hand, list[str]]:
+def taught_hand(hand: Hand, lines: Sequence[CorrectedLine], texts: Texts, progress: Progress) -> tuple[Hand, list[str]]:
     """The better of the hand as it was and as it is after teaching, and what the summary says of that."""
-    lesson = Lesson(lines)
+    lesson = Lesson(lines, texts)
     if not lesson.taught:
         return hand, lesson.remarks
     pupil = hand.extended(lesson.characters)
@@ -53,17 +54,18 @@ def taught_hand(hand: Hand, lines: Sequence[CorrectedLine], progress: Progress) 
         Example(looks, np.array([pupil.alphabet.number_of[character] for character in text]))
         for looks, text in lesson.taught
     ]
-    return lesson.better_of(hand, _trained(pupil, examples, progress)), lesson.remarks
+    batches = len(examples) / (_SHARDS * _SHARD_LINES)
+    steps = _TRANSCRIPT_EPOCHS * batches if texts is TRANSCRIPTS else max(_FEWEST_STEPS, _EPOCHS * batches)
+    return lesson.better_of(hand, _trained(pupil, examples, int(steps), progress)), lesson.remarks
 
 
-def _trained(hand: Hand, examples: Sequence[Example], progress: Progress) -> Hand:
+def _trained(hand: Hand, examples: Sequence[Example], steps: int, progress: Progress) -> Hand:
     """A hand with a head goes on from it."""
     chance = np.random.default_rng(0)
     if hand.head:
         head = hand.head.widened(len(hand.alphabet))
     else:
         head = Head.untrained(np.concatenate([example.looks[0] for example in examples]), len(hand.alphabet), chance)
-    steps = max(_FEWEST_STEPS, _EPOCHS * len(examples) // (_SHARDS * _SHARD_LINES))
     optimiser, lines = _AdamW([*head.weights, *head.biases]), _endlessly(examples, chance)
     for step in range(steps):
         shards = [([next(lines) for _ in range(_SHARD_LINES)], own) for own in chance.spawn(_SHARDS)]

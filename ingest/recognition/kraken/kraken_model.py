@@ -16,6 +16,7 @@ from kws_index.ingest.recognition.kraken.kraken_hand import KrakenHand, label_te
 from kws_index.ingest.recognition.scan_page import ScanPage, placed
 from kws_index.ingest.sources.direction import is_right_to_left
 from kws_index.ingest.sources.layout.page_output import new_document, serialised
+from kws_index.ingest.sources.layout.reader import read_layout
 
 _FARTHEST = 99  # lengths of a baseline
 
@@ -24,7 +25,8 @@ def kraken_reading(hand: KrakenHand, page: ScanPage) -> ScanReading:
     layout, found = page.layout, page.found_layout
     matrices = {line: Matrix.from_probabilities(own) for line, own in _read(hand.model, layout, page.image()).items()}
     if found and is_right_to_left("".join(matrix.best_text(hand.alphabet) for matrix in matrices.values())):
-        found = serialised(new_document(replace(layout, lines=columns_from_the_right(layout.lines))))
+        own = read_layout(found, layout.name, str(page.source))
+        found = serialised(new_document(replace(own, lines=columns_from_the_right(own.lines))))
     spans = {line.id: _span(line) for line in layout.lines if line.id in matrices}
     return ScanReading(found, hand.alphabet, matrices, spans=spans)
 

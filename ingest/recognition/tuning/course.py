@@ -21,13 +21,22 @@ from kws_index.core.stored import digest_of
 from kws_index.core.text import counted
 from kws_index.ingest.recognition.cache import Cache
 from kws_index.ingest.recognition.hands.hand import OWN_NETWORK, Hand, Tuned
-from kws_index.ingest.recognition.hands.lessons import NO_BETTER, Lesson, held_out_count, hold_out, spread_evenly
+from kws_index.ingest.recognition.hands.lessons import (
+    NO_BETTER,
+    TRANSCRIPTS,
+    Lesson,
+    Texts,
+    held_out_count,
+    hold_out,
+    spread_evenly,
+)
 from kws_index.ingest.recognition.tuning.averaging import averaged_hand
 from kws_index.ingest.recognition.tuning.examples import BATCH_LINES, ExampleLine, line_batches
 from kws_index.ingest.recognition.tuning.time_left import TimeLeft
 
 _EPOCHS = 8  # of ten pages, twenty read no better
 _FEWEST_STEPS, _MOST_EPOCHS = 480, 30  # a few pages get more epochs
+_TRANSCRIPT_STEPS = 2000  # transcripts that fill so many need no pseudo-labels beside them
 _ROUNDS, _ROUNDS_AFTER_CORRECTIONS, _ROUND_EPOCHS = 3, 2, 2
 _KEPT_SHARE = 0.8
 _PRIOR_LINES = 3  # the network as it was counts as so many lines, since a few would make it forget what they lack
@@ -63,10 +72,10 @@ class Course:
         self._labeller, self._cache, self._key, self._progress = labeller, cache, key, progress
 
     def taught(
-        self, hand: Hand, corrected: Sequence[ExampleLine], others: Sequence[ExampleLine]
+        self, hand: Hand, corrected: Sequence[ExampleLine], others: Sequence[ExampleLine], texts: Texts
     ) -> tuple[Hand, list[str]]:
         """The better of the hand as it was and as it is after teaching, and what the summary says of that."""
-        lesson = Lesson(corrected)
+        lesson = Lesson(corrected, texts)
         if not lesson.taught:
             best, remarks = self._self_taught(hand, spread_evenly(others, _MOST_OTHERS))
             return best, [*(lesson.remarks if corrected else ()), *remarks]
@@ -75,6 +84,9 @@ class Course:
         batches = math.ceil(len(lesson.taught) / BATCH_LINES)
         steps = max(_EPOCHS * batches, min(_FEWEST_STEPS, _MOST_EPOCHS * batches))
         rounds = _ROUNDS_AFTER_CORRECTIONS if others else 0
+        if texts is TRANSCRIPTS:  # more epochs would teach it their errors by heart
+            steps = min(_EPOCHS * batches, _TRANSCRIPT_STEPS)
+            rounds *= steps < _TRANSCRIPT_STEPS
         clock = self._start(steps + rounds * _round_work(others))
         pupil = self._trained(hand.extended(lesson.characters), lesson.taught, steps, True, clock)
         stages = [pupil, *self._rounds(pupil, lesson.taught, others, rounds, clock)]

@@ -70,7 +70,7 @@ def count_sheets(file: SourceFile) -> int:
     """A PDF counts as one until it can be read, so that the want of the extra is told once for all scans."""
     if file.suffix not in _WITH_SHEETS or (file.suffix == ".pdf" and not find_spec("pypdfium2")):
         return 1
-    with _opened(file) as document:
+    with opened_sheets(file) as document:
         return len(_sheet_frames(document) if isinstance(document, Image.Image) else document)
 
 
@@ -82,7 +82,7 @@ def open_scan(
     is_grey: bool = False,
 ) -> Scan:
     """Grey or in colour, on white, and upright, unless the size that its layout `declared` fits it as it is stored."""
-    with _opened(file) as document:
+    with opened_sheets(file) as document:
         if not isinstance(document, Image.Image):
             page = document[sheet or 0]
             image = page.render(scale=_pdf_scale(page)).to_pil().convert("L" if is_grey else "RGB")
@@ -95,10 +95,9 @@ def open_scan(
 
 def scan_size(file: SourceFile, declared: tuple[int, int], sheet: int | None) -> tuple[int, int]:
     """That of `open_scan`, with nothing decoded."""
-    with _opened(file) as document:
+    with opened_sheets(file) as document:
         if not isinstance(document, Image.Image):
-            page = document[sheet or 0]
-            return math.ceil(page.get_width() * _pdf_scale(page)), math.ceil(page.get_height() * _pdf_scale(page))
+            return pdf_page_size(document[sheet or 0])
         document.seek(_sheet_frames(document)[sheet] if sheet else 0)
         width, height = document.size
         exif = document.getexif() if document.format != "PNG" or "exif" in document.info else {}
@@ -137,7 +136,7 @@ def _sheet_digest(file: SourceFile, sheet: int | None, state: object) -> str:
     if sheet is None:
         with file.open(limit=None) as stream:
             return digest_of(stream.read(_TELLING_BYTES))
-    with _opened(file) as document:
+    with opened_sheets(file) as document:
         if not isinstance(document, Image.Image):
             page = document[sheet]
             scale = _THUMBNAIL / max(page.get_size())
@@ -168,7 +167,7 @@ def _first_strips(frame: Any) -> bytes:
 
 
 @contextmanager
-def _opened(file: SourceFile) -> Iterator[Any]:
+def opened_sheets(file: SourceFile) -> Iterator[Any]:
     """A Pillow image, or a PDFium document."""
     with file.open_to_seek() if file.suffix in _WITH_SHEETS else file.open(limit=None) as stream:
         try:
@@ -236,6 +235,10 @@ class _OwnPixelLimit:
 _OWN_PIXEL_LIMIT = _OwnPixelLimit()
 
 
+def pdf_page_size(page: Any) -> tuple[int, int]:
+    return math.ceil(page.get_width() * _pdf_scale(page)), math.ceil(page.get_height() * _pdf_scale(page))
+
+
 def _pdf_scale(page: Any) -> float:
     longest = max(page.get_size())
     return float(np.clip(longest * _PDF_SCALE, *_PDF_SIDES)) / longest
@@ -272,3 +275,7 @@ def _shrunk(image: Image.Image, most_pixels: int) -> Image.Image:
     shrink = (most_pixels / (image.width * image.height)) ** 0.5
     size = max(1, round(image.width * shrink)), max(1, round(image.height * shrink))
     return image.resize(size, Image.Resampling.BICUBIC, reducing_gap=2) if shrink < 1 else image
+
+
+def strip_image_suffix(name: str) -> str:
+    return name.rpartition(".")[0] if name.lower().endswith(IMAGE_SUFFIXES) else name

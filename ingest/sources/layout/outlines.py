@@ -1,12 +1,13 @@
 """From the outlines and baselines of a page's lines, faults and all, to their geometry."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import median
 
 import numpy as np
 
 from kws_index.core.geometry import Box, Geometry, Point, is_upright
-from kws_index.core.page import Notes, Points, Shape
+from kws_index.core.page import Line, Notes, Points, Shape
 from kws_index.ingest.sources.layout.parts import box_around
 
 _BASELINE_POINTS = 6
@@ -41,6 +42,16 @@ def geometries(
             notes.warn("Lines with no usable coordinates, which get no box", page)
         result.append(place)
     return result
+
+
+def scaled_line(line: Line, scale: tuple[float, float]) -> Line:
+    """Of a line with no frames yet."""
+    if scale == (1, 1):
+        return line
+    words = tuple(word._replace(box=word.box.scaled(*scale)) for word in line.words)
+    outline, baseline = ([(x * scale[0], y * scale[1]) for x, y in points] for points in line.shape[:2])
+    shape = Shape(outline, baseline, tuple(word.box for word in words), line.shape.direction)
+    return replace(line, geometry=line.geometry and line.geometry.scaled(*scale), words=words, shape=shape)
 
 
 def _is_stale(shape: Shape, baseline: tuple[Point, ...], size: tuple[int, int]) -> bool:

@@ -44,7 +44,7 @@ class LayoutFile:
 
 def is_row_number(line_id: str) -> bool:
     """Whether an id only numbers a line that its file gave none, and so shifts with the rows."""
-    return bool(re.fullmatch(r"line-\d+", line_id))
+    return bool(re.fullmatch(r"line-\d+([.-]\d+)*", line_id))
 
 
 def heads_of(files: Iterable[SourceFile]) -> Heads:

@@ -8,6 +8,7 @@ import numpy as np
 from kws_index.core.limits import MAX_PAGE_LINES
 from kws_index.core.line import odds_code, odds_of
 from kws_index.core.stored import Collection
+from kws_index.core.text import both_forms
 from kws_index.store.elastic.client import Json
 from kws_index.store.elastic.documents import (
     FIRST_SLOTS,
@@ -50,7 +51,8 @@ def _best_of(field: str, features: Sequence[str]) -> Json:
 
 def _ranked(collection: Collection, scored: list[Json], conditions: list[Json], pages: PageChoice) -> Json:
     if isinstance(pages, str):
-        conditions = [*conditions, {"wildcard": {"page": pages.replace("\\", "\\\\")}}]
+        forms = [{"wildcard": {"page": form.replace("\\", "\\\\")}} for form in both_forms(pages)]
+        conditions = [*conditions, {"bool": {"should": forms}}]
     elif pages is not None:
         names = sorted(pages)
         parts = [

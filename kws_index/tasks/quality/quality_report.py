@@ -8,7 +8,6 @@ from tempfile import TemporaryDirectory
 
 from kws_index.core.errors import InputError
 from kws_index.core.extras import require
-from kws_index.core.limits import MAX_XML_BYTES
 from kws_index.core.page import Page
 from kws_index.core.progress import Progress, no_progress
 from kws_index.core.text import counted
@@ -154,7 +153,7 @@ def _on_true_lines(rows: Sequence[Row], true: Mapping[LineName, TrueLine]) -> li
 def _own_texts(pages: Pages) -> Iterator[tuple[LineName, str]]:
     for source in pages.sources:
         with suppress(InputError):  # it is listed as skipped already
-            lines = source.read_layout(source.layout.read(MAX_XML_BYTES)).lines if source.layout else []
+            lines = source.layout_page().lines if source.layout else []
             yield from (((source.name, line.id), line.text) for line in lines if line.text)
 
 

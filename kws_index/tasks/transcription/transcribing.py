@@ -72,7 +72,7 @@ def transcribe(
             if all(part in found for part in parts):
                 rates.add(" ".join(found[part].text for part in parts), expected)
         if output:
-            layout = source.layout.read() if source.layout and not page.has_found_lines else b""
+            layout = source.file.read() if source.has_xml_layout and not page.has_found_lines else b""
             write_file(Path(output, f"{page.name}.xml"), with_transcripts(page, layout, found, portable))
         (progress or no_progress)(done, len(pages.sources))
         texts = {line.id: found[line.id].text if line.id in found else line.text or "" for line in page.lines}

@@ -50,10 +50,18 @@ function lineCard(hit, inSentence) {
         ? cutting({ ...hit, page: spots[0].page }, spots[0].line_box, spots.map((spot) => spot.box), STRIP_HEIGHT)
         : wholeScan(hit, spots[0].page),
       element("p", { dir: "auto" }, marked(spots)),
+      remark(spots),
     ]),
     lines.length > LINES_A_HIT && element("p", { className: "quiet" }, `and ${counted(lines.length - LINES_A_HIT, "more line")}`),
     inSentence && element("p", { className: "sentence", dir: "auto" }, hit.text),
   ];
+}
+
+function remark(spots) {
+  const isUnsupported = ({ span: [start, end], unsupported }) => unsupported.some(([first, past]) => first < end && start < past);
+  const text = spots[0].is_left_out ? "The transcript lacks this line. It was read from the scan."
+    : spots.some(isUnsupported) && "The scan gives no support for the transcript here.";
+  return text && element("p", { className: "quiet" }, text);
 }
 
 function wordTile(hit) {

@@ -17,6 +17,7 @@ export function showTranscript(lines, spots, current, done) {
     };
     const item = element("li", { dir: "auto", line, onclick }, pieces(line, spots, current, targets));
     item.classList.toggle("no-text", done[line.id] === "");
+    item.classList.toggle("left-out", line.is_left_out);
     item.classList.toggle("done", Object.hasOwn(done, line.id));
     if (line.box) targets.unshift(item.target = Object.assign(mark("line", line.box), { choose }));
     return item;
@@ -55,6 +56,10 @@ function pieces(line, spots, current, targets) {
     const button = element("button", { type: "button" }, stretch(start, end));
     const target = word.box && mark("word", word.box);
     button.classList.toggle("doubtful", word.probability < 0.5);
+    if (line.unsupported.some(([first, past]) => first < end && start < past)) {
+      button.classList.add("unsupported");
+      button.title = "The scan gives no support for this word";
+    }
     button.onclick = () => {
       showReadings(line.is_certain ? [[text, 1]] : word.readings, button, target, line);
       button.scrollIntoView({ block: "nearest" });

@@ -1,0 +1,1 @@
+"""The steps of discovery that concern transcripts, and files that are no pages."""
