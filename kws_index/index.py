@@ -17,7 +17,7 @@ from kws_index.core.deadline import Deadline
 from kws_index.core.errors import CollectionChangedError, DamageError, InputError, MissingStoreError, QueryError
 from kws_index.core.metadata import CatalogueEntry
 from kws_index.core.progress import Progress, no_progress
-from kws_index.core.stored import Damage, PageInfo
+from kws_index.core.stored import READ_SCANS, Damage, PageInfo
 from kws_index.core.textfile import PathLike, legacy_encoding, named_encoding, optional_path
 from kws_index.ingest.indexing.job import IndexReport, IndexSettings, Teaching
 from kws_index.ingest.sources.settings import ReadSettings
@@ -51,6 +51,8 @@ class CollectionInfo:
     columns: tuple[str, ...] = ()
     metadata_digest: str = ""
     """Both are of its metadata."""
+    has_marks: bool = False
+    """Whether it was indexed with `read_scans`."""
 
 
 @dataclass(frozen=True)
@@ -234,7 +236,9 @@ class Index:
             with suppress(DamageError, CollectionChangedError):  # the list must serve to remove a damaged collection
                 columns = tuple(context.metadata.columns)
             counts = found.pages, found.lines, found.postings, len(found.alphabet)
-            infos.append(CollectionInfo(found.name, *counts, columns, found.metadata_digest))
+            infos.append(
+                CollectionInfo(found.name, *counts, columns, found.metadata_digest, READ_SCANS in found.recipe)
+            )
         return infos
 
     def catalogue(self, collection: str, **filters: Any) -> list[CatalogueEntry]:

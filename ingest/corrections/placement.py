@@ -23,6 +23,7 @@ from kws_index.ingest.corrections.correction_set import (
 from kws_index.ingest.corrections.destination import Readable
 from kws_index.ingest.corrections.ledger import moment_after
 from kws_index.ingest.corrections.line_pairs import iou, overlapping_boxes
+from kws_index.ingest.corrections.split_rows import correction_parts
 from kws_index.ingest.sources.anchoring import anchored
 from kws_index.ingest.sources.direction import in_reading_order
 from kws_index.ingest.sources.layout.outlines import scaled_line
@@ -149,6 +150,10 @@ def _tied(
     pairs, has_same_coordinates = align(replace(correction_set, corrections=standing), snapshot)
     scale = correction_set.snapshot.scale_to(snapshot)
     for correction in standing:
+        row = None if correction.number is None else correction_set.snapshot.lines[correction.number]
+        if parts := correction_parts(correction, row, snapshot) if row and not row.box else []:
+            yield from ((correction, on_line(part, page, number)) for number, part in parts)
+            continue
         number = None if correction.number is None else pairs.get(correction.number)
         scaled = replace(correction, line=scaled_line(correction.line, scale))
         box = own_box(scaled.line)

@@ -4,6 +4,7 @@ import re
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from functools import cache
 from itertools import takewhile
 from pathlib import PurePosixPath
 from typing import NamedTuple
@@ -61,6 +62,8 @@ class NameFinder:
             self._by_folder[compose(bare_name(volume_in(info.full_name)))].append(page)
             self._folders[page] = tuple(map(compose, volume_in(info.full_name).split("/")))
         self._pages, self._names = {compose(page.name) for page in pages}, sorted(self._by_name)
+        self._have_namesakes = len({bare_name(page.name) for page in pages}) < len(pages)
+        """Whether volumes number their pages alike, so that only its folder tells which a path means."""
 
     def find_all(self, names: Sequence[str]) -> list[Found]:
         """Of paths that end in one file name, a page takes the one whose folders are most like its own."""
@@ -70,14 +73,26 @@ class NameFinder:
         known = {own[-1] for own in (volume_folders(_path_of(name).parent) for name in names) if own}
         claims: dict[str, list[tuple[int, str]]] = defaultdict(list)
         taken = {page for own in found for page in own.pages if own.narrowness[0] == _OWN}
+
+        @cache
+        def by_last_folder(file: str) -> dict[str | None, list[str]]:
+            """The pages of a file name. Under None are those that a path with any folders may mean."""
+            groups = defaultdict[str | None, list[str]](list)
+            for page in self._by_file.get(file, ()):
+                groups[self._folders[page][-1]].append(page)
+                if not (self._have_namesakes or page in taken or self._folders[page][-1] in known):
+                    groups[None].append(page)
+            return groups
+
         for name, path in paths.items():
-            for page in self._of_file(name, path):
-                shared = shared_length(folders[name][::-1], self._folders[page][::-1])
-                if shared or not (folders[name] and (page in taken or self._folders[page][-1] in known)):
-                    claims[page].append((shared, name))
+            file, own = _file_named(name, path), folders[name]
+            groups = by_last_folder(file)
+            for page in dict.fromkeys([*groups[own[-1]], *groups[None]] if own else self._by_file.get(file, ())):
+                claims[page].append((shared_length(own[::-1], self._folders[page][::-1]), name))
         pages: dict[str, list[str]] = defaultdict(list)
-        for page, own in claims.items():
-            best = [name for shared, name in own if shared == max(own)[0]]
+        for page, claimed in claims.items():
+            most = max(shared for shared, _ in claimed)
+            best = [name for shared, name in claimed if shared == most]
             for name in best if len({folders[name] for name in best}) == 1 else ():
                 pages[name].append(page)
         return [
@@ -98,12 +113,6 @@ class NameFinder:
         numbered = self._by_number.get(name.lstrip("0"), []) if name.isdecimal() else []
         return Found(found or numbered * (len(numbered) == 1), (_OWN, 0))
 
-    def _of_file(self, name: str, path: PurePosixPath) -> list[str]:
-        """`volume/page` names no other volume's page, but a file's path may have other folders than ours."""
-        if names_a_file(name):
-            return self._by_file.get(path.stem, [])
-        return self._by_file.get(path.name, []) if _ABSOLUTE.match(str(path)) else []
-
     def _by_path(self, path: PurePosixPath, pages: list[str]) -> Found:
         if len({self._folders[page] for page in pages}) > 1:  # it does not say which volume's
             return Found([], (_OWN, 0))
@@ -118,3 +127,8 @@ class NameFinder:
         later = (self._names[place] for place in range(bisect_left(self._names, start), len(self._names)))
         names = filter(page_pattern(pattern).match, takewhile(lambda name: name.startswith(start), later))
         return [page for name in names if "/" in pattern or name in self._pages for page in self._by_name[name]]
+
+
+def _file_named(name: str, path: PurePosixPath) -> str:
+    """Its stem. `volume/page` names no other volume's page, but a file's path may have other folders than ours."""
+    return path.stem if names_a_file(name) else path.name if _ABSOLUTE.match(str(path)) else ""

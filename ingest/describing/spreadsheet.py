@@ -1,5 +1,6 @@
 """The catalogue of `--metadata`, in whichever format it comes."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from kws_index.ingest.describing.table import Entry, csv_entries
 from kws_index.ingest.describing.tropy import tropy_entries
 from kws_index.ingest.describing.workbook import workbook_entries
 
+_DATE_COLUMN = re.compile(r"\b(dat[eau]|year|jahr|jaar|ann[eéo]|año|fecha)")
 _ZIP, _OLD_OFFICE, _SQLITE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"SQLite format 3"
 
 
@@ -31,6 +33,9 @@ class Spreadsheet:
 def read_spreadsheet(path: Path) -> Spreadsheet:
     sheet = Spreadsheet(path)
     entries = _entries(read_bytes(path), path, sheet.remarks)
+    columns = {name for entry in entries for name in entry.cells}
+    if DATE not in columns and (likely := sorted(filter(_DATE_COLUMN.search, columns))):
+        sheet.remarks.append(f"{path} dates no page. Name its column {likely[0]!r} {DATE!r}, if that has the dates")
     day_first = is_day_first(entry.cells.get(DATE, "") for entry in entries)
     if day_first is not None:
         order = "day before the month" if day_first else "month before the day"

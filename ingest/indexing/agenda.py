@@ -77,7 +77,7 @@ class Agenda:
         settings: IndexSettings,
     ) -> None:
         self._store, self._live, self._survey, self.notes = store, live, survey, survey.notes
-        settings = with_kept_reading(settings, live, stored)
+        settings = with_kept_reading(settings, live, survey, stored)
         choose_scans(survey, stored, settings)
         found = gather(survey, stored, settings)
         if settings.read.text is TextKind.CERTAIN and not settings.is_text_given and _was_recognised(found, stored):

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 from kws_index.core.errors import InputError
 from kws_index.core.page import Notes
-from kws_index.core.stored import Collection, digest_of
+from kws_index.core.stored import READ_SCANS, Collection, digest_of
 from kws_index.core.word_rules import STANDARD, WordRules
 from kws_index.ingest.corrections.placement import WithCorrections
 from kws_index.ingest.indexing.job import IndexSettings
 from kws_index.ingest.indexing.model_making import Kept, make_models, recipe_entry
-from kws_index.ingest.indexing.scanning.scan_choice import READ_SCANS
 from kws_index.ingest.indexing.scanning.scan_work import ScanWork
 from kws_index.ingest.sources.settings import TextKind
 from kws_index.language.bundle import Models

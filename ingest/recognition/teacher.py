@@ -32,7 +32,7 @@ from kws_index.ingest.recognition.tuning.course import Course, Labeller
 from kws_index.ingest.recognition.tuning.examples import ExampleLine
 from kws_index.ingest.sources.collating.row_placing import line_texts
 from kws_index.ingest.sources.page_source import PageSource
-from kws_index.ingest.sources.settings import ReadSettings
+from kws_index.ingest.sources.settings import ReadSettings, reading_options
 
 _MOST_TAUGHT_PAGES = 150  # their features or their pixels are held in memory, some 5 MB for each
 _MOST_OTHER_PAGES = 60
@@ -60,7 +60,7 @@ class Teacher:
         joined = [source for source in sources if source.is_joined and source.name not in corrections]
         taken = corrected[:: len(corrected) // (_MOST_TAUGHT_PAGES + 1) + 1]
         self._taught = pool.hold([*taken, *spread_evenly(joined, _MOST_TAUGHT_PAGES - len(taken))])
-        self._texts = TRANSCRIPTS if any(page.source.is_joined for page in self._taught) else CORRECTIONS
+        self._texts = TRANSCRIPTS if len(self._taught) > 2 * len(taken) else CORRECTIONS
         if len(self._taught) < (count := len(corrected) + len(joined)):
             pages = "pages that have text" if joined else "corrected pages"
             notes.inferred[f"Teaching takes {len(self._taught)} of the {count:,} {pages}"] = 0
@@ -118,7 +118,8 @@ class Teacher:
         keys: list[object] = []
         for page in pages:
             with suppress(InputError):  # reported when the page itself is read
-                files = page.source.load(self._reading).digest() if page.source.is_joined else ""
+                loaded = page.source.is_joined and page.source.load(self._reading)
+                files = (loaded.digest(), reading_options(self._reading)) if loaded else ""
                 keys.append((page.key, files, lesson_digest(self._corrections.get(page.source.name, ()))))
         return keys
 
@@ -165,11 +166,9 @@ class Teacher:
         if not (lines := self._lines(page, hand)):
             return _Examples([], [])
         cropper = page.cropper(lines)
-        return _Examples(
-            [ExampleLine(cropper, place, text) for place, text in _corrected_texts(lines).items()],
-            [ExampleLine(cropper, place) for place, line in enumerate(lines) if not line.is_corrected]
-            * (not page.source.is_joined),
-        )
+        corrected = [ExampleLine(cropper, place, text) for place, text in _corrected_texts(lines).items()]
+        others = [ExampleLine(cropper, place) for place, line in enumerate(lines) if not line.is_corrected]
+        return _Examples(corrected, [] if page.source.is_joined else others)
 
 
 def _has_loose_text(page: ScanPage) -> bool:

@@ -17,11 +17,9 @@ from kws_index.ingest.sources.matrices.symbols import FILE_NAMES
 from kws_index.ingest.sources.page_source import PageSource, Volume
 from kws_index.ingest.sources.settings import ReadSettings, TextKind
 from kws_index.ingest.sources.surveying.export_matcher import ExportMatcher, Survey
-from kws_index.ingest.sources.surveying.inventory import unread_format
+from kws_index.ingest.sources.surveying.inventory import KINDS_SHOWN, unread_format
 from kws_index.ingest.sources.transcripts.registry import TRANSCRIPT_FORMATS, transcript_format
 from kws_index.ingest.sources.unread import DERIVED, use_text_layers
-
-_KINDS_SHOWN = 12
 
 
 class OnlyScansError(InputError):
@@ -94,7 +92,7 @@ def _nothing_found(path: Path, files: list[SourceFile], heads: Heads, with_scans
     texts = ", ".join(format.name for format in reversed(TRANSCRIPT_FORMATS))
     matrices = ", ".join(format.suffixes[0] for format in FORMATS)
     scans = f" and no scans ({', '.join(SCAN_SUFFIXES)})" * with_scans
-    found = ", ".join(sorted({file.suffix or file.path.name for file in files})[:_KINDS_SHOWN])
+    found = ", ".join(sorted({file.suffix or file.path.name for file in files})[:KINDS_SHOWN])
     remedy = f"It has only {found}. Export the pages in one of those formats." if files else "Check the path."
     return InputError(f"{path}: found no PAGE-XML, ALTO, {texts}, or matrix files ({matrices}){scans}. {remedy}")
 

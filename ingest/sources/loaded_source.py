@@ -21,7 +21,7 @@ from kws_index.core.scan_reading import ScanReading
 from kws_index.core.stencils import STENCIL_FRAMES
 from kws_index.core.textfile import named_encoding
 from kws_index.ingest.sources.anchoring import anchored, composed_doubts
-from kws_index.ingest.sources.collating.scan_join import joined_with_scan, with_found_lines
+from kws_index.ingest.sources.collating.scan_join import count_marks, joined_with_scan, with_found_lines
 from kws_index.ingest.sources.collating.second_texts import with_second_text
 from kws_index.ingest.sources.direction import in_reading_order
 from kws_index.ingest.sources.imaging.images import file_digest, strip_image_suffix
@@ -89,17 +89,23 @@ class LoadedSource:
             page = self.joined_with(source.scan_reading())
         else:
             page = self._in_order(self._from_scan(), logical_order=False) if source.is_scan else self.own_page()
-        for other in () if self.settings.ignore_text else source.others:
+        for other in () if self.settings.ignore_text else source.further_texts:
             try:
-                page = with_second_text(page, other.read(self.settings))
+                page = with_second_text(page, other.read(self.settings), str(other))
             except InputError as error:
                 page.notes.warn("Second transcripts of a page that cannot be read, left out", str(error))
+        count_marks(page, source.image_name or str(source))
         named = page.image.replace("\\", "/").rpartition("/")[2]  # all that a layout is trusted with
         return replace(page, image=source.image_name or named)
 
     def own_page(self) -> Page:
         """As its layout and its matrices have it."""
-        return self._in_order(self._from_files(), self.settings.logical_order)
+        page = self._in_order(self._from_files(), self.settings.logical_order)
+        if text := self.source.text_for_layout:
+            ids, lines = {line.id for line in page.lines}, text.read(self.settings).lines
+            loose = (replace(line, id=f"text-{line.id}") if line.id in ids else line for line in lines)
+            return replace(page, lines=[*page.lines, *(replace(line, geometry=None) for line in loose)], notes=Notes())
+        return page
 
     def joined_with(self, reading: ScanReading) -> Page:
         page = self.own_page()

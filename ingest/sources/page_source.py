@@ -72,6 +72,8 @@ class PageSource:
     """The files and the names of the pages that it would be, were each of its files one page."""
     is_joined: bool = False
     """Whether its scan is read although it has text or matrices."""
+    text_for_layout: "PageSource | None" = None
+    """For a joined page whose layout has no text, the first of the `others`."""
 
     @property
     def order(self) -> str:
@@ -126,6 +128,15 @@ class PageSource:
     def files(self) -> list[SourceFile]:
         files = [self.layout, self.scan if self.image else None, *(part.file for part in self.parts)]
         return [file for file in files if file] + [other.file for other in self.others]
+
+    @property
+    def further_texts(self) -> list["PageSource"]:
+        return [other for other in self.others if other is not self.text_for_layout]
+
+    def join_scan(self) -> None:
+        """Has its scan read beside its text or its matrices."""
+        self.text_for_layout = self.others[0] if self.is_scan and self.others else self.text_for_layout
+        self.is_scan = self.is_joined = True
 
     @property
     def is_bare(self) -> bool:

@@ -113,9 +113,9 @@ class ScanMatcher:
             page.is_scan = page.is_bare or bool(page.image and volume not in with_matrices and _lacks_text(page))
 
 
-def use_text_layers(pages: Sequence[PageSource]) -> None:
+def use_text_layers(pages: Sequence[PageSource], with_text: Callable[[SourceFile], set[int]] | None = None) -> None:
     """A sheet of a PDF that has text takes that as its transcript."""
-    with_text = cache(sheets_with_text)
+    with_text = with_text or cache(sheets_with_text)
     for page in (page for page in pages if page.is_bare and page.scan.suffix == ".pdf"):
         if page.sheet in with_text(page.scan):
             page.layout, page.is_scan = page.scan, False

@@ -61,6 +61,7 @@ def print_results(
     elif format == "csv":
         searched = [it for it in index.collections() if not options.collection or it.name in options.collection]
         extras |= _metadata(name for collection in searched for name in collection.columns)
+        extras |= {"scan_mark": attrgetter("mark")} if any(collection.has_marks for collection in searched) else {}
         writer = CsvWriter(sys.stdout, ["query_id"] * with_ids + [*Hit.COLUMNS, *extras])
         for name, results in answers:
             for hit in results:

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,8 +41,9 @@ def say_notes(notes: "Notes", skipped: Sequence[str]) -> None:
         say(f"Note: {warning}")
     for error in skipped[:_ERRORS_SHOWN]:
         say(f"Skipped: {error}")
-    for error in skipped[_ERRORS_SHOWN:]:
-        say(f"Skipped: {error.partition(': ')[0]}")
+    files = Counter(error.partition(": ")[0] for error in skipped[_ERRORS_SHOWN:])
+    for file, count in files.items():
+        say(f"Skipped: {file}" + (f", in {count:,} more places" if count > 1 else ""))
 
 
 def say_recognition(pages: "Pages") -> None:

@@ -36,15 +36,20 @@ _THIRDS = ("early", "mid", "late")
 _ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "last": 4}
 _EDTF = re.compile(r"[\d\[\]{}XYES?~%/.,\s-]{4,200}")
 _DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
-_UNDATED = re.compile(r"(n ?d|s ?d|o ?[dj]|z ?[dj]|n ?/ ?a|undated|unknown|no date|[- ]*)")
+_UNDATED = re.compile(r"(n ?d|s ?d|o ?[dj]|z ?[dj]|n ?/ ?a|undated|unknown|no date|[- ]*|0000([-/ ]00)*)")
 _HEDGES = re.compile(
-    r"\b(circa|about|approx|between|ca|c|um|vers|de|of|the"
+    r"\b(circa|about|approx|between|ca|c|um|vers|de|of|the|le|den|am"
     r"|(mon|tues|wednes|thurs|fri|satur|sun)day|[on]\. ?s|(old|new) style)(?![a-z])"
 )
 _TIME = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m|z|[+-]\d\d:?\d\d)?$")
 _THROUGH = re.compile(r"\.\.+|--|[-/]|\b(to|and|till|until|bis|tot|au?)\b")
 _YEAR_FIRST = re.compile(r"(\d{3,4})(?:([-/.])(\d\d?)(?:\2(\d\d?))?)?|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(?:(\d\d?)[-/.] ?)?(\d\d?)[-/.] ?(\d{4})")
+_WHOLE_DAY = re.compile(r"(?<!\d)(\d\d?)[-/.] ?(\d\d?)[-/.] ?\d{4}")
+_SEASONS = {"spring": (3, 5), "summer": (6, 8), "autumn": (9, 11), "fall": (9, 11)}  # as EDTF's; a winter has two years
+_BULK = re.compile(r"[(\[,;]? ?\b(bulk|predominant(ly)?)\b.*", re.IGNORECASE)
+_GUESS = re.compile(r"(n\. ?d|s\. ?d|o\. ?[dj]|undated)\b[., ]*(?=[\[(].*\d)", re.IGNORECASE)
+_YEAR_LIST = re.compile(r"\d{4}(-\d{4})?(, ?\d{4}(-\d{4})?)+")
 _REMEDY = "Write it as 1867, 1867-03, 1867-03-04 or 1867/1870."
 
 
@@ -69,6 +74,8 @@ class DateError(ValueError):
 
 def period_of(text: str, day_first: bool | None = None) -> Period | None:
     """None for a date that says that there is none. `day_first` tells how to read 04/03/1867."""
+    text = _GUESS.sub("", _BULK.sub("", text))
+    text = text.replace(",", ";") if _YEAR_LIST.fullmatch(text.strip()) else text
     if ";" in text:
         periods = [period for part in text.split(";") if (period := period_of(part, day_first))]
         return Period(min(periods).first, max(period.last for period in periods)) if periods else None
@@ -92,7 +99,7 @@ def period_of(text: str, day_first: bool | None = None) -> Period | None:
 
 def is_day_first(texts: Iterable[str]) -> bool | None:
     """What dates such as 25/03/1867 show of their column. None if there is none, or if they disagree."""
-    pairs = [(int(it[1]), int(it[2])) for text in texts for it in _YEAR_LAST.finditer(text) if it[1]]
+    pairs = [(int(it[1]), int(it[2])) for text in texts for it in _WHOLE_DAY.finditer(text)]
     orders = {first > 12 for first, second in pairs if (first > 12) != (second > 12)}
     return orders.pop() if len(orders) == 1 else None
 
@@ -102,7 +109,8 @@ def _plain(text: str) -> str:
     text = _TIME.sub("", "".join(character for character in text if not unicodedata.combining(character)).strip())
     text = re.sub(r"(?<![\d-])(\d\d)(?:--|\?\?|uu)(?![\w-])", r"\1xx", text)
     text = re.sub(r"(?<!\d)(\d{3})[?u]|(?<!\d)(\d{3})-(?=\??]|\??$)", r"\1\2x", text)
-    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b", "", _NUMBERED_MONTH.sub(_month_name, text))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th) ?c\b", " century", text)
+    text = re.sub(r"(?<=\d)(st|nd|rd|th|er|s?ten?)\b", "", _NUMBERED_MONTH.sub(_month_name, text))
     return " ".join(_HEDGES.sub(" ", re.sub(r"[\[\](),?~']", " ", text)).split())
 
 
@@ -140,12 +148,19 @@ def _periods(text: str, day_first: bool) -> list[Period]:
         start, end = text[: mark.start()].strip(". "), text[mark.end() :].strip(". ")
         if (month := re.fullmatch(r"([^\W\d]+)\.? \d\d?", start)) and re.fullmatch(r"\d\d? \d{4}", end):
             end = f"{month[1]} {end}"
-        if last := _single(end, day_first):
+        if last := _end_of_range(end, day_first):
             words = end.replace(".", " ").split()  # 4-6 March 1867 leaves out what both ends share
             starts = [start, *(" ".join([start, *words[place:]]) for place in range(len(words) - 1, 0, -1))]
-            if first := next(filter(None, (_single(own, day_first) for own in starts)), None):
+            if first := next(filter(None, (_end_of_range(own, day_first) for own in starts)), None):
                 return [Period(first.first, last.last)]
     return []
+
+
+def _end_of_range(text: str, day_first: bool) -> Period | None:
+    """In `1742/3-1750`, the 3 is no month."""
+    dual = _DUAL_YEAR.fullmatch(text)
+    is_dual = dual and "/" in text and _is_next_year(*dual.groups())
+    return _single(str(int(text[:4]) + 1) if is_dual else text, day_first)
 
 
 def _is_next_year(year: str, ending: str) -> bool:
@@ -201,6 +216,9 @@ def _as_written(text: str, day_first: bool) -> Period | None:
     ):
         stem = found[1] or found[3] or f"{max(0, int(found[5]) - 1):02}"
         return Period(f"{stem:0<4}-01-01", f"{stem:9<4}-12-31")
+    if (found := re.fullmatch(r"(\w+) (\d{4})", text)) and found[1] in _SEASONS:
+        first, last = _SEASONS[found[1]]
+        return Period(f"{found[2]}-{first:02}-01", f"{found[2]}-{last:02}-{_DAYS[last - 1]}")
     if found := _YEAR_FIRST.fullmatch(text):
         return _period(*(found.group(1, 3, 4) if found[1] else found.group(5, 6, 7)))
     if found := _YEAR_LAST.fullmatch(text):

@@ -27,6 +27,9 @@ PAGE_FIELDS = (*LEGACY_PAGE_FIELDS, "full_name", "state")
 
 _Unpacked = TypeVar("_Unpacked")
 
+READ_SCANS = "read-scans"
+"""In the recipe of a build that has the option."""
+
 
 def digest_of(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:32]

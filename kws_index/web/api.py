@@ -160,13 +160,16 @@ def _csv_parts(site: Site, shortlist: Shortlist, wanted: SearchRequest, url: str
     text.write("\ufeff")
     pages = dict.fromkeys((collection, page) for collection, page, _ in shortlist.scores)
     columns = list(dict.fromkeys(column for page in pages if page in entries for column in entries[page].metadata))
-    writer = CsvWriter(text, [*Hit.COLUMNS, "query", "link", *map(Hit.heading_of, columns)], line_end="\r\n")
+    has_marks = any(collection.has_marks for collection in site.index.collections())
+    headings = [*Hit.COLUMNS, "query", "link", *map(Hit.heading_of, columns), *["scan_mark"] * has_marks]
+    writer = CsvWriter(text, headings, line_end="\r\n")
     for offset in range(0, shortlist.count(wanted.min_score) + 1, FIRST_HITS):
         for hit in shortlist.show(min_score=wanted.min_score, sort=wanted.sort, offset=offset, limit=FIRST_HITS):
             first = hit.spots[0] if hit.spots else hit
             place = {"collection": hit.collection, "page": _full_name(site, hit, entries), "line": first.line}
             link = f"{url}?{urlencode(place)}"
-            writer.write([*hit.as_row(), wanted.q, link, *(hit.metadata.get(column, "") for column in columns)])
+            cells = [hit.metadata.get(column, "") for column in columns]
+            writer.write([*hit.as_row(), wanted.q, link, *cells, *[hit.mark] * has_marks])
         yield text.getvalue()
         text.seek(0)
         text.truncate()

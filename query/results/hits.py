@@ -84,6 +84,11 @@ class Hit:
         """For a column of metadata in a table of hits, which may have one of that name already."""
         return f"metadata_{column}" if column in (*cls.COLUMNS, "query", "query_id", "link", "translation") else column
 
+    @property
+    def mark(self) -> str:
+        """Those of its spots, with commas."""
+        return ", ".join(dict.fromkeys(spot.mark for spot in self.spots if spot.mark))
+
     def as_row(self) -> list[object]:
         """The cells of `COLUMNS`, with the text and box of the most probable spot."""
         best = max(self.spots, key=lambda spot: spot.probability, default=None)

@@ -78,9 +78,11 @@ def _keeping_match(piece: _Piece, term: Term, models: Models) -> LinePath:
     def is_match(path: LinePath) -> bool:
         return accepts(term.pattern, path.text[slice(*path.characters_at(piece.start, piece.end))])
 
-    if piece.on.text in (piece.line.reading.text, piece.line.reading.collation.text) or is_match(piece.on):
+    if piece.on.text == piece.line.reading.text or is_match(piece.on):
         return piece.on
     best = line_path(piece.line, piece.on.alphabet, models)
+    if piece.on.text == piece.line.reading.collation.text:  # a transcript stays, unless it has nothing there
+        return piece.on if piece.on.text[slice(*piece.on.characters_at(piece.start, piece.end))].strip() else best
     return with_best_path_at(piece.on, best, piece.start, piece.end) if is_match(best) else piece.on
 
 

@@ -100,6 +100,26 @@ def test_a_merged_cell_holds_for_each_of_its_rows(index, tmp_path):
         assert described(index, tmp_path / name[-3:], name)[0] == {"IMG_1": "1742-01-01", "IMG_2": "1742-01-01"}
 
 
+def test_cells_count_as_they_are_shown(index, tmp_path):
+    excel, office = openpyxl.Workbook(), opendocument.OpenDocumentSpreadsheet()
+    excel.active.append(["page", "date", "shelfmark"])
+    excel.active.append(["IMG_1", datetime.date(1911, 3, 1), 1.1])
+    excel.active["B2"].number_format, excel.active["C2"].number_format = "mmm-yy", "0.00"
+    office.spreadsheet.addElement(sheet := table.Table(name="List"))
+    values = {
+        "March 1911": {"valuetype": "date", "datevalue": "1911-03-01"},
+        "1.10": {"valuetype": "float", "value": 1.1},
+    }
+    for cells in (["page", "date", "shelfmark"], ["IMG_1", *values]):
+        sheet.addElement(row := table.TableRow())
+        for shown in cells:
+            row.addElement(cell := table.TableCell(**values.get(shown, {"valuetype": "string"})))
+            cell.addElement(text.P(text=shown))
+    for book, name in ((excel, "list.xlsx"), (office, "list.ods")):
+        book.save(name)
+        assert described(index, tmp_path, name)[1] == {"date": "1911-03", "shelfmark": "1.10"}
+
+
 def test_small_files_that_would_fill_the_memory_are_refused(index, tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1048576"] = "page", "x"

@@ -5,9 +5,10 @@ import shutil
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from kws_index import Index
-from tests.support import kws, page_xml, printed, scores, shared, spell, write_symbols
+from tests.support import kws, page_xml, printed, scores, shared, spell, write_symbols, write_texts
 
 ROWS = [
     "received of the miller Abel Thorne",
@@ -73,7 +74,7 @@ def test_what_either_side_lacks_is_marked_and_found(any_index, photos, glue):
 def test_the_scan_gives_back_what_the_text_misread(index, photos):
     joined(index, photos, "\n".join(ROWS).replace("Thorne", "Thome").replace("Ludlow", "Bristol"))
     assert row_of(spot(index, "Thorne").box) == 0
-    assert list(scores(index.search("Ludlow", min_score=0.01))) == ["1/line-5"]
+    assert list(scores(index.search("Ludlow", min_score=0.3))) == ["1/line-5"]
     assert spot(index, "Thorne").line_text == "received of the miller Abel Thome"
 
 
@@ -133,6 +134,7 @@ def test_the_option_is_recommended_then_kept_until_a_rebuild(photos):
     assert "--read-scans reads" not in said("index", photos, "--read-scans")
     assert "Ludlow (left out)" in said("search", "Ludlow")
     assert kws("search", "Ludlow", "--format", "jsonl").rows[0]["spots"][0]["mark"] == "left out"
+    assert said("search", "Ludlow", "--format", "csv").endswith(",left out")
     printed(["bought a grey mare at Hereford"]).save(photos / "2.png")
     (photos / "2.txt").write_text("bought a grey mare at Hereford")
     with Index() as index:
@@ -175,3 +177,69 @@ def test_a_hard_hand_is_learnt_from_running_text(index, photos):
     assert after < 0.7 * before
     lines = [line for line in index.lines("photos", "0042") if not line.is_left_out]
     assert sum(bool(line.box) and line.box.height < 200 for line in lines) > 0.9 * len(lines) > 15
+
+
+def test_a_layout_with_no_text_takes_the_transcript_beside_it(index, photos, tmp_path):
+    printed(ROWS).save(tmp_path / "1.png")
+    kws("recognize", tmp_path / "1.png", "--output", "read")
+    (photos / "1.xml").write_text(re.sub("<TextEquiv.*?</TextEquiv>", "", (tmp_path / "read/1.xml").read_text()))
+    joined(index, photos, "\n".join(ROWS[:4]).replace("Hannah", "Judith"))
+    assert (marked(index), spot(index, "Ludlow").mark, len(index.lines("photos", "1"))) == (["Judith"], "left out", 5)
+
+
+def test_marks_outlast_a_rebuild_without_the_files_and_true_text_stays_certain(index, photos, tmp_path):
+    true = write_texts(tmp_path / "true", {"9": ["a brass kettle"]})
+    index.add(true, collection="photos")
+    joined(index, photos, "\n".join(ROWS[:4]).replace("Hannah", "Judith"))
+    shutil.rmtree(photos)
+    index.add(true, collection="photos", learn=True)
+    assert (marked(index), spot(index, "Ludlow").mark, index.search("kettle")[0].score) == (["Judith"], "left out", 1)
+
+
+def test_words_that_a_line_of_the_transcript_lacks_are_shown_in_their_hit(index, photos):
+    joined(index, photos, "\n".join(ROWS).replace(" Abel Thorne", ""))
+    assert spot(index, "Thorne").text == "Thorne"
+
+
+def test_an_exports_other_readings_are_still_found(index, photos):
+    rows = [*ROWS[:4], 'sold nine sheep at <span class="alternatives"><ins>Ludlow</ins><del>Hadlow</del></span> fair']
+    words = (re.sub(r"(<span.*</span>|\w+)", r'<span class="ocrx_word">\1</span>', row) for row in rows)
+    joined(index, photos, "".join(f'<p class="ocr_line">{row}</p>' for row in words), name="1.hocr")
+    assert [spot(index, name).line for name in ("Ludlow", "Hadlow")] == ["line-5"] * 2
+
+
+def test_a_corrected_paragraph_is_shared_among_its_lines(any_index, photos, tmp_path):
+    printed(ROWS).save(photos / "1.png")
+    (photos / "1.txt").write_text(" ".join(ROWS))
+    any_index.add(photos, text="recognised")
+    true = [row.replace("Wren", "Wrenn").replace("lent", "sent") for row in ROWS]
+    any_index.corrections(tmp_path / "mine").save("photos", "1", "line-1", " ".join(true))
+    for options in ({"read_scans": True}, {"corrected": tmp_path / "mine"}, {"learn": True}):
+        assert any_index.add(photos, **options).set_aside == 0
+        assert [(line.text, line.is_certain) for line in any_index.lines("photos", "1")] == [
+            (row, True) for row in true
+        ]
+    any_index.corrections(tmp_path / "mine").undo("photos", "1", "line-1.3")
+    assert [line.text for line in any_index.lines("photos", "1")][2:4] == [ROWS[2], true[3]]
+    with Index(tmp_path / "other.db") as other:
+        other.add(photos, read_scans=True, corrected=tmp_path / "mine")
+        assert [line.text for line in other.lines("photos", "1")][2:4] == [ROWS[2], true[3]]
+
+
+def test_a_short_paragraph_on_two_lines(index, photos):
+    rows = [*ROWS[:3], "to Robert Dinwiddie", "Governor"]
+    joined(index, photos, "\n".join([*ROWS[:3], "to Robert Dinwiddie Governor"]), rows)
+    assert [row_of(spot(index, name).box) for name in ("Dinwiddie", "Governor")] == [3, 4]
+
+
+def test_no_transcript_hides_what_the_scan_clearly_shows(index, photos):
+    (photos / "1.gpt.md").write_text("\n".join([*ROWS, INVENTED]).replace("barley", "flour"))
+    joined(index, photos, "\n".join(ROWS).replace("Hannah", "[illegible]"))
+    assert [row_of(spot(index, word).box) for word in ("Hannah", "barley", "flour")] == [3, 1, 1]
+    assert spot(index, "humbly").mark == "unsupported"
+
+
+def test_a_blank_scan_has_no_lines(index, photos):
+    Image.new("L", (1000, 1600), 235).save(photos / "2.jpg")
+    joined(index, photos, "\n".join(ROWS))
+    assert index.lines("photos", "2") == []

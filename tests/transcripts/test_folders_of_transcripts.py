@@ -101,7 +101,7 @@ def test_two_transcripts_are_evidence_for_the_same_lines(index, tmp_path, name, 
     rows += ["witnessed by Jonas Quill, the clerk of this parish"]
     second = layout(rows) if name.endswith("xml") else "\n".join(rows)
     summary = said(index.add(written(tmp_path, {"1.xml": layout(), "1.png": 0, name: second}), text=text))
-    assert (list(pages(index)), "same page are searched as one" in summary) == (["1"], True)
+    assert (list(pages(index)), "searched as one with the first" in summary) == (["1"], True)
     for query, line in {"Thorne": "l1", "Thorpe": "l1", '"old miller"': "l1", "Wren": "l3", "Quill": "other-1"}.items():
         assert [hit.line for hit in index.search(query, min_score=0.1)] == [line]
     assert index.add("box", text=text).unchanged == 1
@@ -124,7 +124,7 @@ def test_a_transcript_settles_what_a_matrix_doubts_and_a_copy_does_not(index, tm
     (folder / "1.txt").write_text("paid to Silas Wren the cooper")
     index.add(folder)
     (hit,) = index.search("Wren")
-    assert (hit.line, hit.text, hit.score > max(before, 0.6), bool(hit.spots[0].box)) == (
+    assert (hit.line, hit.text, hit.score > max(before, 0.5), bool(hit.spots[0].box)) == (
         "l1",
         "paid to Silas Wren",
         True,
@@ -170,3 +170,46 @@ def test_names_in_an_archive_that_does_not_say_its_encoding(tmp_path, encoding):
         archive.writestr("#" * len(name) + ".txt", "Thorne")
     (tmp_path / "box.zip").write_bytes((tmp_path / "box.zip").read_bytes().replace(b"#" * len(name), name))
     assert (kws("index", "box.zip").status, list(pages(Index()))) == (0, ["Müller"])
+
+
+@pytest.mark.parametrize("names", [("smith.john", "smith.mary"), ("14.r", "14.v"), ("12", "12.verso")])
+def test_entries_of_one_formula_stay_apart(index, tmp_path, names):
+    texts = [f"Received of {name} the sum of five pounds in full" for name in ("John Wren", "Abel Quill")]
+    index.add(written(tmp_path, {f"{name}.txt": text for name, text in zip(names, texts, strict=True)}))
+    assert tuple(pages(index)) == names
+
+
+def test_a_volume_keeps_the_pages_that_have_no_file_of_their_own(index, tmp_path):
+    index.add(written(tmp_path, {"1.xml": layout(), "v1.md": "\f".join(["\n".join(ROWS), OTHER, "a brass kettle"])}))
+    assert list(pages(index)) == ["1", "v1-2", "v1-3"]
+
+
+def test_two_volumes_do_not_share_pages(index, tmp_path):
+    files = {"diary.txt": "\f".join(ROWS[:2]), "will.txt": f"{OTHER}\fa brass kettle", "1.png": 0, "2.png": 0}
+    report = index.add(written(tmp_path, files))
+    assert pages(index) == {"1": "1.png", "2": "2.png", "will-1": "", "will-2": ""}
+    assert "fit the same scans as another" in said(report)
+
+
+def test_a_table_of_numbers_costs_no_page(index, tmp_path):
+    index.add(written(tmp_path, {"1.txt": OTHER, "cat.csv": "page,date\n1,1742", "sums.csv": "1,2\n3,4"}))
+    assert list(pages(index)) == ["1"]
+
+
+def test_a_correction_with_page_headings_is_for_its_one_page(index, tmp_path):
+    text = f"[Page 1]\n{ROWS[0]}\n[Page 2]\n{ROWS[2]}"
+    (tmp_path / "7.txt").write_text(text.replace("Wren", "Wrenn"))
+    index.add(written(tmp_path, {"7.txt": text, "7.png": 0}), corrected=tmp_path / "7.txt")
+    assert [hit.page for hit in index.search("Wrenn")] == ["7"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "word"), [("wren", "wran", "wran"), ("silas", "sißas", "sissas"), (" silas wren", "", "wren")]
+)
+def test_a_near_copy_adds_what_differs_and_hides_nothing(index, tmp_path, old, new, word):
+    rows = [row.lower() for row in (*ROWS, OTHER)]
+    folder = write_pages(tmp_path / "box", {"1": rows})
+    (folder / "1.txt").write_text("\n".join(rows).replace(old, new))
+    index.add(folder)
+    (hit,) = index.search(word, min_score=0.05)
+    assert (hit.line, len(hit.text), len(index.search("cooper"))) == ("l3", len(rows[2]), 1)

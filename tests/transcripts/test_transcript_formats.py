@@ -10,7 +10,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from PIL import Image
 
-from kws_index import Index, Pages
+from kws_index import Index, InputError, Pages
 from tests.support import kws, printed, shared
 
 TEI = (
@@ -281,3 +281,39 @@ def test_no_transcript_reads_another_file(index, tmp_path):
     saved(tmp_path, "1.xml", TEI.format("", f'<pb facs="../secret.txt"/><p>Thorne{include}</p>'))
     index.add(saved(tmp_path, "2.hocr", f'{ENTITY}<p>Thorne &e;<iframe src="../secret.txt"></iframe></p>'))
     assert (len(found(index, "Thorne")), found(index, "secret")) == (2, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "wanted"),
+    [
+        ("1.md", "~~red~~blue <del>old</del><ins>new</ins> re<s>e</s>d", {"1": ["red blue old new reed"]}),
+        ("1.md", "went to <a place near Salem>", {"1": ["went to <a place near Salem>"]}),
+        ("1.html", "<p><del>red</del>blue</p></html><html><title>x</title><p>more", {"1": ["red blue", "more"]}),
+        ("1.html", '<meta charset="iso-8859-1"><p>cœur'.encode("cp1252"), {"1": ["cœur"]}),
+        ("1.hocr", '<span class="ocr_line">a <!-- b -->c</span>', {"1": ["a c"]}),
+        ("1.txt", "one\nPage 2", {"1": ["one", "Page 2"]}),
+        ("1.txt", "fol. 12\na\nfol. 45\nb\nfol. 7\nc", {"1": ["fol. 12", "a", "fol. 45", "b", "fol. 7", "c"]}),
+        ("v.txt", "one\nPage 1\ntwo\nPage 2", {"v-1": ["one"], "v-2": ["two"]}),
+        ("v.txt", "Page 2\ntwo\nPage 1\none", {"v-1": ["one"], "v-2": ["two"]}),
+        ("v.md", "# a.jpg\none\n# b.jpg\ntwo\n# a.jpg\nmore", {"a": ["one", "more"], "b": ["two"]}),
+        (
+            "v.xml",
+            '<TEI><text><pb facs="a.jpg"/><w>a</w><w>b</w><pb facs="b.jpg"/>c<pb facs="b.jpg"/>d</text></TEI>',
+            {"a": ["a b"], "b": ["c", "d"]},
+        ),
+        ("v.json", '{"responses": [{}, {"textAnnotations": [{"description": "two"}]}]}', {"v-2": ["two"]}),
+        (
+            "v.json",
+            '{"analyzeResult": {"pages": [{"pageNumber": 3, "lines": [{"content": "c"}]}, '
+            '{"pageNumber": 4, "lines": [{"content": "d"}]}]}}',
+            {"v-3": ["c"], "v-4": ["d"]},
+        ),
+    ],
+)
+def test_no_text_is_lost_run_together_or_put_on_another_page(tmp_path, name, content, wanted):
+    assert texts(saved(tmp_path, name, content)) == wanted
+
+
+def test_a_few_bytes_cannot_make_endless_pages(tmp_path):
+    with pytest.raises(InputError, match="more pages than the limit"):
+        texts(saved(tmp_path, "v.txt", "[OCR skipped on page(s) 1-99999]\n" * 1000))

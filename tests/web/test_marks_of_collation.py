@@ -14,6 +14,7 @@ def test_unsupported_words_and_left_out_lines_are_marked(page, index, tmp_path):
         expect(page.locator("#hits li")).to_contain_text("The transcript lacks this line")
         page.goto(f"{url}?q=Bristol")
         expect(page.locator("#hits li")).to_contain_text("no support")
+        assert page.request.get(f"{url}api/search.csv?q=Bristol").text().strip().endswith(",unsupported")
         page.locator("#hits li a").first.click()
         expect(page.locator("#transcript .unsupported")).to_have_text(["Bristol"])
         expect(page.locator("#transcript .left-out")).to_have_text([ROWS[2]])

@@ -148,6 +148,11 @@ def with_current_record(file: CorrectionFile) -> bytes:
     return serialised(root)
 
 
+def as_one_page(part: CorrectionFile) -> CorrectionFile:
+    """All of a text file that was parted into pages."""
+    return _read_file(replace(part.source, name=part.source.file.path.stem, place=None))
+
+
 def _read_file(source: PageSource) -> CorrectionFile:
     data, time = source.file.read(MAX_XML_BYTES), file_state(source.file).changed
     page = source.layout_page(data)

@@ -12,7 +12,7 @@ from kws_index.ingest.corrections.alignment import RELATED
 from kws_index.ingest.corrections.correction_set import Correction, CorrectionSet, ImportedFile, Snapshot, own_box
 from kws_index.ingest.corrections.destination import Destination
 from kws_index.ingest.corrections.following import PageFinder
-from kws_index.ingest.corrections.importing.correction_files import CorrectionFile
+from kws_index.ingest.corrections.importing.correction_files import CorrectionFile, as_one_page
 from kws_index.ingest.corrections.importing.file_matching import Elsewhere, FileMatcher, fit_of
 from kws_index.ingest.corrections.ledger import Ledger, moment_after
 from kws_index.ingest.corrections.parted_files import with_moves
@@ -46,7 +46,7 @@ class Intake:
         if self._is_for_collection:
             self._take_from_other_names(files)
 
-        files = [file for file in files if file.collection in (None, ledger.collection)]
+        files = self._unparted([file for file in files if file.collection in (None, ledger.collection)])
         old_names = self._old_names(files)
         sets, obsolete = list[CorrectionSet](), []
         for file, earlier, page in self._due(files):
@@ -54,6 +54,13 @@ class Intake:
             obsolete += [earlier] if earlier else []
         ledger.add(sets, obsolete)
         return arrivals
+
+    def _unparted(self, files: Sequence[CorrectionFile]) -> list[CorrectionFile]:
+        """A text file that is named after a page is all for that page, whatever page headings it has."""
+        names = {bare_name(page.info.name) for page in self._pages}
+        parts = (file for file in files if file.source.format and file.source.place is not None)
+        parted = {file.path: file for file in parts if file.path.stem in names}
+        return [*(file for file in files if file.path not in parted), *map(as_one_page, parted.values())]
 
     def _old_names(self, files: Sequence[CorrectionFile]) -> dict[str, set[str]]:
         """The full names that pages once had, as our own files tell, by their last part."""

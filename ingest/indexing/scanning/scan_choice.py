@@ -8,7 +8,7 @@ from pathlib import PurePath
 from kws_index.core.extras import install_command
 from kws_index.core.page import Notes
 from kws_index.core.parallel import cores
-from kws_index.core.stored import Collection, PageInfo
+from kws_index.core.stored import READ_SCANS, Collection, PageInfo
 from kws_index.core.text import counted
 from kws_index.ingest.indexing.job import IndexSettings
 from kws_index.ingest.indexing.planning.found_page import place_of
@@ -20,39 +20,44 @@ from kws_index.ingest.sources.surveying.export_matcher import Survey
 from kws_index.ingest.sources.transcripts.text_layer import sheets_with_text
 from kws_index.ingest.sources.unread import use_text_layers
 
-READ_SCANS = "read-scans"
-"""In the recipe of a build that has the option."""
-
 _PAGE_SECONDS, _TEACHING_SECONDS, _TEACHING_PAGES = 1.5, 1.0, 100  # of one core; `benchmarks.collating` prints them
 _SAMPLE_PDFS, _SAMPLE_SHEETS = 20, 10
 
 
-def with_kept_reading(settings: IndexSettings, live: Collection | None, stored: Sequence[PageInfo]) -> IndexSettings:
-    """A collection keeps `--read-scans`, and with that its text is a machine's unless it was called certain."""
-    if not (settings.read_scans or (live and READ_SCANS in live.recipe and not settings.rebuild)):
+def with_kept_reading(
+    settings: IndexSettings, live: Collection | None, survey: Survey, stored: Sequence[PageInfo]
+) -> IndexSettings:
+    """A collection keeps `--read-scans`, but not for pages that it has without. Text is then a machine's by default."""
+    places = {found_page(source).place for source in survey.pages} if stored and not settings.rebuild else set()
+    known = [page for page in stored if place_of(page) in places] if places else []
+    joined = [page for page in known if page.state.is_joined]
+    was_unread = not joined and any(not page.state.is_scan for page in known)
+    is_kept = live and READ_SCANS in live.recipe and not settings.rebuild and not was_unread
+    if not (settings.read_scans or is_kept):
         return settings
-    joined = [page for page in stored if page.state.is_joined and not settings.rebuild]
     was_certain = joined and not any(page.state.is_recognised for page in joined)
-    read = settings.read if settings.is_text_given or was_certain else replace(settings.read, text=TextKind.RECOGNISED)
+    stays = settings.is_text_given or was_certain or not any(source.image for source in survey.pages)
+    read = settings.read if stays else replace(settings.read, text=TextKind.RECOGNISED)
     return replace(settings, read=read, read_scans=True)
 
 
 def choose_scans(survey: Survey, stored: Sequence[PageInfo], settings: IndexSettings) -> None:
     """Marks the pages whose scans are to be read, and takes out the bare scans that are not."""
     had_layers = not settings.is_text_given and _had_text_layers(survey, stored)
-    if settings.read.text is TextKind.RECOGNISED or had_layers:
+    if settings.read.text is TextKind.RECOGNISED or settings.read_scans or had_layers:
         use_text_layers(survey.pages)
     else:
         _mention_text_layers(survey)
-    beside_text = [source for source in survey.pages if source.image and not source.is_scan]
-    _leave_unread(survey, stored)
+    beside_text = [source for source in survey.pages if source.image and (source.others or not source.is_scan)]
     if not settings.read_scans:
+        _leave_unread(survey, stored)
         _recommend_reading([source for source in beside_text if not source.parts], survey.notes)
         return
     if beside_text:
         require_networks(survey.folder or beside_text[0])
     for source in beside_text:
-        source.is_scan = source.is_joined = True
+        source.join_scan()
+    _leave_unread(survey, stored)
     for source in (source for source in survey.pages if not source.image):
         survey.notes.warn("Pages with no scan of their name, for which --read-scans does nothing", str(source))
 
@@ -86,7 +91,7 @@ def _recommend_reading(sources: Sequence[PageSource], notes: Notes) -> None:
 
 def _leave_unread(survey: Survey, stored: Sequence[PageInfo]) -> None:
     """No scan is read without the recogniser, or into the place of a page that was indexed from better files."""
-    scans = [source for source in survey.pages if source.is_scan]
+    scans = [source for source in survey.pages if source.is_scan and not source.is_joined]
     by_place = {place_of(page): page for page in stored} if scans else {}
     before = [by_place.get(found_page(source).place) for source in scans]
     were_read = any(page and page.state.is_scan for page in before)

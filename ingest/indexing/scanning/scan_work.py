@@ -6,13 +6,13 @@ from functools import lru_cache
 from kws_index.core.errors import InputError
 from kws_index.core.page import Notes
 from kws_index.core.progress import Progress
+from kws_index.core.stored import READ_SCANS
 from kws_index.core.word_rules import STANDARD
 from kws_index.ingest.corrections.correction_set import lesson_digest
 from kws_index.ingest.corrections.placement import WithCorrections
 from kws_index.ingest.indexing.job import IndexSettings, Teaching
 from kws_index.ingest.indexing.model_making import Kept
 from kws_index.ingest.indexing.scanning.recognition_job import BuiltInOptions, RecognitionJob, require_teaching
-from kws_index.ingest.indexing.scanning.scan_choice import READ_SCANS
 from kws_index.ingest.recognition.hands.hand import Hand
 from kws_index.ingest.recognition.hands.hand_file import AnyHand, hand_from_fields, save_unless_untaught
 from kws_index.ingest.recognition.kraken.kraken_hand import KrakenHand

@@ -16,6 +16,7 @@ from kws_index.ingest.recognition.networks.pretrained import are_installed
 from kws_index.ingest.sources.discovery import discover
 from kws_index.ingest.sources.page_source import PageSource
 from kws_index.ingest.sources.settings import ReadSettings
+from kws_index.ingest.sources.transcripts.text_layer import sheets_with_text
 from kws_index.ingest.sources.unread import use_text_layers
 from kws_index.store.protocol import Store
 
@@ -42,6 +43,7 @@ class SourceFinder:
 
     def __init__(self) -> None:
         self._by_folder: dict[str, dict[str, list[PageSource]]] = {}
+        self._sheets_with_text = cache(sheets_with_text)
 
     def unchanged_source(self, page: PageInfo) -> PageSource | None:
         """None unless they are still as they were indexed, and where they were."""
@@ -51,8 +53,16 @@ class SourceFinder:
             namesakes = self._sources_in(page.folder).get(bare_name(page.name), ())
         except InputError:
             return None
-        as_indexed = (_as_indexed(source, page) for source in namesakes)
+        as_indexed = (self._as_indexed(source, page) for source in namesakes)
         return next((source for source in as_indexed if _has_files_of(source, page)), None)
+
+    def _as_indexed(self, source: PageSource, page: PageInfo) -> PageSource:
+        source = replace(source, name=page.name)
+        if source.is_bare and (page.state.is_joined or not page.state.is_scan):
+            use_text_layers([source], self._sheets_with_text)
+        if page.state.is_joined and source.image:
+            source.join_scan()
+        return source
 
     def _sources_in(self, folder: str) -> dict[str, list[PageSource]]:
         if folder not in self._by_folder:
@@ -61,13 +71,6 @@ class SourceFinder:
                 by_name[bare_name(source.name)].append(source)
             self._by_folder[folder] = by_name
         return self._by_folder[folder]
-
-
-def _as_indexed(source: PageSource, page: PageInfo) -> PageSource:
-    source = replace(source, name=page.name)
-    if source.is_bare and (page.state.is_joined or not page.state.is_scan):
-        use_text_layers([source])
-    return replace(source, is_scan=True, is_joined=True) if page.state.is_joined and source.image else source
 
 
 def _has_files_of(source: PageSource, page: PageInfo) -> bool:

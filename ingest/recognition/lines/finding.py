@@ -14,6 +14,7 @@ from kws_index.ingest.recognition.networks.pretrained import DETECTOR_STEP, netw
 from kws_index.ingest.recognition.networks.recogniser import FRAME_WIDTH
 
 _MAP_PIXELS, _MOST_MAP_PIXELS = 1_000_000, 6_000_000
+_LEAST_CONTRAST = 3  # grey levels
 _THRESHOLD, _SURE = 0.3, 0.6  # a blot must reach the second on average, which the grain of blank paper does not
 _THIN, _GOOD_THICKNESS = 5.0, 9.0  # pixels; with thinner bands, small writing is lost, so the map is made larger
 _ASCENT, _DESCENT, _BASELINE, _OVERSHOOT = 2.1, 1.0, 0.55, 0.6  # in a band's thickness; the last two from its middle
@@ -44,7 +45,10 @@ def find_lines(pixels: Array, size: tuple[int, int], may_be_inverted: bool = Tru
 def _text_mask(pixels: Array, area: float) -> Bools:
     scale = min(1.5, (area / pixels.size) ** 0.5)
     size = [DETECTOR_STEP * max(1, round(side * scale / DETECTOR_STEP)) for side in pixels.shape[::-1]]
-    chances = networks().text_map(cv2.resize(pixels, size, interpolation=cv2.INTER_AREA))
+    scaled = cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)
+    if np.ptp(scaled) < _LEAST_CONTRAST:  # the detector sees lines all over a flat grey
+        return np.zeros(scaled.shape, bool)
+    chances = networks().text_map(scaled)
     _, blots = cv2.connectedComponents((chances > _THRESHOLD).astype(np.uint8), connectivity=4)
     sizes = np.bincount(blots.ravel())
     return (np.bincount(blots.ravel(), chances.ravel()) > _SURE * sizes)[blots]

@@ -86,7 +86,7 @@ class Course:
         rounds = _ROUNDS_AFTER_CORRECTIONS if others else 0
         if texts is TRANSCRIPTS:  # more epochs would teach it their errors by heart
             steps = min(_EPOCHS * batches, _TRANSCRIPT_STEPS)
-            rounds *= steps < _TRANSCRIPT_STEPS
+            rounds = rounds if steps < _TRANSCRIPT_STEPS else 0
         clock = self._start(steps + rounds * _round_work(others))
         pupil = self._trained(hand.extended(lesson.characters), lesson.taught, steps, True, clock)
         stages = [pupil, *self._rounds(pupil, lesson.taught, others, rounds, clock)]

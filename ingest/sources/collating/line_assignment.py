@@ -51,7 +51,7 @@ def assign_lines(rows: Sequence[str], matrices: Sequence[Matrix], alphabet: Alph
     line_of, symbols = np.full(len(lettering.text), _UNPLACED), lettering.symbol_costs()
     breaks = _break_costs(rows, is_running, lettering)
     is_feasible = len(line_of) * sum(len(line.skips) for line in lines) <= _MOST_CELLS
-    for number in range(_MOST_PASSES * is_feasible):
+    for number in range(_MOST_PASSES if is_feasible else 0):  # a text so far longer than a page does not fit one
         free, rest = sorted(set(range(len(lines))) - set(line_of.tolist())), np.flatnonzero(line_of == _UNPLACED)
         if not (free and len(rest)):
             break

@@ -12,13 +12,14 @@ from kws_index.core.matrix import cost_table
 from kws_index.core.page import Collation, Line, Page
 from kws_index.core.text import compose
 from kws_index.core.word_rules import STANDARD
-from kws_index.ingest.sources.collating.fitted_lines import fused_line, marked, with_word_boxes
+from kws_index.ingest.sources.collating.fitted_lines import fused_line, marked, with_rivals, with_word_boxes
 from kws_index.ingest.sources.collating.matrix_fusion import fused_matrices
 from kws_index.ingest.sources.collating.row_placing import Placed, place_lines
 from kws_index.ingest.sources.collating.support import unsupported_spans
 from kws_index.ingest.sources.collating.text_fusion import FittedText
+from kws_index.ingest.sources.transcripts.leaves import NO_BOXES
 
-UNSUPPORTED = "Words of the transcripts for which the scans give no support, marked"
+UNSUPPORTED = "Words of the transcripts for which the scans or matrices give no support, marked"
 LEFT_OUT = "Lines of the scans that the transcripts lack, marked and searched too"
 NO_FIT = "Pages whose text does not fit their scan as it was read, so that the two are searched apart"
 
@@ -49,12 +50,16 @@ def joined_with_scan(page: Page, scan: Page, origin: str) -> Page:
         lines = [_joined(place, fit, alphabet) for place, fit in zip(placed, fits, strict=True)]
         marks = unsupported_spans({number: fit for number, fit in enumerate(fits) if fit}, alphabet)
         lines = [marked(line, marks[number]) if number in marks else line for number, line in enumerate(lines)]
-        lines = _with_left_out(_with_rough_boxes(lines, scan), placed, read, alphabet)
-    for line in lines:
-        page.notes.warn(UNSUPPORTED, f"{origin}, {line.id}", len(line.collation.unsupported))
-        page.notes.warn(LEFT_OUT, f"{origin}, {line.id}", line.collation.is_left_out)
+        lines = _with_left_out(_with_rough_boxes(lines), placed, read, alphabet)
+        page.notes.inferred.pop(NO_BOXES, None)
     page = replace(page, width=scan.width or page.width, height=scan.height or page.height)
     return replace(page, lines=lines, alphabet=alphabet, has_found_lines=scan.has_found_lines)
+
+
+def count_marks(page: Page, origin: str) -> None:
+    for line in page.lines:
+        page.notes.warn(UNSUPPORTED, f"{origin}, {line.id}", len(line.collation.unsupported))
+        page.notes.warn(LEFT_OUT, f"{origin}, {line.id}", line.collation.is_left_out)
 
 
 def _text_of(place: Placed) -> str:
@@ -75,10 +80,12 @@ def _joined(place: Placed, fit: FittedText | None, alphabet: Alphabet) -> Line:
         return replace(line, geometry=geometry, matrix=fused_matrices(line.matrix, read.matrix, alphabet))
     if not fit:
         return replace(read, collation=Collation(is_left_out=_is_writing(read, alphabet)))
-    return fused_line(line, read, fit) if line.is_recognised and fit.is_spelled else with_word_boxes(line, read, fit)
+    if line.is_recognised and not fit.unspelled_words():
+        return with_rivals(fused_line(line, read, fit), alphabet)
+    return with_word_boxes(line, read, fit)
 
 
-def _with_rough_boxes(lines: list[Line], scan: Page) -> list[Line]:
+def _with_rough_boxes(lines: list[Line]) -> list[Line]:
     """Text that was found nowhere gets the stretch of the page between the lines around it."""
     boxes = [line.geometry and line.geometry.box for line in lines]
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from rapidfuzz.distance import Levenshtein
@@ -16,7 +16,7 @@ from kws_index.ingest.sources.collating.line_assignment import Stretch, assign_l
 from kws_index.ingest.sources.collating.support import unsupported_spans
 from kws_index.ingest.sources.collating.text_fusion import FittedText
 
-JOINED = "Files that transcribe the same page are searched as one, on the lines of the first"
+JOINED = "Further transcripts of a page, searched as one with the first and on its lines"
 COPIES = "Transcripts that only repeat their page's own text are passed over"
 
 _RIVAL_ODDS = 0.8
@@ -24,54 +24,49 @@ _MOST_RIVAL_GROWTH = 2  # characters; a stencil has no room for more
 _COPIED_SHARE = 0.98  # of its characters
 
 
-def with_second_text(page: Page, other: Page) -> Page:
+def with_second_text(page: Page, other: Page, origin: str) -> Page:
     """What fits none of the page's lines is added at its end."""
     rows = [replace(line, text=" ".join(compose(line.text).split())) for line in other.lines if line.text]
     rows = [line for line in rows if line.text]
     texts = [line.text or "" for line in rows]
-    if not rows or _is_copy(texts, page):
+    likeness = _likeness(texts, page)
+    if not rows or likeness == 1:
         page.notes.inferred[COPIES] += len(rows)
         return page
-    page.notes.inferred[JOINED] += len(rows)
+    page.notes.warn(JOINED, origin)
     own = [line for line in page.lines if line.matrix or (line.text or "").strip()]
-    alphabet = page.alphabet.extended({" ", *compose("".join(line.text or "" for line in own if not line.matrix))})
-    matrices = [line.matrix or Matrix.from_text(compose(line.text or ""), alphabet) for line in own]
+    own_texts = {line.id: compose(line.text or "") for line in own if not line.matrix}
+    alphabet = page.alphabet.extended({" ", *"".join(own_texts.values())})
+    matrices = [line.matrix or Matrix.from_text(own_texts[line.id], alphabet) for line in own]
     parts: dict[str, list[Stretch]] = defaultdict(list)
     strays: list[Stretch] = []
     for stretch in assign_lines(texts, matrices, alphabet):
         (strays if stretch.line is None else parts[own[stretch.line].id]).append(stretch)
     given = {name: " ".join(stretch.text_of(texts) for stretch in found) for name, found in parts.items()}
-    fits = {
-        line.id: FittedText.of(given[line.id], line.matrix, page.alphabet)
-        for line in own
-        if line.matrix and line.id in given
-    }
+    if likeness >= _COPIED_SHARE:  # a copy with some corrections, and only those are news
+        copied = {line.id for line in own if _letters([given.get(line.id, "")]) == _letters([page.transcript_of(line)])}
+        given = {name: text for name, text in given.items() if name not in copied}
+    fitting = (line for line in own if line.id in given)
+    fits = {line.id: FittedText.of(given[line.id], line.matrix, page.alphabet) for line in fitting if line.matrix}
     marks = unsupported_spans(fits, page.alphabet)
 
     def with_evidence(line: Line) -> Line:
         if line.id not in fits:
             return _with_variants(line, given[line.id]) if line.id in given else line
-        fit = fits[line.id]
-        if fit.is_spelled:
-            joined = with_further_text(line, fit)
-            return joined if line.collation.text else marked(joined, marks[line.id])
-        strays.extend(parts[line.id])
-        return line
+        joined = with_further_text(line, fits[line.id])
+        return marked(joined, marks[line.id]) if joined.collation.text and not line.collation.text else joined
 
-    lines = list(map(with_evidence, page.lines))
-    return replace(page, lines=[*lines, *_further_lines(sorted(strays), rows, page)])
+    return replace(page, lines=[*map(with_evidence, page.lines), *_further_lines(sorted(strays), rows, page)])
 
 
-def _is_copy(texts: Sequence[str], page: Page) -> bool:
-    """A copy of the best paths would pass for a second witness that always agrees."""
+def _likeness(texts: Sequence[str], page: Page) -> float:
+    """To the page's own text, or 0 if it is no copy. One of the best paths would pass for a witness that agrees."""
+    own = _letters(map(page.transcript_of, page.lines)), _letters(line.text or "" for line in page.lines)
+    return max(Levenshtein.normalized_similarity(_letters(texts), text, score_cutoff=_COPIED_SHARE) for text in own)
 
-    def letters(rows: Iterator[str] | Sequence[str]) -> str:
-        return "".join(word for row in rows for word in STANDARD.folded_words(row))
 
-    given, has_matrices = letters(texts), any(line.matrix for line in page.lines)
-    own = letters(map(page.transcript_of, page.lines)), letters([line.text or "" for line in page.lines])
-    least = _COPIED_SHARE if has_matrices else 1.0
-    return any(Levenshtein.normalized_similarity(given, text, score_cutoff=least) for text in own)
+def _letters(rows: Iterable[str]) -> str:
+    return "".join(word for row in rows for word in STANDARD.folded_words(row))
 
 
 def _with_variants(line: Line, other: str) -> Line:
@@ -109,7 +104,9 @@ def _variants(text: str, other: str) -> Iterator[tuple[int, int, str]]:
 def _further_lines(stretches: Sequence[Stretch], rows: Sequence[Line], page: Page) -> Iterator[Line]:
     """They are asides, since nothing says where they stand in the page's running text."""
     texts, ids, number = [line.text or "" for line in rows], {line.id for line in page.lines}, 0
+    has_matrices = any(line.matrix for line in page.lines)
     for stretch in stretches:
         while (name := f"other-{(number := number + 1)}") in ids:
             pass
-        yield Line(name, stretch.text_of(texts), aside="other", is_recognised=rows[stretch.row].is_recognised)
+        line = Line(name, text := stretch.text_of(texts), aside="other", is_recognised=rows[stretch.row].is_recognised)
+        yield marked(line, tuple(STANDARD.word_spans(text))) if has_matrices else line

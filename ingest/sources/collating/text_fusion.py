@@ -6,6 +6,7 @@ was taught on the transcript holds much of its evidence already. It rises for a 
 a good transcript survives a poor reading. `python -m benchmarks.collating quality --set` tries other values.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -19,8 +20,7 @@ from kws_index.ingest.sources.collating.letter_costs import NO_LABEL, Lettering
 
 _UNSEEN = 0.01  # added to the probability of the text's character, which the matrix may lack altogether
 _TRUST = 3.0
-_TRUST_STEPS = 1.25 ** np.arange(40)
-_LEAST_PROBABILITY = 0.2  # of a transcript's word
+_LEAST_ODDS = 1.0  # of a transcript's word, against the best reading of its frames
 _CLOSE = 0.85  # of a text's characters, that have a frame
 
 
@@ -59,11 +59,6 @@ class FittedText:
         return cls(lettering, probabilities, sources, is_added, frames, found.is_paired, in_gaps, found.cost)
 
     @property
-    def is_spelled(self) -> bool:
-        """Whether the alphabet has all its letters."""
-        return bool((self.lettering.labels != NO_LABEL).all())
-
-    @property
     def is_close(self) -> bool:
         """Whether it seems to be the whole line's text and no more."""
         return self.cost < 0 and not self.in_gaps.any() and self.is_paired.mean() > _CLOSE
@@ -89,27 +84,34 @@ class FittedText:
         firsts = np.flatnonzero(self.lettering.word_starts()[1:-1])
         return np.searchsorted(self.frames[firsts], np.arange(len(self.sources)), "right")
 
-    def fused(self) -> Matrix:
+    def unspelled_words(self) -> list[tuple[int, int]]:
+        """The spans of those with a letter that the alphabet lacks."""
+        spans = (word.span() for word in re.finditer(r"\S+", self.lettering.text))
+        return [(start, end) for start, end in spans if NO_LABEL in self.lettering.labels[start:end]]
+
+    def fused(self, is_new_witness: bool = True) -> Matrix:
+        """Unless it `is_new_witness`, its words only get the least odds."""
         weights, path, agreeing = self.probabilities.copy(), self.path(), self.agreeing()
-        frames = np.flatnonzero(~self.in_gaps)
+        is_told = ~self.in_gaps
+        for start, end in self.unspelled_words():
+            is_told[self.frames[start] : self.frames[end - 1] + 1] = False
+        frames = np.flatnonzero(is_told)
         inked = frames[path[frames] != BLANK]
         alike = (weights * agreeing)[inked].sum(1)  # the text says which case and accent it is
         weights[inked] *= ~agreeing[inked]
         weights[inked, path[inked]] = alike
         weights[frames, path[frames]] += _UNSEEN
         own, agreeing = weights[frames], agreeing[frames]
-        trusts = _trusts((own * ~agreeing).sum(1) / (own * agreeing).sum(1), self.word_numbers()[frames])
+        rivals = (own * ~agreeing).max(1) / (own * agreeing).sum(1)
+        trusts = _trusts(rivals, self.word_numbers()[frames], _TRUST if is_new_witness else 1.0)
         weights[frames] *= np.where(agreeing, trusts[:, None], 1.0)
         return Matrix.from_probabilities(weights / weights.sum(1, keepdims=True))
 
 
-def _trusts(odds_against: Floats, words: Ints) -> Floats:
-    """For each frame: the usual trust, or as much more as leaves its word the least probability."""
-    trusts = _TRUST * _TRUST_STEPS
-    costs = np.zeros((words.max(initial=0) + 1, len(trusts)))
-    np.add.at(costs, words, np.log1p(odds_against[:, None] / trusts))
-    too_low = (costs[:, :-1] > -np.log(_LEAST_PROBABILITY)).sum(1)
-    return trusts[too_low[words]]
+def _trusts(rivals: Floats, words: Ints, usual: float) -> Floats:
+    """For each frame, given its best rival's odds against the text. A word's disputed frames share its least odds."""
+    disputed = np.bincount(words, rivals > usual)[words]
+    return np.maximum(usual, rivals * _LEAST_ODDS ** (1 / np.maximum(disputed, 1)))
 
 
 def _added_frames(labels: Ints, frames: Ints, is_paired: Bools) -> Iterator[tuple[int, int | None]]:

@@ -27,7 +27,8 @@ def parse_xml(data: bytes, name: str) -> Element:
         raise InputError(f"{name}: not well-formed XML ({error.msg}). Restore the file, or export it again.") from None
     declared = root.getroottree().docinfo.internalDTD
     if declared is not None and declared.entities():
-        raise InputError(f"{name}: it declares XML entities, which are never expanded. Remove its DOCTYPE.")
+        remedy = "Write out any that it uses, and remove its DOCTYPE."
+        raise InputError(f"{name}: it declares XML entities, which are never expanded. {remedy}")
     if root.xpath("boolean(" + "/*" * (MAX_NESTING + 1) + ")"):
         raise InputError(f"{name}: elements are nested more than {MAX_NESTING} deep, the limit. Flatten the regions.")
     return root

@@ -15,13 +15,15 @@ _SEPARATORS = ";\t|,"  # a comma comes last, since it may be a decimal one
 _WORDS = re.compile(r"[^\W\d]{2}|[^\W\de]", re.IGNORECASE)
 _FRACTION = re.compile(r"\s*[-−]?[0-9]+([.,][0-9]+|([.,][0-9]+)?[eE][-+]?[0-9]+)\s*")
 _NOT_FINITE = re.compile("nan|inf", re.IGNORECASE)
+_CATALOGUE_COLUMN = re.compile(r"\b(page|date|title|year|file ?name)\b", re.IGNORECASE)
 
 
 def looks_like_matrix(head: bytes) -> bool:
     """Exports hold other CSV files too, but those have words in most rows."""
     rows = [row for _, row in rows_of(head.decode(marked_encoding(head) or "utf-8", "replace").replace("\r", "\n"))]
     numeric = [row for row in rows if not _WORDS.search(_NOT_FINITE.sub("", row)) and re.search("[0-9]", row)]
-    return 2 * len(numeric) >= len(rows)
+    is_catalogue = rows and _CATALOGUE_COLUMN.search(rows[0])
+    return 2 * len(numeric) >= len(rows) and not is_catalogue
 
 
 def read_csv(data: bytes, source: str) -> Iterator[RawMatrix]:

@@ -8,7 +8,8 @@ from kws_index.core.files import SourceFile
 from kws_index.core.page import Notes
 
 _ABOUT = re.compile(
-    r"(?i:read[ _-]?me([ ._-].*)?|licen[cs]es?([._-](cc.*|mit|apache.*|l?gpl.*|data|code|[a-z]{2}))?|copying|changelog"
+    r"(?i:~\$.*|(read[ _-]?me|lisez-?moi|liesmich|leesmij|l[eé]eme|leggimi)([ ._-].*)?"
+    r"|licen[cs]es?([._-](cc.*|mit|apache.*|l?gpl.*|data|code|[a-z]{2}))?|copying|changelog"
     r"|contributing|log|requirements|robots|bagit|bag-info|(tag)?manifest-(md5|sha\d+)|(md5|sha\d+)sums?|checksums?)"
     r"|NOTICE|AUTHORS|CHANGES|CITATION"
 )
@@ -26,7 +27,7 @@ _BY_ROOT = {
     "DjVuXML": ("DjVu XML", "Export them as hOCR or plain text"),
     "ead": ("EAD", "Give a catalogue to --metadata"),
 }
-_KINDS_SHOWN = 12
+KINDS_SHOWN = 12
 
 OTHER_IMAGES = _REMEDIES["Save them as JPEG or PNG"]
 
@@ -54,7 +55,7 @@ class Inventory:
             self.notes.inferred[f"Files that are no pages: {', '.join(self._listed())}"] = self._kinds.total()
 
     def _listed(self) -> Iterator[str]:
-        shown = self._kinds.most_common(_KINDS_SHOWN)
+        shown = self._kinds.most_common(KINDS_SHOWN)
         yield from (f"{count:,} {kind}" for kind, count in shown)
         if rest := self._kinds.total() - sum(count for _, count in shown):
             yield f"{rest:,} of other kinds"

@@ -39,42 +39,51 @@ def read_cloud_json(data: bytes, source: str) -> list[Leaf]:
     try:
         answer = json.loads(decode(data, source), object_pairs_hook=_with_plain_keys)
         found = list(_sheets(answer if isinstance(answer, list) else [answer]))
-        pages = [(maker, boxed_page(list(map(boxed_line, lines)), size, source)) for maker, (lines, size) in found]
+        leaves = [
+            Leaf(boxed_page(list(map(boxed_line, lines)), size, source), int(number))
+            for _, (lines, size), number in found
+        ]
     except RecursionError:
         raise InputError(f"{source}: its JSON is nested too deeply. Save the recogniser's answer as it came.") from None
     except (ValueError, KeyError, TypeError, AttributeError, IndexError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{source}: not a recogniser's whole answer ({cause}). Save that again as it came.") from None
-    for maker, page in pages:
-        page.notes.inferred[f"Transcripts are the JSON of {maker}"] += len(page.lines)
-    return [Leaf(page) for _, page in pages]
+    for (maker, *_), leaf in zip(found, leaves, strict=True):
+        leaf.page.notes.inferred[f"Transcripts are the JSON of {maker}"] += len(leaf.page.lines)
+    return leaves
 
 
 def _with_plain_keys(pairs: Sequence[tuple[str, Any]]) -> Json:
     return {key.replace("_", "").lower(): value for key, value in pairs if value is not None}
 
 
-def _sheets(answers: Sequence[Json]) -> Iterator[tuple[str, _Sheet]]:
-    """A long document comes in several answers."""
+def _sheets(answers: Sequence[Json]) -> Iterator[tuple[str, _Sheet, int]]:
+    """Each with its maker and its number, or 0. A long document comes in several answers."""
+    is_batch = any("responses" in answer for answer in answers if isinstance(answer, dict))
     answers = [own for answer in answers if isinstance(answer, dict) for own in answer.get("responses", [answer])]
     blocks = [block for answer in answers for block in answer.get("blocks", ()) if "blocktype" in block]
-    yield from (("Textract", sheet) for sheet in _textract(blocks or [it for it in answers if "blocktype" in it]))
+    yield from _textract(blocks or [it for it in answers if "blocktype" in it])
     for answer in answers:
         answer = answer.get("analyzeresult") or answer.get("document") or answer
         pages = answer.get("readresults") or answer.get("recognitionresults") or answer.get("pages") or ()
+        number = answer.get("context", {}).get("pagenumber", 0)
         if "readresult" in answer:
             lines = [line for block in answer["readresult"]["blocks"] for line in block["lines"]]
-            yield "Azure", _azure(answer.get("metadata", {}) | {"lines": lines})
+            yield "Azure", _azure(answer.get("metadata", {}) | {"lines": lines}), 0
         elif pages and "dimension" in pages[0]:
-            yield from (("Google", _document_ai(page, answer.get("text", ""))) for page in pages)
+            yield from (("Google", _document_ai(page, answer.get("text", "")), _number(page)) for page in pages)
         elif pages and "blocks" not in pages[0]:
-            yield from (("Azure", _azure(page)) for page in pages if "lines" in page or "unit" in page)
+            yield from (("Azure", _azure(page), _number(page)) for page in pages if "lines" in page or "unit" in page)
         elif pages := pages or answer.get("fulltextannotation", {}).get("pages"):
-            yield from (("Google", _vision(page)) for page in pages)
+            yield from (("Google", _vision(page), number) for page in pages)
         elif answer.get("textannotations"):
-            yield "Google", _annotations(*answer["textannotations"])
-        elif answer.keys() & {"context", "textannotations"}:  # a page with no writing
-            yield "Google", ([], (0, 0))
+            yield "Google", _annotations(*answer["textannotations"]), number
+        elif is_batch or answer.keys() & {"context", "textannotations"}:  # a page with no writing
+            yield "Google", ([], (0, 0)), number
+
+
+def _number(page: Json) -> int:
+    return int(page.get("pagenumber") or page.get("page") or 0)
 
 
 def _box(corners: Sequence[Any], across: float = 1, down: float = 1) -> Box | None:
@@ -160,7 +169,7 @@ def _google_box(item: Json, size: tuple[float, float]) -> Box | None:
     return _box(shape.get("vertices", ())) or _box(shape.get("normalizedvertices", ()), *size)
 
 
-def _textract(blocks: Sequence[Json]) -> Iterator[_Sheet]:
+def _textract(blocks: Sequence[Json]) -> Iterator[tuple[str, _Sheet, int]]:
     by_id = {block.get("id"): block for block in blocks}
 
     def part(block: Json) -> Part:
@@ -176,7 +185,7 @@ def _textract(blocks: Sequence[Json]) -> Iterator[_Sheet]:
         count += block["blocktype"] == "PAGE"
         if block["blocktype"] in ("PAGE", "LINE"):
             pages[max(block.get("page", 0), 0) or count] += [part(block)] if block["blocktype"] == "LINE" else []
-    return ((pages[number], (SHARES, SHARES)) for number in sorted(pages))
+    return (("Textract", (pages[number], (SHARES, SHARES)), number) for number in sorted(pages))
 
 
 def _text(value: str) -> str:

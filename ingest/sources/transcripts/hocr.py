@@ -21,7 +21,7 @@ def read_html(data: bytes, source: str) -> list[Leaf]:
     """hOCR, or else any web page."""
     root = parse_html(data, source)
     pages = list(_outermost(root, {"ocr_page"})) or [root] * any(True for _ in _outermost(root, _LINES | _WORDS))
-    return [_leaf(page, source) for page in pages] if pages else html_leaves(root)
+    return [_leaf(page, source) for page in pages] if pages else html_leaves(root, source)
 
 
 def _leaf(element: Element, source: str) -> Leaf:
@@ -68,10 +68,15 @@ def _text(element: Element) -> str:
         return "".join(map(_text, letters))
     pieces = [element.text or ""]
     for inner in element:
-        is_choice = inner.get("id", "").startswith(("lstm_choices", "timestep")) or "ocr_symbol" in _classes(inner)
-        pieces += ["" if inner.tag == "del" or is_choice or not isinstance(inner.tag, str) else _text(inner)]
-        pieces += [inner.tail or ""]
+        pieces += [_text(inner) if _is_shown(inner) else "", inner.tail or ""]
     return " ".join("".join(pieces).split())
+
+
+def _is_shown(element: Element) -> bool:
+    """Comments and other readings are not."""
+    if not isinstance(element.tag, str) or element.tag == "del":
+        return False
+    return not (element.get("id", "").startswith(("lstm_choices", "timestep")) or "ocr_symbol" in _classes(element))
 
 
 def _baseline(element: Element, box: Box | None) -> Points:

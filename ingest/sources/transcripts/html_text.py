@@ -10,7 +10,15 @@ from kws_index.core.errors import InputError
 from kws_index.core.page import Notes
 from kws_index.core.textfile import decode, legacy_encoding, named_encoding
 from kws_index.ingest.sources.layout.xml import Element
-from kws_index.ingest.sources.transcripts.leaves import PAGE_BREAK, Leaf, counted_rows, is_page_heading, text_leaves
+from kws_index.ingest.sources.transcripts.leaves import (
+    PAGE_BREAK,
+    STRUCK_END,
+    STRUCK_START,
+    Leaf,
+    counted_rows,
+    is_page_heading,
+    text_leaves,
+)
 
 BLOCK_TAGS = frozenset(
     {"address", "article", "aside", "blockquote", "body", "br", "caption", "center", "dd", "div", "dl", "dt"}
@@ -18,12 +26,15 @@ BLOCK_TAGS = frozenset(
     | {"ol", "p", "pre", "section", "table", "tbody", "tfoot", "thead", "tr", "ul"}
 )
 CELL_TAGS = frozenset({"td", "th"})
+STRUCK_TAGS = frozenset({"del", "s", "strike"})
 INLINE_TAGS = frozenset(
     {"a", "abbr", "b", "big", "code", "del", "em", "font", "i", "img", "ins", "mark", "s", "small", "span", "strike"}
     | {"strong", "sub", "sup", "u"}
 )
 
-_UNSEEN = ("head", "script", "style", "template", "nav")
+_UNSEEN = ("head", "script", "style", "template", "nav", "title")
+_ENDS = re.compile(r"</(body|html)\s*>", re.I)  # a browser reads on after them
+_WINDOWS_LATIN = re.compile(r"(?i:iso-?8859-1|latin-?1|(us-)?ascii)")  # as a browser takes these
 _CHARSET = re.compile(rb"""(?:charset|encoding)\s*=\s*["']?((?!utf)[\w-]+)""", re.I)
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
 _BREAK = re.compile(r"break-(before|after)\s*:\s*(always|page)", re.I)
@@ -34,8 +45,10 @@ _FIRST_BYTES = 4096
 def parse_html(data: bytes, source: str) -> Element:
     """A file that is not Unicode may name its code page."""
     declared = None if named_encoding() else _CHARSET.search(data[:_FIRST_BYTES])
-    with legacy_encoding(declared[1].decode()) if declared and _is_encoding(declared[1].decode()) else nullcontext():
-        text = _DECLARATION.sub("", decode(data, source)).replace(PAGE_BREAK, '<br style="break-before:page">')
+    name = declared[1].decode() if declared else ""
+    with legacy_encoding("cp1252" if _WINDOWS_LATIN.fullmatch(name) else name) if _is_encoding(name) else nullcontext():
+        text = _ENDS.sub("", _DECLARATION.sub("", decode(data, source)))
+    text = text.replace(PAGE_BREAK, '<br style="break-before:page">')
     parser = etree.HTMLParser(no_network=True, encoding="utf-8")
     root = etree.fromstring(f"{text} ".encode(), parser)
     root = etree.Element("html") if root is None else root
@@ -46,8 +59,8 @@ def parse_html(data: bytes, source: str) -> Element:
     return root
 
 
-def html_leaves(root: Element) -> list[Leaf]:
-    return text_leaves(counted_rows("".join(_pieces(root, False, False))), Notes())
+def html_leaves(root: Element, source: str) -> list[Leaf]:
+    return text_leaves(counted_rows("".join(_pieces(root, False, False))), source, Notes())
 
 
 def comment_text(comment: str) -> str:
@@ -71,16 +84,17 @@ def _pieces(element: Element, is_preformatted: bool, is_in_cell: bool) -> Iterat
         return (text or "") if is_preformatted else (text or "").replace("\n", " ")
 
     yield f"\n{PAGE_BREAK}\n" if "before" in sides else edge
-    yield shown(element.text)
+    yield STRUCK_START * (tag in STRUCK_TAGS) + shown(element.text)
     for child in element:
         yield from _pieces(child, is_preformatted, is_in_cell)
         yield shown(child.tail)
+    yield STRUCK_END * (tag in STRUCK_TAGS)
     yield f"\n{PAGE_BREAK}\n" if "after" in sides else edge
 
 
 def _is_encoding(name: str) -> bool:
     try:
-        b" ".decode(name, "ignore")
+        b" ".decode(name or "none", "ignore")
     except (LookupError, ValueError):
         return False
     return True

@@ -18,6 +18,7 @@ _BLOCKS = frozenset(
 _CHOICES = {"choice": ("abbr", "sic", "orig", "am"), "subst": ("add",), "app": ("lem",)}
 """With the children that are shown, if there is one."""
 _UNSEEN = frozenset({"figDesc", "desc", "certainty", "witDetail", "index", "interp", "teiHeader"})
+_WORDS = frozenset({"w", "forename", "surname", "addName", "genName", "nameLink", "roleName", "persName", "placeName"})
 _STAND_INS = {"gap": " […] ", "space": " ", "cell": " "}
 _EDITORS = re.compile("edit|comment|crit|app|transl|bibl", re.I)
 _EXPANDED = ".//text()[not(parent::*[local-name() = 'am' or local-name() = 'note'])]"
@@ -97,6 +98,7 @@ class _Reader:
         name, zone = local_name(element), self._zone_of(element)
         if name == "lb" or name in _BLOCKS:
             self._break_line(element, zone if name in ("lb", "l", "line") else None)
+        self._line.write(" " * _follows_a_word(element))
         line, start = self._line, len(self._line.text)
         line.write(_STAND_INS.get(name))
         self._read_content(element, doubt)
@@ -152,7 +154,8 @@ class _Reader:
         surface = next((holder for holder in holders if local_name(holder) == "surface"), surface)
         graphics = () if surface is None else surface.iter("{*}graphic")
         image = next((graphic.get("url", "") for graphic in graphics), element.get("facs", "").lstrip("#"))
-        self._sheets.append(_Sheet(surface, image, element.get("n", "")))
+        if not image or image != self._sheets[-1].image:  # an opening has two pages on one scan
+            self._sheets.append(_Sheet(surface, image, element.get("n", "")))
         self._line = self._new_line(aside=self._line.aside)
 
     def _mark_broken_word(self, element: Element) -> None:
@@ -178,6 +181,14 @@ class _Reader:
         page = boxed_page(lines, _size_of(sheet.surface), self._source, sheet.image)
         page.notes.inferred["Transcripts are TEI"] += len(page.lines)
         return Leaf(page, label=sheet.label)
+
+
+def _follows_a_word(element: Element) -> bool:
+    """Markup may be all that parts two words."""
+    previous = element.getprevious()
+    if previous is None or previous.tail or not {local_name(previous), local_name(element)} <= _WORDS:
+        return False
+    return not any(word.get("join", "no") != "no" or word.get("part", "N") != "N" for word in (previous, element))
 
 
 def _finished(draft: _Draft) -> Line:
