@@ -12,7 +12,7 @@ from kws_index.core.word_rules import STANDARD
 from kws_index.decoding.gapped_alignment import FrameCosts, SymbolCosts, cheapest_alignment
 from kws_index.ingest.sources.collating.letter_costs import INKED, emissions
 
-_OWN_WEIGHT, _OTHER_WEIGHT = 0.6, 0.5  # together hardly above 1, since the second was taught by the first
+_OWN_WEIGHT, _OTHER_WEIGHT = 0.45, 0.55  # together no more than 1, since the second was taught by the first
 _UNSEEN = 1e-3  # added to each probability, so that neither has a veto
 _DISTANCE = 10.0  # nats, for pairing frames that lie a whole line apart
 _UNPAIRED = 0.5  # nats, so that a letter which the first lacks takes a blank frame rather than none

@@ -20,7 +20,7 @@ from kws_index.ingest.sources.collating.letter_costs import NO_LABEL, Lettering
 
 _UNSEEN = 0.01  # added to the probability of the text's character, which the matrix may lack altogether
 _TRUST = 3.0
-_LEAST_ODDS = 1.0  # of a transcript's word, against the best reading of its frames
+_LEAST_ODDS = 5.0  # of a transcript's word, against the best reading of its frames
 _CLOSE = 0.85  # of a text's characters, that have a frame
 
 

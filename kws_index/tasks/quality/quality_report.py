@@ -24,9 +24,9 @@ from kws_index.ingest.indexing.indexer import index_pages
 from kws_index.ingest.indexing.job import IndexSettings
 from kws_index.ingest.indexing.scanning.bare_scans import read_bare_scans
 from kws_index.ingest.indexing.scanning.true_lines import TrueLine, placed_lines, true_lines
-from kws_index.ingest.sources.discovery import Survey
 from kws_index.ingest.sources.pages import Pages, as_pages
 from kws_index.ingest.sources.settings import ReadSettings, TextKind
+from kws_index.ingest.sources.surveying.export_matcher import Survey
 from kws_index.language.word_counts import read_language_text
 from kws_index.query.options import SearchOptions
 from kws_index.query.searcher import Searcher
