@@ -19,8 +19,8 @@ from kws_index.ingest.sources.collating.text_fusion import FittedText
 Key = TypeVar("Key")
 Span = tuple[int, int]
 
-_MOST_SURPRISE = 9.0
-_MISREAD, _OVERLOOKED = 2e-4, 0.05  # how often the recogniser is sure of another letter, or of none, and wrong
+_MOST_SURPRISE = 7.7
+_MISREAD, _OVERLOOKED = 1e-3, 0.1  # how often the recogniser is sure of another letter, or of none, and wrong
 _USUAL_SHARE, _USUAL_SURPRISE = 0.75, 0.5  # so many of a page's words stay below that, if the hand was learnt
 _FEWEST_EXPANDED = 2  # letters that an abbreviation leaves out
 
