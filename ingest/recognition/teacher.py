@@ -36,7 +36,6 @@ from kws_index.ingest.sources.settings import ReadSettings, reading_options
 
 _MOST_TAUGHT_PAGES = 150  # their features or their pixels are held in memory, some 5 MB for each
 _MOST_OTHER_PAGES = 60
-_ENOUGH_PAGES = 40  # of transcripts, for a head to need no distorted lines
 
 
 class _Examples(NamedTuple):
@@ -152,10 +151,7 @@ class Teacher:
         if not (texts := _corrected_texts(lines)):
             return []
         chance = np.random.default_rng(len(lines) + sum(map(len, texts.values())))
-        plain = page.features(lines, hand.recogniser)
-        if self._texts is TRANSCRIPTS and len(self._taught) >= _ENOUGH_PAGES:
-            return [CorrectedLine([plain[place]], text) for place, text in texts.items()]
-        cropper = page.cropper(lines)
+        plain, cropper = page.features(lines, hand.recogniser), page.cropper(lines)
         distorted = (hand.recogniser.features(cropper.crop(place, Distortion.drawn(chance))) for place in texts)
         return [
             CorrectedLine([plain[place], look.astype(np.float16)], text)

@@ -20,7 +20,7 @@ from kws_index.ingest.sources.surveying.export_matcher import Survey
 from kws_index.ingest.sources.transcripts.text_layer import sheets_with_text
 from kws_index.ingest.sources.unread import use_text_layers
 
-_PAGE_SECONDS, _TEACHING_SECONDS, _TEACHING_PAGES = 1.5, 1.0, 100  # of one core; `benchmarks.collating` prints them
+_PAGE_SECONDS, _TEACHING_SECONDS, _TEACHING_PAGES = 1.5, 1.0, 100  # roughly, from `benchmarks.collating quality`
 _SAMPLE_PDFS, _SAMPLE_SHEETS = 20, 10
 
 
