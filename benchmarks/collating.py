@@ -41,7 +41,6 @@ RUNS = [  # a collection, the folder with its text or matrices, and the way of t
     ("hooker", "recognised", "thorough"),
     ("bronod", "recognised", "quick"),
     ("washington", "recognised", "quick"),
-    ("hooker", "pages", "quick"),
     ("hooker", "pages", "thorough"),
 ]
 REPLACED_SHARE = 0.03

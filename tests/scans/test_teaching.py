@@ -16,6 +16,7 @@ from kws_index.core.matrix import collapse
 from kws_index.ingest.recognition.hands import training
 from kws_index.ingest.recognition.hands.ctc_loss import ctc_gradient
 from kws_index.ingest.recognition.hands.head import REACHES, Head
+from kws_index.ingest.recognition.hands.lessons import CORRECTIONS
 from kws_index.ingest.recognition.hands.scripts import untaught_hand
 from kws_index.ingest.recognition.networks.recogniser import FEATURES
 from kws_index.ingest.sources.reading import true_texts
@@ -150,7 +151,7 @@ def test_a_head_that_is_no_better_is_not_kept(monkeypatch):
     hand, looks = untaught_hand(("latin",), ()), np.random.default_rng(0).normal(0, 5, (12, 12, FEATURES))
     lines = [training.CorrectedLine([look], hand.read(look) or "x") for look in looks]
     kept, remarks = training.taught_hand(
-        hand, [*lines, training.CorrectedLine([looks[0]], "x" * 20)], lambda *done: None
+        hand, [*lines, training.CorrectedLine([looks[0]], "x" * 20)], CORRECTIONS, lambda *done: None
     )
     assert kept is hand
     assert ("left out 1 corrected line" in remarks[0], "no better" in remarks[-1]) == (True, True)

@@ -9,7 +9,7 @@ from kws_index.core.matrix import Matrix
 from kws_index.core.page import Line, Page
 from kws_index.ingest.sources.collating.matrix_fusion import fused_matrices
 from kws_index.ingest.sources.collating.scan_join import joined_with_scan
-from kws_index.ingest.sources.collating.text_fusion import _LEAST_ODDS, FittedText
+from kws_index.ingest.sources.collating.text_fusion import FittedText
 from kws_index.ingest.sources.direction import in_reading_order
 from tests.support import CHARACTERS, spell
 
@@ -28,8 +28,7 @@ def test_any_text_can_be_read_in_its_fused_matrix(seed):
     fit = FittedText.of(text, matrix(read), ALPHABET)
     fused, path = fit.fused().dense(len(ALPHABET)), fit.path()
     assert Matrix.from_probabilities(np.eye(len(ALPHABET))[path]).best_text(ALPHABET) == text
-    odds = np.where(fit.in_gaps, 1, (fused * fit.agreeing()).sum(1) / fused.max(1))
-    assert min(odds[fit.word_numbers() == word].prod() for word in range(len(text.split()))) > 0.9 * _LEAST_ODDS
+    assert ((fused * fit.agreeing()).sum(1) >= 0.99 * fused.max(1))[~fit.in_gaps].all()
 
 
 @pytest.mark.parametrize(
