@@ -28,12 +28,12 @@ def with_kept_reading(
     settings: IndexSettings, live: Collection | None, survey: Survey, stored: Sequence[PageInfo]
 ) -> IndexSettings:
     """A collection keeps `--read-scans`, but not for pages that it has without. Text is then a machine's by default."""
+    if not (settings.read_scans or (live and READ_SCANS in live.recipe and not settings.rebuild)):
+        return settings
     places = {found_page(source).place for source in survey.pages} if stored and not settings.rebuild else set()
     known = [page for page in stored if place_of(page) in places] if places else []
     joined = [page for page in known if page.state.is_joined]
-    was_unread = not joined and any(not page.state.is_scan for page in known)
-    is_kept = live and READ_SCANS in live.recipe and not settings.rebuild and not was_unread
-    if not (settings.read_scans or is_kept):
+    if not (settings.read_scans or joined) and any(not page.state.is_scan for page in known):
         return settings
     was_certain = joined and not any(page.state.is_recognised for page in joined)
     stays = settings.is_text_given or was_certain or not any(source.image for source in survey.pages)

@@ -24,7 +24,7 @@ def fused_line(line: Line, read: Line, fit: FittedText) -> Line:
     if geometry and line.geometry and line.geometry.words:
         geometry = replace(geometry, words=line.geometry.with_frames(frame_of).words)
     elif geometry and read.geometry and (geometry.words or _has_drifted(fit)):
-        geometry = replace(geometry, words=_with_frames(_word_boxes(read.geometry, fit), frame_of))
+        geometry = replace(geometry, words=_fitted_words(read.geometry, fit))
     spaced = (Expansion(f" {text} ", frame_of(start), frame_of(end)) for text, start, end in line.expansions)
     return replace(
         line,
@@ -61,7 +61,7 @@ def with_further_text(line: Line, fit: FittedText, is_new_witness: bool = True) 
     """A line that has a matrix, with a text in that. It is shown as the first transcript that has all of it."""
     frame_of, geometry = _renumbering(fit), _with_added_frames(line.geometry, fit)
     if line.geometry and geometry and not geometry.words and _has_drifted(fit):
-        geometry = replace(geometry, words=_with_frames(_word_boxes(line.geometry, fit), _from_text_frames(fit)))
+        geometry = replace(geometry, words=_fitted_words(line.geometry, fit))
     collation = line.collation._replace(frames=tuple(map(frame_of, line.collation.frames)))
     if not collation.text:
         collation = Collation() if fit.in_gaps.any() else Collation(fit.lettering.text, tuple(fit.frames.tolist()))
@@ -117,5 +117,6 @@ def _strip_at(geometry: Geometry, frame: int, count: int) -> tuple[int, int]:
     return min(strips, key=lambda strip: max(strip[0] - frame, frame + 1 - strip[1]))
 
 
-def _with_frames(words: tuple[GivenWord, ...], frame_of: Callable[[int], int]) -> tuple[GivenWord, ...]:
-    return tuple(GivenWord._make((*map(frame_of, word[:4]), word.box)) for word in words)
+def _fitted_words(geometry: Geometry, fit: FittedText) -> tuple[GivenWord, ...]:
+    """The words' boxes, with the frames of the fit."""
+    return Geometry(geometry.box, words=_word_boxes(geometry, fit)).with_frames(_from_text_frames(fit)).words
