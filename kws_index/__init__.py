@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from kws_index.language import Smoothing as Smoothing, Unit as Unit
     from kws_index.language.language_model import LanguageModel as LanguageModel
     from kws_index.language.prediction import PredictionScores as PredictionScores
+    from kws_index.query.examples.example import Example as Example
     from kws_index.query.options import (
         Likelihood as Likelihood,
         Prior as Prior,
@@ -95,6 +96,7 @@ _EXPORTS = {
     "language": ["Smoothing", "Unit"],
     "language.language_model": ["LanguageModel"],
     "language.prediction": ["PredictionScores"],
+    "query.examples.example": ["Example"],
     "query.options": ["Likelihood", "Prior", "Scope", "Scoring", "SearchOptions", "Sort", "Strategy"],
     "query.results.hits": ["Hit", "Results", "Spot"],
     "query.results.imageclef": ["imageclef_rows"],

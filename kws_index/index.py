@@ -24,6 +24,7 @@ from kws_index.ingest.sources.settings import ReadSettings
 from kws_index.language import Unit
 from kws_index.language.score import LIKELY
 from kws_index.query.context import Context
+from kws_index.query.examples.example import Example
 from kws_index.query.options import Scope, SearchOptions
 from kws_index.query.results.hits import Results
 from kws_index.query.results.line_details import LineDetails, line_details
@@ -180,7 +181,7 @@ class Index:
         upgrade_after_write(self._store, name, progress or no_progress)
         return report
 
-    def search(self, query: str, options: SearchOptions | None = None, /, **settings: Any) -> Results:
+    def search(self, query: str | Example, options: SearchOptions | None = None, /, **settings: Any) -> Results:
         """The best hits. Keywords are the fields of `SearchOptions`, such as `scope` and `limit`."""
         (results,) = self.search_many([query], options, **settings)
         for warning in results.warnings:
@@ -188,15 +189,23 @@ class Index:
         return results
 
     def search_many(
-        self, queries: Iterable[str], options: SearchOptions | None = None, /, **settings: Any
+        self, queries: Iterable[str | Example], options: SearchOptions | None = None, /, **settings: Any
     ) -> Iterator[Results]:
         """The results of each query in turn. Queries share one pass over the lines where that pays."""
         return self._open().search(list(queries), _options(options, settings))
 
-    def shortlist(self, query: str, options: SearchOptions | None = None, /, **settings: Any) -> Shortlist:
+    def shortlist(self, query: str | Example, options: SearchOptions | None = None, /, **settings: Any) -> Shortlist:
         """As `search`, for a long list of which only some hits will be shown."""
         (run,) = self._open().rank([query], _options(options, settings))
         return Shortlist(run, run.warnings, whole_from=run.whole_from, count=run.count_from)
+
+    def example(
+        self, source: PathLike, box: Sequence[int] | None = None, *, collection: str | Sequence[str] | None = None
+    ) -> Example:
+        """A written word to search for: a page's name with the word's x, y, width and height, or an image of it."""
+        from kws_index.tasks.example_sources import example_from
+
+        return example_from(os.fspath(source), box, self._contexts(collection))
 
     def warm_up(self) -> None:
         """Load or compile the kernels now, so that no search has to wait for them."""
@@ -278,6 +287,15 @@ class Index:
         windows = [Window.on(info, 0) for info in find_pages(self._store, found, [page]).values()]
         return [line_details(line, context) for run in self._store.windows(found, windows) for line in run]
 
+    def export(
+        self, output: PathLike, *, format: str = "text", progress: Progress | None = None, **filters: Any
+    ) -> list[Path]:
+        """Write the transcripts into a folder, as `kws export` does. `filters` are those of `SearchOptions`."""
+        from kws_index.tasks.exporting.exporter import ExportFormat, export_to
+
+        contexts = self._open().contexts(SearchOptions(**filters))
+        return export_to(Path(output), contexts, chosen(ExportFormat, format, "--format"), progress or no_progress)
+
     @property
     def format_version(self) -> int:
         return self._store.format_version()
@@ -303,32 +321,17 @@ class Index:
 
         Their corrections stay in the store, and come back with the pages, unless `corrections` removes them too.
         """
+        from kws_index.ingest.indexing.upkeep.removing import remove_from_store
+        from kws_index.tasks.annotators import load_annotators
+
         if corrections and pages is not None:
             raise InputError("--corrections is for a whole collection. Undo a page's corrections on the search page.")
         keys = sorted(self._store.correction_keys(collection)) if corrections else []
         if not keys or any(other.name == collection for other in self._store.collections()):
-            self._remove_pages(collection, [pages] if isinstance(pages, str) else pages)
+            (found,) = choose_collections(self._store, collection)
+            remove_from_store(self._store, found, [pages] if isinstance(pages, str) else pages, load_annotators)
         if keys:
             self._store.write_corrections(collection, {}, keys)
-
-    def _remove_pages(self, collection: str, names: Sequence[str] | None) -> None:
-        (found,) = choose_collections(self._store, collection)
-        pages = {} if names is None else find_pages(self._store, found, list(names))
-        if unknown := set(names or ()) - pages.keys():
-            raise InputError(f"{collection} has no page {min(unknown)!r}, so nothing was removed. Check its name.")
-        with suppress(DamageError):  # a damaged collection can be removed too
-            going = self._store.pages(found) if names is None else list(set(pages.values()))
-            if corrected := [page for page in going if page.state.has_legacy_corrections]:
-                from kws_index.ingest.indexing.upkeep.renewing import renew_legacy_pages
-                from kws_index.tasks.annotators import load_annotators
-
-                renew_legacy_pages(self._store, found, corrected, load_annotators)
-        if names is None:
-            self._store.remove(found)
-            return
-        self._store.remove_pages(found, sorted({page.name for page in pages.values()}))
-        self._store.flush(found)
-        upgrade_after_write(self._store, collection, no_progress)
 
     def copy_to(
         self,

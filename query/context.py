@@ -59,8 +59,11 @@ class Context:
     @lazy
     def catalogue(self) -> list[CatalogueEntry]:
         """The pages that pass the filter, in reading order."""
-        entries = (CatalogueEntry(page, *self.metadata.of(page.name)) for page in self.store.pages(self.collection))
-        return [entry for entry in entries if self.filter.admits(entry)]
+        return [entry for entry in self.all_entries if self.filter.admits(entry)]
+
+    @lazy
+    def all_entries(self) -> list[CatalogueEntry]:
+        return [CatalogueEntry(page, *self.metadata.of(page.name)) for page in self.store.pages(self.collection)]
 
     @lazy
     def pages(self) -> PageChoice:

@@ -7,6 +7,8 @@ from itertools import chain
 from kws_index.core.lazy import lazy
 from kws_index.language.score import LIKELY
 from kws_index.query.context import Context
+from kws_index.query.examples.example import Example
+from kws_index.query.examples.mixture import mixed_matches
 from kws_index.query.options import SearchOptions
 from kws_index.query.results.cautions import filtered_out, incomplete, lower_case_or
 from kws_index.query.results.explain import describe
@@ -29,12 +31,21 @@ class Run:
     whole_from: float = 0.0
     warnings: list[str] = field(default_factory=list)
     unwritable: dict[str, list[str]] = field(default_factory=dict)
-    """Warnings by collection, which matter unless another collection has the answer."""
+    """Warnings by collection, which matter unless another collection has the answer, or could have had it."""
 
     @classmethod
     def of(cls, text: str, options: SearchOptions) -> "Run":
         query = parse_query(text, options.match_case)
         return cls(text, query, options, [f"query: {describe(query, options.ordered)}"])
+
+    @classmethod
+    def of_example(cls, example: Example, readings: Sequence["Run"], options: SearchOptions) -> "Run":
+        """From the runs of its readings."""
+        first, listed = readings[0], ", ".join(f"{text} {share:.3f}" for text, share in example.readings.items())
+        matches, cut_at = mixed_matches(example, [run.matches for run in readings], options)
+        plan = [f"example: {listed}", *(step for run in readings for step in run.plan)]
+        whole_from = max(cut_at, *(run.whole_from for run in readings))
+        return cls(first.text, first.query, options, plan, matches, whole_from=whole_from, warnings=first.warnings)
 
     def add(self, retrieved: Retrieved, context: Context) -> None:
         self.scored += retrieved.matches
@@ -48,6 +59,7 @@ class Run:
         if any(self.unwritable.values()):
             answering = {match.context.collection.name for match in self.scored if match.score >= LIKELY}
             answering |= {own.context.collection.name for own in self.posted if own.count_from(LIKELY)}
+            answering = answering or {name for name, own in self.unwritable.items() if not own}
             self.warnings += [
                 warning for name, own in self.unwritable.items() if answering <= {name} for warning in own
             ]

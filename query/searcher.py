@@ -11,6 +11,8 @@ from kws_index.core.metadata import Metadata
 from kws_index.core.stored import Collection
 from kws_index.language.bundle import Models
 from kws_index.query.context import Context
+from kws_index.query.examples.example import Example, queries_of
+from kws_index.query.examples.mixture import reading_options
 from kws_index.query.options import Scoring, SearchOptions
 from kws_index.query.results.cautions import unwritable
 from kws_index.query.results.hits import Results
@@ -36,29 +38,40 @@ class Searcher:
         collections = choose_collections(self.store, options.collection)
         return [Context(self.store, one, options, self._models, self._metadata) for one in collections]
 
-    def search(self, texts: Sequence[str], options: SearchOptions) -> Iterator[Results]:
-        return self._answer(texts, options, _with_hits)
+    def search(self, queries: Sequence[str | Example], options: SearchOptions) -> Iterator[Results]:
+        return self._answer(queries, options, _with_hits)
 
-    def rank(self, texts: Sequence[str], options: SearchOptions) -> list[Run]:
+    def rank(self, queries: Sequence[str | Example], options: SearchOptions) -> list[Run]:
         """The matches of each query, before the work of making hits."""
-        return list(self._answer(texts, options, lambda run: run))
+        return list(self._answer(queries, options, lambda run: run))
 
-    def _answer(self, texts: Sequence[str], options: SearchOptions, show: Callable[[Run], Shown]) -> Iterator[Shown]:
+    def _answer(
+        self, queries: Sequence[str | Example], options: SearchOptions, show: Callable[[Run], Shown]
+    ) -> Iterator[Shown]:
         deadline = Deadline(options.seconds)
 
         def show_in_time(run: Run) -> Shown:
             with deadline.running():
                 return show(run)
 
+        def answers() -> Iterator[Shown]:
+            typed = self._five_steps([text for text in queries if isinstance(text, str)], options, show_in_time)
+            like = {example: self._like(example, options) for example in queries if isinstance(example, Example)}
+            return (next(typed) if isinstance(query, str) else show_in_time(like[query]) for query in queries)
+
         with deadline.running():
-            return retrying(lambda: self._five_steps(texts, options, show_in_time))
+            return retrying(answers)
+
+    def _like(self, example: Example, options: SearchOptions) -> Run:
+        runs = list(self._five_steps(queries_of(example), reading_options(options), lambda run: run))
+        return Run.of_example(example, runs, options)
 
     def _five_steps(
         self, texts: Sequence[str], options: SearchOptions, show: Callable[[Run], Shown]
     ) -> Iterator[Shown]:
         runs = [Run.of(text, options) for text in texts]
         contexts = self.contexts(options)
-        for context in _searchable(runs, contexts):
+        for context in _searchable(runs, contexts) if runs else ():
             # 1. Terms: each is a set of spellings, by this collection's rules for words.
             queries = [_query_for(run, context) for run in runs]
             context.prepare(word for query in queries for word in named_words(query))
@@ -95,6 +108,9 @@ def _check_models(runs: list[Run], contexts: list[Context]) -> None:
             if term.field and term.field not in (fields := {name for context in contexts for name in context.fields}):
                 remedy = f"Use one of: {', '.join(sorted(fields))}." if fields else "Index with --records MODEL."
                 reason = f"There is no record field {term.field}. {remedy} For plain text, put it in quotes."
+                if any(term.field in context.metadata.columns for context in contexts):
+                    remedy = f"Filter by it. That is --where {term.field}=VALUE."
+                    reason = f"{term.field} is a column of the catalogue, and no part of the text. {remedy}"
                 raise QueryError(reason, run.text, max(0, run.text.find(term.source)))
 
 
@@ -108,9 +124,8 @@ def _searchable(runs: list[Run], contexts: list[Context]) -> Iterator[Context]:
             yield context
         else:
             for run in runs:
-                run.warnings.append(
-                    f"{context.collection.name} was left out, since it was indexed without --sentences."
-                )
+                cause = f"{context.collection.name} was left out, since its sentences are not known"
+                run.warnings.append(f"{cause}. Index it with --sentences.")
 
 
 def _query_for(run: Run, context: Context) -> Query:

@@ -6,13 +6,14 @@ import shlex
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
 from kws_index.core.errors import InputError
+from kws_index.core.folder_lock import locked_folder
 from kws_index.core.geometry import Box
 from kws_index.core.packing import unpack_path
 from kws_index.core.page import Notes
@@ -264,12 +265,7 @@ class Corrections:
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
-        with self._lock, ExitStack() as stack:
-            with suppress(ImportError, OSError):  # Windows and some shares have no such lock
-                import fcntl
-
-                stack.callback(os.close, folder := os.open(self._folder.path, os.O_RDONLY))
-                fcntl.flock(folder, fcntl.LOCK_EX)
+        with self._lock, locked_folder(self._folder.path):
             yield
 
 

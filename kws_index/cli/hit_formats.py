@@ -1,14 +1,14 @@
 """Prints search results in each format."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import kws_index
-from kws_index import CsvWriter, Hit, Index, InputError, Results, SearchOptions
+from kws_index import CsvWriter, Example, Hit, Index, InputError, Results, SearchOptions
 from kws_index.cli.output import as_field, print_json, print_table, printable, say
 
 if TYPE_CHECKING:
@@ -21,22 +21,20 @@ _CLOSEST = 3
 _LIKELY = 0.5
 _COUNTED_FURTHER = 100  # counting all might take far longer than the search did
 
+Queries = Mapping[str, str | Example]
+"""By their ids."""
 Extras = dict[str, Callable[[Hit], str]]
 """Further columns, by their names."""
 
 
 def print_results(
-    index: Index,
-    queries: dict[str, str],
-    options: SearchOptions,
-    format: str,
-    with_ids: bool,
-    translator: "Translator | None",
+    index: Index, queries: Queries, options: SearchOptions, format: str, with_ids: bool, translator: "Translator | None"
 ) -> None:
     extras: Extras = {"translation": partial(_translation, translator)} if translator else {}
     trimmed = format == "table" and options.min_score is None and options.sort == "score"
     wanted = options.min_score or _LIKELY
     answers = _answers(index, queries, replace(options, min_score=TABLE_MIN_SCORE) if trimmed else options, wanted)
+    typed = {name: query for name, query in queries.items() if isinstance(query, str)}
     if format == "table":
         collections = index.collections()
         several = len(collections) > 1
@@ -48,7 +46,8 @@ def print_results(
             if not results and not with_ids:
                 results = _closest(index, queries[name], options, trimmed)
             print_hits(results, several, extras)
-            if not (options.offset or with_ids) and (meant := index.correct(queries[name], **vars(options))):
+            may_be_corrected = name in typed and not (options.offset or with_ids)
+            if may_be_corrected and (meant := index.correct(typed[name], **vars(options))):
                 say(f"Did you mean: {meant}")
     elif format == "jsonl":
         for name, results in answers:
@@ -75,7 +74,7 @@ def print_results(
         names = options.collection or [collection.name for collection in index.collections()]
         if len(names) != 1:
             raise InputError("An ImageCLEF run numbers the lines of one collection. Choose it with --collection.")
-        for row in kws_index.imageclef_rows(queries, (results for _, results in answers), index.pages(names[0])):
+        for row in kws_index.imageclef_rows(typed, (results for _, results in answers), index.pages(names[0])):
             print(row)
 
 
@@ -101,9 +100,7 @@ def _translation(translator: "Translator", hit: Hit) -> str:
     return "\n".join(f"(?) {it.text}" if it.edits else it.text for it in found)
 
 
-def _answers(
-    index: Index, queries: dict[str, str], options: SearchOptions, wanted: float
-) -> Iterator[tuple[str, Results]]:
+def _answers(index: Index, queries: Queries, options: SearchOptions, wanted: float) -> Iterator[tuple[str, Results]]:
     """From the score that is `wanted` up, hits that the limit cuts off are worth a word."""
     found = index.search_many(queries.values(), options)  # fails here, before a header is printed
 
@@ -126,7 +123,7 @@ def _answers(
     return reported()
 
 
-def _say_what_was_cut_off(index: Index, queries: list[str], options: SearchOptions, least: float) -> None:
+def _say_what_was_cut_off(index: Index, queries: list[str | Example], options: SearchOptions, least: float) -> None:
     rest = replace(options, offset=options.offset + options.limit, limit=0, spots=False)
     if options.sort == "score":
         rest = replace(rest, limit=_COUNTED_FURTHER, min_score=least)
@@ -136,7 +133,7 @@ def _say_what_was_cut_off(index: Index, queries: list[str], options: SearchOptio
         say(f"--limit {options.limit} cut off {hits} from {least:g} up. --limit 0 gives all.")
 
 
-def _closest(index: Index, query: str, options: SearchOptions, trimmed: bool) -> Results:
+def _closest(index: Index, query: str | Example, options: SearchOptions, trimmed: bool) -> Results:
     weak = Results()
     if trimmed and not options.offset:
         (weak,) = index.search_many([query], options, limit=min(options.limit or _CLOSEST, _CLOSEST))

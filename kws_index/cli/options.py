@@ -25,6 +25,12 @@ StoreAddress = Annotated[
     str, Option("--store", envvar="KWS_STORE", help="A file, or http(s)://host:port/index for Elasticsearch.")
 ]
 Collections = Annotated[list[str] | None, Option("--collection", help="Only this collection. May be repeated.")]
+PagePattern = Annotated[str | None, Option("--pages", help="Only pages whose names match this, with * and ?.")]
+DateFrom = Annotated[str | None, Option("--from", help="Only pages from this year, month or day on.")]
+DateTo = Annotated[str | None, Option("--to", help="Only pages up to this year, month or day.")]
+Where = Annotated[
+    list[str] | None, Option("--where", help="COLUMN=VALUE: only pages with this metadata. May be repeated.")
+]
 LmText = Annotated[
     Path | None, Option("--lm-text", help="Text like the pages', a word-frequency list or an ARPA file.")
 ]

@@ -1,5 +1,6 @@
 """`kws search`."""
 
+import re
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -7,12 +8,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 import kws_index
-from kws_index import InputError, Likelihood, Prior, Scope, Scoring, SearchOptions, Sort, Strategy
+from kws_index import Example, InputError, Likelihood, Prior, Scope, Scoring, SearchOptions, Sort, Strategy
 from kws_index.cli import options
 from kws_index.cli.connection import open_index
+from kws_index.cli.output import say
 from kws_index.cli.reading import reads_text
 
 _RANKING, _THESIS = "Ranking", "With --scoring thesis"
+_SHOWN_READINGS = 5
 
 
 class Format(StrEnum):
@@ -30,14 +33,16 @@ def search(
         Argument(help='For example: kew, rhodo*, hooker~1, "royal society", kew OR richmond, /18\\d\\d/'),
     ] = None,
     queries: Annotated[Path | None, Option(help="A file with one query a row, after an optional id and a tab.")] = None,
+    like: Annotated[
+        str | None, Option(metavar="PAGE|IMAGE", help="Search by example: a page, with --box, or an image of a word.")
+    ] = None,
+    box: Annotated[str | None, Option(metavar="X,Y,W,H", help="The word on the page that --like names.")] = None,
     store: options.StoreAddress = options.DEFAULT_STORE,
     collection: options.Collections = None,
-    pages: Annotated[str | None, Option(help="Only pages whose names match this, with * and ?.")] = None,
-    date_from: Annotated[str | None, Option("--from", help="Only pages from this year, month or day on.")] = None,
-    date_to: Annotated[str | None, Option("--to", help="Only pages up to this year, month or day.")] = None,
-    where: Annotated[
-        list[str] | None, Option(help="COLUMN=VALUE: only pages with this metadata. May be repeated.")
-    ] = None,
+    pages: options.PagePattern = None,
+    date_from: options.DateFrom = None,
+    date_to: options.DateTo = None,
+    where: options.Where = None,
     scope: Annotated[Scope | None, Option(help="What a hit is. By default a line; for imageclef a segment.")] = None,
     segment_lines: Annotated[int, Option(min=1, help="The lines in a segment.")] = SearchOptions.segment_lines,
     ordered: Annotated[bool, Option("--ordered", help="The words must come in the query's order.")] = False,
@@ -72,8 +77,12 @@ def search(
     """Find words, phrases and patterns, each hit with its probability."""
     from kws_index.cli.hit_formats import print_results
 
-    if bool(query) == bool(queries):
-        raise InputError("Give either a query or --queries FILE, as in: kws search herbarium")
+    if sum(map(bool, (query, queries, like))) != 1:
+        raise InputError("Give either a query, or --queries FILE, or --like, as in: kws search herbarium")
+    if box is not None and not (like and re.fullmatch(r" *(-?[0-9]{1,8} *, *){3}[0-9]{1,8} *", box)):
+        raise InputError("--box takes four whole numbers, and needs --like, as in: --like 0012 --box 410,220,180,60")
+    if like and format is Format.IMAGECLEF:
+        raise InputError("--format imageclef is for typed queries. Use table, jsonl, csv or run with --like.")
     for_scoring = format in (Format.RUN, Format.IMAGECLEF)
     settings = SearchOptions(
         scope=scope or (Scope.SEGMENT if format is Format.IMAGECLEF else Scope.LINE),
@@ -105,6 +114,11 @@ def search(
     if translate and for_scoring:
         raise InputError(f"--format {format} has no place for a translation. Use table, jsonl or csv.")
     translator = kws_index.Translator(translate) if translate else None
-    listed = kws_index.read_queries(queries) if queries else {"1": " ".join(query or ())}
+    listed: dict[str, str | Example] = {**kws_index.read_queries(queries)} if queries else {"1": " ".join(query or ())}
     with open_index(store) as opened:
+        if like:
+            edges = None if box is None else list(map(int, box.split(",")))
+            listed["1"] = example = opened.example(like, edges, collection=collection)
+            likeliest = list(example.readings.items())[:_SHOWN_READINGS]
+            say(f"It may read: {', '.join(f'{text} ({share:.0%})' for text, share in likeliest)}")
         print_results(opened, listed, settings, format, queries is not None, translator)

@@ -22,6 +22,9 @@ from kws_index.core.textfile import check_size
 
 ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError, ValueError)
 
+NOTEBOOK_STEM = "kws-notebook"
+"""Of the file of a notebook, which lies among corrections and is no page."""
+
 _UTF8_FLAG, _UNICODE_PATH = 0x800, b"up"
 
 
@@ -113,7 +116,7 @@ def stays_inside(path: PurePosixPath) -> bool:
 
 
 def list_files(root: Path, recursive: bool = True) -> list[SourceFile]:
-    """The files of a folder or an archive, without hidden ones and the litter of operating systems."""
+    """The files of a folder or an archive, without hidden ones, notebooks and the litter of operating systems."""
     if root.is_dir():
         paths = list(_walk(root, PurePosixPath(), set(), recursive))
     else:
@@ -124,7 +127,7 @@ def list_files(root: Path, recursive: bool = True) -> list[SourceFile]:
     return [
         SourceFile(root, path)
         for path in sorted(paths, key=lambda path: natural_key(str(path)))
-        if not any(map(_is_litter, path.parts))
+        if not (any(map(_is_litter, path.parts)) or path.match(f"{NOTEBOOK_STEM}*.json"))
     ]
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 from kws_index.automata.nfa import START, Nfa, build_nfa
@@ -38,12 +39,18 @@ def filtered_out(contexts: Sequence[Context], has_hits: bool) -> list[str]:
     if not contexts or contexts[0].pages is None:
         return []
     wanted = contexts[0].filter
-    undated = sum(it.collection.pages - sum(bool(own.period) for own in it.metadata.given.values()) for it in contexts)
-    warnings = [f"Left out {counted(undated, 'page')} with no date."] * bool(wanted.period and undated > 0)
+    undated = sum(map(_undated_pages, contexts)) if wanted.period else 0
+    warnings = [f"Left out {counted(undated, 'page')} with no date."] * bool(undated)
     if not has_hits and not any(context.catalogue for context in contexts):
         cause = "the filters" if wanted.period or wanted.values else repr(wanted.pattern)
         warnings.append(f"No page matches {cause}, so nothing was searched. Check that, or leave it out.")
     return warnings
+
+
+def _undated_pages(context: Context) -> int:
+    """Those that the other filters let through."""
+    others = replace(context.filter, period=None)
+    return sum(not entry.period and others.admits(entry) for entry in context.all_entries)
 
 
 def unwritable(query: Query, collection: Collection, match_case: bool) -> list[str]:
@@ -54,9 +61,14 @@ def unwritable(query: Query, collection: Collection, match_case: bool) -> list[s
     for term in terms_of(query, wanted=True):
         missing += [sign for sign in term.signs if not _can_write(sign, writable)]
         missing += [character for part in term.parts for character in _needed(build_nfa(part), writable)]
-    named = ", ".join(f"{character!r} (U+{ord(character):04X})" for character in dict.fromkeys(missing))
+    named = ", ".join(map(_named, dict.fromkeys(missing)))
     advice = "so only lines known as true text can match. Try ? in its place."
     return [f"The recogniser of {collection.name} cannot write {named}, {advice}"] if named else []
+
+
+def _named(character: str) -> str:
+    """With its number, where another may look like it."""
+    return repr(character) if character.isascii() else f"{character!r} (U+{ord(character):04X})"
 
 
 def _needed(nfa: Nfa, writable: frozenset[str]) -> list[str]:

@@ -20,7 +20,8 @@ def describe(query: Query, ordered: bool) -> str:
 
 
 def explain_score(match: Match) -> tuple[str, ...]:
-    rows = [f"{match.score:.4g} = P{describe(And((match.query,)), match.context.options.ordered)}"]
+    cause = match.remark or f"P{describe(And((match.query,)), match.context.options.ordered)}"
+    rows = [f"{match.score:.4g} = {cause}"]
     for term in dict.fromkeys(terms_of(match.query)):
         places = sorted(match.places_of(term), key=lambda place: place.start)
         rows.append(

@@ -67,7 +67,7 @@ def make_hit(match: Match) -> Hit:
         if len(shown) == 1 and match.query is term:
             score = match.score
         elif context.is_calibrated:
-            score = hit_score(score)
+            score = min(hit_score(score), match.score) if match.remark else hit_score(score)
         spots += _spots(_pieces(match, place, path_of), place, score, term, number, context.models)
     return _hit(match, _text(match, path_of), spots, explain_score(match) if context.options.explain else ())
 
@@ -173,7 +173,7 @@ def _reading(
     if word and word == written and not has_groups:  # as `Peter's` for `peters`
         return transcript, {}
     if not term.is_regex and not (term.gap or set(term.text) & set("*?~")):
-        return term.text, {}
+        return term.text or transcript, {}
     if word and not term.is_regex and not pattern.match_case:
         return word, {}
 

@@ -261,11 +261,11 @@ class _Search:
         is_capped = any(reader.is_capped for anchor in self._anchors for reader in anchor.sketches)
         reason = "a match may be too faint, or too varied in its spelling, to be in the index"
         if self._context.has_old_postings:
-            reason = "an earlier version made its index, which `kws upgrade` renews"
+            reason = "an earlier version made its index. `kws upgrade` renews that"
         elif self.open_readers:
             reason = f"the index stopped after {counted(self._scorer.counts.lines, 'line')}"
         elif is_capped or not self._context.options.rescore:
-            reason = "more lines may hold a match than --rescore lets the search look at"
+            reason = "more lines may hold a match than the search looks at. --rescore sets how many"
         unseen = self.unseen() if self.could_gain() else 0.0
         is_cut_short = self.open_readers or is_capped or unseen >= LIKELY
         whole_from = math.nextafter(unseen, 2) if unseen and is_cut_short else min(unseen, FAINTEST_SOUGHT)

@@ -55,6 +55,8 @@ class Match(NamedTuple):
     """With the terms that each matches, as `term_bits` has them."""
     query: Query
     context: Context
+    remark: str = ""
+    """How its score came about, if it is a hit of an example. The query is then that example's reading."""
 
     @property
     def page(self) -> str:

@@ -23,7 +23,9 @@ _FARTHEST = 99  # lengths of a baseline
 
 def kraken_reading(hand: KrakenHand, page: ScanPage) -> ScanReading:
     layout, found = page.layout, page.found_layout
-    matrices = {line: Matrix.from_probabilities(own) for line, own in _read(hand.model, layout, page.image()).items()}
+    matrices = {
+        line: Matrix.from_probabilities(own) for line, own in kraken_matrices(hand.model, layout, page.image()).items()
+    }
     if found and is_right_to_left("".join(matrix.best_text(hand.alphabet) for matrix in matrices.values())):
         own = read_layout(found, layout.name, str(page.source))
         found = serialised(new_document(replace(own, lines=columns_from_the_right(own.lines))))
@@ -45,7 +47,7 @@ def columns_from_the_right(lines: Sequence[Line]) -> list[Line]:
     return [line for row in rows for column in reversed(row) for line in column]
 
 
-def _read(model: Any, page: Page, image: Image.Image) -> dict[str, Floats]:
+def kraken_matrices(model: Any, page: Page, image: Image.Image) -> dict[str, Floats]:
     from kraken.configs import RecognitionInferenceConfig
     from kraken.containers import BaselineLine, Segmentation
 

@@ -35,7 +35,7 @@ def new_document(page: Page, year: int = PORTABLE) -> Element:
     root = etree.Element(f"{{{namespace}}}PcGts", nsmap={None: namespace, "xsi": _XSI})
     locate_schema(root)
     metadata_of(root)
-    whole, image = Box(0, 0, max(0, page.width), max(0, page.height)), _NOT_XML.sub("\ufffd", page.image)
+    whole, image = Box(0, 0, max(0, page.width), max(0, page.height)), xml_text(page.image)
     body = add(root, "Page", imageFilename=image, imageWidth=str(whole.width), imageHeight=str(whole.height))
     for place, (_, group) in enumerate(groupby(enumerate(page.lines, 1), lambda pair: pair[1].region), 1):
         lines = list(group)
@@ -126,7 +126,12 @@ def add(parent: Element, name: str, **attributes: str) -> Element:
 def add_text(parent: Element, text: str, **attributes: str) -> None:
     reading = add(parent, "TextEquiv", **attributes)
     for name in ["PlainText"] * (schema_year(parent) < POINTS_AS_TEXT) + ["Unicode"]:
-        add(reading, name).text = _NOT_XML.sub("\ufffd", text)
+        add(reading, name).text = xml_text(text)
+
+
+def xml_text(text: str) -> str:
+    """A character that XML cannot hold becomes the replacement character."""
+    return _NOT_XML.sub("\ufffd", text)
 
 
 def corners(box: Box) -> str:
