@@ -17,7 +17,7 @@ from kws_index.cli.output import say
 _SERVER = "Elasticsearch login (before the command)"
 
 _COMMANDS = {
-    "Index and search": ("demo", "index", "search", "serve"),
+    "Index and search": ("demo", "index", "search", "serve", "export"),
     "Get pages in": ("inspect", "recognize"),
     "Stores": ("info", "check", "remove", "copy", "upgrade"),
     "Measure": ("evaluate", "report"),

@@ -1,0 +1,14 @@
+"""A document as plain text."""
+
+from kws_index.tasks.exporting.shown_pages import DOUBT_MARK, ExportedDocument, page_heading
+
+
+def document_as_text(document: ExportedDocument) -> bytes:
+    rows = []
+    for number, entry in enumerate(document.entries, 1):
+        rows.append(page_heading(number, entry))
+        for line in document.lines_of(entry):
+            if line.text:
+                rows.append("".join(text + DOUBT_MARK * is_doubtful for text, is_doubtful in line.stretches()))
+        rows.append("")
+    return "\n".join(rows).encode()
