@@ -1,10 +1,12 @@
 """What `cli` and `web` need beyond the public API. It may change in any release."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from kws_index.core.deadline import cancelled_by
+from kws_index.core.dates import ALL_TIME
+from kws_index.core.deadline import Deadline, cancelled_by
 from kws_index.core.errors import InputError
 from kws_index.core.page_names import bare_name
 from kws_index.core.progress import Progress, announcing_to
@@ -22,13 +24,27 @@ from kws_index.ingest.indexing.scanning.bare_scans import read_bare_scans
 from kws_index.ingest.recognition.kraken.kraken_hand import KRAKEN
 from kws_index.ingest.sources.discovery import discover
 from kws_index.ingest.sources.settings import settings_of
+from kws_index.query.results.shortlist import Shortlist
 from kws_index.store.protocol import retrying
 from kws_index.tasks.annotators import load_annotators
+from kws_index.tasks.exporting.exporter import ExportFile, ExportFormat, documents_of, export_files, file_name
+from kws_index.tasks.notebook.notebook_file import NotebookFile
+from kws_index.tasks.notebook.topic import TopicReview
+from kws_index.tasks.notebook.unseen import Unseen
+from kws_index.tasks.notebook.verdicts import Verdict
 
 __all__ = [
+    "ALL_TIME",
     "Citation",
+    "Deadline",
+    "ExportFormat",
+    "NotebookFile",
+    "TopicReview",
+    "Unseen",
+    "Verdict",
     "announcing_to",
     "cancelled_by",
+    "file_name",
     "find_cited_line",
     "is_read_by_kraken",
     "is_taught_thoroughly",
@@ -36,11 +52,29 @@ __all__ = [
     "offered_line",
     "read_bare_scans",
     "retrying",
+    "review_topic",
+    "transcript_files",
 ]
 
 
 def find_cited_line(index: Index, collection: str, page: PageInfo, line: str, at: str) -> Citation:
     return cited_line(index._store, collection, page, line, at)
+
+
+def review_topic(index: Index, shortlist: Shortlist, verdicts: Sequence[Verdict]) -> TopicReview:
+    return TopicReview(shortlist._matches, verdicts, index._contexts(None))
+
+
+def transcript_files(
+    index: Index, collection: str, page: str, is_whole: bool, format: ExportFormat
+) -> tuple[str, list[ExportFile]]:
+    """Of a page, or of the whole document that it is part of. Also gives the name of that."""
+    (context,) = index._contexts(collection)
+    for document in documents_of(context, context.catalogue):
+        if own := [entry for entry in document.entries if entry.page.name == page]:
+            chosen = document if is_whole else replace(document, name=f"{document.name}, {page}", entries=own)
+            return chosen.name, list(export_files([chosen], format))
+    raise InputError(f"{page}: it is being indexed. Try again in a moment.")
 
 
 def learn_from_corrections(

@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
-from kws_index import QueryError, Shortlist
+from kws_index import Example, QueryError, Shortlist
 from kws_index.web.requests import SearchRequest
 from kws_index.web.site import FIRST_HITS, Site
 
@@ -19,9 +19,10 @@ class AllHits(NamedTuple):
     """The first few, as far down as the slider can reach."""
 
 
-def all_hits(site: Site, wanted: SearchRequest) -> AllHits:
-    options, deadline = wanted.options(site), time.monotonic() + site.settings.seconds
-    best = found = site.index.shortlist(wanted.q, options)
+def all_hits(site: Site, query: str | Example, wanted: SearchRequest, seconds: float | None = None) -> AllHits:
+    seconds = site.settings.seconds if seconds is None else seconds
+    options, deadline = wanted.options(site), time.monotonic() + seconds
+    best = found = site.index.shortlist(query, options, seconds=seconds)
     is_open = best.count(wanted.min_score) == FIRST_HITS
     with suppress(QueryError):  # it takes too long
         for limit in _LONGER_LISTS:
@@ -31,7 +32,7 @@ def all_hits(site: Site, wanted: SearchRequest) -> AllHits:
                     "min_score": wanted.min_score,
                     "seconds": max(deadline - time.monotonic(), 0),
                 }
-                longer = site.index.shortlist(wanted.q, options, **settings)
+                longer = site.index.shortlist(query, options, **settings)
                 if longer.count() < found.count(wanted.min_score):
                     break
                 found, is_open = longer, 0 < limit == longer.count()

@@ -12,16 +12,19 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from kws_index import CatalogueEntry, CsvWriter, Hit, QueryError, Shortlist
+from kws_index import CatalogueEntry, CsvWriter, Example, Hit, QueryError, Scope, SearchOptions, Shortlist
 from kws_index._front_ends import retrying
 from kws_index.web.all_hits import all_hits
-from kws_index.web.overview import Chart, Facet, PageCount, chart, facets
+from kws_index.web.guidance.completing import completions
+from kws_index.web.guidance.loosening import Loosened, Loosener
+from kws_index.web.guidance.plain_words import for_visitors
+from kws_index.web.overview import MOST_BARS, Chart, Facet, PageCount, chart, facets
 from kws_index.web.requests import SearchRequest
 from kws_index.web.site import FIRST_HITS, LONGEST_QUERY, CurrentSite, Site, in_turn
 
 router = APIRouter(prefix="/api")
 
-_CLOSEST = 5
+_CLOSEST, _SUGGESTIONS = 5, 8
 
 Text = Annotated[str, Query(max_length=LONGEST_QUERY)]
 PageKey = tuple[str, str]
@@ -33,6 +36,17 @@ class PagedRequest(SearchRequest):
     offset: int = Field(0, ge=0)
     group: bool = Field(False, description="The hits of one document follow each other.")
     overview: bool = Field(False, description="Add the facets and the chart.")
+    bars: int = Field(MOST_BARS, ge=8, le=MOST_BARS, description="The most that the chart has room for.")
+
+
+@dataclass
+class HitPage:
+    """The page on which a match starts, with what `/api/page` would give of it. A verdict keeps these."""
+
+    full_name: str
+    scan: str = ""
+    snapshot: str = ""
+    width: int = 0
 
 
 @dataclass
@@ -66,6 +80,12 @@ class Answer:
     overview: Overview | None
     full_names: list[str]
     """For each of `hits`, or else of `closest`, the full name of the page on which its match starts."""
+    pages: list[HitPage]
+    """More of those pages."""
+    loosened: list[Loosened]
+    """If there is no hit, the filters without which there would be."""
+    readings: list[tuple[str, float]]
+    """What an example may say."""
 
 
 @router.get("/search")
@@ -76,7 +96,8 @@ def search(site: CurrentSite, wanted: Annotated[PagedRequest, Query()]) -> Answe
 
 
 def _answer(site: Site, wanted: PagedRequest) -> Answer:
-    (shortlist, is_cut_short, best), entries = all_hits(site, wanted), wanted.catalogue(site)
+    query = wanted.query(site)
+    (shortlist, is_cut_short, best), entries = all_hits(site, query, wanted), wanted.catalogue(site)
 
     def document(collection: str, page: str) -> tuple[str, str]:
         entry = entries.get((collection, page))
@@ -97,7 +118,9 @@ def _answer(site: Site, wanted: PagedRequest) -> Answer:
         group_pages=document if wanted.group else None,
     )
     places, names = {key: place for place, key in enumerate(entries)}, [page for _, page in entries] or [""]
-    closest = [] if total or wanted.pages else _closest(site, wanted, best)
+    closest = [] if total or wanted.pages else _closest(site, query, wanted, best)
+    loosener, pages = Loosener(site, wanted, query), hit_pages(site, hits or closest, entries)
+    may_be_corrected = isinstance(query, str) and not (wanted.pages or wanted.offset)
     documents = [document(hit.collection, hit.page) for hit in hits]
     return Answer(
         hits,
@@ -107,42 +130,52 @@ def _answer(site: Site, wanted: PagedRequest) -> Answer:
         [(score, (places.get((collection, page), 0) + 0.5) / len(names)) for collection, page, score in best.scores],
         names[0],
         names[-1],
-        shortlist.warnings,
-        None if wanted.pages or wanted.offset else site.index.correct(wanted.q, **vars(wanted.options(site))),
+        list(map(for_visitors, shortlist.warnings)),
+        site.index.correct(str(query), **vars(wanted.options(site))) if may_be_corrected else None,
         closest,
         [(own[1], sizes[own]) for own in documents],
-        Overview(*_summed_up(site, wanted, by_page, entries), total, is_cut_short) if wanted.overview else None,
-        [_full_name(site, hit, entries) for hit in hits or closest],
+        Overview(*_summed_up(site, wanted, by_page, entries, loosener), total, is_cut_short)
+        if wanted.overview
+        else None,
+        [page.full_name for page in pages],
+        pages,
+        list(loosener.causes()) if wanted.overview and not total else [],
+        list(query.readings.items()) if isinstance(query, Example) else [],
     )
 
 
-def _full_name(site: Site, hit: Hit, entries: Entries) -> str:
+def hit_pages(site: Site, hits: Sequence[Hit], entries: Entries) -> list[HitPage]:
     """A match may start on a page that the filters leave out, or that an indexer has only just written."""
-    page = (hit.spots[0] if hit.spots else hit).page
-    entry = entries.get((hit.collection, page))
-    return next((info.full_name for info in ([entry.page] if entry else site.pages(hit.collection, [page]))), page)
+    pages = []
+    for hit in hits:
+        name = (hit.spots[0] if hit.spots else hit).page
+        entry = entries.get((hit.collection, name))
+        infos = [entry.page] if entry else site.pages(hit.collection, [name])
+        found = (HitPage(own.full_name, own.state.scan_digest, own.state.snapshot_digest, own.width) for own in infos)
+        pages.append(next(found, HitPage(name)))
+    return pages
 
 
-def _closest(site: Site, wanted: SearchRequest, shortlist: Shortlist) -> list[Hit]:
+def _closest(site: Site, query: str | Example, wanted: SearchRequest, shortlist: Shortlist) -> list[Hit]:
     if not shortlist.count():
         with suppress(QueryError):  # it takes too long
-            shortlist = site.index.shortlist(wanted.q, wanted.options(site), min_score=0, limit=_CLOSEST)
+            shortlist = site.index.shortlist(query, wanted.options(site), min_score=0, limit=_CLOSEST)
     return shortlist.show(limit=_CLOSEST)
 
 
 def _summed_up(
-    site: Site, wanted: SearchRequest, scores: Mapping[PageKey, Sequence[float]], entries: Entries
+    site: Site, wanted: PagedRequest, scores: Mapping[PageKey, Sequence[float]], entries: Entries, loosener: Loosener
 ) -> tuple[list[Facet], Chart]:
     counts = [PageCount(entry, len(own := scores.get(key, ())), sum(own)) for key, entry in entries.items()]
-    return facets(counts), chart(counts, *wanted.options(site).days)
+    return facets(counts, loosener.by_column()), chart(counts, *wanted.options(site).days, wanted.bars)
 
 
 @router.get("/search.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 @in_turn
 def export(site: CurrentSite, request: Request, wanted: Annotated[SearchRequest, Query()]) -> Response:
     """Every hit from `min_score` up. The header `X-Warning` says if some may be missing."""
-    shortlist, is_cut_short, _ = all_hits(site, wanted)
-    warnings = list(shortlist.warnings)
+    shortlist, is_cut_short, _ = all_hits(site, wanted.query(site), wanted)
+    warnings = list(map(for_visitors, shortlist.warnings))
     if is_cut_short:
         warnings.insert(
             0, f"There are at least these {shortlist.count(wanted.min_score):,} hits. Raise min_score, or filter."
@@ -158,6 +191,7 @@ def _csv_parts(site: Site, shortlist: Shortlist, wanted: SearchRequest, url: str
     """After a byte-order mark, by which spreadsheets know UTF-8."""
     text, entries = io.StringIO(), wanted.catalogue(site)
     text.write("\ufeff")
+    asked = f"like {wanted.like} {wanted.like_box}" if wanted.like else wanted.q
     pages = dict.fromkeys((collection, page) for collection, page, _ in shortlist.scores)
     columns = list(dict.fromkeys(column for page in pages if page in entries for column in entries[page].metadata))
     has_marks = any(collection.has_marks for collection in site.index.collections())
@@ -166,15 +200,18 @@ def _csv_parts(site: Site, shortlist: Shortlist, wanted: SearchRequest, url: str
     for offset in range(0, shortlist.count(wanted.min_score) + 1, FIRST_HITS):
         for hit in shortlist.show(min_score=wanted.min_score, sort=wanted.sort, offset=offset, limit=FIRST_HITS):
             first = hit.spots[0] if hit.spots else hit
-            place = {"collection": hit.collection, "page": _full_name(site, hit, entries), "line": first.line}
-            link = f"{url}?{urlencode(place)}"
+            (page,) = hit_pages(site, [hit], entries)
+            place = {"collection": hit.collection, "page": page.full_name, "line": first.line}
+            link = f"{url}?{urlencode(place | wanted.link_parameters())}"
             cells = [hit.metadata.get(column, "") for column in columns]
-            writer.write([*hit.as_row(), wanted.q, link, *cells, *[hit.mark] * has_marks])
+            writer.write([*hit.as_row(), asked, link, *cells, *[hit.mark] * has_marks])
         yield text.getvalue()
         text.seek(0)
         text.truncate()
 
 
 @router.get("/suggest")
-def suggest(site: CurrentSite, q: Text, collection: str = "") -> list[str]:
-    return site.index.suggest(q, collection=collection or None)
+def suggest(site: CurrentSite, q: Text, collection: str = "", scope: Scope = Scope.LINE) -> list[str]:
+    """Whole queries that have a hit."""
+    options = SearchOptions(scope, collection=collection or None)
+    return [completion.text for completion in completions(site, q, options, _SUGGESTIONS)]

@@ -13,6 +13,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from kws_index import EditConflictError, Index, KwsError, MissingScanError, QueryError, StoreError, __version__
 from kws_index.web import api, browsing, iiif, iiif_images
 from kws_index.web.editing import correcting, teaching
+from kws_index.web.evidence import downloads, kept_notebook, topics
+from kws_index.web.guidance.plain_words import for_visitors
 from kws_index.web.hang_ups import CancelOnHangUp
 from kws_index.web.site import Site, SiteSettings
 
@@ -26,7 +28,15 @@ def create_app(index: Index, settings: SiteSettings) -> FastAPI:
     app = FastAPI(title="kws-index", version=__version__, docs_url=None, redoc_url=None)  # those load from a CDN
     app.state.site = site = Site(index, settings)
     app.state.teacher = teaching.BackgroundTeacher()
-    for routes in (api, browsing, iiif, iiif_images, *[correcting, teaching] * bool(site.corrections)):
+    for routes in (
+        api,
+        browsing,
+        topics,
+        downloads,
+        iiif,
+        iiif_images,
+        *[correcting, teaching, kept_notebook] * bool(site.corrections),
+    ):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(directory=STATIC))
     headers = _HEADERS | {"Content-Security-Policy": _POLICY + "; frame-ancestors 'self'" * bool(site.corrections)}
@@ -40,7 +50,11 @@ def create_app(index: Index, settings: SiteSettings) -> FastAPI:
         """Without the Host check, any site could read a local store by pointing its own name at it."""
         if _host_name(request.headers.get("host", "")) not in settings.host_names:
             return JSONResponse({"detail": "Unknown host. Start the server with --allow-host NAME."}, 400)
-        if site.corrections and request.method == "POST" and (refusal := correcting.check_write(request)):
+        if request.method == "POST" and request.scope["path"] == topics.PATH:
+            length = request.headers.get("content-length", "")
+            if not length.isdecimal() or int(length) > topics.LONGEST_BODY:
+                return JSONResponse({"detail": "This topic has too many verdicts. Split it in two."}, 413)
+        elif site.corrections and request.method == "POST" and (refusal := correcting.check_write(request)):
             return JSONResponse({"detail": refusal}, 403)
         origin, is_iiif = request.headers.get("origin"), request.scope["path"].startswith("/iiif/")
         shared = is_iiif and origin and not {origin, "*"}.isdisjoint(settings.cors_origins)
@@ -57,11 +71,15 @@ def create_app(index: Index, settings: SiteSettings) -> FastAPI:
     @app.exception_handler(KwsError)
     def explain(request: Request, error: KwsError) -> Response:
         if isinstance(error, QueryError):
-            return JSONResponse({"detail": error.reason, "query": error.query, "position": error.position}, 400)
+            return JSONResponse(
+                {"detail": for_visitors(error.reason), "query": error.query, "position": error.position}, 400
+            )
         if isinstance(error, EditConflictError):
             return JSONResponse({"detail": str(error), "text": error.text}, 409)
         status = 404 if isinstance(error, MissingScanError) else 503 if isinstance(error, StoreError) else 400
-        return JSONResponse({"detail": str(error).removeprefix(f"{site.address}: ")}, status)
+        detail = str(error).removeprefix(f"{site.address}: ")
+        is_owner = site.corrections and not request.scope["path"].startswith("/api/search")
+        return JSONResponse({"detail": detail if is_owner else for_visitors(detail)}, status)
 
     @app.exception_handler(RequestValidationError)
     def explain_parameters(request: Request, error: RequestValidationError) -> Response:

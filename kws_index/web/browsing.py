@@ -8,6 +8,7 @@ from pydantic import Field
 
 from kws_index import Box, CatalogueEntry, LineDetails, MissingScanError, Scope
 from kws_index._front_ends import Citation, find_cited_line
+from kws_index.web.guidance.loosening import Loosened, Loosener
 from kws_index.web.overview import Facet, PageCount, facets
 from kws_index.web.requests import FilterRequest
 from kws_index.web.site import CurrentSite
@@ -28,6 +29,8 @@ class SiteSummary:
     licence: str
     url: str
     can_correct: bool
+    notebook: str
+    """The name under which a browser keeps a visitor's."""
 
 
 @dataclass
@@ -60,6 +63,8 @@ class Shelf:
     items: list[ShelfItem]
     total: int
     facets: list[Facet]
+    loosened: list[Loosened]
+    """If there is no page, the filters without which there would be."""
 
 
 @dataclass
@@ -90,7 +95,7 @@ class PageDetails:
 @router.get("/site")
 def site_summary(site: CurrentSite, request: Request) -> SiteSummary:
     given = site.settings
-    return SiteSummary(given.title, given.credit, given.licence, site.url(request), bool(site.corrections))
+    return SiteSummary(given.title, given.credit, given.licence, site.url(request), bool(site.corrections), site.name)
 
 
 @router.get("/collections")
@@ -114,7 +119,13 @@ def browse(site: CurrentSite, wanted: Annotated[BrowseRequest, Query()]) -> Shel
         groups.setdefault((name, collection), []).append(entry)
     shown = list(groups.items())[wanted.offset : wanted.offset + wanted.limit]
     items = [ShelfItem(*names, own[0].page.name, len(own), _dates(own), own[0].page.full_name) for names, own in shown]
-    return Shelf(kind, items, len(groups), facets([PageCount(entry, 1, 1) for _, entry in entries]))
+    loosener = Loosener(site, wanted, None)
+    wider = {
+        column: [count for count in counts if wanted.document in (None, count.entry.document)]
+        for column, counts in loosener.by_column().items()
+    }
+    causes = [] if groups or wanted.document else list(loosener.causes())
+    return Shelf(kind, items, len(groups), facets([PageCount(entry, 1, 1) for _, entry in entries], wider), causes)
 
 
 def _dates(entries: list[CatalogueEntry]) -> str:

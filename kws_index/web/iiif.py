@@ -7,6 +7,8 @@ from urllib.parse import quote, urlencode
 from fastapi import APIRouter, Path, Query, Request
 
 from kws_index import Box, CatalogueEntry, InputError, QueryError, Results, Scope, SearchOptions, Spot
+from kws_index.web.guidance.completing import completions
+from kws_index.web.guidance.plain_words import for_visitors
 from kws_index.web.iiif_images import Size, canvas_size, collection_url, image_service
 from kws_index.web.site import LONGEST_QUERY, CurrentSite, Site, in_turn
 
@@ -67,11 +69,12 @@ def content_search(
             raise QueryError(f"The query is longer than {LONGEST_QUERY} characters. Shorten it.")
         (hits,) = site.index.search_many([q], options)
     except (QueryError, InputError) as error:
-        problem = {"error": getattr(error, "reason", str(error))}
+        problem = {"error": for_visitors(getattr(error, "reason", str(error)))}
     if len(hits) > _MOST_HITS:
         del hits[_MOST_HITS:]
         hits.warnings.append(f"The list was cut at the best {_MOST_HITS} hits. Raise min_score, or narrow the query.")
-    remarks = {"label": " ".join(hits.warnings), "warnings": hits.warnings} if hits.warnings else {}
+    warnings = list(map(for_visitors, hits.warnings))
+    remarks = {"label": " ".join(warnings), "warnings": warnings} if warnings else {}
     pages = site.pages(collection, list({spot.page for hit in hits for spot in hit.spots}))
     sizes = {page.name: (site.scans.size(collection, page), canvas_size(site, collection, page)) for page in pages}
     resources: list[Json] = []
@@ -103,11 +106,10 @@ def autocomplete(
 ) -> Json:
     site.check_collection(collection)
     search = f"{collection_url(site, request, collection)}/search/{scope}/{min_score:g}"
+    options = SearchOptions(scope, collection=collection)
     terms = [
         {"match": text, "url": f"{search}?{urlencode({'q': text})}", "count": max(1, round(count))}
-        for text, _, _, count in (
-            site.index.predict(q, collection=collection, limit=10) if len(q) <= LONGEST_QUERY else []
-        )
+        for text, _, _, count in (completions(site, q, options, limit=10) if len(q) <= LONGEST_QUERY else [])
     ]
     return {
         "@context": f"{_SEARCH}/context.json",

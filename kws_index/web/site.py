@@ -2,6 +2,7 @@
 
 import asyncio
 import ctypes
+import hashlib
 import os
 import sys
 import time
@@ -18,6 +19,7 @@ from urllib.parse import urlsplit
 from fastapi import Depends, HTTPException, Request
 
 from kws_index import CatalogueEntry, CollectionInfo, Index, InputError, PageInfo, Scans
+from kws_index._front_ends import NotebookFile
 
 LONGEST_QUERY = 300
 FIRST_HITS = 1000
@@ -70,6 +72,13 @@ class Site:
         self.searches = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "kws-search")
         self._catalogue = lru_cache(maxsize=16)(self._read_catalogue)
         self.corrections = index.corrections(settings.corrected) if settings.corrected else None
+        self.notebook = NotebookFile(settings.corrected) if settings.corrected else None
+
+    @property
+    def name(self) -> str:
+        """Tells the stores apart that one address may serve in turn, and gives nothing away."""
+        address = self.address if "://" in self.address else os.path.realpath(self.address)
+        return hashlib.sha256(os.fsencode(self.settings.base_url or address)).hexdigest()[:12]
 
     def url(self, request: Request) -> str:
         """Of the search page, with a slash at its end."""

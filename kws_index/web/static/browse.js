@@ -1,6 +1,6 @@
 // Collections, documents or pages as thumbnails.
 
-import { $, address, counted, element, site } from "./common.js";
+import { $, address, counted, element, onImageFailure, site } from "./common.js";
 import { RESTART, linkTo, opening } from "./state.js";
 
 const THUMBNAIL = 150;
@@ -20,7 +20,7 @@ export function showShelf({ kind, items }, state) {
 function card({ name, collection, page, pages, dates, full_name }, kind) {
   const changes = kind === "pages" ? opening(collection, full_name) : { collection, document: kind === "documents" ? name : "", ...RESTART };
   const image = element("img", { loading: "lazy", alt: "", src: address("image", { collection, page, height: 2 * THUMBNAIL }) });
-  image.onerror = () => image.replaceWith("no scan");
+  onImageFailure(image, (isMissing) => image.replaceWith(isMissing ? "no scan" : "did not load"));
   const link = element("a", linkTo(changes), element("div", { className: "thumbnail" }, image), element("bdi", {}, name),
     element("span", { className: "quiet" }, [dates, kind !== "pages" && counted(pages, "page").replace(" ", "\u00a0")].filter(Boolean).join(" · ")));
   link.dataset.key = JSON.stringify([kind, collection, name]);

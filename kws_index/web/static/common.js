@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Small helpers. Text only ever enters the page as text nodes, never as markup.
 
 export const $ = (id) => document.getElementById(id);
@@ -26,12 +27,24 @@ export async function request(path, parameters = {}, options = {}) {
 export const explained = (error) => error.detail ?? "The server did not answer. Try again in a moment.";
 
 /** What the server says of itself and its collections. */
-export const site = { title: "", credit: "", licence: "", url: "", can_correct: false, collections: [] };
+export const site = { title: "", credit: "", licence: "", url: "", can_correct: false, notebook: "", collections: [] };
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
+/** Rounded down, so that a hit never seems to reach a threshold that it misses. */
 export function percent(probability) {
-  return probability < 0.005 ? "<1%" : probability < 1 && probability >= 0.995 ? ">99%" : `${Math.round(probability * 100)}%`;
+  return probability < 0.01 ? "<1%" : probability < 1 && probability >= 0.995 ? ">99%" : `${Math.floor(probability * 100 + 1e-9)}%`;
+}
+
+/** An image's error does not say why, so the server is asked. If it does have the image, that is loaded once more. */
+export function onImageFailure(image, report) {
+  let isRetried = false;
+  image.onerror = async () => {
+    const response = await fetch(image.src, { method: "HEAD" }).catch(() => null);
+    if (!response?.ok || isRetried) return report(response?.status === 404);
+    isRetried = true;
+    image.setAttribute("src", image.getAttribute("src"));
+  };
 }
 
 /** Lay `node` over `box` inside a parent that shows `frame`. Both are in the layout's pixels. */
@@ -59,8 +72,9 @@ export function cutting({ collection, page, version }, box, marks, height, word 
     loading: "lazy",
     alt: word || "The line on the scan",
     src: address("image", { collection, page, version, box: box.join(), height: 2 * height }),
-    onerror: () => frame.replaceWith(element("p", { className: "quiet" }, word || "The scan of this page is missing.")),
   });
+  onImageFailure(image, (isMissing) => frame.replaceWith(element("p", { className: "quiet" },
+    isMissing ? word || "The scan of this page is missing." : `${word && `${word}: `}The image did not load.`)));
   frame.append(image, ...marks.filter(Boolean).map((mark) => place(element("span", { className: "spot" }), mark, box)));
   return frame;
 }

@@ -1,6 +1,7 @@
 // The chart, the facets, and the filters in force.
 
 import { $, counted, element } from "./common.js";
+import { datesOf } from "./guidance.js";
 import { RESTART, linkTo } from "./state.js";
 
 const TITLES = { dates: "Expected hits over time", volumes: "Expected hits by volume", pages: "Where the hits lie" };
@@ -14,7 +15,7 @@ function filterLink(key, changes, properties, ...children) {
 }
 
 export function showFilters(state) {
-  const dates = state.from === state.to ? state.from : [state.from && `from ${state.from}`, state.to && `to ${state.to}`].filter(Boolean).join(" ");
+  const dates = datesOf(state);
   const chips = [
     dates && [dates, { from: "", to: "" }],
     state.pages && [`pages ${state.pages}`, { pages: "" }],

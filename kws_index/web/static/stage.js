@@ -1,6 +1,6 @@
 // The scan in the viewer, with zoom and pan. The part in view is fetched again as sharp as the screen can show it.
 
-import { $, address, element, place } from "./common.js";
+import { $, address, element, onImageFailure, place } from "./common.js";
 
 const BASE_HEIGHT = 1600;
 const view = { x: 0, y: 0, scale: 1, width: 1, height: 1, pixels: null, scan: null };
@@ -10,11 +10,20 @@ let sharpening;
 
 export function showScan(scan, { width, height, pixels }) {
   Object.assign(view, { scan, width, height, pixels });
-  const missing = element("p", { className: "missing" }, "The scan of this page is missing. The boxes show where the hits lie.");
+  $("sheet").replaceChildren(element("div", { id: "marks" }));
+  loadScan(scan);
+}
+
+function loadScan(scan) {
   const image = element("img", { src: address("image", { ...scan, height: BASE_HEIGHT }), alt: `The scan of ${scan.page}`, draggable: false });
-  image.onerror = () => { if (image.isConnected) { image.remove(); $("stage").append(missing); } };
-  $("stage").replaceChildren($("sheet"));
-  $("sheet").replaceChildren(image, element("div", { id: "marks" }));
+  onImageFailure(image, (isMissing) => {
+    if (!image.isConnected) return;
+    const retry = ["The scan did not load. ", element("button", { type: "button", onclick: () => loadScan(scan) }, "Try again")];
+    image.remove();
+    $("stage").append(element("p", { className: "missing" }, isMissing ? "The scan of this page is missing. The boxes show where the hits lie." : retry));
+  });
+  $("stage").querySelector(".missing")?.remove();
+  $("sheet").prepend(image);
 }
 
 export const mark = (className, box) => place(element("span", { className }), box, [0, 0, view.width, view.height]);

@@ -1,21 +1,22 @@
 // A page's text beside its scan. Choosing a line or a word in either shows it in the other.
 
 import { $, element, percent } from "./common.js";
+import { searchingLike } from "./page-tools.js";
 import { mark, reveal } from "./stage.js";
 import { RESTART, go, linkTo } from "./state.js";
 
 const HINT = "Choose a word, on the scan or below, to see its other readings.";
 
 /** `spots` are those of the hits on this page, and the `current` ones stand out. */
-export function showTranscript(lines, spots, current, done) {
+export function showTranscript(page, spots, current, done) {
   const targets = [];
-  $("transcript").replaceChildren(...lines.map((line) => {
+  $("transcript").replaceChildren(...page.lines.map((line) => {
     const choose = () => go({ line: line.id }, { replace: true });
     const onclick = (event) => {
       if (line.box && !event.target.closest("button")) reveal(line.box);
       choose();
     };
-    const item = element("li", { dir: "auto", line, onclick }, pieces(line, spots, current, targets));
+    const item = element("li", { dir: "auto", line, onclick }, pieces(page, line, spots, current, targets));
     item.classList.toggle("no-text", done[line.id] === "");
     item.classList.toggle("left-out", line.is_left_out);
     item.classList.toggle("done", Object.hasOwn(done, line.id));
@@ -36,7 +37,7 @@ export function chooseLine(id) {
 }
 
 /** The line's own text, with its words as buttons and its hits marked. Spans count code points. */
-function pieces(line, spots, current, targets) {
+function pieces(page, line, spots, current, targets) {
   const characters = [...line.text];
   const own = spots.filter((spot) => spot.line === line.id);
   const spotAt = (place) => [...current, ...own].find((spot) => spot.line === line.id && spot.span[0] <= place && place < spot.span[1]);
@@ -62,6 +63,7 @@ function pieces(line, spots, current, targets) {
     }
     button.onclick = () => {
       showReadings(line.is_certain ? [[text, 1]] : word.readings, button, target, line);
+      if (word.box) $("readings").append(element("p", { className: "like" }, element("a", linkTo(searchingLike(page, word.box)), "Find words like this one")));
       button.scrollIntoView({ block: "nearest" });
       if (word.box) reveal(word.box);
     };

@@ -1,15 +1,21 @@
 // One page: its scan, its transcript and its hits, the steps to others, and its citation.
 
-import { $, element, percent, query, request, site } from "./common.js";
+import { citationOf } from "./citation.js";
+import { $, element, percent, request, site } from "./common.js";
 import { awaitPage, isEditing, setEditing, showEditor, takesKey } from "./editor.js";
+import { setAnswer, showAnswer, verdictControls } from "./judging.js";
+import { showDownloads, stopChoosingExample, toggleChoosingExample } from "./page-tools.js";
 import { centreOn, fit, pan, reveal, showScan, zoom } from "./stage.js";
-import { CLOSED, filters, go, link, pageSize, readState, selection, startOf } from "./state.js";
+import { CLOSED, filters, go, isSearch, link, pageSize, readState, selection, startOf } from "./state.js";
 import { chooseLine, showTranscript } from "./transcript.js";
 
 const NOTHING_DONE = { lines: {}, total: 0, command: "", set_aside: [] };
 
 let open = null;
 let latest = 0;
+
+const verdict = verdictControls(judge, "x");
+const openPage = () => ({ ...open.details, collection: open.scan.collection });
 
 /** `answer` holds the hits that are listed behind the viewer, if any are. */
 export async function showViewer(state, answer) {
@@ -35,11 +41,12 @@ export async function showViewer(state, answer) {
   const current = hit ? spots([hit]) : [];
   const [isChosenHere, isRedrawn] = [loaded === open && !open.isStepping, loaded !== open || open.isStepping];
   const isStep = Boolean(open?.isStepping);
-  open = { ...loaded, key, scan, line, rank, total: answer?.total ?? 0, isStepping: false, wanted: 0 };
+  open = { ...loaded, key, scan, line, rank, listed, total: answer?.total ?? 0, isStepping: false, wanted: 0 };
 
   if (!$("viewer").open) $("viewer").showModal();
+  if (isNewPage) stopChoosingExample();
   if (isNewPage) showScan({ ...scan, version: details.scan }, details); // the browser may have another scan under its name
-  if (isRedrawn) showTranscript(details.lines, spots(hits), current, done.lines);
+  if (isRedrawn) showTranscript(openPage(), spots(hits), current, done.lines);
   showBar(listed >= 0 && answer.hits[listed]);
   chooseLine(line?.id);
   if (state.line && !line) $("readings").replaceChildren(element("p", {}, `This page has no line ${state.line} any more.`));
@@ -61,7 +68,7 @@ async function load(scan, state, digest) {
   const wanted = { ...selection(state), collection: scan.collection, pages: scan.page, from: "", to: "", where: [], limit: 200 };
   const [details, answer, done] = await Promise.all([
     request("page", { ...scan, scan: digest }),
-    state.q.trim() ? request("search", { ...wanted, min_score: 0 }).catch(() => null) : null,
+    isSearch(state) ? request("search", { ...wanted, min_score: 0 }).catch(() => null) : null,
     site.can_correct ? request("corrections", scan) : NOTHING_DONE,
   ]);
   if (digest && ![details.name, details.full_name].includes(scan.page)) return load({ ...scan, page: details.full_name }, state);
@@ -76,6 +83,7 @@ function close() {
   const { scan, line } = open;
   open = null;
   setEditing(false);
+  stopChoosingExample();
   $("viewer").close();
   const links = [...document.querySelectorAll("#listing section:not([hidden]) a")];
   const onPage = links.filter(({ place }) => place?.page === scan.page && place.collection === scan.collection);
@@ -88,11 +96,20 @@ function showBar(hit) {
   $("viewer-document").textContent = [details.document, details.metadata.date].filter(Boolean).join(" · ");
   $("page-place").textContent = `Page ${details.number} of ${details.pages}`;
   $("hit-steps").hidden = !total;
-  $("viewer-place").textContent = hit ? `Hit ${rank} of ${total} · ${percent(hit.score)}` : `${total} hit${total === 1 ? "" : "s"}`;
+  $("viewer-place").textContent = hit ? `Hit ${rank} of ${total}${hit.score ? ` · ${percent(hit.score)}` : ""}` : `${total} hit${total === 1 ? "" : "s"}`;
   $("page-back").ariaDisabled = !details.previous;
   $("page-on").ariaDisabled = !details.next;
   $("previous").ariaDisabled = rank <= 1;
   $("next").ariaDisabled = rank >= total;
+  $("find-like").hidden = !details.lines.some(({ box }) => box);
+  verdict.hidden = !hit;
+  showAnswer(verdict, open.listed);
+}
+
+function judge(answer) {
+  if (open.listed < 0 || open.isStepping) return;
+  setAnswer(open.listed, answer);
+  if (answer) step(1);
 }
 
 function step(by) {
@@ -110,12 +127,8 @@ function turnTo(page) {
 
 async function cite() {
   const { scan, details, line } = open;
-  const { title, shelfmark, date } = details.metadata;
-  const place = [title ?? scan.collection, shelfmark, date, `page ${scan.page}`, line && `line ${details.lines.indexOf(line) + 1}`];
   const { at } = line ? await request("line", { ...scan, line: line.id }).catch(() => ({})) : {};
-  const url = `${site.url}?${query({ ...scan, page: details.full_name, line: line?.id, at })}`;
-  const source = [site.credit.replace(/\.$/, ""), site.licence, site.title !== title && site.title, url];
-  const text = [place.filter(Boolean).join(", "), ...source].filter(Boolean).join(". ");
+  const text = citationOf({ ...scan, fullName: details.full_name, metadata: details.metadata, line: line?.id, number: details.lines.indexOf(line) + 1, at });
   const heading = element("h3", {}, "Citation");
   $("readings").replaceChildren(heading, element("p", { id: "citation" }, text));
   await navigator.clipboard?.writeText(text).then(() => heading.append(", copied"), () => {});
@@ -123,6 +136,7 @@ async function cite() {
 
 function toggleEditing() {
   if (!site.can_correct) return;
+  stopChoosingExample();
   setEditing(!isEditing(), open.scan);
   if (!isEditing()) $("stage").focus();
   open.isStepping = true;
@@ -130,6 +144,7 @@ function toggleEditing() {
 }
 
 function leave() {
+  if (stopChoosingExample()) return;
   if (!isEditing()) return go(CLOSED);
   setEditing(false);
   $("stage").focus();
@@ -144,15 +159,20 @@ const ACTIONS = {
   "zoom-out": () => zoom(1 / 1.4),
   "zoom-fit": fit,
   cite,
+  download: () => showDownloads(openPage()),
+  "find-like": () => !$("find-like").hidden && toggleChoosingExample(openPage()),
   correct: toggleEditing,
   close: () => go(CLOSED),
 };
 const KEYS = {
   ArrowLeft: "previous", p: "previous", ArrowRight: "next", n: "next", PageUp: "page-back", PageDown: "page-on",
-  "+": "zoom-in", "=": "zoom-in", "-": "zoom-out", 0: "zoom-fit", c: "correct",
+  "+": "zoom-in", "=": "zoom-in", "-": "zoom-out", 0: "zoom-fit", c: "correct", f: "find-like",
 };
+const ANSWERS = { y: "yes", x: "no", u: "" };
 const MOVES = { ArrowLeft: [80, 0], ArrowRight: [-80, 0], ArrowUp: [0, 80], ArrowDown: [0, -80] };
 for (const [id, action] of Object.entries(ACTIONS)) $(id).onclick = () => action();
+$("hit-steps").append(verdict);
+addEventListener("answersshown", () => open && showAnswer(verdict, open.listed));
 $("viewer").oncancel = (event) => { event.preventDefault(); leave(); };
 addEventListener("corrected", () => {
   if (open) open.isStale = true;
@@ -163,6 +183,7 @@ addEventListener("keydown", (event) => {
   if (isEditing() && takesKey(event)) return;
   if (event.key === "Escape") leave();
   else if (MOVES[event.key] && (event.shiftKey || !KEYS[event.key])) pan(...MOVES[event.key]);
+  else if (event.key in ANSWERS) !event.repeat && judge(ANSWERS[event.key]);
   else if (KEYS[event.key]) ACTIONS[KEYS[event.key]]();
   else return;
   event.preventDefault();

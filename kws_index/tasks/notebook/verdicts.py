@@ -1,0 +1,125 @@
+"""A verdict on a hit, and the line that it is about now.
+
+Like a correction, it goes by its place and not by its line's id: by its scan and its word's box, or else by its text.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from rapidfuzz import fuzz
+
+from kws_index.core.deadline import check_time
+from kws_index.core.geometry import Box
+from kws_index.core.lazy import lazy
+from kws_index.core.stored import PageInfo, StoredLine, pages_by_name
+from kws_index.query.context import Context
+from kws_index.query.examples.example import line_under
+from kws_index.store.protocol import Window
+
+_SAME_LINE, _SAME_WORD = 65, 60  # percent alike; two recognisers' texts of one line seldom differ more
+_CLEARLY_CLOSER = 5
+
+
+@dataclass(frozen=True)
+class Verdict:
+    answer: Literal["yes", "no", ""]
+    """Empty if it was taken back."""
+    time: float
+    collection: str
+    page: str
+    """Its full name."""
+    line: str
+    scan: str = ""
+    snapshot: str = ""
+    width: int = 0
+    """These three are of the page as it was then."""
+    box: tuple[int, int, int, int] | None = None
+    word: str = ""
+    text: str = ""
+    """The line's."""
+
+
+class JudgedLine(NamedTuple):
+    context: Context
+    page: PageInfo
+    line: StoredLine
+    box: Box | None
+    """The word's, if that still holds."""
+
+    @property
+    def key(self) -> tuple[str, str, int]:
+        return self.context.collection.name, *self.line.key
+
+
+def judged_lines(verdicts: Sequence[Verdict], contexts: Sequence[Context]) -> list[JudgedLine | None]:
+    """None where a verdict's line is gone, or cannot be told any more."""
+    finders = {context.collection.name: _LineFinder(context) for context in contexts if verdicts}
+    return [
+        finders[verdict.collection].find(verdict) if verdict.collection in finders else None for verdict in verdicts
+    ]
+
+
+class _LineFinder:
+    def __init__(self, context: Context) -> None:
+        self._context, self._lines = context, dict[str, list[StoredLine]]()
+
+    def find(self, verdict: Verdict) -> JudgedLine | None:
+        check_time()
+        named = self._by_name.get(verdict.page)
+        is_in_place = named is not None and named.state.scan_digest == verdict.scan
+        moved = [] if is_in_place or not verdict.scan else self._with_scan(verdict.scan)
+        page = moved[0] if len(moved) == 1 else named
+        if page is None:
+            return None
+        box = self._box_on(page, verdict)
+        if verdict.snapshot and page.state.snapshot_digest == verdict.snapshot:
+            same = (line for line in self._lines_of(page) if line.id == verdict.line)
+            if (line := next(same, None)) and not line.reading.overlay:  # a line that was drawn may take a freed id
+                return JudgedLine(self._context, page, line, box)
+        if box and (under := line_under(box, self._lines_of(page))):
+            return JudgedLine(self._context, page, under[0], box)
+        return self._by_text(verdict, page)
+
+    @staticmethod
+    def _box_on(page: PageInfo, verdict: Verdict) -> Box | None:
+        is_same = (
+            page.state.scan_digest == verdict.scan if verdict.scan else page.state.snapshot_digest == verdict.snapshot
+        )
+        scale = page.width / verdict.width if page.width > 0 and verdict.width > 0 else 1
+        return Box(*verdict.box).scaled(scale, scale) if verdict.box and is_same else None
+
+    def _by_text(self, verdict: Verdict, page: PageInfo) -> JudgedLine | None:
+        """Also on the other pages of its file, which may have been split since, or have had a page put in."""
+        fold, source = self._context.collection.rules.fold, (page.folder, page.state.file)
+        text, word, fits = fold(verdict.text), fold(verdict.word), []
+        for other in (
+            own for own in self._pages if own is page or (own.state.file and (own.folder, own.state.file) == source)
+        ):
+            for line in self._lines_of(other):
+                is_namesake = other is page and line.id == verdict.line
+                if is_namesake and verdict.snapshot and page.state.snapshot_digest == verdict.snapshot:
+                    return JudgedLine(self._context, page, line, None)  # only a correction has changed it
+                own = fold(line.reading.collation.text or line.reading.text)
+                if (fit := fuzz.ratio(text, own)) >= _SAME_LINE and fuzz.partial_ratio(word, own) >= _SAME_WORD:
+                    fits.append((fit, is_namesake, JudgedLine(self._context, other, line, None)))
+        best = max((fit for fit, _, _ in fits), default=0)
+        close = [(is_namesake, found) for fit, is_namesake, found in fits if fit > best - _CLEARLY_CLOSER]
+        return next((found for is_namesake, found in close if is_namesake or len(close) == 1), None)
+
+    @lazy
+    def _pages(self) -> list[PageInfo]:
+        return self._context.store.pages(self._context.collection)
+
+    @lazy
+    def _by_name(self) -> dict[str, PageInfo]:
+        return pages_by_name(self._pages)
+
+    def _with_scan(self, digest: str) -> list[PageInfo]:
+        return [page for page in self._pages if page.state.scan_digest == digest]
+
+    def _lines_of(self, page: PageInfo) -> list[StoredLine]:
+        if page.name not in self._lines:
+            runs = self._context.read([Window.on(page, 0)] * bool(page.lines))
+            self._lines[page.name] = [line for run in runs for line in run]
+        return self._lines[page.name]

@@ -1,0 +1,1 @@
+"""What a researcher takes away: topics, the notebook, and transcripts."""
