@@ -10,6 +10,7 @@ import random
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -34,6 +35,7 @@ from kws_index.tasks.quality.word_task import lines_by_word
 
 SHORTEST, SHORTEST_FITTED = 5, 3
 FITTED_WORDS = 250
+BANDS = (0.01, 0.1, 0.3, 0.6, 0.9, 1)
 SLIP = 0.15  # of a box's height: the deviation of each edge, as when it is drawn by hand
 
 
@@ -147,6 +149,13 @@ def fitted(rows: Sequence[tuple[mixture.Evidence, bool, float]]) -> mixture.Evid
     return mixture.Evidence(*model.coef_[0].round(2).tolist())
 
 
+def shares_right(rows: Sequence[tuple[mixture.Evidence, bool, float]], weights: mixture.Evidence) -> list[float]:
+    evidence, are_right, counts = map(np.array, zip(*rows, strict=True))
+    bands = np.digitize(1 / (1 + np.exp(-evidence @ weights)), BANDS)
+    right, listed = (np.bincount(bands, own, len(BANDS))[1 : len(BANDS)] for own in (are_right * counts, counts))
+    return list(100 * right / np.where(listed, listed, np.nan))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("table", choices=("ranking", "images", "fit"))
@@ -158,5 +167,7 @@ if __name__ == "__main__":
         print_table(["mAP", "words", "image", "box"], image_rows())
     else:
         rows = {title: list(evidence_of(sample)) for title, sample in samples().items()}
-        print("all", fitted([row for own in rows.values() for row in own]))
+        print("all", weights := fitted([row for own in rows.values() for row in own]))
         print("all but hooker", fitted([row for title in rows if "hooker" not in title for row in rows[title]]))
+        headings = ["% right, by score", *(f"{low} to {high}" for low, high in pairwise(BANDS))]
+        print_table(headings, ([title, *shares_right(own, weights)] for title, own in rows.items()))

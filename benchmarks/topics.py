@@ -23,15 +23,13 @@ from kws_index.query.scoring.posted_matches import completed
 from kws_index.tasks.notebook.look_alikes import look_alikes_first
 from kws_index.tasks.notebook.unseen import FAINTEST_LISTED, UnseenModel, unseen_mentions, weigh_shifts
 
-FITTED_NAMES = 600
+FITTED_NAMES = 400
 THRESHOLD = 0.1
 
 
 class Name(NamedTuple):
     mentions: int
     hits: list[tuple[float, bool]]
-    is_name: bool
-    """Whether the training text lacks it. The others stand for the names that are common."""
 
 
 def samples() -> dict[str, Sample]:
@@ -44,14 +42,14 @@ def samples() -> dict[str, Sample]:
 
 
 def names_of(title: str) -> list[Name]:
-    """Every word on the pages, and some that are on none. They are kept from run to run."""
+    """The words that the training text lacks, also some that are on no page. They are kept from run to run."""
     file, sample = WORK / "topics" / f"{title}.pickle", samples()[title]
     if not file.exists():
-        queries = sample.queries()
+        queries = [query for query in sample.queries() if query.is_name]
         with sample.indexed() as index:
             found = index.search_many([own.word for own in queries], limit=0, min_score=FAINTEST_LISTED, spots=False)
             rows = [
-                (len(query.lines), [(hit.score, (hit.page, hit.line) in query.lines) for hit in hits], query.is_name)
+                (len(query.lines), [(hit.score, (hit.page, hit.line) in query.lines) for hit in hits])
                 for query, hits in zip(queries, found, strict=True)
             ]
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -80,7 +78,7 @@ def fitted(titles: Sequence[str]) -> UnseenModel:
 
 
 def unseen_rows(title: str, model: UnseenModel) -> Iterator[list[object]]:
-    names = [name for name in names_of(title) if name.mentions and name.is_name]
+    names = [name for name in names_of(title) if name.mentions]
     depths = {
         "none": lambda name: 0,
         "from 10% up": lambda name: sum(score >= THRESHOLD for score, _ in name.hits),

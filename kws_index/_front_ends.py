@@ -30,11 +30,12 @@ from kws_index.tasks.annotators import load_annotators
 from kws_index.tasks.exporting.exporter import ExportFile, ExportFormat, documents_of, export_files, file_name
 from kws_index.tasks.notebook.notebook_file import NotebookFile
 from kws_index.tasks.notebook.topic import TopicReview
-from kws_index.tasks.notebook.unseen import Unseen
+from kws_index.tasks.notebook.unseen import FAINTEST_LISTED, Unseen
 from kws_index.tasks.notebook.verdicts import Verdict
 
 __all__ = [
     "ALL_TIME",
+    "FAINTEST_LISTED",
     "Citation",
     "Deadline",
     "ExportFormat",
@@ -68,12 +69,11 @@ def review_topic(index: Index, shortlist: Shortlist, verdicts: Sequence[Verdict]
 def transcript_files(
     index: Index, collection: str, page: str, is_whole: bool, format: ExportFormat
 ) -> tuple[str, list[ExportFile]]:
-    """Of a page, or of the whole document that it is part of. Also gives the name of that."""
+    """Of a page, or of the whole document that it is part of. Also gives the document's name."""
     (context,) = index._contexts(collection)
-    for document in documents_of(context, context.catalogue):
-        if own := [entry for entry in document.entries if entry.page.name == page]:
-            chosen = document if is_whole else replace(document, name=f"{document.name}, {page}", entries=own)
-            return chosen.name, list(export_files([chosen], format))
+    for document in documents_of(context):
+        if page in (names := {entry.page.name for entry in document.pages.values()}):
+            return document.name, list(export_files(context, names if is_whole else {page}, format))
     raise InputError(f"{page}: it is being indexed. Try again in a moment.")
 
 

@@ -205,7 +205,7 @@ class Index:
         """A written word to search for: a page's name with the word's x, y, width and height, or an image of it."""
         from kws_index.tasks.example_sources import example_from
 
-        return example_from(os.fspath(source), box, self._contexts(collection))
+        return example_from(os.fspath(source), box, self._contexts(collection), self._contexts(None))
 
     def warm_up(self) -> None:
         """Load or compile the kernels now, so that no search has to wait for them."""

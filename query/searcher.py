@@ -55,9 +55,9 @@ class Searcher:
                 return show(run)
 
         def answers() -> Iterator[Shown]:
-            typed = self._five_steps([text for text in queries if isinstance(text, str)], options, show_in_time)
+            typed = self._five_steps([text for text in queries if not isinstance(text, Example)], options, show_in_time)
             like = {example: self._like(example, options) for example in queries if isinstance(example, Example)}
-            return (next(typed) if isinstance(query, str) else show_in_time(like[query]) for query in queries)
+            return (show_in_time(like[query]) if isinstance(query, Example) else next(typed) for query in queries)
 
         with deadline.running():
             return retrying(answers)

@@ -2,6 +2,7 @@
 
 from pathlib import Path, PurePosixPath
 
+import cv2
 import numpy as np
 from PIL import Image, ImageOps
 
@@ -20,15 +21,17 @@ from kws_index.ingest.recognition.networks.pretrained import networks
 from kws_index.ingest.sources.imaging.images import open_scan
 
 _MOST_PIXELS = 4_000_000
+_LEAST_CONTRAST, _LEAST_HEIGHT = 10, 6  # grey levels, and pixels
+_SPECK = 0.03  # of the largest blot of ink
+_MOST_STROKES = 80
+_MARGIN = 0.3  # of the height of the ink
 _BASELINE = 0.65  # of the image's height; the strip is then placed by the ink
 
 
 def read_word_image(path: Path, hand: AnyHand | None) -> tuple[Matrix, Alphabet]:
     """With no hand, by the untaught recogniser."""
     word = open_scan(SourceFile(path.parent, PurePosixPath(path.name)), most_pixels=_MOST_PIXELS, is_grey=True).image
-    if word.height > 2 * word.width or min(word.size) < 8:
-        raise InputError(f"{path}: at {word.width} by {word.height} pixels, it is no word that lies level. Crop one.")
-    image, line = _on_paper(word)
+    image, line = _on_paper(_trimmed(word, path))
     if isinstance(hand, KrakenHand):
         hand = hand.located()
         (probabilities,) = kraken_matrices(hand.model, Page(path.name, [line]), image).values()
@@ -41,6 +44,23 @@ def read_word_image(path: Path, hand: AnyHand | None) -> tuple[Matrix, Alphabet]
     elif not hand.fits_its_network:
         raise InputError("The collection's recogniser was taught on another network. Teach it again, with --learn.")
     return Matrix.from_probabilities(hand.probabilities(hand.recogniser.features(crop))), hand.alphabet
+
+
+def _trimmed(word: Image.Image, path: Path) -> Image.Image:
+    """Cut down to its ink, since the size of the letters is told from that of the image."""
+    pixels = np.asarray(word)
+    _, ink = cv2.threshold(pixels, 0, 1, cv2.THRESH_BINARY_INV | cv2.THRESH_OTSU)
+    _, _, blots, _ = cv2.connectedComponentsWithStats(ink)
+    areas = blots[1:, cv2.CC_STAT_AREA]
+    strokes = [Box(*map(int, blot[:4])) for blot in blots[1:][areas >= _SPECK * areas.max(initial=0)]]
+    if not strokes or np.ptp(pixels) < _LEAST_CONTRAST:
+        raise InputError(f"{path}: there is no writing on it. Crop a word from a scan.")
+    box = Box.around(strokes)
+    if len(strokes) > _MOST_STROKES or box.height > 2 * box.width or box.height < _LEAST_HEIGHT:
+        raise InputError(f"{path}: this is no single word that lies level. Crop one from the scan at its full size.")
+    margin = round(_MARGIN * box.height)
+    left, top = max(box.x - margin, 0), max(box.y - margin, 0)
+    return word.crop((left, top, min(box.right + margin, word.width), min(box.bottom + margin, word.height)))
 
 
 def _on_paper(word: Image.Image) -> tuple[Image.Image, Line]:

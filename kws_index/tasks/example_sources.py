@@ -1,6 +1,7 @@
 """Where an example comes from: a box on a stored page, or an image that a recogniser has to read."""
 
 import logging
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,6 +9,8 @@ from pathlib import Path
 
 from kws_index.core.errors import InputError
 from kws_index.core.geometry import Box
+from kws_index.core.stored import PageInfo
+from kws_index.ingest.sources.imaging.images import strip_image_suffix
 from kws_index.query.context import Context
 from kws_index.query.examples.example import Example, example_of, example_on_page
 from kws_index.store.protocol import find_pages
@@ -18,21 +21,38 @@ _OTHER_RECOGNISER = (
 )
 
 
-def example_from(source: str, box: Sequence[int] | None, contexts: Sequence[Context]) -> Example:
+def example_from(
+    source: str, box: Sequence[int] | None, contexts: Sequence[Context], others: Sequence[Context]
+) -> Example:
+    """A page is looked for in the `others` if the first collections lack it."""
     if not contexts:
         raise InputError("The store has no collection to search. Index some pages first.")
     if box is None and os.path.isfile(source):
         return _from_image(Path(source), max(contexts, key=_suitability))
-    pages = [(own, page) for own in contexts for page in find_pages(own.store, own.collection, [source]).values()]
+    pages = (
+        _pages_called(source, contexts)
+        or _pages_called(source, others)
+        or _pages_called(strip_image_suffix(source), others)
+    )
     if not pages:
         cause = "there is no such file or page" if box is None else "there is no such page"
         raise InputError(f"{source}: {cause}. Give a page as a hit names it, with a box; or an image, with none.")
     if len(pages) > 1:
         names = " and ".join(own.collection.name for own, _ in pages)
-        raise InputError(f"{source}: {names} each have a page of this name. Choose one with --collection.")
-    if box is None or len(box) != 4 or min(box[2:]) <= 0:
+        raise InputError(
+            f"{source}: {names} each have a page of this name. Give its full name. Or choose one with --collection."
+        )
+    if box is None or len(box) != 4 or not (all(map(math.isfinite, box)) and min(box[2:]) >= 1):
         raise InputError(f"{source}: a word on a page needs a box with a width and a height. Give --box X,Y,W,H.")
     return example_on_page(*pages[0], Box(*map(round, box)))
+
+
+def _pages_called(name: str, contexts: Sequence[Context]) -> list[tuple[Context, PageInfo]]:
+    return [
+        (context, page)
+        for context in contexts
+        for page in find_pages(context.store, context.collection, [name]).values()
+    ]
 
 
 def _suitability(context: Context) -> tuple[bool, int]:

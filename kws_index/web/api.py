@@ -211,6 +211,7 @@ def _csv_parts(site: Site, shortlist: Shortlist, wanted: SearchRequest, url: str
 
 
 @router.get("/suggest")
+@in_turn
 def suggest(site: CurrentSite, q: Text, collection: str = "", scope: Scope = Scope.LINE) -> list[str]:
     """Whole queries that have a hit."""
     options = SearchOptions(scope, collection=collection or None)

@@ -95,7 +95,9 @@ class PageDetails:
 @router.get("/site")
 def site_summary(site: CurrentSite, request: Request) -> SiteSummary:
     given = site.settings
-    return SiteSummary(given.title, given.credit, given.licence, site.url(request), bool(site.corrections), site.name)
+    return SiteSummary(
+        given.title, given.credit, given.licence, site.url(request), bool(site.corrections), site.notebook_key
+    )
 
 
 @router.get("/collections")

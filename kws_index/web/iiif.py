@@ -101,6 +101,7 @@ def content_search(
 
 
 @router.get("/autocomplete/{scope}/{min_score}")
+@in_turn
 def autocomplete(
     site: CurrentSite, request: Request, collection: str, scope: Scope, min_score: Threshold, q: str = ""
 ) -> Json:

@@ -70,12 +70,13 @@ class Site:
         self.address = index.address  # opens the store, so that a bad one stops the server from starting
         self.scans = Scans(settings.images, only_moved=bool(settings.images) and len(index.collections()) > 1)
         self.searches = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "kws-search")
+        self.downloads = ThreadPoolExecutor(1, "kws-download")  # apart, so that a long one holds up no search
         self._catalogue = lru_cache(maxsize=16)(self._read_catalogue)
         self.corrections = index.corrections(settings.corrected) if settings.corrected else None
         self.notebook = NotebookFile(settings.corrected) if settings.corrected else None
 
     @property
-    def name(self) -> str:
+    def notebook_key(self) -> str:
         """Tells the stores apart that one address may serve in turn, and gives nothing away."""
         address = self.address if "://" in self.address else os.path.realpath(self.address)
         return hashlib.sha256(os.fsencode(self.settings.base_url or address)).hexdigest()[:12]

@@ -57,22 +57,25 @@ def example_on_page(context: Context, page: PageInfo, box: Box) -> Example:
     collection, name = context.collection, page.name
     source = f"{name}, box {','.join(map(str, box))}"
     (lines,) = context.read([Window.on(page, 0)]) if page.lines else [[]]
-    if not any(line.reading.geometry and not line.reading.geometry.is_coarse for line in lines):
-        raise InputError(f"{name}: it is not known where its lines are. Type the word. Or index with --read-scans.")
     if not (under := line_under(box, lines)):
+        places = [line.reading.geometry for line in lines if line.reading.text]
+        if not any(places) or any(place and place.is_coarse and box.overlap(place.box) for place in places):
+            raise InputError(f"{name}: it is not known where its words lie. Type the word. Or index with --read-scans.")
         size = f" The page is {page.width} by {page.height}." if page.width > 0 else ""
         raise InputError(f"{source}: no line of writing lies there.{size} Put the box round a word.")
     line, frames = under
     alphabet = alphabet_for(collection.alphabet, [line])
     whole = matrix_of(line, alphabet, context.models)
     word = whole.cut(*_snapped(whole, alphabet, frames, _SLIP_IN_TEXT if line.is_text else _SLIP))
-    found = example_of(word, alphabet, context, source) if line.packed_matrix else _known(word, alphabet, source)
+    found = example_of(word, alphabet, context, source) if line.packed_matrix else _true_text(word, alphabet, source)
     return replace(found, line=(collection.name, *line.key))
 
 
-def line_under(box: Box, lines: Sequence[StoredLine]) -> tuple[StoredLine, tuple[int, int]] | None:
+def line_under(
+    box: Box, lines: Sequence[StoredLine], least_share: float = 0.0
+) -> tuple[StoredLine, tuple[int, int]] | None:
     """The line that a word's box lies on, with its first frame there and the one past its last."""
-    best, found = 0.0, None
+    best, found = least_share, None
     for line in lines:
         place, count = line.reading.geometry, line.reading.frames
         frames = place and not place.is_coarse and _frames_in(box, place, count)
@@ -81,7 +84,7 @@ def line_under(box: Box, lines: Sequence[StoredLine]) -> tuple[StoredLine, tuple
     return found
 
 
-def _known(word: Matrix, alphabet: Alphabet, source: str) -> FramedExample:
+def _true_text(word: Matrix, alphabet: Alphabet, source: str) -> FramedExample:
     """True text has one reading."""
     text = " ".join(word.best_text(alphabet).replace('"', " ").split())
     if not any(map(str.isalnum, text)):

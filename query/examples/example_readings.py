@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 MOST_READINGS = 12  # each is a search; twenty gain a tenth of a point
 
-_LISTED = 30  # readings from the lattice, and words of the dictionary near each of the best
-_NEAR_TO = 3
+_CANDIDATES = 30  # readings from the lattice, and words of the dictionary near each of its best
+_BEST_READINGS = 3
 _SHORT = 4  # letters; a longer reading may be two edits off
 _SOFTENING, _PRIOR_DISCOUNT = 0.7, 0.15  # a word that somebody cannot read is less likely than most to be a common one
 _GAP = 0.5  # the probability of a space from which the example may be several words
@@ -68,9 +68,9 @@ def _as_one_word(frames: Floats, alphabet: Alphabet, context: Context) -> Weight
     unparted[:, BLANK] = frames[:, ~is_letter].sum(1)
     matrix = Matrix.from_probabilities(unparted)
     boundaries, network = _analyser(model, alphabet).analyse(matrix)
-    words = [word for word in (*network.words[:_LISTED], alphabet.rules.fold(matrix.best_text(alphabet))) if word]
-    near = [TermQuery(word=word, distance=1 if len(word) <= _SHORT else 2) for word in words[:_NEAR_TO]]
-    words += [word for listed in context.store.terms(context.collection, near, _LISTED) for word in listed]
+    words = [word for word in (*network.words[:_CANDIDATES], alphabet.rules.fold(matrix.best_text(alphabet))) if word]
+    near = [TermQuery(word=word, distance=1 if len(word) <= _SHORT else 2) for word in words[:_BEST_READINGS]]
+    words += [word for listed in context.store.terms(context.collection, near, _CANDIDATES) for word in listed]
     batch = make_batch([pack(matrix, alphabet, boundaries)], len(alphabet))
     estimator = PosteriorSpotter(batch, alphabet, model).estimator
 

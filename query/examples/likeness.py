@@ -13,6 +13,7 @@ from kws_index.core.stored import StoredLine
 from kws_index.language.word_model import WordModel
 from kws_index.query.context import Context
 from kws_index.query.places.line_path import matrix_of
+from kws_index.query.places.passage import alphabet_for
 
 # Halving or doubling any of these moves the mAP of `benchmarks/examples.py` by less than half a point.
 _TEMPERATURE = 1.6
@@ -42,33 +43,32 @@ class LetterFrames(NamedTuple):
 
     @classmethod
     def on_line(cls, line: StoredLine, context: Context) -> "LetterFrames":
-        """Of one that has a matrix."""
-        alphabet = context.collection.alphabet
+        alphabet = alphabet_for(context.collection.alphabet, [line])
         return cls.of(matrix_of(line, alphabet, context.models), alphabet)
 
 
 class Template:
     """A word's frames, ready to be set against the lines of one collection."""
 
-    def __init__(self, word: LetterFrames, context: Context) -> None:
+    def __init__(self, word: LetterFrames, model: WordModel) -> None:
         starts = word.starts[word.starts[:, _LETTERS:].sum(1) > _INKED]
-        model, letters = context.models.words, starts[:, _LETTERS:]
-        self._skips = starts[:, :_LETTERS].sum(1) + _STRAY_LETTER * letters.sum(1)
-        self._pairs = _pair_weights(_columns_of(context.collection.alphabet)[0], word.letters, model) @ letters.T
-        self.own_fit = self._log_fit(word, _pair_weights(word.letters, word.letters, model) @ letters.T)
+        self._letters, self._starts, self._model = word.letters, starts[:, _LETTERS:], model
+        self._skips = starts[:, :_LETTERS].sum(1) + _STRAY_LETTER * starts[:, _LETTERS:].sum(1)
+        self.own_fit = self._log_fit(word)
         """The logarithm of the word's fit with itself."""
 
     def likeness(self, line: LetterFrames) -> float:
         """The logarithm of the best fit on a line, over the word's own. It is about 0 for the same word."""
-        return max(self._log_fit(line, self._pairs) - self.own_fit, _LEAST_LIKENESS)
+        return max(self._log_fit(line) - self.own_fit, _LEAST_LIKENESS)
 
-    def _log_fit(self, line: LetterFrames, pairs: Floats) -> float:
+    def _log_fit(self, line: LetterFrames) -> float:
         from kws_index.decoding.frame_likeness import LineWeights, best_fit
 
         blanks, separators, letters = line.starts[:, BLANK], line.starts[:, _SEPARATOR], line.starts[:, _LETTERS:]
         skips = blanks + _STRAY_SEPARATOR * separators + _STRAY_LETTER * letters.sum(1)
         weights = LineWeights(skips, blanks + separators, separators + _NO_SEPARATOR)
-        return math.log(min(max(best_fit(letters @ pairs, self._skips, weights), 1e-300), 1e300))
+        pairs = letters @ (_pair_weights(line.letters, self._letters, self._model) @ self._starts.T)
+        return math.log(min(max(best_fit(pairs, self._skips, weights), 1e-300), 1e300))
 
 
 @lru_cache(maxsize=16)

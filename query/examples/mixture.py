@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from kws_index.core.deadline import check_time
 from kws_index.core.errors import InputError
-from kws_index.language.score import MOST, Scale
+from kws_index.language.score import MOST
 from kws_index.query.examples.example import Example, FramedExample
 from kws_index.query.examples.likeness import LetterFrames, Template
 from kws_index.query.options import Scope, Scoring, SearchOptions, Sort
@@ -27,15 +27,16 @@ _FEWEST_HITS = 1000  # of each reading, so that the first pages of hits do not d
 class Evidence(NamedTuple):
     """What is known of a line, or the weight of each in the log-odds of its score."""
 
-    readings: float
-    """The log-odds of the sum over the readings."""
+    log_sum: float
+    log_rest: float
+    """The logarithms of the sum over the readings, and of one less that."""
     likeness: float
     own_fit: float
     """Of the example with itself. It is higher for one that is long and clearly read."""
     constant: float = 1.0
 
 
-EVIDENCE_WEIGHTS = Evidence(0.66, 0.21, 0.19, -4.1)
+EVIDENCE_WEIGHTS = Evidence(0.66, -0.66, 0.21, 0.19, -4.1)
 """`python -m benchmarks.examples fit` gives them."""
 
 
@@ -70,7 +71,7 @@ def mixed_matches(
 def weighed_lines(
     example: Example, found: Sequence[Sequence[Match | PostedMatch]], most: int
 ) -> list[tuple[Match, float, Evidence | None]]:
-    """The best lines by the sum over the readings, each as the match that adds most. True text has no evidence."""
+    """The best lines by the sum over the readings, each as the match that adds most."""
     shares: dict[object, list[tuple[float, Match | PostedMatch]]] = defaultdict(list)
     for weight, matches in zip(example.readings.values(), found, strict=True):
         for own in matches:
@@ -83,11 +84,11 @@ def weighed_lines(
     def evidence_of(match: Match, probability: float) -> Evidence | None:
         check_time()
         context, line = match.context, match.lines[0]
-        if word is None or not line.packed_matrix:
+        if word is None:
             return None
         name = context.collection.name
-        template = templates.get(name) or templates.setdefault(name, Template(word, context))
+        template = templates.get(name) or templates.setdefault(name, Template(word, context.models.words))
         likeness = template.likeness(LetterFrames.on_line(line, context))
-        return Evidence(Scale().log_odds(min(probability, MOST)), likeness, template.own_fit)
+        return Evidence(math.log(probability), math.log(1 - min(probability, MOST)), likeness, template.own_fit)
 
     return [(match, sums[line], evidence_of(match, sums[line])) for line, match in zip(lines, best, strict=True)]

@@ -199,3 +199,11 @@ def test_a_model_reads_the_scan_beside_a_transcript(photos, index, tmp_path):
     report = index.add(photos, model=tiny_model(tmp_path / "tiny.safetensors"), read_scans=True)
     assert (report.skipped, "read 2 lines on 1 scan" in " ".join(report.notes.inferred)) == ([], True)
     assert index.search("garden")[0].score > 0.5
+
+
+def test_an_image_of_a_word_is_read_by_the_collections_model(photos, index, tmp_path):
+    printed(["the house stands"]).save(photos / "1.png")
+    index.add(photos, model=tiny_model(tmp_path / "tiny.safetensors"))
+    (line,) = index.lines("photos", "1")
+    Image.open(photos / "1.png").crop((line.box.x, line.box.y, line.box.x + 60, line.box.bottom)).save("word.png")
+    assert set("".join(index.example("word.png").readings)) <= set("ache ")

@@ -10,13 +10,13 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from kws_index import Index, InputError, Pages, Scans
 from kws_index.ingest.recognition.networks import pretrained
 from kws_index.ingest.recognition.networks.recogniser import Recogniser
 from kws_index.ingest.sources.reading import true_texts
-from tests.support import DEMO, KWS, imported_lines, kws, page_xml, printed, scores, write_pages
+from tests.support import DEMO, KWS, LESSON_ROWS, imported_lines, kws, page_xml, printed, scores, write_pages
 
 GARDEN, BOILER, FROST = ["the palm house", "a walled garden"], ["the boiler was mended"], ["frost in the night"]
 
@@ -257,3 +257,24 @@ def test_without_the_extra_the_error_gives_the_command(photos, index, monkeypatc
         assert (outcome.status, "pip install '.[scans]'" in outcome.err) == (2, True)
     report = index.add(write_pages(photos, {"b": ["a letter"]}))
     assert (report.pages, any("pip install '.[scans]'" in warning for warning in report.notes.warnings)) == (1, True)
+
+
+def test_an_image_of_a_word_finds_its_places(photos, index, tmp_path):
+    printed(["the quince stands near", "those old tall trees", "and a quince in rain"]).save(photos / "1.png")
+    index.add(photos)
+    box = index.search("quince")[0].spots[0].box
+    word = Image.open(photos / "1.png").crop((box.x, box.y, box.right, box.bottom))
+    ImageOps.expand(word.resize((3 * word.width, 3 * word.height)), 200, 235).convert("RGB").save(tmp_path / "word.jpg")
+    outcome = kws("search", "--like", "word.jpg", "--format", "jsonl", "--min-score", "0.5")
+    assert (sorted(row["line"] for row in outcome.rows), "untaught" in outcome.err) == (["l1", "l3"], False)
+
+    index.remove("photos")
+    index.add(write_pages(tmp_path / "matrices", {"1": ["a prince", "a quince"]}))
+    outcome = kws("search", "--like", "word.jpg", "--format", "jsonl")
+    assert (outcome.rows[0]["line"], "untaught" in outcome.err) == ("l2", True)
+    (tmp_path / "cut.jpg").write_bytes((tmp_path / "word.jpg").read_bytes()[:100])
+    Image.new("L", (200, 60), 230).save(tmp_path / "blank.png")
+    printed(LESSON_ROWS).save(tmp_path / "page.png")
+    for name in ("cut.jpg", "blank.png", "page.png"):
+        outcome = kws("search", "--like", name)
+        assert (outcome.status, name in outcome.err) == (2, True), outcome.err

@@ -238,7 +238,7 @@ def test_the_export_has_the_query_the_link_and_the_metadata(client):
     text = client.get("/api/search.csv?q=magnolia&from=1867-06&min_score=0.5").content.decode("utf-8-sig")
     (row,) = csv.DictReader(io.StringIO(text))
     assert (row["query"], row["shelfmark"]) == ("magnolia", "DEMO/1/2")
-    assert row["link"] == f"http://localhost:8000/?collection=demo&page=demo%2Fjournal-4&line={row['line']}"
+    assert row["link"] == f"http://localhost:8000/?collection=demo&page=demo%2Fjournal-4&line={row['line']}&q=magnolia"
 
 
 @pytest.mark.parametrize("scale", [0.5, 3])

@@ -10,7 +10,13 @@ from typing import NamedTuple, Protocol
 from kws_index.core.errors import InputError
 from kws_index.core.files import SourceFile
 from kws_index.core.text import natural_key
-from kws_index.ingest.sources.imaging.images import IMAGE_SUFFIXES, SCAN_SUFFIXES, count_sheets, strip_image_suffix
+from kws_index.ingest.sources.imaging.images import (
+    IMAGE_SUFFIXES,
+    SCAN_SUFFIXES,
+    SHEET_MARK,
+    count_sheets,
+    strip_image_suffix,
+)
 from kws_index.ingest.sources.page_source import PageSource, Volume
 from kws_index.ingest.sources.surveying.inventory import Inventory, is_about_the_folder
 from kws_index.ingest.sources.surveying.same_pages import holders, holds_text_of, text_size, untagged
@@ -246,5 +252,8 @@ def _may_be_any_table(page: PageSource) -> bool:
 
 def _stem_of(image: str) -> str:
     """Empty for an address that names no file."""
-    path = PurePosixPath(image.replace("\\", "/"))
+    file, _, sheet = image.partition(SHEET_MARK)
+    path = PurePosixPath(file.replace("\\", "/"))
+    if sheet.isdecimal():
+        return f"{path.stem}-{sheet}"
     return path.stem if path.suffix.lower() in IMAGE_SUFFIXES or not (path.suffix or path.parent.name) else ""

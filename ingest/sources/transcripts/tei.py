@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from urllib.parse import unquote
 
 from kws_index.core.errors import InputError
 from kws_index.core.page import Doubts, Expansion, Line, Notes, Points, Shape, WordShape
@@ -153,7 +154,8 @@ class _Reader:
         holders = () if surface is None else (surface, *surface.iterancestors())
         surface = next((holder for holder in holders if local_name(holder) == "surface"), surface)
         graphics = () if surface is None else surface.iter("{*}graphic")
-        image = next((graphic.get("url", "") for graphic in graphics), element.get("facs", "").lstrip("#"))
+        name = (surface is not None and surface.get("n")) or element.get("facs", "").lstrip("#")
+        image = next((unquote(graphic.get("url", "")) for graphic in graphics), name)
         if not image or image != self._sheets[-1].image:  # an opening has two pages on one scan
             self._sheets.append(_Sheet(surface, image, element.get("n", "")))
         self._line = self._new_line(aside=self._line.aside)

@@ -1,14 +1,17 @@
 """Which files an export has, and writing them over nothing that somebody has worked on."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
+from dataclasses import replace
 from enum import StrEnum
 from functools import partial
+from itertools import chain, count
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from kws_index.core.errors import InputError
 from kws_index.core.metadata import CatalogueEntry
+from kws_index.core.page_names import bare_name
 from kws_index.core.progress import Progress
 from kws_index.core.stored import digest_of
 from kws_index.core.textfile import write_file
@@ -22,7 +25,7 @@ from kws_index.tasks.exporting.to_text import document_as_text
 _RECORD = ".kws-export"  # the digest of each file that an export has written here, one a row
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|]|^[. ]|[. ]$')
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.I)  # Windows has no files of these names
-_LONGEST_NAME = 200  # bytes
+_LONGEST_NAME = 110  # bytes; a file's may hold two such
 
 
 class ExportFormat(StrEnum):
@@ -37,38 +40,58 @@ class ExportFile(NamedTuple):
     make: Callable[[], bytes]
 
 
-def documents_of(context: Context, entries: Sequence[CatalogueEntry]) -> list[ExportedDocument]:
+def documents_of(context: Context) -> list[ExportedDocument]:
+    """All of a collection's, whatever the filters."""
     groups: dict[str, list[CatalogueEntry]] = {}
-    for entry in entries:
+    for entry in context.all_entries:
         groups.setdefault(entry.document or context.collection.name, []).append(entry)
-    return [ExportedDocument(name, own, context) for name, own in groups.items()]
+    return [ExportedDocument(name, dict(enumerate(entries, 1)), context) for name, entries in groups.items()]
 
 
-def export_files(documents: Sequence[ExportedDocument], format: ExportFormat) -> Iterator[ExportFile]:
-    """One for each document, or in PAGE for each page. Several collections get a folder each."""
-    are_several, taken = len({document.context.collection.name for document in documents}) > 1, set[str]()
-    for document in documents:
-        for names, suffix, make in _files_of(document, format):
-            *folders, stem = map(file_name, [*[document.context.collection.name] * are_several, *names])
-            path, copies = PurePosixPath(*folders, stem + suffix), 1
-            while str(path).casefold() in taken:
-                copies += 1
-                path = path.with_name(f"{stem} ({copies}){suffix}")
-            taken.add(str(path).casefold())
-            yield ExportFile(path, make)
+def export_files(context: Context, chosen: Container[str], format: ExportFormat) -> Iterator[ExportFile]:
+    """For some pages: a file for each document that has any, or in PAGE for each page.
+
+    Names are given out over the whole collection, and a part of a document has its own. So one name never stands for
+    other pages in another export.
+    """
+    taken: set[str] = set()
+    for whole in documents_of(context):
+        part = replace(
+            whole, pages={number: entry for number, entry in whole.pages.items() if entry.page.name in chosen}
+        )
+        if format is ExportFormat.PAGE:
+            paths = {number: _free_path(entry.page.name.split("/"), taken) for number, entry in whole.pages.items()}
+            for number, entry in part.pages.items():
+                yield ExportFile(PurePosixPath(f"{paths[number]}.xml"), partial(page_as_xml, whole, entry))
+            continue
+        path, (suffix, make) = _free_path([whole.name], taken), _writer(format)
+        if part.pages:
+            yield ExportFile(PurePosixPath(f"{path}{_extent(part, whole)}{suffix}"), partial(make, part))
 
 
-def _files_of(document: ExportedDocument, format: ExportFormat) -> list[tuple[list[str], str, Callable[[], bytes]]]:
-    if format is ExportFormat.PAGE:
-        return [
-            (entry.page.name.split("/"), ".xml", partial(page_as_xml, document, entry)) for entry in document.entries
-        ]
+def _writer(format: ExportFormat) -> tuple[str, Callable[[ExportedDocument], bytes]]:
     if format is ExportFormat.DOCX:
         from kws_index.tasks.exporting.to_docx import document_as_docx
 
-        return [([document.name], ".docx", partial(document_as_docx, document))]
-    suffix, make = (".xml", document_as_tei) if format is ExportFormat.TEI else (".txt", document_as_text)
-    return [([document.name], suffix, partial(make, document))]
+        return ".docx", document_as_docx
+    return (".xml", document_as_tei) if format is ExportFormat.TEI else (".txt", document_as_text)
+
+
+def _free_path(names: Sequence[str], taken: set[str]) -> str:
+    wanted = "/".join(map(file_name, names))
+    copies = chain([wanted], (f"{wanted} ({number})" for number in count(2)))
+    path = next(path for path in copies if path.casefold() not in taken)
+    taken.add(path.casefold())
+    return path
+
+
+def _extent(part: ExportedDocument, whole: ExportedDocument) -> str:
+    if len(part.pages) == len(whole.pages):
+        return ""
+    first, last = min(part.pages), max(part.pages)
+    if first == last:
+        return f", {file_name(bare_name(part.pages[first].page.name))}"
+    return f", {'' if len(part.pages) == last + 1 - first else f'{len(part.pages)} of '}pages {first} to {last}"
 
 
 def file_name(name: str) -> str:
@@ -83,14 +106,17 @@ def export_to(output: Path, contexts: Sequence[Context], format: ExportFormat, p
         if context.collection.unfinished:
             cause = f"{context.collection.name}: page {context.collection.unfinished[0]} is not whole"
             raise InputError(f"{cause}, and would be missing. Let the indexer finish, or run `kws index` again.")
-    documents = [document for context in contexts for document in documents_of(context, context.catalogue)]
-    if not documents:
+    entries = [entry for context in contexts for entry in context.catalogue]
+    if not entries:
         raise InputError("No page was chosen, so nothing was written. Check --collection and the filters.")
-    for folder in {entry.page.folder for document in documents for entry in document.entries}:
+    for folder in {entry.page.folder for entry in entries}:
         if Path(folder).is_absolute() and Path(folder).is_dir():
             check_apart(Path(folder), output)
-    files = list(export_files(documents, format))
-    paths = [output / file.path for file in files]
+    are_several, files, paths = len(contexts[0].store.collections()) > 1, [], []
+    for context in contexts:
+        for file in export_files(context, {entry.page.name for entry in context.catalogue}, format):
+            files.append(file)
+            paths.append(Path(output, file_name(context.collection.name) * are_several, file.path))
     _check_replaceable(paths, output / _RECORD)
     for done, (file, path) in enumerate(zip(files, paths, strict=True), 1):
         data = file.make()

@@ -1,7 +1,7 @@
 """Stored pages as every format of an export takes them: the text that the search page shows, and its doubts."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import NamedTuple
@@ -48,7 +48,8 @@ class ExportedDocument:
     """Its pages are read one at a time."""
 
     name: str
-    entries: Sequence[CatalogueEntry]
+    pages: Mapping[int, CatalogueEntry]
+    """By their places in the whole document, from 1."""
     context: Context
 
     @property
@@ -58,7 +59,7 @@ class ExportedDocument:
     @property
     def description(self) -> dict[str, str]:
         """The metadata that all its pages share."""
-        first, *others = (entry.metadata for entry in self.entries)
+        first, *others = (entry.metadata for entry in self.pages.values())
         shared = (column for column in first if all(other.get(column) == first[column] for other in others))
         return {one_row(column): one_row(first[column]) for column in shared}
 

@@ -10,6 +10,7 @@ from docx.oxml.parser import OxmlElement
 
 from kws_index.ingest.sources.direction import is_right_to_left
 from kws_index.ingest.sources.layout.page_output import CREATOR
+from kws_index.ingest.sources.layout.xml import Element
 from kws_index.tasks.exporting.shown_pages import DOUBT_MARK, ExportedDocument, page_heading
 
 _LONGEST_PROPERTY = 255
@@ -27,12 +28,12 @@ def document_as_docx(document: ExportedDocument) -> bytes:
     for column, value in document.description.items():
         file.add_paragraph(f"{column}: {value}")
     end = file.add_paragraph()  # adding before a paragraph takes constant time, and adding at the end does not
-    for number, entry in enumerate(document.entries, 1):
+    for number, entry in document.pages.items():
         end.insert_paragraph_before(page_heading(number, entry), "Heading 2")
         for line in (line for line in document.lines_of(entry) if line.text):
             paragraph, is_reversed = end.insert_paragraph_before(), is_right_to_left(line.text)
             if is_reversed:
-                properties = paragraph._p.get_or_add_pPr()
+                properties: Element = paragraph._p.get_or_add_pPr()  # python-docx has no name for the direction
                 properties.append(OxmlElement("w:bidi"))
             for text, is_doubtful in line.stretches():
                 if text:

@@ -7,6 +7,8 @@ from urllib.parse import quote
 from lxml import etree
 
 from kws_index.core.metadata import DATE, SHELFMARK, TITLE, CatalogueEntry
+from kws_index.core.page_names import bare_name
+from kws_index.ingest.sources.imaging.images import SHEET_MARK
 from kws_index.ingest.sources.layout.page_output import CREATOR, add, serialised
 from kws_index.ingest.sources.layout.xml import Element
 from kws_index.tasks.exporting.shown_pages import ExportedDocument, ExportedLine, one_row
@@ -20,7 +22,7 @@ def document_as_tei(document: ExportedDocument) -> bytes:
     root = etree.Element(f"{{{_TEI}}}TEI", nsmap={None: _TEI})
     _add_header(root, document)
     facsimile, body = add(root, "facsimile"), add(add(root, "text"), "body")
-    for number, entry in enumerate(document.entries, 1):
+    for number, entry in document.pages.items():
         surface = _add_surface(facsimile, entry, f"page{number}")
         add(body, "pb", n=one_row(entry.page.name), facs=f"#page{number}").tail = "\n"
         block = add(body, "ab")
@@ -31,7 +33,7 @@ def document_as_tei(document: ExportedDocument) -> bytes:
             parent.tail = "\n"
             for line, place in group:
                 start = add(parent, "lb", n=str(place))
-                if line.geometry and not line.geometry.is_coarse:
+                if line.geometry:
                     start.set("facs", f"#{_add_zone(surface, line, f'page{number}_line{place}')}")
                 _add_text(start, line)
     for part in (root[0], facsimile):
@@ -54,9 +56,16 @@ def _add_header(root: Element, document: ExportedDocument) -> None:
 def _add_surface(facsimile: Element, entry: CatalogueEntry, name: str) -> Element:
     page = entry.page
     edges = {"ulx": "0", "uly": "0", "lrx": str(page.width), "lry": str(page.height)}
-    surface = add(facsimile, "surface", **{_XML_ID: name}, **(edges if min(page.width, page.height) > 0 else {}))
+    surface = add(
+        facsimile,
+        "surface",
+        n=one_row(bare_name(page.name)),
+        **{_XML_ID: name},
+        **(edges if min(page.width, page.height) > 0 else {}),
+    )
     if page.image:
-        add(surface, "graphic", url=quote(PurePosixPath(page.image).name, safe="#="))
+        file, mark, sheet = PurePosixPath(page.image).name.partition(SHEET_MARK)
+        add(surface, "graphic", url=quote(file) + mark + quote(sheet))
     return surface
 
 

@@ -5,7 +5,7 @@ from kws_index.tasks.exporting.shown_pages import DOUBT_MARK, ExportedDocument, 
 
 def document_as_text(document: ExportedDocument) -> bytes:
     rows = []
-    for number, entry in enumerate(document.entries, 1):
+    for number, entry in document.pages.items():
         rows.append(page_heading(number, entry))
         for line in document.lines_of(entry):
             if line.text:

@@ -23,15 +23,15 @@ def look_alikes_first(
         return list(unchecked)
     words, first = list(map(_word_frames, examples)), completed(unchecked[:_COMPARED], with_places=True)
     contexts = {match.context.collection.name: match.context for match in first}
-    templates = {name: [Template(word, context) for word in words] for name, context in contexts.items()}
+    templates = {name: [Template(word, context.models.words) for word in words] for name, context in contexts.items()}
 
-    def promise(match: Match) -> float:
+    def adjusted_log_odds(match: Match) -> float:
         check_time()
         line, own = LetterFrames.on_line(match.lines[0], match.context), templates[match.context.collection.name]
         likeness = fmean(template.likeness(line) for template in own)
         return Scale().log_odds(match.score) + _LIKENESS_WEIGHT * likeness
 
-    moved = iter(sorted(filter(_has_own_frames, first), key=promise, reverse=True))
+    moved = iter(sorted(filter(_has_own_frames, first), key=adjusted_log_odds, reverse=True))
     return [*(next(moved) if _has_own_frames(match) else match for match in first), *unchecked[_COMPARED:]]
 
 

@@ -18,10 +18,11 @@ FAINTEST_LISTED = 0.001
 """The model was fitted to the hits from this score up."""
 
 _FAINT = 0.01
+_SUREST = 10.0  # log-odds
 _RANGE, _GOAL = 0.9, 0.9
 _DEVIATIONS = np.linspace(-4, 4, 41)
 _REACH = 8  # deviations of the count; beyond, its distribution has no mass that matters
-_EXACT_HITS = 100  # the likeliest; the others are summed as one count
+_BAND = 0.2  # of log-odds; the hits in one are taken as equally likely
 
 
 class UnseenModel(NamedTuple):
@@ -36,7 +37,7 @@ class UnseenModel(NamedTuple):
     """The mentions with no hit: for each that is expected among the faint hits, for each among all, and in any case."""
 
 
-FITTED = UnseenModel(1.0, 0.0, 1.0, 1.0, 0.02, 0.02)
+FITTED = UnseenModel(1.2, 0.44, 1.5, 0.0061, 5.4e-05, 0.037)
 """`python -m benchmarks.topics fit` gives it."""
 
 
@@ -62,15 +63,17 @@ class Shifts(NamedTuple):
 
 
 def weigh_shifts(unchecked: Sequence[float], checked: Sequence[tuple[float, bool]], model: UnseenModel) -> Shifts:
+    """No score is 1, since true text neither has a shift nor tells of one."""
     scores = np.array([*unchecked, *(score for score, _ in checked)])
-    odds = np.clip(scores, 1e-12, 1 - 1e-12) / np.clip(1 - scores, 1e-12, 1)
-    log_odds = model.slope * np.log(odds) + model.bias + model.spread * _DEVIATIONS[:, None]
+    log_odds = (
+        model.slope * np.minimum(np.log(scores / (1 - scores)), _SUREST)
+        + model.bias
+        + model.spread * _DEVIATIONS[:, None]
+    )
     chances, count = 1 / (1 + np.exp(-log_odds)), len(unchecked)
-    signs = np.array([1.0 if is_right else -1.0 for _, is_right in checked]) * (
-        scores[count:] < 1
-    )  # a certain hit tells nothing
+    signs = np.array([1.0 if is_right else -1.0 for _, is_right in checked])
     log_weights = -0.5 * _DEVIATIONS**2 - np.logaddexp(0, -signs * log_odds[:, count:]).sum(1)
-    mentions = chances[:, :count] @ (scores[:count] < 1) + np.count_nonzero(signs > 0)
+    mentions = chances[:, :count].sum(1) + np.count_nonzero(signs > 0)
     hitless = model.per_faint * chances[:, scores < _FAINT].sum(1) + model.per_mention * mentions + model.per_name
     return Shifts(log_weights, chances[:, :count], hitless)
 
@@ -79,32 +82,37 @@ def unseen_mentions(
     unchecked: Sequence[float], checked: Sequence[tuple[float, bool]], confirmed: int, model: UnseenModel = FITTED
 ) -> Unseen:
     """From the scores of the hits, with each verdict. `confirmed` counts the mentions that are no hits too."""
-    shifts = weigh_shifts(sorted(unchecked, reverse=True), checked, model)
+    doubtful = sorted((score for score in unchecked if score < 1), reverse=True)
+    shifts = weigh_shifts(doubtful, [(score, is_right) for score, is_right in checked if score < 1], model)
+    certain = len(unchecked) - len(doubtful)
     weights = np.exp(shifts.log_weights - shifts.log_weights.max())
     weights /= weights.sum()
-    chances = weights @ shifts.chances
+    chances = np.append(np.ones(certain), weights @ shifts.chances)
     expected = float(chances.sum() + weights @ shifts.hitless)
     least, most = np.searchsorted(
         (weights @ count_distributions(shifts)).cumsum(), [(1 - _RANGE) / 2, (1 + _RANGE) / 2]
     )
     found = confirmed + np.append(0.0, chances.cumsum())
     to_check = int(np.searchsorted(found, _GOAL * (confirmed + expected)))
-    return Unseen(expected, int(least), int(most), to_check if to_check < len(found) else None)
+    return Unseen(expected, certain + int(least), certain + int(most), to_check if to_check < len(found) else None)
 
 
 def count_distributions(shifts: Shifts) -> Floats:
-    """For each shift, the probability of each number of unseen mentions.
+    """For each shift, the probability of each number of unseen mentions. The hits are in the order of their scores.
 
-    The count is a sum of independent ones, so its characteristic function is the product of theirs.
+    The count is a sum of independent ones, so its characteristic function is the product of theirs. That gives it
+    modulo the transform's size, which need only span the counts near its mean.
     """
-    mean = float((shifts.chances.sum(1) + shifts.hitless).max())
-    size = 2 ** math.ceil(math.log2(mean + _REACH * math.sqrt(mean) + _REACH))
-    steps = np.exp(-2j * np.pi * np.fft.rfftfreq(size)) - 1
-    exact, rest = np.split(shifts.chances, [_EXACT_HITS], axis=1)
+    means = shifts.chances.sum(1) + shifts.hitless
+    reach = math.ceil(_REACH * (1 + math.sqrt(shifts.chances.shape[1] / 4 + shifts.hitless.max())))
+    steps = np.exp(-2j * np.pi * np.fft.rfftfreq(2 * reach)) - 1
     transforms = np.exp(shifts.hitless[:, None] * steps)
-    for chances in exact.T:
-        transforms *= 1 + chances[:, None] * steps
-    if rest.size:  # as a sure number and a Poisson count, with their mean and about their variance
-        sure = np.floor((rest**2).sum(1, keepdims=True))
-        transforms *= (1 + steps) ** sure * np.exp((rest.sum(1, keepdims=True) - sure) * steps)
-    return np.maximum(np.fft.irfft(transforms, size), 0)
+    middle = shifts.chances[len(_DEVIATIONS) // 2]
+    bands = np.floor(np.log(middle / (1 - middle)) / _BAND)
+    for band in np.split(shifts.chances, np.flatnonzero(np.diff(bands)) + 1, axis=1) if len(bands) else ():
+        transforms *= (1 + band.mean(1, keepdims=True) * steps) ** band.shape[1]
+    wrapped, distributions = np.fft.irfft(transforms, 2 * reach), np.zeros((len(means), int(means.max()) + 2 * reach))
+    for row, mean in enumerate(means.tolist()):
+        counts = max(int(mean) - reach, 0) + np.arange(2 * reach)
+        distributions[row, counts] = np.maximum(wrapped[row, counts % (2 * reach)], 0)
+    return distributions

@@ -15,9 +15,12 @@ from kws_index.core.lazy import lazy
 from kws_index.core.stored import PageInfo, StoredLine, pages_by_name
 from kws_index.query.context import Context
 from kws_index.query.examples.example import line_under
+from kws_index.query.places.passage import alphabet_for
+from kws_index.query.results.shown_line import shown_path
 from kws_index.store.protocol import Window
 
-_SAME_LINE, _SAME_WORD = 65, 60  # percent alike; two recognisers' texts of one line seldom differ more
+_SAME_BOX = 0.3  # of the union with the box of the same frames; a neighbouring line that reaches in has far less
+_SAME_TEXT, _NEAR_TEXT, _SAME_WORD = 95, 65, 80  # percent alike; two recognisers' texts of a line are seldom less near
 _CLEARLY_CLOSER = 5
 
 
@@ -73,39 +76,51 @@ class _LineFinder:
         if page is None:
             return None
         box = self._box_on(page, verdict)
-        if verdict.snapshot and page.state.snapshot_digest == verdict.snapshot:
-            same = (line for line in self._lines_of(page) if line.id == verdict.line)
-            if (line := next(same, None)) and not line.reading.overlay:  # a line that was drawn may take a freed id
-                return JudgedLine(self._context, page, line, box)
-        if box and (under := line_under(box, self._lines_of(page))):
+        is_unchanged = bool(verdict.snapshot) and page.state.snapshot_digest == verdict.snapshot
+        namesake = next((line for line in self._lines_of(page) if line.id == verdict.line and is_unchanged), None)
+        if namesake and not namesake.reading.overlay:  # a line that was drawn may have taken a freed id
+            return JudgedLine(self._context, page, namesake, box)
+        if box and (under := line_under(box, self._lines_of(page), _SAME_BOX)):
             return JudgedLine(self._context, page, under[0], box)
-        return self._by_text(verdict, page)
+        if namesake and not box and not namesake.standing.is_empty:  # only a correction has changed it
+            return JudgedLine(self._context, page, namesake, None)
+        return None if is_unchanged else self._by_text(verdict, page)
 
     @staticmethod
     def _box_on(page: PageInfo, verdict: Verdict) -> Box | None:
-        is_same = (
-            page.state.scan_digest == verdict.scan if verdict.scan else page.state.snapshot_digest == verdict.snapshot
+        """A page with no scan keeps its boxes only while its lines stay as they were."""
+        digest, known = (
+            (page.state.scan_digest, verdict.scan) if verdict.scan else (page.state.snapshot_digest, verdict.snapshot)
         )
         scale = page.width / verdict.width if page.width > 0 and verdict.width > 0 else 1
-        return Box(*verdict.box).scaled(scale, scale) if verdict.box and is_same else None
+        return Box(*verdict.box).scaled(scale, scale) if verdict.box and digest == known else None
 
     def _by_text(self, verdict: Verdict, page: PageInfo) -> JudgedLine | None:
         """Also on the other pages of its file, which may have been split since, or have had a page put in."""
-        fold, source = self._context.collection.rules.fold, (page.folder, page.state.file)
-        text, word, fits = fold(verdict.text), fold(verdict.word), []
-        for other in (
-            own for own in self._pages if own is page or (own.state.file and (own.folder, own.state.file) == source)
-        ):
-            for line in self._lines_of(other):
-                is_namesake = other is page and line.id == verdict.line
-                if is_namesake and verdict.snapshot and page.state.snapshot_digest == verdict.snapshot:
-                    return JudgedLine(self._context, page, line, None)  # only a correction has changed it
-                own = fold(line.reading.collation.text or line.reading.text)
-                if (fit := fuzz.ratio(text, own)) >= _SAME_LINE and fuzz.partial_ratio(word, own) >= _SAME_WORD:
-                    fits.append((fit, is_namesake, JudgedLine(self._context, other, line, None)))
+        file = page.folder, page.state.file
+        siblings = (
+            [other for other in self._pages if (other.folder, other.state.file) == file] if page.state.file else [page]
+        )
+        fits = [(self._text_fit(verdict, line), other, line) for other in siblings for line in self._lines_of(other)]
         best = max((fit for fit, _, _ in fits), default=0)
-        close = [(is_namesake, found) for fit, is_namesake, found in fits if fit > best - _CLEARLY_CLOSER]
-        return next((found for is_namesake, found in close if is_namesake or len(close) == 1), None)
+        close = [
+            JudgedLine(self._context, other, line, None)
+            for fit, other, line in fits
+            if fit > max(best - _CLEARLY_CLOSER, 0)
+        ]
+        return next(
+            (found for found in close if len(close) == 1 or (found.page, found.line.id) == (page, verdict.line)), None
+        )
+
+    def _text_fit(self, verdict: Verdict, line: StoredLine) -> float:
+        """0 unless it is the same text, or a near one that has the word. A register's rows differ in little else."""
+        check_time()
+        collection = self._context.collection
+        fold = collection.rules.fold
+        text = fold(shown_path(line, alphabet_for(collection.alphabet, [line]), self._context).text)
+        fit = fuzz.ratio(fold(verdict.text), text)
+        has_word = fit >= _NEAR_TEXT and fuzz.partial_ratio(fold(verdict.word), text) >= _SAME_WORD
+        return fit if has_word or fit >= _SAME_TEXT else 0
 
     @lazy
     def _pages(self) -> list[PageInfo]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from fastapi import APIRouter
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, field_validator
 
 from kws_index import Hit
 from kws_index._front_ends import (
     ALL_TIME,
+    FAINTEST_LISTED,
     Deadline,
     TopicReview,
     Unseen,
@@ -28,7 +29,7 @@ from kws_index.web.site import LONGEST_QUERY, CurrentSite, Site, in_turn
 PATH = "/api/topic"
 LONGEST_BODY = 10_000_000
 
-_BARS = 30
+_BARS, _LONGEST_SIDE = 30, 10**8
 
 router = APIRouter()
 
@@ -40,6 +41,14 @@ class TopicRequest(BaseModel):
     limit: int = Field(0, ge=0, le=200)
     offset: int = Field(0, ge=0)
     cite: bool = Field(False, description="Add each hit's `at`, and the chart of the confirmed mentions.")
+
+    @field_validator("verdicts")
+    @classmethod
+    def _fit_a_page(cls, verdicts: list[Verdict]) -> list[Verdict]:
+        numbers = (number for verdict in verdicts for number in (verdict.width, *(verdict.box or ())))
+        if not all(0 <= number < _LONGEST_SIDE for number in numbers):
+            raise ValueError("a box or a width fits no page")
+        return verdicts
 
 
 @dataclass
@@ -75,7 +84,9 @@ def topic(site: CurrentSite, wanted: TopicRequest) -> TopicAnswer:
 
 
 def _answer(site: Site, wanted: TopicRequest) -> TopicAnswer:
-    shortlist, is_cut_short, _ = all_hits(site, wanted.q, SearchRequest.model_validate({"q": wanted.q}))
+    shortlist, is_cut_short, _ = all_hits(
+        site, wanted.q, SearchRequest.model_validate({"q": wanted.q, "min_score": FAINTEST_LISTED})
+    )
     with Deadline(site.settings.seconds).running():
         review = review_topic(site.index, shortlist, wanted.verdicts)
         hits = review.show(wanted.show, wanted.offset, wanted.limit)

@@ -13,7 +13,7 @@ import { showReport } from "./report.js";
 import { showCount, showHits } from "./results.js";
 import { NO_FILTERS, RESTART, filters, go, isSearch, linkTo, opening, pageSize, readState, selection, startOf } from "./state.js";
 import { leaveTopic, topicList, topicListKey } from "./topic-view.js";
-import { allTopics, queryOf, topicOf } from "./topics.js";
+import { allTopics, queryOf, subjectOfExample, topicOf } from "./topics.js";
 import { showViewer } from "./viewer.js";
 
 const SCOPES = { line: "a line", segment: "six lines", sentence: "a sentence", page: "a page" };
@@ -85,7 +85,7 @@ function showView(state, topic) {
   shown = { key: null, answer: null };
   $("report").replaceChildren();
   $("notices").replaceChildren();
-  offerVerdicts("");
+  offerVerdicts();
 }
 
 async function showTopicListing(topic, state, signal) {
@@ -100,7 +100,7 @@ async function showTopicListing(topic, state, signal) {
   showParts({ results: true, arrangement: answer.total, unrefined: true });
   showExample(state, []);
   showHits(answer.hits, answer, { ...state, group: false });
-  offerVerdicts(topic.name, answer.hits, answer.pages);
+  offerVerdicts(topic, answer.hits, answer.pages);
   showPager(answer.total, state);
   if (hadFocus) refocus(focused);
 }
@@ -144,7 +144,7 @@ function showAnswer(answer, state) {
   $("export").href = address("search.csv", selection(state));
   showCount(answer, state.min, state.min);
   showHits(hits, answer, state);
-  offerVerdicts(state.like ? answer.readings[0][0] : state.q, hits, answer.pages);
+  offerVerdicts(state.like ? subjectOfExample(answer.readings) : { name: state.q }, hits, answer.pages);
   showFacets(answer.overview.facets, state, answer.capped);
   showPager(answer.total, state, answer.capped);
 }
@@ -155,7 +155,7 @@ function showBrowsing(shelf, state) {
   showParts({ browse: true });
   $("help").open = !state.document;
   showShelf(shelf, state);
-  offerVerdicts("");
+  offerVerdicts();
   showFacets(shelf.facets, state);
   showPager(shelf.total, state);
 }
@@ -181,7 +181,7 @@ function showError(error) {
   for (const id of ["notices", "pager", "facets"]) $(id).replaceChildren();
   showParts({ unrefined: readState().topic });
   showExample(readState(), []);
-  offerVerdicts("");
+  offerVerdicts();
   showChart(null);
   $("viewer").close();
   $("help").open = error.position != null;

@@ -1,4 +1,4 @@
-// The confirmed mentions, as a spreadsheet and as references. They are made here, so notes never leave the browser.
+// The confirmed mentions, as a spreadsheet and as references. They are made here, so that a public server sees no notes.
 
 import { citationOf, citedLink, citedPlace } from "./citation.js";
 import { element, explained, site } from "./common.js";
@@ -14,7 +14,7 @@ import { queryOf, reviewOf, unplacedOf } from "./topics.js";
  * @typedef {{topic: Topic, review: Review, mentions: Mention[]}} Evidence
  */
 
-const A_REQUEST = 200;
+const MENTIONS_A_REQUEST = 200;
 const COLUMNS = ["topic", "collection", "page", "line", "line_number", "match", "text", "score", "x", "y", "width", "height", "citation", "link", "remark", "notes"];
 
 export const GONE = "This line is no longer on the site.";
@@ -31,13 +31,13 @@ export async function evidenceFor(topics, signal) {
     const mentions = [];
     let review;
     do {
-      review = await reviewOf(topic, { show: "yes", offset: mentions.length, limit: A_REQUEST, cite: true }, signal);
+      review = await reviewOf(topic, { show: "yes", offset: mentions.length, limit: MENTIONS_A_REQUEST, cite: true }, signal);
       for (const [index, hit] of review.hits.entries()) {
         const place = { fullName: review.pages[index].full_name, number: hit.line_number + 1, at: review.citations[index], q: queryOf(topic) };
         const word = [...new Set(hit.spots.map((/** @type {any} */ spot) => spot.text))].join(" ");
         mentions.push({ ...hit, ...place, word, box: hit.spots[0]?.box ?? null, hit });
       }
-    } while (review.hits.length === A_REQUEST);
+    } while (review.hits.length === MENTIONS_A_REQUEST);
     mentions.push(...unplacedOf(topic).map((verdict) => ({ ...verdict, fullName: verdict.page, metadata: {}, hit: null })));
     found.push({ topic, review, mentions });
   }

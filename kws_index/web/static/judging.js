@@ -16,7 +16,9 @@ const STEPS = { ArrowDown: 1, ArrowRight: 1, ArrowUp: -1, ArrowLeft: -1 };
 
 /** @type {{item: HTMLElement, place: Place, controls: HTMLElement}[]} */
 let listed = [];
-let name = "";
+/** @type {{name: string, query?: string}} */
+let subject = { name: "" };
+let wasTopicOpen = false;
 let timer = 0;
 let pending = new AbortController();
 
@@ -24,14 +26,15 @@ let pending = new AbortController();
 export const openingTopic = (topic) => ({ q: queryOf(topic), topic: topic.name, scope: "line", match_case: false, ordered: false, collection: "", ...NO_FILTERS, ...RESTART });
 
 /**
- * @param {string} topicName The query, or the topic that is open. Empty if no hits are in view.
+ * @param {typeof subject} given The query, the example or the open topic. Its name is empty if no hits are in view.
  * @param {any[]} hits Those that the list shows.
  * @param {Review["pages"]} pages
  */
-export function offerVerdicts(topicName, hits = [], pages = []) {
+export function offerVerdicts(given = { name: "" }, hits = [], pages = []) {
   const items = /** @type {HTMLElement[]} */ ([...document.querySelectorAll("#hits li:not(.document)")]);
-  if (name !== topicName || byId("topic").hidden !== Boolean(byId("tally").querySelector("a"))) byId("tally").replaceChildren();
-  name = topicName;
+  const isTopicOpen = !byId("topic").hidden;
+  if (subject.name !== given.name || wasTopicOpen !== isTopicOpen) byId("tally").replaceChildren();
+  [subject, wasTopicOpen] = [given, isTopicOpen];
   listed = hits.map((hit, index) => {
     const controls = verdictControls((answer) => setAnswer(index, answer, true));
     for (const own of controls.querySelectorAll("button")) own.tabIndex = -1; // the keys serve, and a hit stays one stop
@@ -71,7 +74,7 @@ export function showAnswer(controls, index) {
  * @param {boolean} movesOn
  */
 export function setAnswer(index, answer, movesOn = false) {
-  judge(name, listed[index].place, answer);
+  judge(subject, listed[index].place, answer);
   if (movesOn) focusOn(answer ? index + 1 : index);
 }
 
@@ -84,19 +87,20 @@ function focusOn(index) {
 }
 
 /**
+ * A hit of several lines is judged by that of its likeliest match.
  * @param {any} hit
  * @param {Review["pages"][0]} page
  * @returns {Place}
  */
 function placeOf(hit, { full_name, scan, snapshot, width }) {
   const first = hit.spots[0] ?? { ...hit, line_text: hit.text, text: "", box: null };
-  const onLine = hit.spots.filter((/** @type {any} */ spot) => spot.page === first.page && spot.line === first.line);
-  const { box, text: word } = onLine.reduce((/** @type {any} */ best, /** @type {any} */ spot) => (spot.probability > best.probability ? spot : best), first);
-  return { collection: hit.collection, page: full_name, line: first.line, scan, snapshot, width, box, word, text: first.line_text };
+  const starts = hit.spots.filter((/** @type {any} */ spot) => spot.page === first.page && !spot.continues);
+  const { line, box, text: word, line_text: text } = starts.reduce((/** @type {any} */ best, /** @type {any} */ spot) => (spot.probability > best.probability ? spot : best), first);
+  return { collection: hit.collection, page: full_name, line, scan, snapshot, width: Math.max(width, 0), box, word, text };
 }
 
 function showAnswers() {
-  const answerAt = answersOf(topicOf(name));
+  const answerAt = answersOf(topicOf(subject.name));
   listed.forEach(({ item, place, controls }, index) => {
     item.dataset.answer = answerAt(place);
     showAnswer(controls, index);
@@ -105,7 +109,7 @@ function showAnswers() {
 }
 
 async function showTally() {
-  const topic = name ? topicOf(name) : undefined;
+  const topic = subject.name ? topicOf(subject.name) : undefined;
   pending.abort();
   const { signal } = (pending = new AbortController());
   if (!topic) return byId("tally").replaceChildren();

@@ -6,7 +6,7 @@ import { asCsv, exportControls } from "./evidence.js";
 import { openingTopic } from "./judging.js";
 import { allRecords, asFile, fromFile, keyOf, otherNotebooks, restore } from "./records.js";
 import { linkTo } from "./state.js";
-import { addTopic, allTopics, queryOf, removeTopic, reviewOf } from "./topics.js";
+import { addTopic, allTopics, queryOf, removeTopic, reviewOf, verdictsKey } from "./topics.js";
 
 /** @import { Review, Topic } from "./topics.js" */
 
@@ -17,7 +17,7 @@ const reviews = new Map();
 let pending = new AbortController();
 
 /** @param {Topic} topic */
-const rowKey = (topic) => JSON.stringify([queryOf(topic), topic.verdicts.map(({ time }) => time)]);
+const rowKey = (topic) => JSON.stringify([queryOf(topic), verdictsKey(topic)]);
 
 /** @param {...(string | HTMLElement)} parts */
 const say = (...parts) => byId("notebook-status").replaceChildren(...parts);
@@ -56,7 +56,7 @@ function rowOf(topic) {
   const discard = () => {
     const records = removeTopic(topic);
     const undo = button("Undo", () => { restore(records); say(); });
-    say(`Removed “${topic.name}”, with ${counted(topic.verdicts.length, "verdict")}. `, undo);
+    say(`Removed “${topic.name}”, with ${counted(records.filter(({ answer }) => answer).length, "verdict")}. `, undo);
     undo.focus();
   };
   return element("tr", {},

@@ -4,6 +4,7 @@ import { address, cutting, element, percent, widened } from "./common.js";
 import { byId } from "./dom.js";
 import { startDrawing } from "./drawing.js";
 import { RESTART, go, linkTo } from "./state.js";
+import { asQuery } from "./topics.js";
 
 /** @typedef {{collection: string, full_name: string, width: number, height: number, pages: number}} OpenPage */
 
@@ -50,7 +51,7 @@ export function showExample({ like, like_box, like_in }, readings) {
   byId("example").hidden = !like;
   if (!like) return;
   const links = readings.slice(0, SHOWN_READINGS).map(([text, share]) =>
-    element("a", { className: "chip", dir: "auto", title: "Search for it", ...linkTo({ q: /^[\p{L}\p{M}\p{N}]+$/u.test(text) ? text : `"${text}"`, ...RESTART }) }, `${text} ${percent(share)}`));
+    element("a", { className: "chip", dir: "auto", title: "Search for it", ...linkTo({ q: asQuery(text), ...RESTART }) }, `${text} ${percent(share)}`));
   byId("example").replaceChildren(
     cutting({ collection: like_in, page: like, version: "" }, widened(like_box.split(",").map(Number), 0.1), [], 56, "The example"),
     element("div", {}, element("strong", {}, "Words like this one."), links.length > 0 && " It may read ", links));

@@ -17,12 +17,12 @@
 /**
  * @typedef {object} Key
  * @property {"topic" | "variant" | "note" | "verdict"} kind
- * @property {string} topic Its name, in lower case.
+ * @property {string} topic Its key.
  * @property {string} id
  */
 
 /** @typedef {"yes" | "no" | ""} Answer */
-/** @typedef {Key & {text?: string, removed?: boolean, answer?: Answer} & Partial<Place>} Change */
+/** @typedef {Key & {text?: string, query?: string, removed?: boolean, answer?: Answer} & Partial<Place>} Change */
 /** @typedef {Change & {time: number}} NotebookRecord */
 /** @typedef {NotebookRecord & Place & {answer: Answer}} Verdict */
 
@@ -112,11 +112,12 @@ export function fromFile(text) {
 
 /** @param {any} record */
 export function isRecord(record) {
+  const isLength = (/** @type {number} */ value) => Number.isInteger(value) && value >= 0 && value < 1e8;
   const areTexts = (/** @type {string[]} */ ...names) => names.every((name) => typeof record[name] === "string");
   if (!KINDS.includes(record?.kind) || !areTexts("topic", "id") || !Number.isSafeInteger(record.time) || record.time < 0) return false;
-  if (record.removed || record.kind !== "verdict") return record.removed === true || areTexts("text");
-  const hasBox = record.box === null || (Array.isArray(record.box) && record.box.length === 4 && record.box.every(Number.isSafeInteger));
-  const hasPlace = areTexts("collection", "page", "line", "scan", "snapshot", "word", "text") && Number.isSafeInteger(record.width);
+  if (record.removed || record.kind !== "verdict") return record.removed === true || (areTexts("text") && (record.query === undefined || areTexts("query")));
+  const hasBox = record.box === null || (Array.isArray(record.box) && record.box.length === 4 && record.box.every(isLength));
+  const hasPlace = areTexts("collection", "page", "line", "scan", "snapshot", "word", "text") && isLength(record.width);
   return hasBox && hasPlace && ["yes", "no", ""].includes(record.answer);
 }
 

@@ -5,7 +5,7 @@ import { button, byId, fieldById } from "./dom.js";
 import { exportControls } from "./evidence.js";
 import { remove, write } from "./records.js";
 import { RESTART, go, linkTo, pageSize, readState } from "./state.js";
-import { addTopic, queryOf, reviewOf, topicOf, unplacedOf } from "./topics.js";
+import { addTopic, queryOf, reviewOf, topicOf, unplacedOf, verdictsKey } from "./topics.js";
 
 /** @import { Review, Topic } from "./topics.js" */
 
@@ -54,8 +54,7 @@ function showTopic(topic) {
   byId("variants").replaceChildren(...topic.variants.map((variant) =>
     button(`${variant.text} ×`, () => remove([variant]), { className: "chip", dir: "auto", ariaLabel: `Remove the variant ${variant.text}` })));
   showNotes(topic);
-  const verdicts = (/** @type {Topic | undefined} */ own) => JSON.stringify(own?.verdicts.map(({ time }) => time));
-  byId("check-on").hidden = Boolean(readState().show) || verdicts(topic) === verdicts(frozen?.topic);
+  byId("check-on").hidden = Boolean(readState().show) || verdictsKey(topic) === verdictsKey(frozen?.topic);
 }
 
 /** @param {Topic} topic Each note saves itself, and an empty box below begins the next. */

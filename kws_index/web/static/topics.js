@@ -9,6 +9,7 @@ import { liveRecords, remove, write } from "./records.js";
  * @typedef {object} Topic
  * @property {string} key
  * @property {string} name
+ * @property {string} [query] In place of the name, for the topic of an example.
  * @property {NotebookRecord[]} variants
  * @property {NotebookRecord[]} notes
  * @property {Verdict[]} verdicts
@@ -36,11 +37,14 @@ const LONGEST_QUERY = 300;
 /** @type {Map<string, LineName | null>} By a verdict's id, its line as the server last found it. */
 const linesNow = new Map();
 
+/** @param {LineName | null | undefined} line */
+const nameOf = (line) => JSON.stringify([line?.collection, line?.page, line?.line]);
+
 /** @param {string} text */
 const tidied = (text) => text.trim().replace(/\s+/g, " ").normalize();
 
-/** @param {string} text */
-export const topicKey = (text) => tidied(text).toLowerCase();
+/** @param {string} text In lower case, but for operators and regular expressions, where case has a meaning. */
+const topicKey = (text) => tidied(text).split(/(\b(?:OR|AND|NOT)\b|\/.*\/)/).map((part, place) => (place % 2 ? part : part.toLowerCase())).join("");
 
 /** @returns {Topic[]} In the order in which they were made. */
 export function allTopics() {
@@ -50,12 +54,18 @@ export function allTopics() {
   for (const record of records) {
     const topic = topics.get(record.topic) ?? { key: record.topic, name: record.topic, variants: [], notes: [], verdicts: [] };
     topics.set(record.topic, topic);
-    if (record.kind === "topic") topic.name = record.text ?? topic.name;
+    if (record.kind === "topic") Object.assign(topic, { name: record.text, query: record.query });
     else if (record.kind === "verdict") topic.verdicts.push(/** @type {Verdict} */ (record));
     else topic[record.kind === "note" ? "notes" : "variants"].push(record);
   }
-  for (const { notes } of topics.values()) notes.sort((one, other) => one.id.localeCompare(other.id));
-  return [...topics.values()];
+  // A variant may be a topic of its own. Its mentions are this one's too, unless a verdict here says otherwise.
+  /** @param {NotebookRecord} variant */
+  const mentionsOf = ({ id }) => (topics.get(id)?.verdicts ?? []).filter(({ answer }) => answer === "yes").map((verdict) => ({ ...verdict, time: 0 }));
+  return [...topics.values()].map((topic) => ({
+    ...topic,
+    notes: topic.notes.sort((one, other) => one.id.localeCompare(other.id)),
+    verdicts: [...topic.variants.flatMap(mentionsOf), ...topic.verdicts],
+  }));
 }
 
 /** @param {string} text The topic of that name, or else one that has it as a variant. */
@@ -64,25 +74,42 @@ export function topicOf(text) {
   return topics.find((topic) => topic.key === key) ?? topics.find(({ variants }) => variants.some(({ id }) => id === key));
 }
 
-/** @param {{name: string, variants: {text?: string}[]}} topic */
-export const queryOf = ({ name, variants }) =>
-  (variants.length ? [name, ...variants.map(({ text }) => text ?? "")].map((text) => (/\s/.test(text) ? `(${text})` : text)).join(" OR ") : name);
+/** @param {{name: string, query?: string, variants: {text?: string}[]}} topic */
+export const queryOf = ({ name, query = name, variants }) =>
+  (variants.length ? [query, ...variants.map(({ text }) => text ?? "")].map((text) => (/\s/.test(text) ? `(${text})` : text)).join(" OR ") : query);
+
+/** @param {Topic | undefined} topic It changes whenever a verdict does. */
+export const verdictsKey = (topic) => JSON.stringify(topic?.verdicts.map(({ id, time }) => time || id));
+
+/** @param {string} text A reading, as a query. */
+export const asQuery = (text) => (/^[\p{L}\p{M}\p{N}]+$/u.test(text) ? text : `"${text}"`);
+
+/**
+ * An example is no typed name: a no means "not this word", and must not overrule a yes for what the line does say.
+ * @param {[string, number][]} readings
+ */
+export function subjectOfExample(readings) {
+  const likely = readings.filter(([, share], place) => !place || (place < 4 && share >= 0.05)).map(([text]) => asQuery(text));
+  const query = likely.join(" OR ");
+  return { name: `Like “${readings[0][0]}”`, query: query.length < LONGEST_QUERY / 2 ? query : likely[0] };
+}
 
 /**
  * Makes the topic, unless it exists, and adds variants. Throws if they would not fit into one query.
  * @param {string} name
  * @param {string[]} variants
+ * @param {string} [query]
  */
-export function addTopic(name, variants = []) {
+export function addTopic(name, variants = [], query = undefined) {
   const key = topicKey(name);
   const known = allTopics().find((topic) => topic.key === key);
   const taken = new Set(["", key, ...(known?.variants.map(({ id }) => id) ?? [])]);
   /** @type {Change[]} */
   const added = variants.filter((text) => !taken.has(topicKey(text))).map((text) => ({ kind: "variant", topic: key, id: topicKey(text), text: tidied(text) }));
-  if (queryOf({ name: tidied(name), variants: [...(known?.variants ?? []), ...added] }).length > LONGEST_QUERY) {
+  if (queryOf({ name: tidied(name), query: known?.query ?? query, variants: [...(known?.variants ?? []), ...added] }).length > LONGEST_QUERY) {
     throw new Error(`A name and its variants may have ${LONGEST_QUERY} characters together. Use * or ~1 for some, or make two topics.`);
   }
-  write(known ? added : [{ kind: "topic", topic: key, id: "", text: tidied(name) }, ...added]);
+  write(known ? added : [{ kind: "topic", topic: key, id: "", text: tidied(name), query }, ...added]);
   return key;
 }
 
@@ -97,15 +124,19 @@ export function removeTopic({ key }) {
 }
 
 /**
- * @param {string} name Of the topic, which is made if need be.
+ * @param {{name: string, query?: string}} subject Its topic is made if need be.
  * @param {Place} place
  * @param {Answer} answer
  */
-export function judge(name, place, answer) {
+export function judge({ name, query }, place, answer) {
   const id = JSON.stringify([place.collection, place.page, place.line, place.snapshot]);
-  const topic = topicOf(name)?.key ?? addTopic(name);
+  const known = topicOf(name);
+  const topic = known?.key ?? addTopic(name, [], query);
+  /** @param {Verdict} earlier Of this line before it was indexed again. */
+  const isOverruled = (earlier) => earlier.topic === topic && earlier.id !== id && nameOf(linesNow.get(earlier.id)) === nameOf(place);
   linesNow.set(id, place);
   write([{ kind: "verdict", topic, id, answer, ...place }]);
+  remove(known?.verdicts.filter(isOverruled) ?? []);
 }
 
 /**
@@ -113,8 +144,6 @@ export function judge(name, place, answer) {
  * @returns {(place: Place) => Answer} The latest verdict on a line.
  */
 export function answersOf(topic) {
-  /** @param {LineName} line */
-  const nameOf = ({ collection, page, line }) => JSON.stringify([collection, page, line]);
   /** @type {Map<string, Verdict>} */
   const byLine = new Map();
   for (const verdict of topic?.verdicts ?? []) {
@@ -128,7 +157,8 @@ export function answersOf(topic) {
 }
 
 /** @param {Topic} topic The confirmed mentions whose lines are gone, as far as the last review could tell. */
-export const unplacedOf = ({ verdicts }) => verdicts.filter(({ id, answer }) => answer === "yes" && linesNow.get(id) === null);
+export const unplacedOf = ({ verdicts }) =>
+  [...new Map(verdicts.filter(({ id }) => linesNow.get(id) === null).map((verdict) => [verdict.id, verdict])).values()].filter(({ answer }) => answer === "yes");
 
 /**
  * @param {Topic} topic
