@@ -25,13 +25,13 @@ from kws_index.ingest.recognition.kraken.kraken_hand import KRAKEN
 from kws_index.ingest.sources.discovery import discover
 from kws_index.ingest.sources.settings import settings_of
 from kws_index.query.results.shortlist import Shortlist
-from kws_index.store.protocol import retrying
+from kws_index.store.protocol import Window, retrying
 from kws_index.tasks.annotators import load_annotators
 from kws_index.tasks.exporting.exporter import ExportFile, ExportFormat, documents_of, export_files, file_name
 from kws_index.tasks.notebook.notebook_file import NotebookFile
 from kws_index.tasks.notebook.topic import TopicReview
 from kws_index.tasks.notebook.unseen import FAINTEST_LISTED, Unseen
-from kws_index.tasks.notebook.verdicts import Verdict
+from kws_index.tasks.notebook.verdicts import Verdict, text_around
 
 __all__ = [
     "ALL_TIME",
@@ -54,6 +54,7 @@ __all__ = [
     "read_bare_scans",
     "retrying",
     "review_topic",
+    "texts_around",
     "transcript_files",
 ]
 
@@ -64,6 +65,15 @@ def find_cited_line(index: Index, collection: str, page: PageInfo, line: str, at
 
 def review_topic(index: Index, shortlist: Shortlist, verdicts: Sequence[Verdict]) -> TopicReview:
     return TopicReview(shortlist._matches, verdicts, index._contexts(None))
+
+
+def texts_around(index: Index, collection: str, lines: Sequence[tuple[PageInfo, int]]) -> list[str]:
+    """For some lines by their pages and numbers, as a verdict keeps it."""
+    (context,) = index._contexts(collection)
+    windows = [
+        Window.on(page, max(number - 1, 0))._replace(last=min(number + 1, page.lines - 1)) for page, number in lines
+    ]
+    return [text_around(run, number) for run, (_, number) in zip(context.read(windows), lines, strict=True)]
 
 
 def transcript_files(

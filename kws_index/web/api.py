@@ -12,9 +12,10 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from kws_index import CatalogueEntry, CsvWriter, Example, Hit, QueryError, Scope, SearchOptions, Shortlist
+from kws_index import CsvWriter, Example, Hit, QueryError, Scope, SearchOptions, Shortlist
 from kws_index._front_ends import retrying
 from kws_index.web.all_hits import all_hits
+from kws_index.web.evidence.hit_pages import Entries, HitPage, hit_pages, page_of_match
 from kws_index.web.guidance.completing import completions
 from kws_index.web.guidance.loosening import Loosened, Loosener
 from kws_index.web.guidance.plain_words import for_visitors
@@ -28,7 +29,6 @@ _CLOSEST, _SUGGESTIONS = 5, 8
 
 Text = Annotated[str, Query(max_length=LONGEST_QUERY)]
 PageKey = tuple[str, str]
-Entries = Mapping[PageKey, CatalogueEntry]
 
 
 class PagedRequest(SearchRequest):
@@ -37,16 +37,6 @@ class PagedRequest(SearchRequest):
     group: bool = Field(False, description="The hits of one document follow each other.")
     overview: bool = Field(False, description="Add the facets and the chart.")
     bars: int = Field(MOST_BARS, ge=8, le=MOST_BARS, description="The most that the chart has room for.")
-
-
-@dataclass
-class HitPage:
-    """The page on which a match starts, with what `/api/page` would give of it. A verdict keeps these."""
-
-    full_name: str
-    scan: str = ""
-    snapshot: str = ""
-    width: int = 0
 
 
 @dataclass
@@ -144,18 +134,6 @@ def _answer(site: Site, wanted: PagedRequest) -> Answer:
     )
 
 
-def hit_pages(site: Site, hits: Sequence[Hit], entries: Entries) -> list[HitPage]:
-    """A match may start on a page that the filters leave out, or that an indexer has only just written."""
-    pages = []
-    for hit in hits:
-        name = (hit.spots[0] if hit.spots else hit).page
-        entry = entries.get((hit.collection, name))
-        infos = [entry.page] if entry else site.pages(hit.collection, [name])
-        found = (HitPage(own.full_name, own.state.scan_digest, own.state.snapshot_digest, own.width) for own in infos)
-        pages.append(next(found, HitPage(name)))
-    return pages
-
-
 def _closest(site: Site, query: str | Example, wanted: SearchRequest, shortlist: Shortlist) -> list[Hit]:
     if not shortlist.count():
         with suppress(QueryError):  # it takes too long
@@ -200,8 +178,8 @@ def _csv_parts(site: Site, shortlist: Shortlist, wanted: SearchRequest, url: str
     for offset in range(0, shortlist.count(wanted.min_score) + 1, FIRST_HITS):
         for hit in shortlist.show(min_score=wanted.min_score, sort=wanted.sort, offset=offset, limit=FIRST_HITS):
             first = hit.spots[0] if hit.spots else hit
-            (page,) = hit_pages(site, [hit], entries)
-            place = {"collection": hit.collection, "page": page.full_name, "line": first.line}
+            page = page_of_match(site, hit, entries)
+            place = {"collection": hit.collection, "page": page.full_name if page else first.page, "line": first.line}
             link = f"{url}?{urlencode(place | wanted.link_parameters())}"
             cells = [hit.metadata.get(column, "") for column in columns]
             writer.write([*hit.as_row(), asked, link, *cells, *[hit.mark] * has_marks])

@@ -15,11 +15,11 @@ from kws_index.query.context import Context
 from kws_index.query.places.line_path import matrix_of
 from kws_index.query.places.passage import alphabet_for
 
-# Halving or doubling any of these moves the mAP of `benchmarks/examples.py` by less than half a point.
+# The ranking hardly depends on these, but the weights in `mixture` must be fitted again if they change.
 _TEMPERATURE = 1.6
 _STRAY_LETTER, _STRAY_SEPARATOR, _NO_SEPARATOR = 0.02, 0.1, 1e-3
 _ANY_CONFUSION = 0.01
-_RAREST_LETTER = 1e-3
+_AGREEMENT = 25.0  # the odds that two equal letters give: about as many as there are letters to choose from
 _LEAST_LIKENESS = -20.0  # a word that is broken at the line's end fits nowhere
 _INKED = 0.01  # a frame that is less likely to start anything is left out
 _SEPARATOR, _LETTERS = 1, 2  # columns, after the blank's
@@ -83,14 +83,11 @@ def _columns_of(alphabet: Alphabet) -> tuple[tuple[str, ...], Floats]:
 
 @lru_cache(maxsize=16)
 def _pair_weights(rows: tuple[str, ...], columns: tuple[str, ...], model: WordModel) -> Floats:
-    """The odds that two letters were written as the same one. A rare letter that agrees says more than a common one."""
+    """The odds that two letters were written as the same one."""
 
     def shared(one: str, other: str) -> float:
         confused = model.confusions.get(one, {}).get(other, 0.0) + model.confusions.get(other, {}).get(one, 0.0)
         return 1.0 if one == other else _ANY_CONFUSION + confused
 
-    def rarities(letters: tuple[str, ...]) -> Floats:
-        return np.array([model.spelling.probability(letter[:1], ()) + _RAREST_LETTER for letter in letters]) ** -0.5
-
-    shares = np.array([[shared(row, column) for column in columns] for row in rows]).reshape(len(rows), len(columns))
-    return shares * np.outer(rarities(rows), rarities(columns))
+    shares = [[shared(row, column) for column in columns] for row in rows]
+    return _AGREEMENT * np.array(shares).reshape(len(rows), len(columns))

@@ -26,7 +26,7 @@ def verdicts_on(client, query, answers):
             "word": spot["text"],
             "text": spot["line_text"],
         }
-        | {name: page[name] for name in ("scan", "snapshot", "width")}
+        | {name: page[name] for name in ("scan", "snapshot", "width", "around")}
         for answer, hit, page in zip(answers, found["hits"], found["pages"], strict=False)
         for spot in hit["spots"][: answer != "."]
     ]
@@ -109,6 +109,15 @@ def test_verdicts_follow_their_text_where_there_is_no_scan(index, tmp_path):
     assert lines_now(index, "kew", verdicts) == [f"{first} line-2", f"{second} line-2", None]
 
 
+def test_equal_rows_are_told_apart_by_their_neighbours(any_index, tmp_path):
+    rows = ["Mary was baptised", "witness Thomas Smith", "John was buried in May", "witness Thomas Smith", "the end"]
+    any_index.add(write_texts(tmp_path / "register", {"1": rows}))
+    verdicts = verdicts_on(client_of(any_index), "smith", "ny")
+    any_index.add(write_texts(tmp_path / "register", {"1": ["a title", "a date", *rows]}))
+    assert lines_now(any_index, "smith", verdicts) == ["register/1 line-4", "register/1 line-6"]
+    assert review(client_of(any_index), "", verdicts, show="yes")["hits"][0]["line"] == "line-6"
+
+
 def test_a_verdict_whose_line_is_gone_takes_no_other(index, tmp_path):
     rows = ["Baptised Mary daughter of John Hooker, farmer", "Baptised Anne daughter of John Cooper, farmer"]
     index.add(write_texts(tmp_path / "register", {"1": rows}))
@@ -129,6 +138,8 @@ def test_the_server_is_read_only_without_a_folder(index, tmp_path):
     review(client, "kew", verdicts_on(client, "kew", "y"))
     assert client.post("/api/notebook", json={"records": []}).status_code == 404
     assert client.post("/api/topic", json={"q": "kew", "verdicts": [{"answer": "maybe"}]}).status_code == 422
+    huge = [verdict | {"box": [10**400, 1, 1, 1]} for verdict in verdicts_on(client, "kew", "y")]
+    assert client.post("/api/topic", json={"q": "kew", "verdicts": huge}).status_code == 422
     assert client.post("/api/topic", json={"q": "(kew"}).status_code == 400
     assert client.post("/api/topic", content=b" " * 10_000_001).status_code == 413
     assert {path: path.read_bytes() for path in tmp_path.glob("*.db")} == before

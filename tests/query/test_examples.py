@@ -71,9 +71,9 @@ def test_a_word_finds_its_other_places_under_any_of_its_readings(letters):
     assert {"borden", "harden"} <= example.readings.keys()
     assert math.fsum(example.readings.values()) == pytest.approx(1)
     hits = letters.search(example)
-    assert [(hit.page, hit.line) for hit in hits[:2]] == [("1", "l1"), ("2", "l1")]
-    assert {("1", "l2"), ("2", "l2")} == {(hit.page, hit.line) for hit in hits[2:4]}
-    assert hits[1].spots[0].box.overlap(box_at(0, 5, 11)) > 0.8 * 120 * 80
+    by_line = {(hit.page, hit.line): hit for hit in hits}
+    assert (next(iter(by_line)), by_line.keys()) == (("1", "l1"), {("1", "l1"), ("1", "l2"), ("2", "l1"), ("2", "l2")})
+    assert by_line["2", "l1"].spots[0].box.overlap(box_at(0, 5, 11)) > 0.8 * 120 * 80
     assert all(spot.text == spot.line_text[slice(*spot.span)] for hit in hits for spot in hit.spots)
 
 

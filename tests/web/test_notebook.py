@@ -211,6 +211,31 @@ def test_the_folder_keeps_the_notebook_over_indexing_and_for_another_browser(
         assert "no longer on the site" in downloaded(fresh, "CSV").read_text()
 
 
+def test_a_note_that_two_browsers_change_stays_in_both_versions(page, browser, demo_store, tmp_path):
+    def type_on(tab, text):
+        with tab.expect_response(lambda response: response.request.method == "POST" and "notebook" in response.url):
+            tab.get_by_label("A note").first.fill(text)
+
+    folder = shutil.copytree(ROOT / "tests/fixtures/notebook-1", tmp_path / "corrected")
+    with (
+        serving("--store", shutil.copy(demo_store, tmp_path), "--corrected", folder) as url,
+        browser.new_context() as context,
+    ):
+        other = context.new_page()
+        for tab in (page, other):
+            tab.goto(f"{url}?topic=rhododendron")
+            expect(tab.get_by_label("A note")).to_have_count(2)
+        type_on(page, "Seedlings")
+        type_on(other, "The old tree")
+        page.reload()
+        expect(page.get_by_label("A note")).to_have_count(3)
+        assert {box.input_value() for box in page.get_by_label("A note").all()} == {"Seedlings", "The old tree", ""}
+        page.get_by_label("A variant").fill("(unclosed")
+        page.keyboard.press("Enter")
+        expect(page.locator("#notices")).to_contain_text("never closed")
+        assert downloaded(page, "For Zotero").read_text().count("TY  - ") == 2
+
+
 def test_a_browser_that_keeps_nothing_says_so(page, url):
     page.add_init_script("Storage.prototype.setItem = () => { throw new Error('full'); }")
     page.goto(url + SEARCH)

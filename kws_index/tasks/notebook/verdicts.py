@@ -41,6 +41,8 @@ class Verdict:
     word: str = ""
     text: str = ""
     """The line's."""
+    around: str = ""
+    """The lines before and after it, where there is no box on a scan to go by. They tell equal lines apart."""
 
 
 class JudgedLine(NamedTuple):
@@ -53,6 +55,11 @@ class JudgedLine(NamedTuple):
     @property
     def key(self) -> tuple[str, str, int]:
         return self.context.collection.name, *self.line.key
+
+
+def text_around(lines: Sequence[StoredLine], number: int) -> str:
+    """From some lines of a page."""
+    return "\n".join(line.reading.text for line in lines if abs(line.number - number) == 1)
 
 
 def judged_lines(verdicts: Sequence[Verdict], contexts: Sequence[Context]) -> list[JudgedLine | None]:
@@ -101,16 +108,12 @@ class _LineFinder:
         siblings = (
             [other for other in self._pages if (other.folder, other.state.file) == file] if page.state.file else [page]
         )
-        fits = [(self._text_fit(verdict, line), other, line) for other in siblings for line in self._lines_of(other)]
-        best = max((fit for fit, _, _ in fits), default=0)
-        close = [
-            JudgedLine(self._context, other, line, None)
-            for fit, other, line in fits
-            if fit > max(best - _CLEARLY_CLOSER, 0)
-        ]
-        return next(
-            (found for found in close if len(close) == 1 or (found.page, found.line.id) == (page, verdict.line)), None
-        )
+        lines = [JudgedLine(self._context, other, line, None) for other in siblings for line in self._lines_of(other)]
+        close = _closest(lines, [self._text_fit(verdict, found.line) for found in lines])
+        if len(close) > 1:
+            surroundings = (text_around(self._lines_of(found.page), found.line.number) for found in close)
+            close = _closest(close, [fuzz.ratio(verdict.around, text) * bool(verdict.around) for text in surroundings])
+        return close[0] if len(close) == 1 else None
 
     def _text_fit(self, verdict: Verdict, line: StoredLine) -> float:
         """0 unless it is the same text, or a near one that has the word. A register's rows differ in little else."""
@@ -138,3 +141,8 @@ class _LineFinder:
             runs = self._context.read([Window.on(page, 0)] * bool(page.lines))
             self._lines[page.name] = [line for run in runs for line in run]
         return self._lines[page.name]
+
+
+def _closest(lines: Sequence[JudgedLine], fits: Sequence[float]) -> list[JudgedLine]:
+    least = max(max(fits, default=0) - _CLEARLY_CLOSER, 0)
+    return [line for line, fit in zip(lines, fits, strict=True) if fit > least]

@@ -7,7 +7,7 @@ from typing import Literal
 from fastapi import APIRouter
 from pydantic import BaseModel, Field, field_validator
 
-from kws_index import Hit
+from kws_index import Hit, Shortlist
 from kws_index._front_ends import (
     ALL_TIME,
     FAINTEST_LISTED,
@@ -20,7 +20,7 @@ from kws_index._front_ends import (
     review_topic,
 )
 from kws_index.web.all_hits import all_hits
-from kws_index.web.api import HitPage, hit_pages
+from kws_index.web.evidence.hit_pages import HitPage, hit_pages
 from kws_index.web.guidance.plain_words import for_visitors
 from kws_index.web.overview import Chart, PageCount, chart
 from kws_index.web.requests import SearchRequest
@@ -35,7 +35,7 @@ router = APIRouter()
 
 
 class TopicRequest(BaseModel):
-    q: str = Field(max_length=LONGEST_QUERY, description="The name and its variants, joined by OR.")
+    q: str = Field(max_length=LONGEST_QUERY, description="The name OR its variants. If empty, nothing is searched.")
     verdicts: list[Verdict] = Field([], max_length=20_000)
     show: Literal["yes", "no", ""] = Field("", description="The lines with this answer; with none, the next to check.")
     limit: int = Field(0, ge=0, le=200)
@@ -84,9 +84,8 @@ def topic(site: CurrentSite, wanted: TopicRequest) -> TopicAnswer:
 
 
 def _answer(site: Site, wanted: TopicRequest) -> TopicAnswer:
-    shortlist, is_cut_short, _ = all_hits(
-        site, wanted.q, SearchRequest.model_validate({"q": wanted.q, "min_score": FAINTEST_LISTED})
-    )
+    request = SearchRequest.model_validate({"q": wanted.q, "min_score": FAINTEST_LISTED})
+    shortlist, is_cut_short = all_hits(site, wanted.q, request)[:2] if wanted.q else (Shortlist([], []), True)
     with Deadline(site.settings.seconds).running():
         review = review_topic(site.index, shortlist, wanted.verdicts)
         hits = review.show(wanted.show, wanted.offset, wanted.limit)

@@ -10,14 +10,15 @@ import { queryOf, reviewOf, unplacedOf } from "./topics.js";
 /** @import { Review, Topic } from "./topics.js" */
 
 /**
- * @typedef {Cited & {word: string, text: string, box: number[] | null, hit: any}} Mention Its `hit` is null if its line is gone.
- * @typedef {{topic: Topic, review: Review, mentions: Mention[]}} Evidence
+ * @typedef {Cited & {word: string, text: string, box: number[] | null, hit: any, remark: string}} Mention Its `hit` is null if its line is gone.
+ * @typedef {{topic: Topic, review: Review, mentions: Mention[], isSearched: boolean}} Evidence
  */
 
 const MENTIONS_A_REQUEST = 200;
 const COLUMNS = ["topic", "collection", "page", "line", "line_number", "match", "text", "score", "x", "y", "width", "height", "citation", "link", "remark", "notes"];
 
-export const GONE = "This line is no longer on the site.";
+const GONE = "This line is no longer on the site.";
+const NO_HIT = "The topic's search does not find this line. It may have been corrected.";
 
 /**
  * @param {Topic[]} topics
@@ -30,16 +31,22 @@ export async function evidenceFor(topics, signal) {
     /** @type {Mention[]} */
     const mentions = [];
     let review;
+    let isSearched = true;
     do {
-      review = await reviewOf(topic, { show: "yes", offset: mentions.length, limit: MENTIONS_A_REQUEST, cite: true }, signal);
+      const wanted = { show: "yes", offset: mentions.length, limit: MENTIONS_A_REQUEST, cite: true };
+      review = await reviewOf(topic, wanted, signal).catch((error) => {
+        if (!("query" in error)) throw error;
+        isSearched = false; // a variant is no query, or takes too long, which must not hold back what is confirmed
+        return reviewOf(topic, { ...wanted, q: "" }, signal);
+      });
       for (const [index, hit] of review.hits.entries()) {
-        const place = { fullName: review.pages[index].full_name, number: hit.line_number + 1, at: review.citations[index], q: queryOf(topic) };
+        const place = { fullName: review.pages[index].full_name, number: hit.line_number + 1, at: review.citations[index], q: isSearched ? queryOf(topic) : "" };
         const word = [...new Set(hit.spots.map((/** @type {any} */ spot) => spot.text))].join(" ");
-        mentions.push({ ...hit, ...place, word, box: hit.spots[0]?.box ?? null, hit });
+        mentions.push({ ...hit, ...place, word, box: hit.spots[0]?.box ?? null, hit, remark: isSearched && !hit.score ? NO_HIT : "" });
       }
     } while (review.hits.length === MENTIONS_A_REQUEST);
-    mentions.push(...unplacedOf(topic).map((verdict) => ({ ...verdict, fullName: verdict.page, metadata: {}, hit: null })));
-    found.push({ topic, review, mentions });
+    mentions.push(...unplacedOf(topic).map((verdict) => ({ ...verdict, fullName: verdict.page, metadata: {}, hit: null, remark: GONE })));
+    found.push({ topic, review, mentions, isSearched });
   }
   return found;
 }
@@ -59,7 +66,7 @@ function mentionsAsCsv(evidence) {
   const columns = [...new Set(evidence.flatMap(({ mentions }) => mentions.flatMap(({ metadata }) => Object.keys(metadata))))];
   const rows = evidence.flatMap(({ topic, mentions }) => mentions.map((own) => [
     topic.name, own.collection, own.page, own.line, own.number, own.word, own.text, own.hit?.score ? own.hit.score.toPrecision(3) : "",
-    ...(own.box ?? ["", "", "", ""]), citationOf(own), citedLink(own), own.hit ? "" : GONE, notesOf(topic).join("\n"),
+    ...(own.box ?? ["", "", "", ""]), citationOf(own), citedLink(own), own.remark, notesOf(topic).join("\n"),
     ...columns.map((column) => own.metadata[column]),
   ]));
   return asCsv([[...COLUMNS, ...columns.map((column) => (COLUMNS.includes(column) ? `metadata_${column}` : column))], ...rows]);
@@ -74,7 +81,7 @@ function mentionsAsRis(evidence) {
     const fields = [
       ["TY", "MANSCPT"], ["TI", `${title ?? own.collection}, ${citedPlace(own)}`], ["AU", author], ["DA", date],
       ["AN", [shelfmark, citedPlace(own)].filter(Boolean).join(", ")], ["DB", site.credit], ["DP", site.title], ["AB", own.text],
-      ["KW", topic.name], ["UR", citedLink(own)], ...[...notesOf(topic), own.hit ? "" : GONE].map((note) => ["N1", note && asHtml(note)]),
+      ["KW", topic.name], ["UR", citedLink(own)], ...[...notesOf(topic), own.remark].map((note) => ["N1", note && asHtml(note)]),
     ];
     return `${fields.filter(([, value]) => value).map(([tag, value]) => `${tag}  - ${value.replace(/[\s\x85]+/g, " ")}\r\n`).join("")}ER  - \r\n\r\n`;
   }));

@@ -14,7 +14,7 @@ const KEYS = { y: "yes", n: "no", x: "no", u: "" };
 /** @type {Record<string, number>} */
 const STEPS = { ArrowDown: 1, ArrowRight: 1, ArrowUp: -1, ArrowLeft: -1 };
 
-/** @type {{item: HTMLElement, place: Place, controls: HTMLElement}[]} */
+/** @type {{item: HTMLElement, place: Place | null, controls: HTMLElement}[]} */
 let listed = [];
 /** @type {{name: string, query?: string}} */
 let subject = { name: "" };
@@ -38,8 +38,9 @@ export function offerVerdicts(given = { name: "" }, hits = [], pages = []) {
   listed = hits.map((hit, index) => {
     const controls = verdictControls((answer) => setAnswer(index, answer, true));
     for (const own of controls.querySelectorAll("button")) own.tabIndex = -1; // the keys serve, and a hit stays one stop
-    items[index].append(controls);
-    return { item: items[index], place: placeOf(hit, pages[index]), controls };
+    const place = placeOf(hit, pages[index]);
+    if (place) items[index].append(controls);
+    return { item: items[index], place, controls };
   });
   showAnswers();
   showTally();
@@ -65,6 +66,7 @@ export function verdictControls(onAnswer, noKey = "n") {
  * @param {number} index Of the hit in the list.
  */
 export function showAnswer(controls, index) {
+  controls.hidden = !listed[index]?.place;
   for (const own of controls.querySelectorAll("button")) own.ariaPressed = `${own.value === listed[index]?.item.dataset.answer}`;
 }
 
@@ -74,7 +76,9 @@ export function showAnswer(controls, index) {
  * @param {boolean} movesOn
  */
 export function setAnswer(index, answer, movesOn = false) {
-  judge(subject, listed[index].place, answer);
+  const { place } = listed[index];
+  if (!place) return;
+  judge(subject, place, answer);
   if (movesOn) focusOn(answer ? index + 1 : index);
 }
 
@@ -87,22 +91,23 @@ function focusOn(index) {
 }
 
 /**
- * A hit of several lines is judged by that of its likeliest match.
+ * Null for a page or the like with matches on several lines, since a verdict is about one.
  * @param {any} hit
  * @param {Review["pages"][0]} page
- * @returns {Place}
+ * @returns {Place | null}
  */
-function placeOf(hit, { full_name, scan, snapshot, width }) {
-  const first = hit.spots[0] ?? { ...hit, line_text: hit.text, text: "", box: null };
-  const starts = hit.spots.filter((/** @type {any} */ spot) => spot.page === first.page && !spot.continues);
-  const { line, box, text: word, line_text: text } = starts.reduce((/** @type {any} */ best, /** @type {any} */ spot) => (spot.probability > best.probability ? spot : best), first);
-  return { collection: hit.collection, page: full_name, line, scan, snapshot, width: Math.max(width, 0), box, word, text };
+function placeOf(hit, { full_name, scan, snapshot, width, around }) {
+  /** @type {any[]} */
+  const starts = hit.spots.filter((/** @type {any} */ spot) => !spot.continues);
+  if (new Set(starts.map(({ page, line }) => JSON.stringify([page, line]))).size !== 1) return null;
+  const { line, box, text: word, line_text: text } = starts.reduce((best, spot) => (spot.probability > best.probability ? spot : best));
+  return { collection: hit.collection, page: full_name, line, scan, snapshot, width: Math.max(width, 0), box, word, text, around };
 }
 
 function showAnswers() {
   const answerAt = answersOf(topicOf(subject.name));
   listed.forEach(({ item, place, controls }, index) => {
-    item.dataset.answer = answerAt(place);
+    item.dataset.answer = place ? answerAt(place) : "";
     showAnswer(controls, index);
   });
   dispatchEvent(new Event("answersshown"));

@@ -26,7 +26,7 @@ const say = (...parts) => byId("notebook-status").replaceChildren(...parts);
 export function showNotebook(isOpen) {
   if (isOpen === !byId("notebook").hidden) return;
   byId("notebook").hidden = !isOpen;
-  byId("kept-in").textContent = site.can_correct ? "It is kept in this browser, and in the folder of corrections." : "It is kept in this browser alone, so save it as a file now and then.";
+  byId("kept-in").textContent = site.can_correct ? "It is kept in this browser, and in the folder of corrections." : "It is kept in this browser alone, under this address, so save it as a file now and then.";
   pending.abort();
   reviews.clear();
   say();

@@ -12,6 +12,7 @@
  * @property {number[] | null} box The word's.
  * @property {string} word
  * @property {string} text The line's.
+ * @property {string} [around] The lines beside it.
  */
 
 /**
@@ -22,7 +23,7 @@
  */
 
 /** @typedef {"yes" | "no" | ""} Answer */
-/** @typedef {Key & {text?: string, query?: string, removed?: boolean, answer?: Answer} & Partial<Place>} Change */
+/** @typedef {Key & {text?: string, query?: string, removed?: boolean, replaced?: boolean, answer?: Answer} & Partial<Place>} Change */
 /** @typedef {Change & {time: number}} NotebookRecord */
 /** @typedef {NotebookRecord & Place & {answer: Answer}} Verdict */
 
@@ -65,6 +66,13 @@ export function write(changes) {
 /** @param {Key[]} unwanted */
 export const remove = (unwanted) => write(unwanted.map(({ kind, topic, id }) => ({ kind, topic, id, removed: true })));
 
+/**
+ * Removes this very version of a record, and none that was written elsewhere since.
+ * @param {NotebookRecord} record
+ * @param {boolean} replaced Whether another record carries it on.
+ */
+export const supersede = ({ kind, topic, id, time }, replaced) => merge([{ kind, topic, id, time: time + 1, removed: true, replaced }]);
+
 /** @param {NotebookRecord[]} given Those that are later than the notebook's own are kept. */
 export function merge(given) {
   const taken = given.filter(take);
@@ -83,7 +91,7 @@ export function merge(given) {
 export function restore(given) {
   const live = given.filter(({ removed }) => !removed).sort((one, other) => one.time - other.time);
   merge(live);
-  write(live.filter((record) => records.get(keyOf(record))?.removed));
+  write(live.filter((record) => records.get(keyOf(record))?.removed && !records.get(keyOf(record))?.replaced));
 }
 
 export function asFile() {
@@ -117,7 +125,7 @@ export function isRecord(record) {
   if (!KINDS.includes(record?.kind) || !areTexts("topic", "id") || !Number.isSafeInteger(record.time) || record.time < 0) return false;
   if (record.removed || record.kind !== "verdict") return record.removed === true || (areTexts("text") && (record.query === undefined || areTexts("query")));
   const hasBox = record.box === null || (Array.isArray(record.box) && record.box.length === 4 && record.box.every(isLength));
-  const hasPlace = areTexts("collection", "page", "line", "scan", "snapshot", "word", "text") && isLength(record.width);
+  const hasPlace = areTexts("collection", "page", "line", "scan", "snapshot", "word", "text", ...("around" in record ? ["around"] : [])) && isLength(record.width);
   return hasBox && hasPlace && ["yes", "no", ""].includes(record.answer);
 }
 

@@ -3,7 +3,7 @@
 import { citationOf } from "./citation.js";
 import { counted, element, site } from "./common.js";
 import { button, byId } from "./dom.js";
-import { GONE, evidenceFor } from "./evidence.js";
+import { evidenceFor } from "./evidence.js";
 import { markedLines, wordImages } from "./results.js";
 import { linkTo } from "./state.js";
 import { unseenText } from "./topics.js";
@@ -24,18 +24,18 @@ export async function showReport(topics, signal) {
   byId("report").replaceChildren(
     element("p", { className: "set screen-only" }, element("a", { className: "button", ...linkTo({ print: false }) }, "← Back"), button("Print", () => print())),
     ...(evidence.length ? evidence.map(section) : [element("p", {}, "No mention is confirmed yet.")]),
-    element("p", { className: "quiet" }, `${[site.title, site.url, day].filter(Boolean).join(" · ")}. A machine read the lines, unless they were corrected. The range holds nine times in ten.`),
+    element("p", { className: "quiet" }, `${[site.title, site.url, day].filter(Boolean).join(" · ")}. A machine read the lines, unless they were corrected. The range should hold nine times in ten.`),
   );
   for (const image of byId("report").querySelectorAll("img")) image.loading = "eager";
 }
 
 /** @param {Evidence} evidence */
-function section({ topic, review, mentions }) {
+function section({ topic, review, mentions, isSearched }) {
   const variants = topic.variants.map(({ text }) => text).join("; ");
   return element("section", {},
     element("h2", { dir: "auto" }, topic.name),
     element("p", {}, variants && `Also searched as ${variants}. `,
-      `${counted(mentions.length, "mention")} confirmed, of ${counted(mentions.length + review.rejected, "hit")} checked. ${unseenText(review)}`),
+      `${counted(mentions.length, "mention")} confirmed, of ${counted(mentions.length + review.rejected, "hit")} checked. ${isSearched ? unseenText(review) : ""}`),
     topic.notes.map(({ text }) => element("p", { className: "note", dir: "auto" }, text)),
     review.confirmed > 0 && review.chart && chartOf(review.chart),
     element("ol", {}, mentions.map(entry)));
@@ -45,7 +45,7 @@ function section({ topic, review, mentions }) {
 const entry = (mention) => element("li", {},
   mention.hit && wordImages(mention.hit),
   element("div", {}, mention.hit ? markedLines(mention.hit) : element("p", { dir: "auto" }, mention.text),
-    element("p", { className: "quiet" }, !mention.hit && `${GONE} `, citationOf(mention))));
+    element("p", { className: "quiet" }, mention.remark && `${mention.remark} `, citationOf(mention))));
 
 /** @param {NonNullable<Review["chart"]>} chart A mention whose date spans several bars is shared among them. */
 function chartOf({ kind, bars, left_out }) {

@@ -130,7 +130,7 @@ function marked(spots) {
 }
 
 function badge(score) {
-  if (!score) return "";
+  if (!score) return element("span", { className: "badge low", title: "The topic's search does not find this line" }, "no hit");
   const grade = score >= 0.8 ? "high" : score >= 0.4 ? "middle" : "low";
   return element("span", { className: `badge ${grade}`, title: "The probability that this hit is real" }, percent(score));
 }

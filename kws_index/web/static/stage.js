@@ -3,6 +3,7 @@
 import { $, address, element, onImageFailure, place } from "./common.js";
 
 const BASE_HEIGHT = 1600;
+const ZOOM_BUTTONS = 48; // they would hide the top of the scan
 const view = { x: 0, y: 0, scale: 1, width: 1, height: 1, pixels: null, scan: null };
 const pointers = new Map();
 let dragged = 0;
@@ -56,10 +57,10 @@ const fitScale = () => 0.96 * Math.min($("stage").clientWidth / view.width, $("s
 const readableScale = ([, , width, height]) => Math.max(fitScale(), Math.min(60 / height, (0.85 * $("stage").clientWidth) / width));
 
 export function centreOn(box, scale = readableScale(box)) {
-  const offset = (room, size, middle) => (size <= room ? (room - size) / 2 : Math.max(room - size, Math.min(0, room / 2 - middle)));
+  const offset = (room, size, middle, lead = 0) => (size <= room ? (room - size) / 2 : Math.max(room - size, Math.min(lead, room / 2 - middle)));
   view.scale = scale;
   view.x = offset($("stage").clientWidth, view.width * scale, (box[0] + box[2] / 2) * scale);
-  view.y = offset($("stage").clientHeight, view.height * scale, (box[1] + box[3] / 2) * scale);
+  view.y = offset($("stage").clientHeight, view.height * scale, (box[1] + box[3] / 2) * scale, ZOOM_BUTTONS);
   draw();
 }
 

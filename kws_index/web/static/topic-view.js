@@ -3,15 +3,19 @@
 import { element } from "./common.js";
 import { button, byId, fieldById } from "./dom.js";
 import { exportControls } from "./evidence.js";
-import { remove, write } from "./records.js";
+import { remove, supersede, write } from "./records.js";
 import { RESTART, go, linkTo, pageSize, readState } from "./state.js";
 import { addTopic, queryOf, reviewOf, topicOf, unplacedOf, verdictsKey } from "./topics.js";
 
 /** @import { Review, Topic } from "./topics.js" */
 
 /** @type {[string, string, "unchecked" | "confirmed" | "rejected"][]} */
-const LISTS = [["", "To check", "unchecked"], ["yes", "Confirmed", "confirmed"], ["no", "Rejected", "rejected"]];
+const LISTS = [["", "Unchecked", "unchecked"], ["yes", "Confirmed", "confirmed"], ["no", "Rejected", "rejected"]];
 const LONGEST_NOTE = 20_000;
+
+const randomName = () => Math.random().toString(36).slice(2);
+/** Each tab writes a note under an id of its own. Where two change the same one, both versions then stay. */
+const WRITER = randomName();
 
 /** @type {{key: string, topic: Topic} | null} The verdicts as they were when the list was made, so that no hit moves under a key. */
 let frozen = null;
@@ -68,7 +72,7 @@ function showNotes({ key, notes }) {
   }
   const added = notes.filter(({ id }) => !boxes.some(({ name }) => name === id)).map(({ id, text }) => noteBox(key, id, text));
   if (blank && !blank.value) blank.before(...added);
-  else byId("notes").append(...added, noteBox(key, `${Date.now()} ${Math.random().toString(36).slice(2)}`));
+  else byId("notes").append(...added, noteBox(key, `${Date.now()}${randomName()}`));
 }
 
 /**
@@ -78,7 +82,12 @@ function showNotes({ key, notes }) {
  */
 function noteBox(topic, id, value = "") {
   const box = element("textarea", { name: id, value, rows: 2, dir: "auto", maxLength: LONGEST_NOTE, ariaLabel: "A note", placeholder: "Add a note" });
-  box.oninput = () => (box.value ? write([{ kind: "note", topic, id, text: box.value }]) : remove([{ kind: "note", topic, id }]));
+  box.oninput = () => {
+    const [earlier, text] = [openTopic()?.notes.find((note) => note.id === box.name), box.value];
+    box.name = `${box.name.split(" ")[0]} ${WRITER}`;
+    if (text) write([{ kind: "note", topic, id: box.name, text }]);
+    if (earlier && (earlier.id !== box.name || !text)) supersede(earlier, Boolean(text));
+  };
   return box;
 }
 

@@ -27,7 +27,7 @@ import { liveRecords, remove, write } from "./records.js";
  * @property {boolean} capped
  * @property {string[]} warnings
  * @property {any[]} hits
- * @property {{full_name: string, scan: string, snapshot: string, width: number}[]} pages
+ * @property {{full_name: string, scan: string, snapshot: string, width: number, around: string}[]} pages
  * @property {string[]} citations
  * @property {{kind: string, bars: {label: string, expected: number}[], left_out: number} | null} chart
  */
@@ -44,7 +44,7 @@ const nameOf = (line) => JSON.stringify([line?.collection, line?.page, line?.lin
 const tidied = (text) => text.trim().replace(/\s+/g, " ").normalize();
 
 /** @param {string} text In lower case, but for operators and regular expressions, where case has a meaning. */
-const topicKey = (text) => tidied(text).split(/(\b(?:OR|AND|NOT)\b|\/.*\/)/).map((part, place) => (place % 2 ? part : part.toLowerCase())).join("");
+const topicKey = (text) => tidied(text).replace(/^"([\p{L}\p{M}\p{N}]+)"$/u, "$1").split(/(\b(?:OR|AND|NOT)\b|\/.*\/)/).map((part, place) => (place % 2 ? part : part.toLowerCase())).join("");
 
 /** @returns {Topic[]} In the order in which they were made. */
 export function allTopics() {
@@ -162,7 +162,7 @@ export const unplacedOf = ({ verdicts }) =>
 
 /**
  * @param {Topic} topic
- * @param {{show?: string, offset?: number, limit?: number, cite?: boolean}} wanted
+ * @param {{show?: string, offset?: number, limit?: number, cite?: boolean, q?: string}} wanted
  * @param {AbortSignal} [signal]
  * @returns {Promise<Review>}
  */

@@ -102,12 +102,11 @@ function showBar(hit) {
   $("previous").ariaDisabled = rank <= 1;
   $("next").ariaDisabled = rank >= total;
   $("find-like").hidden = !details.lines.some(({ box }) => box);
-  verdict.hidden = !hit;
   showAnswer(verdict, open.listed);
 }
 
 function judge(answer) {
-  if (open.listed < 0 || open.isStepping) return;
+  if (verdict.hidden || open.isStepping) return;
   setAnswer(open.listed, answer);
   if (answer) step(1);
 }
