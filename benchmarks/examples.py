@@ -131,7 +131,7 @@ def image_rows() -> Iterator[list[object]]:
 
 def evidence_of(sample: Sample) -> Iterator[tuple[mixture.Evidence, bool, float]]:
     """For each line that a reading finds. A word counts alike however many places it has, and may have no other."""
-    options = mixture.reading_options(SearchOptions(spots=False))
+    options = mixture.options_for_readings(SearchOptions(spots=False))
     with sample.indexed() as index:
         words = written_words(index, sample.reading.collection, SHORTEST_FITTED, seed=99)
         for written in random.Random(0).sample(words, min(len(words), FITTED_WORDS)):

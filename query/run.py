@@ -31,7 +31,7 @@ class Run:
     whole_from: float = 0.0
     warnings: list[str] = field(default_factory=list)
     unwritable: dict[str, list[str]] = field(default_factory=dict)
-    """Warnings by collection, which matter unless another collection has the answer, or could have had it."""
+    """Warnings by collection, which matter unless another has the answer, or a recogniser that could write it."""
 
     @classmethod
     def of(cls, text: str, options: SearchOptions) -> "Run":
@@ -59,7 +59,8 @@ class Run:
         if any(self.unwritable.values()):
             answering = {match.context.collection.name for match in self.scored if match.score >= LIKELY}
             answering |= {own.context.collection.name for own in self.posted if own.count_from(LIKELY)}
-            answering = answering or {name for name, own in self.unwritable.items() if not own}
+            recognised = (context.collection.name for context in contexts if context.collection.has_matrices)
+            answering = answering or {name for name in recognised if self.unwritable.get(name) == []}
             self.warnings += [
                 warning for name, own in self.unwritable.items() if answering <= {name} for warning in own
             ]

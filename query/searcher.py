@@ -12,7 +12,7 @@ from kws_index.core.stored import Collection
 from kws_index.language.bundle import Models
 from kws_index.query.context import Context
 from kws_index.query.examples.example import Example, queries_of
-from kws_index.query.examples.mixture import reading_options
+from kws_index.query.examples.mixture import options_for_readings
 from kws_index.query.options import Scoring, SearchOptions
 from kws_index.query.results.cautions import unwritable
 from kws_index.query.results.hits import Results
@@ -63,7 +63,7 @@ class Searcher:
             return retrying(answers)
 
     def _like(self, example: Example, options: SearchOptions) -> Run:
-        runs = list(self._five_steps(queries_of(example), reading_options(options), lambda run: run))
+        runs = list(self._five_steps(queries_of(example), options_for_readings(options), lambda run: run))
         return Run.of_example(example, runs, options)
 
     def _five_steps(

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import kws_index
-from kws_index import Example, InputError, Likelihood, Prior, Scope, Scoring, SearchOptions, Sort, Strategy
+from kws_index import InputError, Likelihood, Prior, Scope, Scoring, SearchOptions, Sort, Strategy
 from kws_index.cli import options
 from kws_index.cli.connection import open_index
 from kws_index.cli.output import say
@@ -114,7 +114,9 @@ def search(
     if translate and for_scoring:
         raise InputError(f"--format {format} has no place for a translation. Use table, jsonl or csv.")
     translator = kws_index.Translator(translate) if translate else None
-    listed: dict[str, str | Example] = {**kws_index.read_queries(queries)} if queries else {"1": " ".join(query or ())}
+    listed: dict[str, str | kws_index.Example] = (
+        {**kws_index.read_queries(queries)} if queries else {"1": " ".join(query or ())}
+    )
     with open_index(store) as opened:
         if like:
             edges = None if box is None else list(map(int, box.split(",")))

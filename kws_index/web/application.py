@@ -78,8 +78,8 @@ def create_app(index: Index, settings: SiteSettings) -> FastAPI:
             return JSONResponse({"detail": str(error), "text": error.text}, 409)
         status = 404 if isinstance(error, MissingScanError) else 503 if isinstance(error, StoreError) else 400
         detail = str(error).removeprefix(f"{site.address}: ")
-        is_owner = site.corrections and not request.scope["path"].startswith("/api/search")
-        return JSONResponse({"detail": detail if is_owner else for_visitors(detail)}, status)
+        is_for_the_owner = status == 404 or (site.corrections and not request.scope["path"].startswith("/api/search"))
+        return JSONResponse({"detail": detail if is_for_the_owner else for_visitors(detail)}, status)
 
     @app.exception_handler(RequestValidationError)
     def explain_parameters(request: Request, error: RequestValidationError) -> Response:

@@ -40,7 +40,7 @@ EVIDENCE_WEIGHTS = Evidence(0.54, -1.03, 0.23, 0.19, -4.48)
 """`python -m benchmarks.examples fit` gives them."""
 
 
-def reading_options(options: SearchOptions) -> SearchOptions:
+def options_for_readings(options: SearchOptions) -> SearchOptions:
     if options.scope != Scope.LINE or options.scoring != Scoring.POSTERIOR or options.match_case:
         raise InputError("An example finds lines, in any case. Leave out --scope, --scoring and --match-case.")
     limit = max(options.depth, _FEWEST_HITS) if options.limit and options.sort == Sort.SCORE else 0
@@ -51,7 +51,7 @@ def mixed_matches(
     example: Example, found: Sequence[Sequence[Match | PostedMatch]], options: SearchOptions
 ) -> tuple[list[Match], float]:
     """`found` has the matches of each reading. Also gives the probability below which lines were left out."""
-    most, matches = reading_options(options).depth, []
+    most, matches = options_for_readings(options).depth, []
     own_line = example.line if isinstance(example, FramedExample) else None
     weighed = weighed_lines(example, found, most)
     for match, probability, evidence in weighed:

@@ -178,9 +178,10 @@ def test_the_folder_merges_writers_and_is_no_page(index, tmp_path):
 
 
 def test_a_notebook_of_version_1_opens_whole(demo_store, tmp_path):
-    saved = ROOT / "tests/fixtures/notebook-1/kws-notebook.json"
+    saved = ROOT / "tests/fixtures/notebook-1.json"
     with Index(shutil.copy(demo_store, tmp_path)) as index:
-        client = client_of(index, corrected=shutil.copytree(saved.parent, tmp_path / "corrected"))
+        client = client_of(index, corrected=tmp_path)
+        shutil.copy(saved, tmp_path / "kws-notebook.json")
         records = client.get("/api/notebook").json()["records"]
         assert records == json.loads(saved.read_text())["records"]
         found = review(client, "rhododendron", [record for record in records if record["kind"] == "verdict"])

@@ -96,7 +96,9 @@ def test_a_rough_box_several_words_and_true_text(letters):
     assert [(hit.page, hit.line) for hit in letters.search(phrase, min_score=0.3)] == [("1", "l1"), ("2", "l3")]
     known = letters.example("2", box_at(1, 3, 9))
     assert known.readings == {"borden": 1.0}
-    assert [hit.score for hit in letters.search(known)] == [hit.score for hit in letters.search("borden")]
+    assert [hit.score for hit in letters.search(known, min_score=0.001)] == [
+        hit.score for hit in letters.search("borden", min_score=0.001)
+    ]
     assert letters.search(Example({"mill": 0.5, "wall": 0.5}), limit=2)[0].score == pytest.approx(0.5, abs=0.02)
 
 

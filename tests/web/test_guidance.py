@@ -86,7 +86,6 @@ def test_a_visitor_gets_no_advice_for_the_indexer(client):
         search(client, "a", where="x=y"),
         search(client, "a", to="4/3/1867"),
     ]
-    refused.append(client.get("/api/image?collection=letters&page=1").json())
     assert [answer["detail"] for answer in refused if re.search("--[a-z]|`kws", answer["detail"])] == []
     assert "column of the catalogue" in refused[0]["detail"]
     assert search(client, "Hooker", collection="")["warnings"] == []

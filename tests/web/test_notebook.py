@@ -12,6 +12,7 @@ from kws_index import Index
 from tests.support import DEMO, ROOT, STORES, serving
 
 MARKUP = "=<img src=x onerror=alert(1)>"
+SAVED = ROOT / "tests/fixtures/notebook-1.json"
 SEARCH = "?q=rhododendron&sort=order"
 
 
@@ -108,7 +109,7 @@ def test_a_list_of_names_and_the_file(page, url, browser, tmp_path):
     page.get_by_role("button", name="Add the names").click()
     expect(page.locator("#topics tr")).to_contain_text(["magnolia3.", "okapi0.0 (0)00", "never closed"])
     expect(page.get_by_label("Names, one in each row")).to_have_value("x" * 301)
-    page.locator("#notebook-file").set_input_files(ROOT / "tests/fixtures/notebook-1/kws-notebook.json")
+    page.locator("#notebook-file").set_input_files(SAVED)
     expect(page.locator("#topics tr", has_text="rhododendron").locator("td").nth(1)).to_have_text("2")
     saved = downloaded(page, "Save as a file")
     page.get_by_role("button", name="Remove the topic rhododendron").click()
@@ -216,7 +217,8 @@ def test_a_note_that_two_browsers_change_stays_in_both_versions(page, browser, d
         with tab.expect_response(lambda response: response.request.method == "POST" and "notebook" in response.url):
             tab.get_by_label("A note").first.fill(text)
 
-    folder = shutil.copytree(ROOT / "tests/fixtures/notebook-1", tmp_path / "corrected")
+    (folder := tmp_path / "corrected").mkdir()
+    shutil.copy(SAVED, folder / "kws-notebook.json")
     with (
         serving("--store", shutil.copy(demo_store, tmp_path), "--corrected", folder) as url,
         browser.new_context() as context,

@@ -70,7 +70,8 @@ def test_bad_requests_get_a_clear_answer(client, path, status, message):
 
 
 def test_it_is_read_only_checks_the_host_and_shares_only_iiif(client):
-    assert {method for it in client.get("/openapi.json").json()["paths"].values() for method in it} == {"get"}
+    routes = [(method, path) for path, own in client.get("/openapi.json").json()["paths"].items() for method in own]
+    assert [route for route in routes if route[0] != "get"] == [("post", "/api/topic")]  # a search with a long input
     assert [
         client.get("/", headers={"Host": it}).status_code for it in ("[::1]:80", "evil.example", "localhost.evil")
     ] == [200, 400, 400]

@@ -26,7 +26,7 @@ _ENOUGH_SEEN = 16  # of a label, for the head's word on it to count as much as t
 _GAP = max(REACHES)
 
 
-class Example(NamedTuple):
+class LineToLearn(NamedTuple):
     looks: Sequence[Floats]
     """The features of a line's image as it is, and then of distorted ones."""
     labels: Ints
@@ -51,7 +51,7 @@ def taught_hand(hand: Hand, lines: Sequence[CorrectedLine], texts: Texts, progre
         return hand, lesson.remarks
     pupil = hand.extended(lesson.characters)
     examples = [
-        Example(looks, np.array([pupil.alphabet.number_of[character] for character in text]))
+        LineToLearn(looks, np.array([pupil.alphabet.number_of[character] for character in text]))
         for looks, text in lesson.taught
     ]
     batches = len(examples) / (_SHARDS * _SHARD_LINES)
@@ -59,7 +59,7 @@ def taught_hand(hand: Hand, lines: Sequence[CorrectedLine], texts: Texts, progre
     return lesson.better_of(hand, _trained(pupil, examples, int(steps), progress)), lesson.remarks
 
 
-def _trained(hand: Hand, examples: Sequence[Example], steps: int, progress: Progress) -> Hand:
+def _trained(hand: Hand, examples: Sequence[LineToLearn], steps: int, progress: Progress) -> Hand:
     """A hand with a head goes on from it."""
     chance = np.random.default_rng(0)
     if hand.head:
@@ -79,7 +79,7 @@ def _trained(hand: Hand, examples: Sequence[Example], steps: int, progress: Prog
     return Hand.from_fields(replace(hand, head=head).to_fields())  # rounded, as it will be when it is stored
 
 
-def _unseen(hand: Hand, examples: Sequence[Example]) -> Floats:
+def _unseen(hand: Hand, examples: Sequence[LineToLearn]) -> Floats:
     """Lines tell of a label where they have it, and where the untaught network takes something else for it."""
     untaught, size = replace(hand, head=None), len(hand.alphabet)
     written = np.bincount(np.concatenate([labels for _, labels in examples]), minlength=size)
@@ -87,7 +87,7 @@ def _unseen(hand: Hand, examples: Sequence[Example]) -> Floats:
     return (1 / (1 + (np.maximum(written, read) / _ENOUGH_SEEN) ** 2)).astype(np.float32)
 
 
-def _endlessly(examples: Sequence[Example], chance: np.random.Generator) -> Iterator[tuple[Floats, Ints]]:
+def _endlessly(examples: Sequence[LineToLearn], chance: np.random.Generator) -> Iterator[tuple[Floats, Ints]]:
     while True:
         for place in chance.permutation(len(examples)):
             looks, labels = examples[place]
