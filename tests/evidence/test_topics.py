@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from PIL import Image
 
 from kws_index import Index
-from tests.support import ROOT, kws, write_pages, write_texts
+from tests.support import LESSON_ROWS, ROOT, kws, printed, write_pages, write_texts
 from tests.web.test_web import client_of
 
 _TIMES = itertools.count(1)
@@ -90,6 +90,18 @@ def test_verdicts_follow_their_boxes_and_scans(any_index, tmp_path):
     assert lines_now(any_index, "kew", verdicts) == [None, None]
     any_index.add(with_scans(folder, {"1": 200, "2": 10, "3": 90}))
     assert lines_now(any_index, "kew", verdicts) == ["letters/2 l2", "letters/3 l1"]
+
+
+def test_verdicts_outlast_teaching(index, tmp_path):
+    (folder := tmp_path / "photos").mkdir()
+    printed(LESSON_ROWS).save(folder / "1.png")
+    printed(["a quince in rain", "the old quince"]).save(folder / "2.png")
+    index.add(folder)
+    verdicts, corrections = verdicts_on(client_of(index), "quince", "yn"), index.corrections(tmp_path / "corrected")
+    for line, text in zip(index.lines("photos", "1"), LESSON_ROWS, strict=True):
+        corrections.save("photos", "1", line.id, text)
+    index.add(folder, corrected=tmp_path / "corrected", learn=True)
+    assert lines_now(index, "quince", verdicts) == ["photos/2 l1", "photos/2 l2"]
 
 
 def test_verdicts_follow_their_text_where_there_is_no_scan(index, tmp_path):
