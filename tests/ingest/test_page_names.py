@@ -48,7 +48,7 @@ def test_two_volumes_that_number_from_one_are_both_kept(index, tmp_path, order):
         assert client.get("/api/page", params={"collection": "letters", "page": full}).json()["full_name"] == full
         assert client.get(f"/iiif/letters/image/{full}/info.json").status_code == 200
         (row,) = csv.DictReader(io.StringIO(client.get(f"/api/search.csv?q={volume}&min_score=0.9").text))
-        assert row["link"].endswith(f"page={volume}%2F0001&line=l1")
+        assert row["link"].endswith(f"page={volume}%2F0001&line=l1&q={volume}")
     index.remove("letters", [f"{first}/0001"])
     assert list(scores(index.search("kew"))) == [f"{second}/0001/l1"]
 
