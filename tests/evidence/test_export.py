@@ -13,6 +13,7 @@ from lxml import etree
 from PIL import Image
 
 from kws_index import Index, InputError
+from tests.query.test_running_text import mets
 from tests.support import imported_lines, kws, regions_xml, unavailable, write_pages, write_texts
 from tests.web.test_web import client_of
 
@@ -97,6 +98,35 @@ def test_tei_and_page_are_valid_with_asides_volumes_and_no_boxes(index, tmp_path
         with Index(tmp_path / f"{name}.db") as again:
             again.add(f"{name}/plain")
             assert len(again.search('"royal society"', min_score=1)) == 1, name
+
+
+def test_page_files_keep_their_volumes_and_their_order(index, tmp_path):
+    book = write_pages(tmp_path / "shelf" / "book", {"a% 1": ["society"], "b 1": ["the royal"], "mets": ["met"]})
+    (book / "list.xml").write_text(mets("b", "a%25"))
+    write_pages(tmp_path / "shelf" / "notes", {"0": ["today"], "metadata": ["again"]})
+    index.add(tmp_path / "shelf")
+    files = [file.relative_to("out").as_posix() for file in index.export("out", format="page")]
+    assert files == [
+        *("book/b 1.xml", "book/a% 1.xml", "book/mets.xml", "book/mets (2).xml"),
+        *("notes/0.xml", "notes/metadata.xml"),
+    ]
+    schema = Path(find_spec("ocrd_validators").submodule_search_locations[0], "mets.xsd")
+    etree.XMLSchema(file=str(schema)).assertValid(etree.parse("out/book/mets (2).xml"))
+    with Index("again.db") as again:
+        again.add("out")
+        assert [page.full_name for page in again.pages("out")] == [page.full_name for page in index.pages("shelf")]
+        assert [len(again.search(query)) for query in ('"royal society met"', '"met today"')] == [1, 0]
+    assert index.export("one", format="page", pages="b 1") == [Path("one/book/b 1.xml")]
+
+
+@pytest.mark.parametrize("format", ["tei", "page"])
+@pytest.mark.parametrize("name", ["Log", "NOTICE", "metadata"])
+def test_xml_reads_back_whatever_its_name(index, tmp_path, name, format):
+    index.add(write_texts(tmp_path / name, {"mets": ["wind from"], "metadata": ["the west"]}))
+    index.export("out", format=format)
+    with Index("again.db") as again:
+        again.add("out")
+        assert pages_of(again) == pages_of(index) != {}
 
 
 def test_an_export_replaces_only_its_own_files(index, tmp_path):

@@ -64,7 +64,7 @@ def _root_of(file: SourceFile) -> tuple[str, str]:
 
 def sniff_layout(file: SourceFile, root: str, head: str) -> LayoutFile | None:
     """None for XML of another kind. A file too damaged to tell counts as a layout, and so gets reported."""
-    if file.path.name.lower() in _NOT_LAYOUTS or (root and root not in _READERS):
+    if root not in _READERS and (root or file.path.name.lower() in _NOT_LAYOUTS):
         return None
     aliases = tuple((attribute or element).strip() for attribute, element in _ALIAS.findall(head))
     with suppress(InputError):  # reported when the page itself is read

@@ -21,7 +21,13 @@ from kws_index.ingest.sources.page_source import PageSource, Volume
 from kws_index.ingest.sources.surveying.inventory import Inventory, is_about_the_folder
 from kws_index.ingest.sources.surveying.same_pages import holders, holds_text_of, text_size, untagged
 from kws_index.ingest.sources.transcripts.leaves import Leaf
-from kws_index.ingest.sources.transcripts.registry import PLAIN_TEXT, TRANSCRIPT_FORMATS, TranscriptFormat, leaves_of
+from kws_index.ingest.sources.transcripts.registry import (
+    PLAIN_TEXT,
+    TEI,
+    TRANSCRIPT_FORMATS,
+    TranscriptFormat,
+    leaves_of,
+)
 
 BESIDE_LAYOUTS = "Text files beside layouts or matrices are not taken as pages unless they are named like one"
 WHOLE_COPIES = "Transcripts of a whole volume whose pages have files of their own, left out"
@@ -79,7 +85,7 @@ class TranscriptMatcher:
             name = file.path.stem if format is PLAIN_TEXT else _KIND_OF_FILE.sub("", file.path.stem) or file.path.stem
             transcript = _Transcript(file, format, self._found.volume(file), name)
             has_page = self._takes_all or self._has_page(transcript)
-            if not has_page and is_about_the_folder(file):
+            if not has_page and format is not TEI and is_about_the_folder(file):
                 continue
             if not has_page and format is PLAIN_TEXT and self._is_stray(transcript):
                 self._inventory.notes.inferred[BESIDE_LAYOUTS] += 1

@@ -30,19 +30,19 @@ class TranscriptFormat(NamedTuple):
 
 _JSON = TranscriptFormat("the JSON of Azure, Google or Textract", (".json",), read_cloud_json)
 _HTML = TranscriptFormat("hOCR, HTML", (".hocr", ".html", ".htm", ".xhtml"), read_html)
-_TEI = TranscriptFormat("TEI", (".tei",), read_tei)
+TEI = TranscriptFormat("TEI", (".tei",), read_tei)
 PLAIN_TEXT = TranscriptFormat("plain text", (".txt",), read_plain_text)
 TRANSCRIPT_FORMATS = (
     _JSON,
     _HTML,
-    _TEI,
+    TEI,
     PLAIN_TEXT,
     TranscriptFormat("Markdown", (".md", ".markdown", ".mmd"), read_markdown),
     TranscriptFormat("DOCX", (".docx",), read_docx, MAX_FILE_BYTES),
 )
 """Of two transcripts of a page, the one in the earlier format gives the lines."""
 
-_BY_ROOT = {"TEI": _TEI, "TEI.2": _TEI, "teiCorpus": _TEI, "html": _HTML}
+_BY_ROOT = {"TEI": TEI, "TEI.2": TEI, "teiCorpus": TEI, "html": _HTML}
 
 
 def transcript_format(file: SourceFile, root: str) -> TranscriptFormat | None:

@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 from kws_index.core.errors import InputError
 from kws_index.core.metadata import CatalogueEntry
-from kws_index.core.page_names import bare_name
+from kws_index.core.page_names import bare_name, volume_in
 from kws_index.core.progress import Progress
 from kws_index.core.stored import digest_of
+from kws_index.core.text import natural_key
 from kws_index.core.textfile import write_file
 from kws_index.ingest.sources.reading import check_apart
 from kws_index.query.context import Context
 from kws_index.tasks.exporting.shown_pages import ExportedDocument
+from kws_index.tasks.exporting.to_mets import order_as_mets
 from kws_index.tasks.exporting.to_page_xml import page_as_xml
 from kws_index.tasks.exporting.to_tei import document_as_tei
 from kws_index.tasks.exporting.to_text import document_as_text
@@ -54,16 +56,37 @@ def export_files(context: Context, chosen: Container[str], format: ExportFormat)
     Names are given out over the whole collection, and a part of a document has its own. So one name never stands for
     other pages in another export.
     """
+    return _page_files(context, chosen) if format is ExportFormat.PAGE else _document_files(context, chosen, format)
+
+
+def _page_files(context: Context, chosen: Container[str]) -> Iterator[ExportFile]:
+    """Each of several volumes is a folder. One whose files would sort in another order gets a METS file."""
+    volumes: dict[str, list[CatalogueEntry]] = {}
+    for entry in context.all_entries:
+        volumes.setdefault(volume_in(entry.page.full_name), []).append(entry)
+    folders: set[str] = set()
+    for volume, entries in volumes.items():
+        folder, taken = PurePosixPath(_free_path(volume.split("/"), folders) if len(volumes) > 1 else ""), set[str]()
+        whole = ExportedDocument(volume, dict(enumerate(entries, 1)), context)
+        paths = [folder / f"{_free_path([bare_name(entry.page.name)], taken)}.xml" for entry in entries]
+        files = [
+            ExportFile(path, partial(page_as_xml, whole, entry))
+            for path, entry in zip(paths, entries, strict=True)
+            if entry.page.name in chosen
+        ]
+        yield from files
+        stems = [file.path.stem for file in files]
+        if stems != sorted(stems, key=natural_key):
+            path = folder / f"{_free_path(['mets'], taken)}.xml"
+            yield ExportFile(path, partial(order_as_mets, [own.name for own in paths]))
+
+
+def _document_files(context: Context, chosen: Container[str], format: ExportFormat) -> Iterator[ExportFile]:
     taken: set[str] = set()
     for whole in documents_of(context):
         part = replace(
             whole, pages={number: entry for number, entry in whole.pages.items() if entry.page.name in chosen}
         )
-        if format is ExportFormat.PAGE:
-            paths = {number: _free_path(entry.page.name.split("/"), taken) for number, entry in whole.pages.items()}
-            for number, entry in part.pages.items():
-                yield ExportFile(PurePosixPath(f"{paths[number]}.xml"), partial(page_as_xml, whole, entry))
-            continue
         path, (suffix, make) = _free_path([whole.name], taken), _writer(format)
         if part.pages:
             yield ExportFile(PurePosixPath(f"{path}{_extent(part, whole)}{suffix}"), partial(make, part))
