@@ -36,7 +36,7 @@ class Evidence(NamedTuple):
     constant: float = 1.0
 
 
-EVIDENCE_WEIGHTS = Evidence(0.54, -1.03, 0.23, 0.19, -4.48)
+EVIDENCE_WEIGHTS = Evidence(0.54, -1.01, 0.22, 0.19, -4.49)
 """`python -m benchmarks.examples fit` gives them."""
 
 
