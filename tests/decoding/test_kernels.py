@@ -220,6 +220,16 @@ def test_matches_over_a_lines_end(first, second, query):
         assert estimator.estimate(query, MODEL.weight(head) * MODEL.weight(tail))[1][0] == close(expected)
 
 
+@given(matrices(), st.text("ab1", min_size=1, max_size=8))
+def test_an_estimated_word_covers_some_frames_of_its_line(matrix, word):
+    estimator = WordEstimator(
+        batch_of([matrix], model=MODEL), ALPHABET, code_tables(MODEL.weighting.temperature), MODEL
+    )
+    (start,), (end,) = estimator.locate(word, np.zeros(1, np.int64))
+    assert 0 <= start < end <= matrix.frames
+    assert len(word) <= matrix.frames or (start, end) == (0, matrix.frames)
+
+
 def test_matches_that_share_a_word_are_not_counted_twice():
     model, matrix = WordModel({"a": 1, "b": 1, "c": 1}), matrix_of(spell("a a a {b.2 c.8}"))
     expected = sum(p for text, p in every_reading(matrix, LATIN, model).items() if text.endswith("b"))

@@ -1,12 +1,16 @@
 """What follows what: asides, empty lines, tables, volumes and the orders that files give."""
 
 import random
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from kws_index.decoding.spotting import spotters
+from kws_index.decoding.spotting.word_estimate import WordEstimator
 from kws_index.query.retrieval import scan
 from tests.query import oracle
-from tests.support import alto_xml, regions_xml, scores, write_pages
+from tests.support import alto_xml, regions_xml, scores, spell, write_pages
 
 
 def found(index, query, **options):
@@ -200,3 +204,19 @@ def test_a_page_keeps_its_name_when_a_namesake_comes(index, tmp_path):
     for volume in "ab":
         index.add(write_pages(tmp_path / "shelf" / volume, {"p": ["text:kew"]}).parent)
     assert found(index, "kew") == ["p/l1", "b/p/l1"]
+
+
+def test_a_phrase_ends_on_a_line_with_fewer_frames_than_its_word_has_letters(any_index, tmp_path, monkeypatch):
+    folder = write_pages(tmp_path / "letters", {"1": ["the royal", "gardns"]})
+    crowded = {"l1": spell("the royal"), "l2": spell("gardns")[::2]}
+    np.savez(folder / "1.npz", **{line: np.log(frames + 1e-12) for line, frames in crowded.items()})
+    any_index.add(folder)
+
+    def of_a_poor_recogniser(batch, alphabet, tables, model):
+        return WordEstimator(batch, alphabet, tables, replace(model, omissions={"e": 0.3}))
+
+    monkeypatch.setattr(spotters, "WordEstimator", of_a_poor_recogniser)
+    (hit,) = any_index.search('"royal gardens"', min_score=0, strategy="scan")
+    assert [spot.line for spot in hit.spots] == ["l1", "l2"]
+    (word,) = any_index.search("gardens", min_score=0, strategy="scan")
+    assert hit.spots[1].box == word.spots[0].box == any_index.lines("letters", "1")[1].words[0].box

@@ -60,7 +60,10 @@ class WordEstimator:
         return within * weights, broken * weights
 
     def locate(self, word: str, lines: Ints) -> Ints:
-        """The starts and the ends of the word's best alignment in each of the lines."""
+        """The starts and the ends of the word's best alignment in each of the lines.
+
+        An estimate may omit letters, but an alignment needs a frame for each. With none, the word takes the whole line.
+        """
         return _locate(self._batch.line_starts, lines, self._rows(word), self._edges, self._closing)
 
     def _rows(self, word: str) -> Floats:
@@ -179,6 +182,7 @@ def _locate(line_starts: Ints, lines: Ints, letters: Floats, edges: Floats, clos
     best, starts = np.zeros(len(letters)), np.zeros(len(letters), np.int32)
     for number, line in enumerate(lines):
         best[:], winner, end, first = 0.0, 0.0, 0, line_starts[line]
+        spans[1, number] = line_starts[line + 1] - first
         for frame in range(first, line_starts[line + 1] + 1):
             at_end = frame == line_starts[line + 1]
             mass = best[-1] * (closing[line] if at_end else edges[frame, LEAVE])
