@@ -1,6 +1,7 @@
 """Search by example: one written word is the query for its other places.
 
 python -m benchmarks.examples ranking   mAP for the words of five letters or more, beside simpler ways
+python -m benchmarks.examples phrases   the same for two words, of three letters or more each
 python -m benchmarks.examples images    the same for crops of the scans
 python -m benchmarks.examples fit       the weights of the evidence, from all collections and from all but hooker
 """
@@ -8,7 +9,7 @@ python -m benchmarks.examples fit       the weights of the evidence, from all co
 import argparse
 import random
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
@@ -33,7 +34,7 @@ from kws_index.query.examples.example import queries_of
 from kws_index.query.places.line_path import matrix_of
 from kws_index.tasks.quality.word_task import lines_by_word
 
-SHORTEST, SHORTEST_FITTED = 5, 3
+SHORTEST, SHORTEST_FITTED, SHORTEST_IN_PHRASE = 5, 3, 3
 FITTED_WORDS = 250
 BANDS = (0.01, 0.1, 0.3, 0.6, 0.9, 1)
 SLIP = 0.15  # of a box's height: the deviation of each edge, as when it is drawn by hand
@@ -48,12 +49,28 @@ class Written(NamedTuple):
     others: frozenset[LineName]
 
 
-def written_words(index: Index, collection: str, shortest: int, seed: int = 0) -> list[Written]:
-    """One place of each word, at random. The true text only says where to draw the box: between its separators."""
+def runs_of_words(text: str, count: int) -> Iterator[tuple[str, int, int]]:
+    """Each folded, with its span."""
+    spans = list(STANDARD.word_spans(text))
+    for start in range(len(spans) + 1 - count):
+        run = spans[start : start + count]
+        yield " ".join(STANDARD.fold(text[first:past]) for first, past in run), run[0][0], run[-1][1]
+
+
+def lines_by_phrase(truth: Mapping[LineName, str], words: int) -> dict[str, set[LineName]]:
+    lines = defaultdict(set)
+    for name, text in truth.items():
+        for phrase, _, _ in runs_of_words(text, words):
+            lines[phrase].add(name)
+    return lines
+
+
+def written_words(index: Index, collection: str, shortest: int, seed: int = 0, words: int = 1) -> list[Written]:
+    """One place of each word, or run of `words`, at random. The true text only says where to draw the box."""
     (context,), chance = index._contexts(None), random.Random(seed)
     alphabet, lines = context.collection.alphabet, list(context.store.scan(context.collection))
     truth = {name: true_lines(collection).get(name, "") for name in ((line.page, line.id) for line in lines)}
-    by_word, places = lines_by_word(truth), defaultdict(list)
+    by_word, places = lines_by_word(truth) if words == 1 else lines_by_phrase(truth, words), defaultdict(list)
     for line in lines:
         name, place = (line.page, line.id), line.reading.geometry
         if not (place and (text := truth[name])):
@@ -61,16 +78,22 @@ def written_words(index: Index, collection: str, shortest: int, seed: int = 0) -
         matrix, lettering = matrix_of(line, alphabet, context.models), Lettering(text, alphabet)
         frames = cheapest_alignment(lettering.frame_costs(matrix), lettering.symbol_costs()).frames.tolist()
         letters = [peak for label, peak in zip(*matrix.path[1:], strict=True) if alphabet.kinds[label] == Kind.LETTER]
-        for first, past in STANDARD.word_spans(text):
+        for word, first, past in runs_of_words(text, words):
             before, after = frames[first - 1] if first else 0, frames[past] if past < len(text) else matrix.frames
-            word, inside = STANDARD.fold(text[first:past]), [peak for peak in letters if before <= peak < after]
-            if len(word) >= shortest and word.isalpha() and inside:
+            inside = [peak for peak in letters if before <= peak < after]
+            if inside and all(len(part) >= shortest and part.isalpha() for part in word.split(" ")):
                 start, end = inside[0], inside[-1] + 1
                 box = box_of(place, matrix.path, alphabet, start, end) or place.box
                 edges = (edge + chance.gauss(0, SLIP * box.height) for edge in (box.x, box.y, box.right, box.bottom))
-                read = "".join(STANDARD.folded_words(matrix.cut(start, end).best_text(alphabet)))
+                read = (" " if words > 1 else "").join(
+                    STANDARD.folded_words(matrix.cut(start, end).best_text(alphabet))
+                )
                 places[word].append(Written(word, name, Box.between(*edges), read, frozenset(by_word[word] - {name})))
     return [chance.choice(places[word]) for word in sorted(places)]
+
+
+def typed(text: str) -> str:
+    return f'"{text}"' if " " in text else text
 
 
 def average_precision(hits: Iterable[Hit], written: Written) -> float:
@@ -94,13 +117,13 @@ def samples() -> dict[str, Sample]:
     }
 
 
-def ranking_rows(seeds: int) -> Iterator[list[object]]:
+def ranking_rows(seeds: int, shortest: int, length: int) -> Iterator[list[object]]:
     for title, sample in samples().items():
         with sample.indexed() as index:
-            drawn = (written_words(index, sample.reading.collection, SHORTEST, seed) for seed in range(seeds))
+            drawn = (written_words(index, sample.reading.collection, shortest, seed, length) for seed in range(seeds))
             words, precisions = [own for words in drawn for own in words if own.others], np.zeros(4)
             for written in words:
-                queries: list = [written.read, "", "", written.word]
+                queries: list = [typed(written.read), "", "", typed(written.word)]
                 with suppress(InputError):
                     example = index.example(written.line[0], written.box)
                     queries[1:3] = queries_of(example)[0], example
@@ -158,11 +181,14 @@ def shares_right(rows: Sequence[tuple[mixture.Evidence, bool, float]], weights: 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("table", choices=("ranking", "images", "fit"))
+    parser.add_argument("table", choices=("ranking", "phrases", "images", "fit"))
     parser.add_argument("--seeds", type=int, default=1, help="how many places of each word to try")
     given = parser.parse_args()
+    headings = ["mAP", "queries", "best path", "best reading", "example", "typed"]
     if given.table == "ranking":
-        print_table(["mAP", "words", "best path", "best reading", "example", "typed"], ranking_rows(given.seeds))
+        print_table(headings, ranking_rows(given.seeds, SHORTEST, 1))
+    elif given.table == "phrases":
+        print_table(headings, ranking_rows(given.seeds, SHORTEST_IN_PHRASE, 2))
     elif given.table == "images":
         print_table(["mAP", "words", "image", "box"], image_rows())
     else:

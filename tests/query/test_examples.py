@@ -10,6 +10,8 @@ from hypothesis import given, strategies as st
 from benchmarks.examples import average_precision, written_words
 from kws_index import Box, Example, Index, InputError
 from kws_index.decoding.frame_likeness import LineWeights, best_fit
+from kws_index.query.examples.likeness import Template
+from kws_index.query.examples.mixture import EVIDENCE_WEIGHTS, Evidence
 from tests.support import FRAME_WIDTH, kws, write_pages, write_texts
 
 SMUDGED = "{b.5 h.5}{o.6 a.4}{r.5 n.5}d{e.5 c.5}n"
@@ -93,7 +95,11 @@ def test_a_rough_box_several_words_and_true_text(letters):
         assert letters.example("1", box_at(0, first, past)).readings == exact
     phrase = letters.example("1", box_at(0, 10, 16))
     assert next(iter(phrase.readings)) == "by sea"
-    assert [(hit.page, hit.line) for hit in letters.search(phrase, min_score=0.3)] == [("1", "l1"), ("2", "l3")]
+    own, copy = letters.search(phrase, min_score=0)
+    assert [(hit.page, hit.line) for hit in (own, copy)] == [("1", "l1"), ("2", "l3")]
+    own_fit = Template(phrase.frames, letters._contexts(None)[0].models.words).own_fit
+    evidence = Evidence(log_sum=math.log(0.7), log_rest=math.log(0.3), likeness=0, own_fit=own_fit)  # 0.3 is "bysea"
+    assert copy.score == pytest.approx(1 / (1 + math.exp(-np.dot(EVIDENCE_WEIGHTS, evidence))), abs=0.002)
     known = letters.example("2", box_at(1, 3, 9))
     assert known.readings == {"borden": 1.0}
     assert [hit.score for hit in letters.search(known, min_score=0.001)] == [
