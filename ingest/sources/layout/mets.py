@@ -6,7 +6,8 @@ from urllib.parse import unquote
 
 from kws_index.ingest.sources.layout.xml import Element, number, parse_xml
 
-_LINK = "{http://www.w3.org/1999/xlink}href"
+XLINK = "http://www.w3.org/1999/xlink"
+HREF = f"{{{XLINK}}}href"
 
 
 class Mets(NamedTuple):
@@ -37,7 +38,7 @@ def _title(root: Element) -> str:
 
 def _files_by_page(root: Element) -> list[list[str]]:
     paths = {
-        file.get("ID"): unquote(place.get(_LINK) or place.get("href") or "")
+        file.get("ID"): unquote(place.get(HREF) or place.get("href") or "")
         for file in root.iter("{*}file")
         for place in file.iterfind("{*}FLocat")
     }

@@ -67,10 +67,9 @@ def _page_files(context: Context, chosen: Container[str]) -> Iterator[ExportFile
     folders: set[str] = set()
     for volume, entries in volumes.items():
         folder, taken = PurePosixPath(_free_path(volume.split("/"), folders) if len(volumes) > 1 else ""), set[str]()
-        whole = ExportedDocument(volume, dict(enumerate(entries, 1)), context)
         paths = [folder / f"{_free_path([bare_name(entry.page.name)], taken)}.xml" for entry in entries]
         files = [
-            ExportFile(path, partial(page_as_xml, whole, entry))
+            ExportFile(path, partial(page_as_xml, entry, context))
             for path, entry in zip(paths, entries, strict=True)
             if entry.page.name in chosen
         ]

@@ -63,10 +63,11 @@ class ExportedDocument:
         shared = (column for column in first if all(other.get(column) == first[column] for other in others))
         return {one_row(column): one_row(first[column]) for column in shared}
 
-    def lines_of(self, entry: CatalogueEntry) -> list[ExportedLine]:
-        check_time()
-        runs = self.context.read([Window.on(entry.page, 0)] * bool(entry.page.lines))
-        return [_exported(line, self.context) for run in runs for line in run]
+
+def exported_lines(entry: CatalogueEntry, context: Context) -> list[ExportedLine]:
+    check_time()
+    runs = context.read([Window.on(entry.page, 0)] * bool(entry.page.lines))
+    return [_exported(line, context) for run in runs for line in run]
 
 
 def one_row(text: str) -> str:

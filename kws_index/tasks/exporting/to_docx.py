@@ -11,7 +11,7 @@ from docx.oxml.parser import OxmlElement
 from kws_index.ingest.sources.direction import is_right_to_left
 from kws_index.ingest.sources.layout.page_output import CREATOR
 from kws_index.ingest.sources.layout.xml import Element
-from kws_index.tasks.exporting.shown_pages import DOUBT_MARK, ExportedDocument, page_heading
+from kws_index.tasks.exporting.shown_pages import DOUBT_MARK, ExportedDocument, exported_lines, page_heading
 
 _LONGEST_PROPERTY = 255
 
@@ -30,7 +30,7 @@ def document_as_docx(document: ExportedDocument) -> bytes:
     end = file.add_paragraph()  # adding before a paragraph takes constant time, and adding at the end does not
     for number, entry in document.pages.items():
         end.insert_paragraph_before(page_heading(number, entry), "Heading 2")
-        for line in (line for line in document.lines_of(entry) if line.text):
+        for line in (line for line in exported_lines(entry, document.context) if line.text):
             paragraph, is_reversed = end.insert_paragraph_before(), is_right_to_left(line.text)
             if is_reversed:
                 properties: Element = paragraph._p.get_or_add_pPr()  # python-docx has no name for the direction

@@ -9,11 +9,12 @@ from kws_index.core.metadata import CatalogueEntry
 from kws_index.core.page import Line, Page
 from kws_index.ingest.sources.layout.page_output import add, add_text, corners, new_document, serialised
 from kws_index.ingest.sources.layout.xml import Element
-from kws_index.tasks.exporting.shown_pages import ExportedDocument, ExportedLine
+from kws_index.query.context import Context
+from kws_index.tasks.exporting.shown_pages import ExportedLine, exported_lines
 
 
-def page_as_xml(document: ExportedDocument, entry: CatalogueEntry) -> bytes:
-    info, lines = entry.page, document.lines_of(entry)
+def page_as_xml(entry: CatalogueEntry, context: Context) -> bytes:
+    info, lines = entry.page, exported_lines(entry, context)
     bare = [Line(line.id, None, line.geometry, region=str(line.aside)) for line in lines]
     root = new_document(Page(info.name, bare, info.width, info.height, PurePosixPath(info.image).name))
     taken = set(root.xpath("//@id"))

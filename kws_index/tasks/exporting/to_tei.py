@@ -11,7 +11,7 @@ from kws_index.core.page_names import bare_name
 from kws_index.ingest.sources.imaging.images import SHEET_MARK
 from kws_index.ingest.sources.layout.page_output import CREATOR, add, serialised
 from kws_index.ingest.sources.layout.xml import Element
-from kws_index.tasks.exporting.shown_pages import ExportedDocument, ExportedLine, one_row
+from kws_index.tasks.exporting.shown_pages import ExportedDocument, ExportedLine, exported_lines, one_row
 
 _TEI, _XML_ID = "http://www.tei-c.org/ns/1.0", "{http://www.w3.org/XML/1998/namespace}id"
 _ELEMENTS = {TITLE: "title", SHELFMARK: "idno", DATE: "date"}
@@ -27,7 +27,7 @@ def document_as_tei(document: ExportedDocument) -> bytes:
         add(body, "pb", n=one_row(entry.page.name), facs=f"#page{number}").tail = "\n"
         block = add(body, "ab")
         block.text = block.tail = "\n"
-        numbered = [(line, place) for place, line in enumerate(document.lines_of(entry), 1) if line.text]
+        numbered = [(line, place) for place, line in enumerate(exported_lines(entry, document.context), 1) if line.text]
         for aside, group in groupby(numbered, lambda pair: pair[0].aside):
             parent = add(block, "note", place="margin") if aside else block
             parent.tail = "\n"
